@@ -1,0 +1,3 @@
+// Package ipcpb holds the protobuf messages that frame Hadoop IPC calls. They
+// follow the conventions of package hdfspb.
+package ipcpb

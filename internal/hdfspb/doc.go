@@ -1,0 +1,17 @@
+// Package hdfspb holds the protobuf messages of HDFS's protocols.
+//
+// The messages have Apache's field numbers and types, but only the fields that
+// HerdFS uses and those that Apache requires. Their protobuf package is our
+// own, so that they can share a process with other HDFS libraries. A message is
+// named as Apache's less the suffix "Proto"; the compat test "protos" relies on
+// that to compare the two.
+//
+// After editing a .proto file, run "make generate".
+package hdfspb
+
+// The names by which Hadoop IPC knows the protocols. Each is at version 1.
+const (
+	ClientProtocol         = "org.apache.hadoop.hdfs.protocol.ClientProtocol"
+	DatanodeProtocol       = "org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol"
+	ClientDatanodeProtocol = "org.apache.hadoop.hdfs.protocol.ClientDatanodeProtocol"
+)
