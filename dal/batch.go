@@ -1,0 +1,103 @@
+package dal
+
+import (
+	"errors"
+	"slices"
+)
+
+// batchState is the source of the operations in a batch: the rows of base, as
+// changed by the operations that have run so far.
+type batchState struct {
+	base   source
+	writes writeSet
+}
+
+func (s *batchState) get(t *table, key Key) (Row, error) {
+	if w, ok := s.writes.find(key); ok {
+		return w.Row, nil
+	}
+	return s.base.get(t, key)
+}
+
+func (s *batchState) getAll(t *table, keys []Key) ([]Row, error) { return getEach(s, t, keys) }
+
+func (s *batchState) scan(ranges []Range) ([][]Entry, error) {
+	found, err := s.base.scan(ranges)
+	if err != nil {
+		return nil, err
+	}
+	for i, r := range ranges {
+		var known bool
+		if found[i], known = s.writes.overlay(r, found[i]); !known {
+			return nil, errNotLocked
+		}
+	}
+	return found, nil
+}
+
+// accept keeps the writes of an operation that returned err, if that is nil, and
+// returns the operation's outcome.
+func (s *batchState) accept(tx *Tx, err error) error {
+	if err != nil {
+		return err
+	}
+	return s.writes.addAll(&tx.writes)
+}
+
+// runBatch locks, executes and commits a batch on a store that has row locks.
+func (r *Runner) runBatch(b *batch[*job]) {
+	settle(b, r.transact(b))
+}
+
+func (r *Runner) transact(b *batch[*job]) error {
+	txn, err := r.store.Begin(r.ctx)
+	if err != nil {
+		return err
+	}
+	defer txn.Rollback()
+
+	locks := newLockedRows(r, txn)
+	inOrder := slices.ContainsFunc(b.jobs, func(j *job) bool { return j.inOrder })
+	if err := locks.acquire(&b.footprint, inOrder); err != nil {
+		return err
+	}
+	state := &batchState{base: locks}
+	for _, j := range b.jobs {
+		lacking := execute(j, state, locks)
+		// An operation that is alone keeps nobody waiting, so it takes what it
+		// lacks. That breaks the lock order, but is sure to get somewhere.
+		for len(b.jobs) == 1 && lacking != nil {
+			if err := locks.acquire(lacking, true); err != nil {
+				return err
+			}
+			lacking = execute(j, state, locks)
+		}
+	}
+
+	writes := state.writes.list()
+	if len(writes) == 0 {
+		return nil
+	}
+	if err := r.markers.commit(r.ctx, txn, writes); err != nil {
+		return err
+	}
+	for _, w := range state.writes.writes {
+		r.hints.set(w.table, w.Key, w.Row)
+	}
+	return nil
+}
+
+// execute runs j on the locked rows and sets its outcome. If the run calls for
+// locks that are not held it counts for nothing, and execute returns them.
+func execute(j *job, state *batchState, locks *lockedRows) *footprint {
+	used := newFootprint()
+	tx := newTx(state, used, j.readOnly)
+	defer tx.release()
+	err := tx.run(j.op)
+	if lacking := locks.lacking(used, &state.writes); lacking != nil || errors.Is(err, errNotLocked) {
+		j.err = errNotLocked
+		return lacking
+	}
+	j.err = state.accept(tx, err)
+	return nil
+}

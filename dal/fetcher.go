@@ -1,0 +1,106 @@
+package dal
+
+import (
+	"context"
+	"slices"
+)
+
+// maxStepKeys bounds the length of a statement.
+const maxStepKeys = 1024
+
+// A fetcher coalesces reads: those that wait together share one round trip, and
+// one statement for each table. A read never joins a trip that has begun, so it
+// sees every commit that returned before it was asked for.
+type fetcher struct {
+	ctx       context.Context
+	store     Store
+	lock      Lock // for keys and ranges; checks take none
+	batchSize int
+	queue     queue[*fetch]
+}
+
+// A fetch reads keys and ranges, and after them checks.
+type fetch struct {
+	ticket
+	keys   []Key
+	ranges []Range
+	checks []Key
+
+	rows    []Row
+	entries [][]Entry
+	checked []Row
+	err     error
+}
+
+func newFetcher(ctx context.Context, store Store, lock Lock, batchSize int) *fetcher {
+	f := &fetcher{ctx: ctx, store: store, lock: lock, batchSize: batchSize}
+	f.queue.lanes, f.queue.run = maxLanes, f.run
+	return f
+}
+
+func (f *fetcher) do(job *fetch) error {
+	job.ticket = newTicket(f.batchSize)
+	f.queue.do(job)
+	return job.err
+}
+
+func (f *fetcher) run(b *batch[*fetch]) {
+	var keys, checks []Key
+	var steps []Step
+	for _, job := range b.jobs {
+		keys, checks = append(keys, job.keys...), append(checks, job.checks...)
+		for _, r := range job.ranges {
+			steps = append(steps, Step{Lock: f.lock, Range: r})
+		}
+	}
+	keys, checks = sortedSet(keys), sortedSet(checks)
+	scans := len(steps)
+	steps = appendKeySteps(steps, f.lock, keys)
+	steps = appendKeySteps(steps, Unlocked, checks)
+
+	results, err := f.store.Read(f.ctx, steps...)
+	if err != nil {
+		for _, job := range b.jobs {
+			job.err = err
+		}
+		return
+	}
+	rows := make([]Row, 0, len(keys)+len(checks))
+	for _, result := range results[scans:] {
+		rows = append(rows, result.Rows...)
+	}
+	for _, job := range b.jobs {
+		job.rows = pick(keys, rows, job.keys)
+		job.checked = pick(checks, rows[len(keys):], job.checks)
+		for range job.ranges {
+			job.entries, results = append(job.entries, results[0].Entries), results[1:]
+		}
+	}
+}
+
+func sortedSet(keys []Key) []Key {
+	slices.Sort(keys)
+	return slices.Compact(keys)
+}
+
+// pick returns the rows of wanted, given the rows of sorted, which includes them.
+func pick(sorted []Key, rows []Row, wanted []Key) []Row {
+	picked := make([]Row, len(wanted))
+	for i, key := range wanted {
+		at, _ := slices.BinarySearch(sorted, key)
+		picked[i] = rows[at]
+	}
+	return picked
+}
+
+// appendKeySteps adds the fewest steps that read sorted keys.
+func appendKeySteps(steps []Step, lock Lock, sorted []Key) []Step {
+	for len(sorted) > 0 {
+		n := 1
+		for n < min(len(sorted), maxStepKeys) && sorted[n].Table() == sorted[0].Table() {
+			n++
+		}
+		steps, sorted = append(steps, Step{Lock: lock, Keys: sorted[:n]}), sorted[n:]
+	}
+	return steps
+}

@@ -1,0 +1,115 @@
+package dal
+
+import "slices"
+
+// A tier is a row's place in the lock order.
+type tier uint8
+
+const (
+	ancestorTier tier = iota
+	guardTier
+	rowTier
+)
+
+// A footprint is the locks that some operations call for. Its methods read,
+// scanned and wrote are the one statement of which access needs which lock. They
+// do nothing on a nil footprint.
+type footprint struct {
+	rows map[Key]need
+	// ranges are scanned with shared locks, after all rows are locked.
+	ranges []Range
+}
+
+type need struct {
+	table *table
+	lock  Lock
+	tier  tier
+}
+
+func newFootprint() *footprint {
+	return &footprint{rows: make(map[Key]need, 16)}
+}
+
+func (f *footprint) read(t *table, key Key, row Row) {
+	if f == nil {
+		return
+	}
+	f.add(key, need{t, Shared, t.tierOf(row)})
+	if row == Missing && t.guard != nil {
+		f.add(t.guardKey(key), need{t.guard, Shared, guardTier})
+	}
+}
+
+func (f *footprint) scanned(t *table, r Range) {
+	if f == nil {
+		return
+	}
+	f.addRange(r)
+	if t.guard != nil && len(r.Prefix) > 1 {
+		f.add(t.guardKey(r.Prefix), need{t.guard, Shared, guardTier})
+	}
+}
+
+// wrote records w, which follows the operation's earlier writes. Rows that the
+// operation itself inserts need no lock: nobody else can see them.
+func (f *footprint) wrote(t *table, w Write, earlier *writeSet) {
+	if f == nil {
+		return
+	}
+	isNew := func(key Key) bool {
+		first, _ := earlier.find(key)
+		return first.Action == Insert
+	}
+	_, wasRead := f.rows[w.Key]
+	if w.Action != Insert && !isNew(w.Key) {
+		f.add(w.Key, need{t, Exclusive, t.tierOf(Missing)})
+	}
+	if mayAddOrRemove := w.Action != Replace || !wasRead; mayAddOrRemove && t.guard != nil {
+		if guard := t.guardKey(w.Key); !isNew(guard) {
+			f.add(guard, need{t.guard, Exclusive, guardTier})
+		}
+	}
+}
+
+// add keeps a row's strongest lock and earliest tier.
+func (f *footprint) add(key Key, n need) {
+	if old, ok := f.rows[key]; ok {
+		n.lock, n.tier = max(n.lock, old.lock), min(n.tier, old.tier)
+	}
+	f.rows[key] = n
+}
+
+func (f *footprint) addRange(r Range) {
+	if !slices.Contains(f.ranges, r) {
+		f.ranges = append(f.ranges, r)
+	}
+}
+
+func (f *footprint) merge(other *footprint) {
+	for key, n := range other.rows {
+		f.add(key, n)
+	}
+	for _, r := range other.ranges {
+		f.addRange(r)
+	}
+}
+
+// conflicts reports whether one of the two would wait for the other's row locks.
+func (f *footprint) conflicts(other *footprint) bool {
+	for key, n := range other.rows {
+		if held, ok := f.rows[key]; ok && max(held.lock, n.lock) == Exclusive {
+			return true
+		}
+	}
+	return false
+}
+
+// changesAncestor reports whether an ancestor is locked exclusively.
+func (f *footprint) changesAncestor() bool {
+	for _, n := range f.rows {
+		if n.tier == ancestorTier && n.lock == Exclusive {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,132 @@
+package dal
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+)
+
+// lockedRows is what a transaction has locked, and the one home of lock order.
+type lockedRows struct {
+	runner *Runner
+	txn    Transaction
+	rows   map[Key]lockedRow
+	ranges map[Range][]Entry
+}
+
+type lockedRow struct {
+	row  Row
+	lock Lock
+}
+
+func newLockedRows(r *Runner, txn Transaction) *lockedRows {
+	return &lockedRows{runner: r, txn: txn, rows: map[Key]lockedRow{}, ranges: map[Range][]Entry{}}
+}
+
+// acquire takes the locks of f in one round trip.
+func (l *lockedRows) acquire(f *footprint, inOrder bool) error {
+	steps := l.plan(f, inOrder)
+	if len(steps) == 0 {
+		return nil
+	}
+	results, err := l.txn.Read(l.runner.ctx, steps...)
+	if err != nil {
+		return err
+	}
+	for i, step := range steps {
+		if len(step.Keys) == 0 {
+			l.ranges[step.Range] = results[i].Entries
+		}
+		for k, key := range step.Keys {
+			l.record(f.rows[key].table, key, lockedRow{results[i].Rows[k], step.Lock})
+		}
+	}
+	return nil
+}
+
+// plan orders f's locks by tier, then by key, and its scans last.
+//
+// A store takes the locks of one statement in any order, so a statement for
+// many rows can deadlock with another runner's. That is risked, for speed, except
+// on rows that another runner has written lately, and when inOrder is set.
+func (l *lockedRows) plan(f *footprint, inOrder bool) []Step {
+	keys := slices.Sorted(maps.Keys(f.rows))
+	var lists [rowTier + 1][Exclusive + 1][]Key
+	var singles [rowTier + 1][]Step
+	for i, key := range keys {
+		n := f.rows[key]
+		if inOrder || (n.tier != ancestorTier && l.runner.hints.contended(key)) {
+			singles[n.tier] = append(singles[n.tier], Step{Lock: n.lock, Keys: keys[i : i+1]})
+		} else {
+			lists[n.tier][n.lock] = append(lists[n.tier][n.lock], key)
+		}
+	}
+	var steps []Step
+	for tier := range lists {
+		steps = appendKeySteps(steps, Shared, lists[tier][Shared])
+		steps = appendKeySteps(steps, Exclusive, lists[tier][Exclusive])
+		steps = append(steps, singles[tier]...)
+	}
+	byStart := func(a, b Range) int { return cmp.Or(cmp.Compare(a.Prefix, b.Prefix), cmp.Compare(a.After, b.After)) }
+	for _, r := range slices.SortedFunc(slices.Values(f.ranges), byStart) {
+		steps = append(steps, Step{Lock: Shared, Range: r})
+	}
+	return steps
+}
+
+func (l *lockedRows) record(t *table, key Key, locked lockedRow) {
+	l.runner.hints.setLocked(t, key, locked.row)
+	if locked.row == Missing && t.guard != nil {
+		if _, guarded := l.rows[t.guardKey(key)]; !guarded {
+			return // Nothing keeps the row from appearing.
+		}
+	}
+	l.rows[key] = locked
+}
+
+// lacking returns the part of f that is not held, or nil. Rows that the batch
+// has written are its own.
+func (l *lockedRows) lacking(f *footprint, written *writeSet) *footprint {
+	var lacking footprint
+	for key, n := range f.rows {
+		if l.rows[key].lock >= n.lock {
+			continue
+		}
+		if _, own := written.position(key); !own {
+			if lacking.rows == nil {
+				lacking.rows = map[Key]need{}
+			}
+			lacking.rows[key] = n
+		}
+	}
+	for _, r := range f.ranges {
+		if _, held := l.ranges[r]; !held {
+			lacking.addRange(r)
+		}
+	}
+	if lacking.rows == nil && lacking.ranges == nil {
+		return nil
+	}
+	return &lacking
+}
+
+func (l *lockedRows) get(_ *table, key Key) (Row, error) {
+	locked, held := l.rows[key]
+	if !held {
+		return Missing, errNotLocked
+	}
+	return locked.row, nil
+}
+
+func (l *lockedRows) getAll(t *table, keys []Key) ([]Row, error) { return getEach(l, t, keys) }
+
+func (l *lockedRows) scan(ranges []Range) ([][]Entry, error) {
+	found := make([][]Entry, len(ranges))
+	for i, r := range ranges {
+		var held bool
+		if found[i], held = l.ranges[r]; !held {
+			return nil, errNotLocked
+		}
+	}
+	return found, nil
+}

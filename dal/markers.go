@@ -1,0 +1,125 @@
+package dal
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"time"
+)
+
+// markerLife is how long a marker that nobody removed is kept: far longer than a
+// commit can be in flight, or than clocks differ.
+const markerLife = 24 * time.Hour
+
+// A marker is a row that a batch inserts so that it can tell afterwards whether
+// it committed.
+type marker struct {
+	ID int64
+	// Fence is set if the batch did not commit, and this row keeps it from
+	// committing late.
+	Fence     bool
+	CreatedAt int64 // milliseconds since 1970
+}
+
+var markerTable = NewTable(TableSpec[int64, marker]{
+	ID:    0,
+	Name:  "commit_markers",
+	KeyOf: func(m *marker) *int64 { return &m.ID },
+	Key:   func(id *int64, c *Columns) { c.Int("id", id) },
+	Values: func(m *marker, c *Columns) {
+		c.Bool("fence", &m.Fence)
+		c.Int("created_at", &m.CreatedAt)
+	},
+})
+
+// Layouts returns the tables that a [Runner] needs in its store.
+func Layouts() []*Layout { return []*Layout{markerTable.Layout()} }
+
+// markers commits transactions whose outcome is never in doubt for long.
+type markers struct {
+	store Store
+	now   func() time.Time
+
+	mu sync.Mutex
+	// spent are the markers of batches known to have committed. The next commit
+	// removes them.
+	spent []Write
+}
+
+// commit commits writes. It returns [ErrCommitUnknown] only if the store stays
+// out of reach.
+func (m *markers) commit(ctx context.Context, txn Transaction, writes []Write) error {
+	m.mu.Lock()
+	spent := m.spent
+	m.spent = nil
+	m.mu.Unlock()
+
+	mark := marker{ID: rand.Int64(), CreatedAt: m.now().UnixMilli()}
+	insert := insertMarker(mark)
+	err := txn.Commit(ctx, append(append(writes, spent...), insert))
+	if errors.Is(err, ErrCommitUnknown) {
+		err = m.resolve(ctx, mark, err)
+	}
+	if err == nil {
+		spent = []Write{{Action: Delete, Key: insert.Key}}
+	}
+
+	m.mu.Lock()
+	m.spent = append(m.spent, spent...)
+	m.mu.Unlock()
+	return err
+}
+
+// resolve finds out whether the commit that carried mark happened. It inserts a
+// fence with the same key: whichever of the two rows is there then has won, for
+// good.
+func (m *markers) resolve(ctx context.Context, mark marker, unknown error) error {
+	committed := insertMarker(mark)
+	mark.Fence = true
+	fence := insertMarker(mark)
+	var wait backoff
+	for {
+		if txn, err := m.store.Begin(ctx); err == nil {
+			_ = txn.Commit(ctx, []Write{fence}) // The read below tells how it went.
+		}
+		results, err := m.store.Read(ctx, Step{Lock: Shared, Keys: []Key{fence.Key}})
+		if err == nil {
+			switch results[0].Rows[0] {
+			case committed.Row:
+				return nil
+			case fence.Row:
+				return fmt.Errorf("%w: a commit was cut off", ErrConflict)
+			}
+		}
+		if !wait.pause(ctx) {
+			return unknown
+		}
+	}
+}
+
+func insertMarker(mark marker) Write {
+	tx := newTx(nil, nil, false)
+	defer tx.release()
+	markerTable.Insert(tx, &mark)
+	return tx.writes.list()[0]
+}
+
+// Sweep removes some of the bookkeeping rows that failed commits and stopped
+// runners have left behind. Call it now and then.
+func (r *Runner) Sweep(ctx context.Context) error {
+	all, err := View(ctx, r, func(tx *Tx) ([]marker, error) { return markerTable.Browse(tx, nil, maxStepKeys) })
+	if err != nil {
+		return err
+	}
+	cutoff := r.markers.now().Add(-markerLife).UnixMilli()
+	return r.Update(ctx, func(tx *Tx) error {
+		for _, mark := range all {
+			if mark.CreatedAt < cutoff {
+				markerTable.Delete(tx, mark.ID)
+			}
+		}
+		return nil
+	})
+}

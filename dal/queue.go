@@ -1,0 +1,133 @@
+package dal
+
+import (
+	"slices"
+	"sync"
+)
+
+// A ticket is a job's place in a [queue].
+type ticket struct {
+	// limit is the size of the largest batch that the job may be part of.
+	limit int
+	// footprint is nil for a job that takes no locks.
+	footprint *footprint
+	// done receives once each time the job has been run.
+	done chan struct{}
+}
+
+func newTicket(limit int) ticket {
+	return ticket{limit: limit, done: make(chan struct{}, 1)}
+}
+
+func (t *ticket) place() *ticket { return t }
+
+type queued interface{ place() *ticket }
+
+// A queue gathers jobs into batches without a timer: a batch is whatever arrived
+// while the last one ran.
+//
+// Full batches run side by side, up to the number of lanes, but only one that
+// has room left does, since a second would just make both smaller. Batches that
+// run together never want each other's locks, and no job overtakes an earlier
+// one whose locks it wants.
+type queue[J queued] struct {
+	lanes int
+	run   func(*batch[J])
+
+	mu      sync.Mutex
+	waiting []J
+	running []*batch[J]
+	// stalled means that no full batch could be made from the waiting jobs. It
+	// saves trying again until a batch ends.
+	stalled bool
+}
+
+type batch[J queued] struct {
+	jobs []J
+	// footprint is the union of the jobs'. It does not change once they run.
+	footprint footprint
+	full      bool
+}
+
+// do returns once job has been run.
+func (q *queue[J]) do(job J) {
+	q.mu.Lock()
+	q.waiting = append(q.waiting, job)
+	q.startAll()
+	q.mu.Unlock()
+	<-job.place().done
+}
+
+func (q *queue[J]) startAll() {
+	for b := q.take(); b != nil; b = q.take() {
+		go q.work(b)
+	}
+}
+
+// work runs b, and then further batches for as long as there are any.
+func (q *queue[J]) work(b *batch[J]) {
+	for b != nil {
+		q.run(b)
+		for _, job := range b.jobs {
+			job.place().done <- struct{}{}
+		}
+		q.mu.Lock()
+		q.running = slices.DeleteFunc(q.running, func(other *batch[J]) bool { return other == b })
+		q.stalled = false
+		b = q.take()
+		q.startAll()
+		q.mu.Unlock()
+	}
+}
+
+// take moves waiting jobs into a running batch, or returns nil if none may start.
+func (q *queue[J]) take() *batch[J] {
+	if len(q.waiting) == 0 || len(q.running) == q.lanes || q.stalled {
+		return nil
+	}
+	mustFill := slices.ContainsFunc(q.running, func(b *batch[J]) bool { return !b.full })
+	if mustFill && len(q.waiting) < q.waiting[0].place().limit {
+		return nil
+	}
+	b, rest := q.gather()
+	if len(b.jobs) == 0 {
+		return nil
+	}
+	if mustFill && !b.full {
+		q.stalled = true
+		return nil
+	}
+	q.waiting, q.running = rest, append(q.running, b)
+	return b
+}
+
+// gather divides the waiting jobs into the next batch and the rest.
+func (q *queue[J]) gather() (b *batch[J], rest []J) {
+	b = &batch[J]{footprint: footprint{rows: map[Key]need{}}}
+	passed := footprint{rows: map[Key]need{}}
+	limit := len(q.waiting) + 1
+	for i, job := range q.waiting {
+		t := job.place()
+		if len(b.jobs) >= t.limit || q.mustWait(t.footprint, &passed) {
+			rest = append(rest, job)
+			if t.footprint != nil {
+				passed.merge(t.footprint)
+			}
+			continue
+		}
+		b.jobs, limit = append(b.jobs, job), min(limit, t.limit)
+		if t.footprint != nil {
+			b.footprint.merge(t.footprint)
+		}
+		if len(b.jobs) == limit {
+			b.full = true
+			return b, append(rest, q.waiting[i+1:]...)
+		}
+	}
+	return b, rest
+}
+
+func (q *queue[J]) mustWait(f, passed *footprint) bool {
+	return f != nil && (passed.conflicts(f) ||
+		slices.ContainsFunc(q.running, func(b *batch[J]) bool { return b.footprint.conflicts(f) }))
+}

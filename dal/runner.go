@@ -1,0 +1,77 @@
+package dal
+
+import (
+	"cmp"
+	"context"
+	"time"
+)
+
+const (
+	// DefaultBatchSize is the default for [Options.BatchSize].
+	DefaultBatchSize = 256
+	// DefaultHintRows is the default for [Options.HintRows].
+	DefaultHintRows = 1 << 19
+
+	// maxLanes is the most batches of one kind that are in the store at once.
+	maxLanes = 16
+)
+
+// Options tune a [Runner]. The zero value is ready to use.
+type Options struct {
+	// BatchSize is the most operations in one transaction, and the most reads in
+	// one round trip. At 1 each has its own, and several run side by side.
+	BatchSize int
+	// HintRows is the most rows remembered as hints.
+	HintRows int
+	// Now reads the wall clock.
+	Now func() time.Time
+}
+
+// A Runner runs operations on a store, and owns batching, lock order and
+// retries. Any number of runners may share a store. It is safe for concurrent
+// use.
+type Runner struct {
+	// ctx bounds the work that is done for many callers at once, which no one
+	// caller may cancel.
+	ctx    context.Context
+	cancel context.CancelFunc
+
+	store     Store
+	local     LocalStore // store, if it is one
+	batchSize int
+
+	writes  queue[*job]
+	markers markers
+	hints   *hints
+	// Reads that may wait for a lock travel apart from those that never do.
+	unlocked, shared *fetcher
+}
+
+// NewRunner returns a runner on a store that has the tables of [Layouts].
+func NewRunner(store Store, opts Options) *Runner {
+	r := &Runner{store: store, batchSize: cmp.Or(opts.BatchSize, DefaultBatchSize)}
+	r.ctx, r.cancel = context.WithCancel(context.Background())
+	r.markers.store, r.markers.now = store, opts.Now
+	if opts.Now == nil {
+		r.markers.now = time.Now
+	}
+	if local, ok := store.(LocalStore); ok {
+		r.local = local
+		r.writes.lanes, r.writes.run = 1, r.runLocalBatch
+		return r
+	}
+	r.writes.lanes, r.writes.run = maxLanes, r.runBatch
+	r.hints = newHints(cmp.Or(opts.HintRows, DefaultHintRows))
+	r.unlocked = newFetcher(r.ctx, store, Unlocked, r.batchSize)
+	r.shared = newFetcher(r.ctx, store, Shared, r.batchSize)
+	return r
+}
+
+// Sync returns once every update that returned before the call would survive a
+// restart of the whole database. Call it before acting on an update in a way
+// that cannot be taken back.
+func (r *Runner) Sync(ctx context.Context) error { return r.store.Sync(ctx) }
+
+// Close cuts short the operations that are waiting for the store. It leaves the
+// store open.
+func (r *Runner) Close() { r.cancel() }

@@ -1,0 +1,245 @@
+package dal
+
+import "fmt"
+
+// A TableSpec describes a table whose rows are R, with the primary key K.
+type TableSpec[K, R any] struct {
+	// ID and Name are stored, so they never change. ID 0 is this package's.
+	ID   byte
+	Name string
+	// Key visits the key columns and Values the others.
+	Key    func(*K, *Columns)
+	Values func(*R, *Columns)
+	// KeyOf points to a row's key.
+	KeyOf func(*R) *K
+	// Guard, if set, is a table whose one key column matches the first of this
+	// table. A missing row cannot be locked, so its guard stands for it: adding
+	// or removing a row locks the guard exclusively, and finding none, or
+	// scanning, locks it shared. Without a guard, a row found missing may appear
+	// before the operation commits.
+	Guard Guard
+	// IsAncestor, if set, picks the rows that most operations read and few
+	// change. Reads take those from hints and then check them, so such a row must
+	// never return to an earlier value: give it a version.
+	IsAncestor func(*R) bool
+}
+
+// A Guard is a [Table] in the role of [TableSpec.Guard].
+type Guard interface {
+	untyped() *table
+}
+
+// A Table reads and writes typed rows within a [Tx]. The rows that it returns
+// are the caller's to change.
+type Table[K, R any] struct {
+	table
+	spec TableSpec[K, R]
+}
+
+// table is what the runner knows of a [Table].
+type table struct {
+	layout  Layout
+	guard   *table
+	isGuard bool
+	// isAncestor is nil for a table that has no ancestors.
+	isAncestor func(Row) bool
+}
+
+// NewTable defines a table. It is for package-level variables.
+func NewTable[K, R any](spec TableSpec[K, R]) *Table[K, R] {
+	t := &Table[K, R]{spec: spec}
+	t.layout = Layout{ID: spec.ID, Name: spec.Name, Key: describe(spec.Key), Values: describe(spec.Values)}
+	if spec.Guard != nil {
+		t.guard = spec.Guard.untyped()
+		t.guard.isGuard = true
+	}
+	if spec.IsAncestor != nil {
+		t.isAncestor = func(row Row) bool {
+			r := new(R)
+			return decode(new(Columns), decodingRow, readRow(row), r, spec.Values) && spec.IsAncestor(r)
+		}
+	}
+	return t
+}
+
+func (t *table) untyped() *table { return t }
+
+// guardKey returns the key of the row that guards a key or a partition's prefix.
+func (t *table) guardKey(key Key) Key {
+	return t.guard.layout.Prefix() + key[1:1+intKeyLen]
+}
+
+// tierOf says when a row of the table is locked.
+func (t *table) tierOf(row Row) tier {
+	switch {
+	case t.isGuard:
+		return guardTier
+	case t.isAncestor != nil && row != Missing && t.isAncestor(row):
+		return ancestorTier
+	default:
+		return rowTier
+	}
+}
+
+// Layout returns what a [Store] must be told of the table.
+func (t *Table[K, R]) Layout() *Layout { return &t.layout }
+
+// Get returns the row with a key, or nil.
+func (t *Table[K, R]) Get(tx *Tx, key K) (*R, error) {
+	r := new(R)
+	*t.spec.KeyOf(r) = key
+	encoded, err := t.encodeKey(tx, t.spec.KeyOf(r))
+	if err != nil {
+		return nil, nil //nolint:nilerr // No row has a key that is too long to store.
+	}
+	row, err := tx.get(&t.table, encoded)
+	if err != nil || row == Missing {
+		return nil, err
+	}
+	return r, t.decodeRow(tx, row, r)
+}
+
+// GetAll returns a row or nil for each key, and costs one fetch.
+func (t *Table[K, R]) GetAll(tx *Tx, keys []K) ([]*R, error) {
+	encoded := make([]Key, len(keys))
+	for i := range keys {
+		var err error
+		if encoded[i], err = t.encodeKey(tx, &keys[i]); err != nil {
+			return nil, err
+		}
+	}
+	rows, err := tx.getAll(&t.table, encoded)
+	if err != nil {
+		return nil, err
+	}
+	found := make([]*R, len(keys))
+	for i, row := range rows {
+		if row == Missing {
+			continue
+		}
+		found[i] = new(R)
+		*t.spec.KeyOf(found[i]) = keys[i]
+		if err := t.decodeRow(tx, row, found[i]); err != nil {
+			return nil, err
+		}
+	}
+	return found, nil
+}
+
+// A Page selects up to Limit rows, in key order, of those whose first key column
+// is Partition. It starts above After, if that is set.
+type Page[K any] struct {
+	Partition int64
+	After     *K
+	Limit     int
+}
+
+// Scan returns a page of rows. It fails if the operation has itself written to
+// the partition.
+//
+// In a [View] a scan may show half a commit. Check it against a row that sums
+// it up and return [ErrCorrupt] on a mismatch, or call [Tx.RequireLocks].
+func (t *Table[K, R]) Scan(tx *Tx, page Page[K]) ([]R, error) {
+	pages, err := t.ScanAll(tx, []Page[K]{page})
+	if err != nil {
+		return nil, err
+	}
+	return pages[0], nil
+}
+
+// ScanAll is [Table.Scan] for several pages, and costs one fetch.
+func (t *Table[K, R]) ScanAll(tx *Tx, pages []Page[K]) ([][]R, error) {
+	ranges := make([]Range, len(pages))
+	for i, page := range pages {
+		var err error
+		prefix := t.layout.EncodeKey(Value{Int: page.Partition})
+		if ranges[i], err = t.rangeOf(tx, prefix, page.After, page.Limit); err != nil {
+			return nil, err
+		}
+	}
+	return t.scan(tx, ranges)
+}
+
+// Browse returns up to limit rows of the whole table, in key order, starting
+// above after if that is set. It asks every partition, so it is for background
+// work and small tables.
+func (t *Table[K, R]) Browse(tx *Tx, after *K, limit int) ([]R, error) {
+	r, err := t.rangeOf(tx, t.layout.Prefix(), after, limit)
+	if err != nil {
+		return nil, err
+	}
+	pages, err := t.scan(tx, []Range{r})
+	if err != nil {
+		return nil, err
+	}
+	return pages[0], nil
+}
+
+// Insert adds a row, which the operation has found missing or whose key has
+// never been used. Like the other writes it reports nothing: a value that does
+// not fit its column fails the whole operation.
+func (t *Table[K, R]) Insert(tx *Tx, r *R) { t.write(tx, Insert, r) }
+
+// Put overwrites a row. In a table with no guard it may also add one.
+func (t *Table[K, R]) Put(tx *Tx, r *R) { t.write(tx, Replace, r) }
+
+// Delete removes the row with a key, if there is one.
+func (t *Table[K, R]) Delete(tx *Tx, key K) {
+	encoded, err := t.encodeKey(tx, &key)
+	if tx.fail(err) == nil {
+		tx.write(&t.table, Write{Action: Delete, Key: encoded})
+	}
+}
+
+func (t *Table[K, R]) write(tx *Tx, action Action, r *R) {
+	key, err := t.encodeKey(tx, t.spec.KeyOf(r))
+	if tx.fail(err) != nil {
+		return
+	}
+	row, err := encode(&tx.columns, encodingRow, rowFormat, r, t.spec.Values)
+	if tx.fail(err) == nil {
+		tx.write(&t.table, Write{Action: action, Key: key, Row: Row(row)})
+	}
+}
+
+func (t *Table[K, R]) rangeOf(tx *Tx, prefix Key, after *K, limit int) (r Range, err error) {
+	r = Range{Prefix: prefix, Limit: limit}
+	if after != nil {
+		r.After, err = t.encodeKey(tx, after)
+	}
+	return r, err
+}
+
+func (t *Table[K, R]) scan(tx *Tx, ranges []Range) ([][]R, error) {
+	found, err := tx.scan(&t.table, ranges)
+	if err != nil {
+		return nil, err
+	}
+	pages := make([][]R, len(found))
+	for i, entries := range found {
+		pages[i] = make([]R, len(entries))
+		for j, entry := range entries {
+			r := &pages[i][j]
+			decode(&tx.columns, decodingKey, rowReader{rest: string(entry.Key[1:])}, t.spec.KeyOf(r), t.spec.Key)
+			if err := t.decodeRow(tx, entry.Row, r); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return pages, nil
+}
+
+func (t *Table[K, R]) encodeKey(tx *Tx, key *K) (Key, error) {
+	encoded, err := encode(&tx.columns, encodingKey, t.layout.ID, key, t.spec.Key)
+	if err != nil {
+		return "", fmt.Errorf("key of %s: %w", t.layout.Name, err)
+	}
+	return Key(encoded), nil
+}
+
+func (t *Table[K, R]) decodeRow(tx *Tx, row Row, r *R) error {
+	if !decode(&tx.columns, decodingRow, readRow(row), r, t.spec.Values) {
+		return t.layout.corrupt(row)
+	}
+	return nil
+}

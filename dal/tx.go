@@ -1,0 +1,135 @@
+package dal
+
+import (
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"sync"
+)
+
+// A Tx is one run of an operation. It is read and written through [Table]s,
+// and is valid until the operation returns.
+type Tx struct {
+	source source
+	// footprint gathers the locks that this run calls for, unless it is nil.
+	footprint *footprint
+	readOnly  bool
+	writes    writeSet
+	// err is the first failure of the Tx itself. It overrides what the operation
+	// returns, so an operation cannot hide it.
+	err     error
+	columns Columns
+}
+
+// A source gives a [Tx] the rows that it has not written itself.
+type source interface {
+	get(t *table, key Key) (Row, error)
+	getAll(t *table, keys []Key) ([]Row, error)
+	scan(ranges []Range) ([][]Entry, error)
+}
+
+// Signals from a source to the runner, which never returns them.
+var (
+	errChanged   = errors.New("a row changed during the read")
+	errNeedLocks = errors.New("the read asks for locks")
+	errNotLocked = errors.New("the operation strayed from the locked rows")
+)
+
+// RequireLocks makes sure that the operation's scans see whole commits. In a
+// [View] that holds no locks it returns an error, which the operation returns in
+// turn, to be run again under them.
+func (tx *Tx) RequireLocks() error {
+	if _, unlocked := tx.source.(*checkedReads); unlocked {
+		return tx.fail(errNeedLocks)
+	}
+	return nil
+}
+
+var txPool = sync.Pool{New: func() any { return new(Tx) }}
+
+// newTx returns a Tx to be released by the caller.
+func newTx(src source, fp *footprint, readOnly bool) *Tx {
+	tx := txPool.Get().(*Tx)
+	tx.source, tx.footprint, tx.readOnly = src, fp, readOnly
+	return tx
+}
+
+func (tx *Tx) release() {
+	tx.writes.reset()
+	tx.source, tx.footprint, tx.err = nil, nil, nil
+	txPool.Put(tx)
+}
+
+// run calls op. A panic fails op alone, and not the batch that it is part of.
+func (tx *Tx) run(op func(*Tx) error) (err error) {
+	defer func() {
+		if p := recover(); p != nil {
+			err = fmt.Errorf("operation panicked: %v\n%s", p, debug.Stack())
+		}
+		if tx.err != nil {
+			err = tx.err
+		}
+	}()
+	return op(tx)
+}
+
+// fail records err, if it is the first, and returns it.
+func (tx *Tx) fail(err error) error {
+	if tx.err == nil {
+		tx.err = err
+	}
+	return err
+}
+
+func (tx *Tx) get(t *table, key Key) (Row, error) {
+	if w, ok := tx.writes.find(key); ok {
+		return w.Row, nil
+	}
+	row, err := tx.source.get(t, key)
+	tx.footprint.read(t, key, row)
+	return row, tx.fail(err)
+}
+
+func (tx *Tx) getAll(t *table, keys []Key) ([]Row, error) {
+	if len(keys) == 0 {
+		return nil, nil
+	}
+	rows, err := tx.source.getAll(t, keys)
+	if err != nil {
+		for _, key := range keys {
+			tx.footprint.read(t, key, Missing)
+		}
+		return nil, tx.fail(err)
+	}
+	for i, key := range keys {
+		if w, ok := tx.writes.find(key); ok {
+			rows[i] = w.Row
+		} else {
+			tx.footprint.read(t, key, rows[i])
+		}
+	}
+	return rows, nil
+}
+
+func (tx *Tx) scan(t *table, ranges []Range) ([][]Entry, error) {
+	if len(ranges) == 0 {
+		return nil, nil
+	}
+	for _, r := range ranges {
+		if len(tx.writes.within(r)) > 0 {
+			return nil, tx.fail(fmt.Errorf("scan of %s after a write to it", t.layout.Name))
+		}
+		tx.footprint.scanned(t, r)
+	}
+	found, err := tx.source.scan(ranges)
+	return found, tx.fail(err)
+}
+
+func (tx *Tx) write(t *table, w Write) {
+	if tx.readOnly {
+		_ = tx.fail(fmt.Errorf("write to %s in a view", t.layout.Name))
+		return
+	}
+	tx.footprint.wrote(t, w, &tx.writes)
+	_ = tx.fail(tx.writes.add(t, w))
+}

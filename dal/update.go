@@ -1,0 +1,177 @@
+package dal
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"time"
+)
+
+const (
+	// maxDeferrals is how often an operation may stray from its batch's locks
+	// before it runs alone, where it can take more.
+	maxDeferrals = 2
+	// maxLoneFailures is how often a transaction of one operation may fail on a
+	// duplicate key or a lost connection, either of which a fresh try may cure.
+	maxLoneFailures = 3
+	// patience is how long conflicts are retried, and an unknown outcome is
+	// looked into. It is well under the two minutes that Hadoop's clients wait.
+	patience = time.Minute
+
+	firstPause = 2 * time.Millisecond
+	maxPause   = 500 * time.Millisecond
+)
+
+// Update runs an operation that writes, atomically and as if alone. If the
+// operation returns an error, nothing that it wrote is kept.
+//
+// Any error but [ErrCommitUnknown] means that the operation had no effect. Once
+// ctx is done no new attempt begins, but one that has begun is waited for.
+func Update[T any](ctx context.Context, r *Runner, op func(*Tx) (T, error)) (T, error) {
+	var result T
+	err := r.Update(ctx, func(tx *Tx) (err error) {
+		result, err = op(tx)
+		return err
+	})
+	if err != nil {
+		var none T
+		return none, err
+	}
+	return result, nil
+}
+
+// Update is the function [Update] for an operation with no result.
+func (r *Runner) Update(ctx context.Context, op func(*Tx) error) error {
+	return r.update(ctx, op, false)
+}
+
+// A job is an operation on its way through the write queue.
+type job struct {
+	ticket
+	op       func(*Tx) error
+	readOnly bool
+	// inOrder asks for a statement for each lock, which cannot deadlock with
+	// another transaction that does the same.
+	inOrder bool
+
+	// err is the operation's own outcome. It stands if batchErr is nil.
+	err       error
+	batchErr  error
+	batchSize int
+}
+
+// runAlone gives j a transaction of its own.
+func (j *job) runAlone() { j.limit, j.inOrder = 1, true }
+
+// settle tells a batch's jobs how its transaction ended.
+func settle(b *batch[*job], err error) {
+	for _, j := range b.jobs {
+		j.batchErr, j.batchSize = err, len(b.jobs)
+	}
+}
+
+// update is the one home of the rules for retrying.
+func (r *Runner) update(ctx context.Context, op func(*Tx) error, readOnly bool) error {
+	j := &job{ticket: newTicket(r.batchSize), op: op, readOnly: readOnly}
+	var deferrals, failures int
+	var wait backoff
+	for {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if j.batchErr, j.batchSize = r.learn(j), 1; j.batchErr == nil {
+			r.writes.do(j)
+		}
+		switch err := j.batchErr; {
+		case err == nil && errors.Is(j.err, errNotLocked):
+			if deferrals++; deferrals >= maxDeferrals {
+				j.runAlone()
+			}
+		case err == nil:
+			return j.err
+		case errors.Is(err, ErrCommitUnknown):
+			return err
+		case errors.Is(err, ErrConflict):
+			j.inOrder = true
+			if !wait.pause(ctx) {
+				return fmt.Errorf("gave up retrying: %w", err)
+			}
+		case j.batchSize > 1:
+			j.limit = j.batchSize / 2 // Halving singles out the job at fault.
+		default:
+			curable := errors.Is(err, ErrDuplicate) || errors.Is(err, ErrUnavailable)
+			if failures++; !curable || failures == maxLoneFailures {
+				return err
+			}
+		}
+	}
+}
+
+// learn sets j's footprint from a run against hints and unlocked reads. What the
+// operation returns on such rows means nothing.
+func (r *Runner) learn(j *job) error {
+	if r.local != nil {
+		return nil
+	}
+	j.footprint = newFootprint()
+	reads := &guessedReads{runner: r}
+	tx := newTx(reads, j.footprint, j.readOnly)
+	defer tx.release()
+	_ = tx.run(j.op)
+	if j.footprint.changesAncestor() {
+		j.runAlone()
+	}
+	return reads.err
+}
+
+// guessedReads is the source of an operation whose footprint is being learnt.
+type guessedReads struct {
+	runner *Runner
+	err    error // of the store
+}
+
+func (g *guessedReads) get(t *table, key Key) (Row, error) {
+	if h, ok := g.runner.hints.get(key); ok {
+		return h.row, nil
+	}
+	rows, err := g.getAll(t, []Key{key})
+	if err != nil {
+		return Missing, err
+	}
+	return rows[0], nil
+}
+
+func (g *guessedReads) getAll(_ *table, keys []Key) ([]Row, error) {
+	job := &fetch{keys: keys}
+	g.err = g.runner.unlocked.do(job)
+	return job.rows, g.err
+}
+
+func (g *guessedReads) scan(ranges []Range) ([][]Entry, error) {
+	job := &fetch{ranges: ranges}
+	g.err = g.runner.unlocked.do(job)
+	return job.entries, g.err
+}
+
+// A backoff spaces out attempts, with jitter, for as long as patience lasts.
+type backoff struct {
+	limit    time.Duration
+	deadline time.Time
+}
+
+// pause waits, and reports whether to try again.
+func (b *backoff) pause(ctx context.Context) bool {
+	if b.limit == 0 {
+		b.limit, b.deadline = firstPause, time.Now().Add(patience)
+	}
+	timer := time.NewTimer(rand.N(b.limit))
+	defer timer.Stop()
+	b.limit = min(2*b.limit, maxPause)
+	select {
+	case <-timer.C:
+		return time.Now().Before(b.deadline)
+	case <-ctx.Done():
+		return false
+	}
+}
