@@ -1,0 +1,243 @@
+package config
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"strings"
+	"time"
+)
+
+// DefaultNamenodeAddr is where a namenode is when no setting says.
+const DefaultNamenodeAddr = "127.0.0.1:" + defaultNamenodePort
+
+const (
+	defaultNamenodePort = "8020"
+
+	keyDefaultFS            = "fs.defaultFS"
+	keyNameservices         = "dfs.nameservices"
+	keyInternalNameservices = "dfs.internal.nameservices"
+	keyNameserviceID        = "dfs.nameservice.id"
+	keyNamenodeIDs          = "dfs.ha.namenodes"
+	keyNamenodeID           = "dfs.ha.namenode.id"
+	keyRPCAddr              = "dfs.namenode.rpc-address"
+	keyRPCBindHost          = "dfs.namenode.rpc-bind-host"
+	keyServiceAddr          = "dfs.namenode.servicerpc-address"
+	keyServiceBindHost      = "dfs.namenode.servicerpc-bind-host"
+)
+
+// Nameservice is the namenodes of one namespace.
+type Nameservice struct {
+	ID    string // empty if dfs.nameservices is not set
+	Addrs []string
+}
+
+// A namenodeID picks one namenode's settings. Either part may be empty.
+type namenodeID struct {
+	nameservice, namenode string
+}
+
+// key returns base with the suffixes of id.
+func (id namenodeID) key(base string) string {
+	for _, suffix := range []string{id.nameservice, id.namenode} {
+		if suffix != "" {
+			base += "." + suffix
+		}
+	}
+	return base
+}
+
+// Namenodes returns the namenodes that a datanode reports to.
+func (r *Reader) Namenodes() []Nameservice {
+	var services []Nameservice
+	for _, ns := range r.internalNameservices() {
+		service := Nameservice{ID: ns}
+		for _, id := range r.members(ns) {
+			addr := r.namenodeAddr(r.specific(id, keyServiceAddr))
+			if addr == "" {
+				addr = r.rpcAddr(id)
+			}
+			service.Addrs = append(service.Addrs, addr)
+		}
+		services = append(services, service)
+	}
+	return services
+}
+
+// ClientNamenodes returns the addresses that a client tries for the authority
+// of an hdfs:// URL, which is a nameservice, a host or host:port. An empty
+// authority means that of fs.defaultFS.
+func (r *Reader) ClientNamenodes(authority string) ([]string, error) {
+	if authority == "" {
+		authority = r.defaultAuthority()
+	}
+	if !slices.Contains(r.Strings(keyNameservices), authority) {
+		addr, err := parseAddr(authority, defaultNamenodePort)
+		if err != nil {
+			return nil, cmp.Or(r.err, fmt.Errorf("namenode %q: %w", authority, err))
+		}
+		return []string{addr}, r.err
+	}
+	var addrs []string
+	for _, id := range r.members(authority) {
+		addrs = append(addrs, r.rpcAddr(id))
+	}
+	return addrs, r.err
+}
+
+// NamenodeAddrs returns the addresses that the namenode on this machine binds.
+// The service address, for datanodes, is empty unless one is set.
+func (r *Reader) NamenodeAddrs() (rpc, service string) {
+	id := r.localNamenode()
+	bind := func(addr, hostKey string) string {
+		host := strings.Trim(r.String(r.specific(id, hostKey), ""), "[]")
+		if _, port, err := net.SplitHostPort(addr); err == nil && host != "" {
+			return net.JoinHostPort(host, port)
+		}
+		return addr
+	}
+	return bind(r.rpcAddr(id), keyRPCBindHost), bind(r.namenodeAddr(r.specific(id, keyServiceAddr)), keyServiceBindHost)
+}
+
+// internalNameservices returns the nameservices of this cluster, as opposed to
+// remote ones listed for clients. A cluster without any has one called "".
+func (r *Reader) internalNameservices() []string {
+	all, internal := r.Strings(keyNameservices), r.Strings(keyInternalNameservices)
+	for _, ns := range internal {
+		if !slices.Contains(all, ns) {
+			r.Fail(keyInternalNameservices, fmt.Errorf("%q is not in %s", ns, keyNameservices))
+		}
+	}
+	switch {
+	case len(internal) > 0:
+		return internal
+	case len(all) > 0:
+		return all
+	}
+	return []string{""}
+}
+
+// members returns the namenodes of a nameservice. There is at least one.
+func (r *Reader) members(nameservice string) []namenodeID {
+	whole := namenodeID{nameservice: nameservice}
+	var ids []namenodeID
+	for _, namenode := range r.Strings(whole.key(keyNamenodeIDs)) {
+		ids = append(ids, namenodeID{nameservice, namenode})
+	}
+	if len(ids) == 0 {
+		return []namenodeID{whole}
+	}
+	return ids
+}
+
+// specific returns the most specific form of base that is set for id, or base.
+func (r *Reader) specific(id namenodeID, base string) string {
+	for _, key := range []string{id.key(base), namenodeID{nameservice: id.nameservice}.key(base)} {
+		if r.Has(key) {
+			return key
+		}
+	}
+	return base
+}
+
+func (r *Reader) namenodeAddr(key string) string {
+	return read(r, key, "", func(s string) (string, error) { return parseAddr(s, defaultNamenodePort) })
+}
+
+// rpcAddr returns the address at which clients reach a namenode. Only a
+// cluster's sole namenode can do without a key of its own.
+func (r *Reader) rpcAddr(id namenodeID) string {
+	if addr := r.namenodeAddr(id.key(keyRPCAddr)); addr != "" {
+		return addr
+	}
+	if id.namenode == "" && len(r.Strings(keyNameservices)) <= 1 {
+		if addr := r.namenodeAddr(keyRPCAddr); addr != "" {
+			return addr
+		}
+		if authority := r.defaultAuthority(); authority != id.nameservice {
+			addr, err := parseAddr(authority, defaultNamenodePort)
+			if err != nil {
+				r.Fail(keyDefaultFS, fmt.Errorf("%q: %w", authority, err))
+			}
+			return addr
+		}
+	}
+	r.Fail(id.key(keyRPCAddr), fmt.Errorf("not set, though %s or %s lists that namenode", keyNameservices, keyNamenodeIDs))
+	return ""
+}
+
+// defaultAuthority returns the nameservice or address in fs.defaultFS. Like
+// Hadoop, it takes a value without a scheme for an HDFS address.
+func (r *Reader) defaultAuthority() string {
+	return read(r, keyDefaultFS, DefaultNamenodeAddr, func(s string) (string, error) {
+		if scheme, rest, isURL := strings.Cut(s, "://"); isURL && strings.EqualFold(scheme, "hdfs") {
+			s = rest
+		} else if strings.Contains(s, ":/") {
+			return "", errors.New("want an hdfs:// URL")
+		}
+		authority, _, _ := strings.Cut(s, "/")
+		if _, err := parseAddr(authority, defaultNamenodePort); err != nil {
+			return "", err
+		}
+		return authority, nil
+	})
+}
+
+// localNamenode works out which of the configured namenodes this process is:
+// the one that the id keys name or, if that leaves several, the one whose
+// address belongs to this machine.
+func (r *Reader) localNamenode() namenodeID {
+	nameservices := r.internalNameservices()
+	if ns := r.String(keyNameserviceID, ""); ns != "" {
+		nameservices = []string{ns}
+	}
+	namenode := r.String(keyNamenodeID, "")
+	var candidates []namenodeID
+	for _, ns := range nameservices {
+		for _, id := range r.members(ns) {
+			if namenode == "" || id.namenode == namenode {
+				candidates = append(candidates, id)
+			}
+		}
+	}
+	if len(candidates) == 0 {
+		r.Fail(keyNamenodeID, fmt.Errorf("%q is not listed in %s", namenode, namenodeID{nameservice: nameservices[0]}.key(keyNamenodeIDs)))
+		return namenodeID{}
+	}
+	if len(candidates) > 1 {
+		candidates = slices.DeleteFunc(candidates, func(id namenodeID) bool { return !isLocal(r.rpcAddr(id)) })
+	}
+	if len(candidates) != 1 {
+		key := keyNamenodeID
+		if len(nameservices) > 1 {
+			key = keyNameserviceID
+		}
+		r.Fail(key, fmt.Errorf("must be set, because %d of the configured namenodes have an address of this machine", len(candidates)))
+		return namenodeID{}
+	}
+	return candidates[0]
+}
+
+// isLocal reports whether the host of addr is this machine.
+func isLocal(addr string) bool {
+	host, _, err := net.SplitHostPort(addr)
+	if err != nil {
+		return false
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
+	defer cancel()
+	ips, err := net.DefaultResolver.LookupIP(ctx, "ip", host)
+	if err != nil {
+		return false
+	}
+	own, _ := net.InterfaceAddrs() // Without them, loopback still counts.
+	return slices.ContainsFunc(ips, func(ip net.IP) bool {
+		return ip.IsLoopback() || ip.IsUnspecified() || slices.ContainsFunc(own, func(a net.Addr) bool {
+			network, ok := a.(*net.IPNet)
+			return ok && network.IP.Equal(ip)
+		})
+	})
+}

@@ -1,0 +1,112 @@
+package config
+
+import (
+	"fmt"
+	"strings"
+	"time"
+)
+
+// Reader converts settings to typed values. Its first error sticks: read all
+// that is wanted, then check [Reader.Err] once. A method that fails returns its
+// default. A key whose value is empty or blank counts as not set.
+//
+// A Reader is not safe for concurrent use.
+type Reader struct {
+	conf *Config
+	err  error
+}
+
+// Reader returns a new Reader of c.
+func (c *Config) Reader() *Reader {
+	return &Reader{conf: c}
+}
+
+// Err returns the first error that r met.
+func (r *Reader) Err() error {
+	return r.err
+}
+
+// Fail records that key is wrong. The error names where the key was set, and
+// spells it as it was spelled there.
+func (r *Reader) Fail(key string, cause error) {
+	if r.err != nil {
+		return
+	}
+	if s, ok := r.conf.settings[currentKey(key)]; ok {
+		r.err = fmt.Errorf("%s: %s: %w", s.origin, s.key, cause)
+	} else {
+		r.err = fmt.Errorf("%s: %w", key, cause)
+	}
+}
+
+// Has reports whether key is set.
+func (r *Reader) Has(key string) bool {
+	return r.String(key, "") != ""
+}
+
+// String returns key's value, expanded and trimmed. Variables in def are
+// expanded too, so it can be Hadoop's own, like "file://${hadoop.tmp.dir}/dfs/data".
+func (r *Reader) String(key, def string) string {
+	for _, raw := range []string{r.conf.settings[currentKey(key)].value, def} {
+		value, err := r.conf.expand(raw)
+		if err != nil {
+			r.Fail(key, err)
+			return def
+		}
+		if value = trim(value); value != "" {
+			return value
+		}
+	}
+	return ""
+}
+
+// Strings returns the items of a list, which commas or line breaks separate.
+func (r *Reader) Strings(key string) []string {
+	var items []string
+	for item := range strings.FieldsFuncSeq(r.String(key, ""), func(c rune) bool { return c == ',' || c == '\n' }) {
+		if item = trim(item); item != "" {
+			items = append(items, item)
+		}
+	}
+	return items
+}
+
+// Bool returns a value that is "true" or "false", in any case.
+func (r *Reader) Bool(key string, def bool) bool {
+	return read(r, key, def, parseBool)
+}
+
+// Int returns a decimal or hexadecimal integer from lo to hi.
+func (r *Reader) Int(key string, def, lo, hi int) int {
+	return int(read(r, key, int64(def), within(int64(lo), int64(hi), parseInt)))
+}
+
+// Size returns a number of bytes from lo to hi, which may have a binary suffix
+// such as the one in "128m".
+func (r *Reader) Size(key string, def, lo, hi int64) int64 {
+	return read(r, key, def, within(lo, hi, parseSize))
+}
+
+// Duration returns a time such as "30s". A number without a suffix counts in
+// unit. The result may be zero or negative, by which some keys mean "off".
+func (r *Reader) Duration(key string, def, unit time.Duration) time.Duration {
+	return read(r, key, def, func(s string) (time.Duration, error) { return parseDuration(s, unit) })
+}
+
+// Addr returns a network address as host:port.
+func (r *Reader) Addr(key, def string) string {
+	return read(r, key, def, func(s string) (string, error) { return parseAddr(s, "") })
+}
+
+func read[T any](r *Reader, key string, def T, parse func(string) (T, error)) T {
+	text := r.String(key, "")
+	if text == "" {
+		return def
+	}
+	value, err := parse(text)
+	if err != nil {
+		r.Fail(key, fmt.Errorf("%q: %w", text, err))
+		return def
+	}
+	return value
+}
