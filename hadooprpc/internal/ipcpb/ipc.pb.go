@@ -717,6 +717,7 @@ func (x *UserInformation) GetRealUser() string {
 type RpcSasl struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	State         *RpcSasl_SaslState     `protobuf:"varint,2,req,name=state,enum=herdfs.ipc.RpcSasl_SaslState" json:"state,omitempty"`
+	Auths         []*RpcSasl_SaslAuth    `protobuf:"bytes,4,rep,name=auths" json:"auths,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -756,6 +757,65 @@ func (x *RpcSasl) GetState() RpcSasl_SaslState {
 		return *x.State
 	}
 	return RpcSasl_SUCCESS
+}
+
+func (x *RpcSasl) GetAuths() []*RpcSasl_SaslAuth {
+	if x != nil {
+		return x.Auths
+	}
+	return nil
+}
+
+type RpcSasl_SaslAuth struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Method        *string                `protobuf:"bytes,1,req,name=method" json:"method,omitempty"`
+	Mechanism     *string                `protobuf:"bytes,2,req,name=mechanism" json:"mechanism,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RpcSasl_SaslAuth) Reset() {
+	*x = RpcSasl_SaslAuth{}
+	mi := &file_hadooprpc_internal_ipcpb_ipc_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RpcSasl_SaslAuth) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RpcSasl_SaslAuth) ProtoMessage() {}
+
+func (x *RpcSasl_SaslAuth) ProtoReflect() protoreflect.Message {
+	mi := &file_hadooprpc_internal_ipcpb_ipc_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RpcSasl_SaslAuth.ProtoReflect.Descriptor instead.
+func (*RpcSasl_SaslAuth) Descriptor() ([]byte, []int) {
+	return file_hadooprpc_internal_ipcpb_ipc_proto_rawDescGZIP(), []int{5, 0}
+}
+
+func (x *RpcSasl_SaslAuth) GetMethod() string {
+	if x != nil && x.Method != nil {
+		return *x.Method
+	}
+	return ""
+}
+
+func (x *RpcSasl_SaslAuth) GetMechanism() string {
+	if x != nil && x.Mechanism != nil {
+		return *x.Mechanism
+	}
+	return ""
 }
 
 var File_hadooprpc_internal_ipcpb_ipc_proto protoreflect.FileDescriptor
@@ -813,9 +873,13 @@ const file_hadooprpc_internal_ipcpb_ipc_proto_rawDesc = "" +
 	"\bprotocol\x18\x03 \x01(\tR\bprotocol\"U\n" +
 	"\x0fUserInformation\x12%\n" +
 	"\x0eeffective_user\x18\x01 \x01(\tR\reffectiveUser\x12\x1b\n" +
-	"\treal_user\x18\x02 \x01(\tR\brealUser\"\x9c\x01\n" +
+	"\treal_user\x18\x02 \x01(\tR\brealUser\"\x92\x02\n" +
 	"\aRpcSasl\x123\n" +
-	"\x05state\x18\x02 \x02(\x0e2\x1d.herdfs.ipc.RpcSasl.SaslStateR\x05state\"\\\n" +
+	"\x05state\x18\x02 \x02(\x0e2\x1d.herdfs.ipc.RpcSasl.SaslStateR\x05state\x122\n" +
+	"\x05auths\x18\x04 \x03(\v2\x1c.herdfs.ipc.RpcSasl.SaslAuthR\x05auths\x1a@\n" +
+	"\bSaslAuth\x12\x16\n" +
+	"\x06method\x18\x01 \x02(\tR\x06method\x12\x1c\n" +
+	"\tmechanism\x18\x02 \x02(\tR\tmechanism\"\\\n" +
 	"\tSaslState\x12\v\n" +
 	"\aSUCCESS\x10\x00\x12\r\n" +
 	"\tNEGOTIATE\x10\x01\x12\f\n" +
@@ -841,7 +905,7 @@ func file_hadooprpc_internal_ipcpb_ipc_proto_rawDescGZIP() []byte {
 }
 
 var file_hadooprpc_internal_ipcpb_ipc_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_hadooprpc_internal_ipcpb_ipc_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_hadooprpc_internal_ipcpb_ipc_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_hadooprpc_internal_ipcpb_ipc_proto_goTypes = []any{
 	(RpcKind)(0),                        // 0: herdfs.ipc.RpcKind
 	(RpcRequestHeader_Operation)(0),     // 1: herdfs.ipc.RpcRequestHeader.Operation
@@ -854,19 +918,21 @@ var file_hadooprpc_internal_ipcpb_ipc_proto_goTypes = []any{
 	(*IpcConnectionContext)(nil),        // 8: herdfs.ipc.IpcConnectionContext
 	(*UserInformation)(nil),             // 9: herdfs.ipc.UserInformation
 	(*RpcSasl)(nil),                     // 10: herdfs.ipc.RpcSasl
+	(*RpcSasl_SaslAuth)(nil),            // 11: herdfs.ipc.RpcSasl.SaslAuth
 }
 var file_hadooprpc_internal_ipcpb_ipc_proto_depIdxs = []int32{
-	0, // 0: herdfs.ipc.RpcRequestHeader.rpc_kind:type_name -> herdfs.ipc.RpcKind
-	1, // 1: herdfs.ipc.RpcRequestHeader.rpc_op:type_name -> herdfs.ipc.RpcRequestHeader.Operation
-	2, // 2: herdfs.ipc.RpcResponseHeader.status:type_name -> herdfs.ipc.RpcResponseHeader.RpcStatus
-	3, // 3: herdfs.ipc.RpcResponseHeader.error_detail:type_name -> herdfs.ipc.RpcResponseHeader.RpcErrorCode
-	9, // 4: herdfs.ipc.IpcConnectionContext.user_info:type_name -> herdfs.ipc.UserInformation
-	4, // 5: herdfs.ipc.RpcSasl.state:type_name -> herdfs.ipc.RpcSasl.SaslState
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	0,  // 0: herdfs.ipc.RpcRequestHeader.rpc_kind:type_name -> herdfs.ipc.RpcKind
+	1,  // 1: herdfs.ipc.RpcRequestHeader.rpc_op:type_name -> herdfs.ipc.RpcRequestHeader.Operation
+	2,  // 2: herdfs.ipc.RpcResponseHeader.status:type_name -> herdfs.ipc.RpcResponseHeader.RpcStatus
+	3,  // 3: herdfs.ipc.RpcResponseHeader.error_detail:type_name -> herdfs.ipc.RpcResponseHeader.RpcErrorCode
+	9,  // 4: herdfs.ipc.IpcConnectionContext.user_info:type_name -> herdfs.ipc.UserInformation
+	4,  // 5: herdfs.ipc.RpcSasl.state:type_name -> herdfs.ipc.RpcSasl.SaslState
+	11, // 6: herdfs.ipc.RpcSasl.auths:type_name -> herdfs.ipc.RpcSasl.SaslAuth
+	7,  // [7:7] is the sub-list for method output_type
+	7,  // [7:7] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_hadooprpc_internal_ipcpb_ipc_proto_init() }
@@ -880,7 +946,7 @@ func file_hadooprpc_internal_ipcpb_ipc_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hadooprpc_internal_ipcpb_ipc_proto_rawDesc), len(file_hadooprpc_internal_ipcpb_ipc_proto_rawDesc)),
 			NumEnums:      5,
-			NumMessages:   6,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

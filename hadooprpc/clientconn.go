@@ -1,0 +1,150 @@
+package hadooprpc
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"herdfs/hadooprpc/internal/ipcpb"
+)
+
+// clientConn is one connection of a client. A goroutine reads its replies and
+// hands each to the call that waits for it.
+type clientConn struct {
+	conn       net.Conn
+	out        *frameWriter
+	goroutines sync.WaitGroup
+	broken     atomic.Bool // err != nil, for those who do not hold mu
+
+	mu      sync.Mutex
+	pending map[int32]*pendingCall
+	err     error // why the connection ended
+}
+
+// newClientConn takes over conn, and sends greeting ahead of any call.
+func newClientConn(conn net.Conn, greeting []byte) *clientConn {
+	c := &clientConn{conn: conn, out: newFrameWriter(conn), pending: map[int32]*pendingCall{}}
+	c.out.queue(greeting)
+	c.goroutines.Go(c.out.flush)
+	c.goroutines.Go(func() {
+		in := newFrameReader(conn, defaultMaxFrame, nil)
+		var err error
+		for err == nil {
+			err = c.readReply(in)
+		}
+		c.end(err)
+	})
+	return c
+}
+
+// roundTrip sends a call and waits for its outcome.
+func (c *clientConn) roundTrip(ctx context.Context, call *pendingCall) error {
+	cancelled := ctx.Done()
+
+	c.mu.Lock()
+	if c.err != nil {
+		defer c.mu.Unlock()
+		return c.err
+	}
+	c.pending[call.id] = call
+	mustFlush := c.out.queue(call.frame)
+	if mustFlush && cancelled != nil {
+		// A write cannot be abandoned half-way without ruining the connection
+		// for other calls, so a caller who may have to leave does not write.
+		c.goroutines.Go(c.out.flush)
+	}
+	c.mu.Unlock()
+
+	if cancelled == nil {
+		if mustFlush {
+			c.out.flush()
+		}
+		return <-call.done
+	}
+	select {
+	case err := <-call.done:
+		return err
+	case <-cancelled:
+		if c.take(call.id) != nil {
+			return ctx.Err()
+		}
+		return <-call.done // the reader is filling in the response
+	}
+}
+
+// take removes a call from the table. It returns nil if another has done so.
+func (c *clientConn) take(id int32) *pendingCall {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	call := c.pending[id]
+	delete(c.pending, id)
+	return call
+}
+
+// readReply delivers one reply. An error ends the connection.
+func (c *clientConn) readReply(in *frameReader) error {
+	if err := in.await(time.Time{}); err != nil {
+		return c.readError(err)
+	}
+	frame, _, err := in.next()
+	if err != nil {
+		return c.readError(err)
+	}
+	h, body, err := parseReplyHeader(frame)
+	if err != nil {
+		return fmt.Errorf("malformed response header: %w", err)
+	}
+	if h.status != ipcpb.RpcResponseHeader_SUCCESS {
+		err = &Error{Class: string(h.class), Message: string(h.message)}
+		if h.status != ipcpb.RpcResponseHeader_ERROR {
+			return err
+		}
+	}
+	call := c.take(h.id)
+	if call == nil {
+		return nil // its caller has given up
+	}
+	if err == nil {
+		if err = parseBody(body, call.resp); err != nil {
+			err = fmt.Errorf("malformed response: %w", err)
+		}
+	}
+	call.done <- err
+	return nil
+}
+
+// readError finds the cause of a failed read, which may be a failed write.
+func (c *clientConn) readError(err error) error {
+	if errors.Is(err, io.EOF) {
+		return fmt.Errorf("the server closed the connection: %w", io.ErrUnexpectedEOF)
+	}
+	return cmp.Or(c.out.failed(), err)
+}
+
+// end closes the connection and fails its calls. The first cause stands.
+func (c *clientConn) end(cause error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.err != nil {
+		return
+	}
+	c.err = cause
+	c.broken.Store(true)
+	_ = c.conn.Close()
+	for _, call := range c.pending {
+		call.done <- cause
+	}
+	clear(c.pending)
+}
+
+// close ends the connection and waits for its goroutines.
+func (c *clientConn) close() {
+	c.end(net.ErrClosed)
+	c.goroutines.Wait()
+}

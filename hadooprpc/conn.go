@@ -1,0 +1,264 @@
+package hadooprpc
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"net"
+	"os"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"herdfs/hadooprpc/internal/ipcpb"
+)
+
+const (
+	// idleTimeout is far above the 10 s after which Java closes its own idle
+	// connections, because some clients fail a call that crosses our close.
+	idleTimeout = 5 * time.Minute
+	// lingerTimeout is how long a client gets to read our last words.
+	lingerTimeout = time.Second
+)
+
+// serverConn is the server's end of a connection. One goroutine reads and
+// decodes its frames; workers run the calls and write the replies.
+type serverConn struct {
+	server *Server
+	conn   net.Conn
+	remote net.Addr
+	in     *frameReader
+	out    *frameWriter
+
+	slots   chan struct{}  // a token for each running handler
+	calls   sync.WaitGroup // calls whose workers may yet write
+	replied atomic.Bool    // since the idle timer last fired
+
+	// Only the reader uses the rest.
+	needSASL       bool
+	user, realUser string // user is empty until the context has come
+	clientID       []byte // of the last call; shared, so never changed in place
+	refused        bool   // we have told the client why the connection is ending
+}
+
+func newServerConn(s *Server, conn net.Conn) *serverConn {
+	return &serverConn{
+		server: s,
+		conn:   conn,
+		remote: conn.RemoteAddr(),
+		in:     newFrameReader(conn, s.maxFrame, &s.budget),
+		out:    newFrameWriter(conn),
+		slots:  make(chan struct{}, max(1, cap(s.slots)/connShare)),
+	}
+}
+
+func (c *serverConn) log() logrus.FieldLogger {
+	return c.server.log.WithField("remote", c.remote.String())
+}
+
+func (c *serverConn) serve() {
+	closeConn := func() { _ = c.conn.Close() }
+	defer closeConn()
+	defer context.AfterFunc(c.server.running, closeConn)()
+	keepReading := context.AfterFunc(c.server.accepting, c.in.interrupt)
+
+	err := c.readPreamble()
+	for err == nil && !c.refused {
+		err = c.readFrame()
+	}
+	keepReading()
+
+	// The calls that have started are answered even after the client's EOF: it
+	// may have closed only its own direction.
+	busy := len(c.slots) > 0
+	c.calls.Wait()
+	if err := c.out.failed(); errors.Is(err, os.ErrDeadlineExceeded) {
+		c.log().Warn("RPC client stopped reading its replies; connection closed")
+	} else if c.refused || busy {
+		c.linger()
+	}
+}
+
+// linger discards input until the client closes. To close with input unread
+// would reset the connection, which can destroy replies in transit.
+func (c *serverConn) linger() {
+	half, ok := c.conn.(interface{ CloseWrite() error })
+	if ok && half.CloseWrite() == nil && c.conn.SetReadDeadline(time.Now().Add(lingerTimeout)) == nil {
+		_, _ = io.Copy(io.Discard, c.conn)
+	}
+}
+
+// readFrame reads one frame and acts on it. An error ends the connection.
+func (c *serverConn) readFrame() error {
+	if err := c.out.awaitRoom(); err != nil {
+		return err
+	}
+	if err := c.awaitFrame(); err != nil {
+		return err
+	}
+	frame, held, err := c.in.next()
+	if err != nil {
+		c.explain(err)
+		return err
+	}
+	inv := c.decode(frame)
+	if inv == nil {
+		c.server.budget.give(held)
+		return nil
+	}
+	if err := c.admit(); err != nil {
+		c.server.budget.give(held)
+		return err
+	}
+	inv.held = held
+	c.calls.Add(1)
+	c.server.pool.run(inv)
+	return nil
+}
+
+// awaitFrame waits for input, until a whole idleTimeout passes with no call.
+func (c *serverConn) awaitFrame() error {
+	for {
+		if err := c.server.accepting.Err(); err != nil {
+			return err
+		}
+		err := c.in.await(time.Now().Add(idleTimeout))
+		if !errors.Is(err, os.ErrDeadlineExceeded) || len(c.slots) == 0 && !c.replied.Swap(false) {
+			return err
+		}
+	}
+}
+
+// explain tells the client, or else the log, why a frame could not be read.
+func (c *serverConn) explain(err error) {
+	_, badSize := errors.AsType[*frameSizeError](err)
+	switch {
+	case badSize:
+		c.fail(&noCall, failf(fatalBadHeader, serverException, "%v", err))
+	case errors.Is(err, errOverBudget):
+		c.fail(&noCall, failf(fatalUnknown, RetriableException, "%v", err))
+	case errors.Is(err, os.ErrDeadlineExceeded) && c.server.accepting.Err() == nil:
+		c.log().Warn("RPC client stalled in mid-request; connection closed")
+	}
+}
+
+// decode returns the call in a frame. Whatever is not a call that can run, it
+// deals with itself, and returns nil.
+func (c *serverConn) decode(frame []byte) *invocation {
+	h, rest, err := parseCallHeader(frame)
+	var inv *invocation
+	var f *failure
+	switch {
+	case err != nil:
+		h, f = noCall, failf(fatalBadHeader, serverException, "malformed request header: %v", err)
+	case len(h.clientID) != 0 && len(h.clientID) != clientIDSize:
+		f = failf(fatalBadHeader, serverException, "the client id has %d bytes, not %d", len(h.clientID), clientIDSize)
+	case h.op != ipcpb.RpcRequestHeader_RPC_FINAL_PACKET:
+		f = failf(fatalBadHeader, serverException, "the operation %v is not supported", h.op)
+	case h.id < 0:
+		f = c.control(&h, rest)
+	default:
+		inv, f = c.decodeCall(&h, rest)
+	}
+	if f != nil {
+		c.fail(&h, f)
+	}
+	return inv
+}
+
+func (c *serverConn) decodeCall(h *callHeader, rest []byte) (*invocation, *failure) {
+	if c.user == "" {
+		return nil, failf(fatalBadHeader, serverException, "a call came before the connection context")
+	}
+	if h.kind != ipcpb.RpcKind_RPC_PROTOCOL_BUFFER {
+		return nil, failf(fatalSerialisation, serverException, "the RPC kind %v is not supported", h.kind)
+	}
+	named, body, err := parseMethodHeader(rest)
+	if err != nil {
+		return nil, failf(fatalBadRequest, serverException, "malformed method header: %v", err)
+	}
+	m, f := c.server.lookup(&named)
+	if f != nil {
+		return nil, f
+	}
+	inv := m.newInvocation()
+	if err := parseBody(body, inv.req); err != nil {
+		return nil, failf(codeServer, serverException, "malformed request for %s: %v", m.name, err)
+	}
+	if !bytes.Equal(c.clientID, h.clientID) {
+		c.clientID = bytes.Clone(h.clientID)
+	}
+	inv.method, inv.conn = m, c
+	inv.call = Call{User: c.user, RealUser: c.realUser, RemoteAddr: c.remote, ClientID: c.clientID, ID: h.id, RetryCount: h.retryCount}
+	return inv, nil
+}
+
+// fail answers from the reader. A fatal failure ends the connection.
+func (c *serverConn) fail(to *callHeader, f *failure) {
+	if f.fatal() {
+		c.refuse(f.message, appendFailure(nil, to, f))
+		return
+	}
+	c.out.send(appendFailure(nil, to, f))
+}
+
+// refuse logs why the connection must end, and sends the client its last reply.
+func (c *serverConn) refuse(reason string, reply []byte) {
+	c.refused = true
+	c.log().WithField("reason", reason).Warn("RPC connection refused")
+	c.out.send(reply)
+}
+
+// admit waits for room to run a call: first on this connection, so that its
+// excess does not queue ahead of others, then on the server.
+func (c *serverConn) admit() error {
+	if err := acquire(c.server.accepting, c.slots); err != nil {
+		return err
+	}
+	err := acquire(c.server.accepting, c.server.slots)
+	if err != nil {
+		<-c.slots
+	}
+	return err
+}
+
+// acquire puts a token in slots. It tries first without ctx, whose channel has
+// a lock that every connection would share.
+func acquire(ctx context.Context, slots chan<- struct{}) error {
+	select {
+	case slots <- struct{}{}:
+		return nil
+	default:
+	}
+	select {
+	case slots <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// execute runs a call on a worker and sends the reply, which it builds in
+// scratch and returns. It gives back all that the call holds of the server
+// before it writes, so a client that does not read holds up only itself.
+func (c *serverConn) execute(scratch []byte, inv *invocation) []byte {
+	defer c.calls.Done()
+	reply := c.server.answer(scratch, inv)
+	mustFlush := c.out.queue(reply)
+	c.replied.Store(true)
+	c.server.budget.give(inv.held)
+	<-c.server.slots
+	<-c.slots
+	if mustFlush {
+		if len(c.slots) > 0 {
+			// Calls tend to end together. Let those that can join this write.
+			runtime.Gosched()
+		}
+		c.out.flush()
+	}
+	return reply
+}

@@ -1,0 +1,132 @@
+package hadooprpc
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"runtime/debug"
+
+	"github.com/sirupsen/logrus"
+	"google.golang.org/protobuf/proto"
+)
+
+// Call describes the call that a handler is serving. A handler may keep it, but
+// must not change it.
+type Call struct {
+	// User is whom the call acts for. It is never empty.
+	User string
+	// RealUser, if not empty, claims to be acting on User's behalf.
+	RealUser string
+	// RemoteAddr is the client's end of the connection.
+	RemoteAddr net.Addr
+	// ClientID is 16 bytes long, or empty. Together with ID it identifies a call
+	// across resends and servers.
+	ClientID []byte
+	ID       int32
+	// RetryCount is the number of earlier attempts, or -1 if the client did not
+	// say. A client that calls several servers at once sends 0 to each.
+	RetryCount int32
+}
+
+// Protocol is a named set of methods on a [Server].
+type Protocol struct {
+	name    string
+	version uint64
+	methods map[string]*method
+}
+
+// method is a handler with its types erased.
+type method struct {
+	name string
+	// newInvocation returns an invocation with an empty request.
+	newInvocation func() *invocation
+	run           func(context.Context, *invocation) (proto.Message, error)
+}
+
+// invocation is a call on its way from a connection's reader to a worker.
+type invocation struct {
+	call   Call
+	req    proto.Message
+	method *method
+	conn   *serverConn
+	held   int // bytes of the server's budget
+}
+
+// Handle adds a method to p. It must be called before the server serves, and
+// panics if the name is taken.
+//
+// Handlers run concurrently and may block. Their context is cancelled only when
+// [Server.Shutdown] runs out of time, not when a client goes away: a change that
+// has begun should end, so that a resent call finds its outcome. An error that
+// holds no [*Error] reaches the client as an [IOException]. A panic is logged,
+// and fails that call alone.
+func Handle[Req any, PReq interface {
+	*Req
+	proto.Message
+}, Resp proto.Message](p *Protocol, name string, handler func(context.Context, *Call, PReq) (Resp, error)) {
+	if p.methods[name] != nil {
+		panic(fmt.Sprintf("hadooprpc: %s has two handlers for %s", p.name, name))
+	}
+	p.methods[name] = &method{
+		name: name,
+		newInvocation: func() *invocation {
+			both := new(struct { // one allocation instead of two
+				inv invocation
+				req Req
+			})
+			both.inv.req = PReq(&both.req)
+			return &both.inv
+		},
+		run: func(ctx context.Context, inv *invocation) (proto.Message, error) {
+			return handler(ctx, &inv.call, inv.req.(PReq))
+		},
+	}
+}
+
+// lookup finds the method that h names. It goes by each call's own protocol,
+// since clients send several over a connection whose context names one.
+func (s *Server) lookup(h *methodHeader) (*method, *failure) {
+	p := s.protocols[string(h.protocol)]
+	if p == nil {
+		return nil, failf(codeNoSuchProtocol, NoSuchProtocolException, "Unknown protocol: %.200q", h.protocol)
+	}
+	if h.version != p.version {
+		return nil, failf(codeProtocolVersion, versionMismatchException,
+			"Protocol %s version mismatch. (client = %d, server = %d)", p.name, h.version, p.version)
+	}
+	m := p.methods[string(h.method)]
+	if m == nil {
+		return nil, failf(codeNoSuchMethod, NoSuchMethodException, "Unknown method %.200q called on %s protocol.", h.method, p.name)
+	}
+	return m, nil
+}
+
+// answer runs the handler and appends the reply to buf, which must be empty.
+func (s *Server) answer(buf []byte, inv *invocation) (reply []byte) {
+	to := callHeader{id: inv.call.ID, clientID: inv.call.ClientID, retryCount: inv.call.RetryCount}
+	defer func() {
+		if cause := recover(); cause != nil {
+			s.logCall(inv).WithFields(logrus.Fields{"panic": cause, "stack": string(debug.Stack())}).Error("RPC handler panicked")
+			reply = appendFailure(buf, &to, failf(codeServer, serverException, "internal error in %s; see the server's log", inv.method.name))
+		}
+	}()
+
+	resp, err := inv.method.run(s.running, inv)
+	if err != nil {
+		if remote, ok := errors.AsType[*Error](err); ok {
+			return appendFailure(buf, &to, &failure{code: codeApplication, class: remote.Class, message: remote.Message})
+		}
+		return appendFailure(buf, &to, &failure{code: codeApplication, class: IOException, message: err.Error()})
+	}
+	reply, err = appendSuccess(buf, &to, resp)
+	if err != nil {
+		s.logCall(inv).WithError(err).Error("RPC response cannot be encoded")
+		return appendFailure(buf, &to, failf(codeBadResponse, serverException, "cannot encode the response of %s: %v", inv.method.name, err))
+	}
+	return reply
+}
+
+func (s *Server) logCall(inv *invocation) logrus.FieldLogger {
+	return inv.conn.log().WithFields(logrus.Fields{"method": inv.method.name, "user": inv.call.User})
+}

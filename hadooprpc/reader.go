@@ -1,0 +1,146 @@
+package hadooprpc
+
+import (
+	"bufio"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"slices"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// readBufferSize is what a connection reads at once. A frame that fits is
+	// decoded where it lies; any other is "large" and gets memory of its own.
+	readBufferSize = 16 << 10
+
+	// A peer that has begun a frame, or is being sent one, must move stallBytes
+	// in every stallTimeout. A deadline on each read would let it hold a frame's
+	// memory for ever by trickling.
+	stallBytes   = 1 << 20
+	stallTimeout = time.Minute
+)
+
+var errOverBudget = errors.New("too many large requests are in progress")
+
+// frameSizeError reports a frame that is empty or too long.
+type frameSizeError struct{ size, limit int64 }
+
+func (e *frameSizeError) Error() string {
+	return fmt.Sprintf("a frame of %d bytes is outside the range 1 to %d", e.size, e.limit)
+}
+
+// budget bounds the memory in large frames across connections. It refuses
+// rather than waits: readers that each hold half a frame would wait for ever.
+// A nil budget has no bound.
+type budget struct{ free atomic.Int64 }
+
+func (b *budget) take(n int) bool {
+	if b == nil || b.free.Add(-int64(n)) >= 0 {
+		return true
+	}
+	b.give(n)
+	return false
+}
+
+func (b *budget) give(n int) {
+	if b != nil && n != 0 {
+		b.free.Add(int64(n))
+	}
+}
+
+// frameReader cuts a connection's input into frames. Only interrupt may be
+// called concurrently with its other methods.
+type frameReader struct {
+	conn        net.Conn
+	buf         *bufio.Reader
+	limit       int
+	budget      *budget
+	interrupted atomic.Bool
+}
+
+func newFrameReader(conn net.Conn, limit int, budget *budget) *frameReader {
+	return &frameReader{conn: conn, buf: bufio.NewReaderSize(conn, readBufferSize), limit: limit, budget: budget}
+}
+
+// interrupt makes the present read of the connection and all later ones time out.
+func (r *frameReader) interrupt() {
+	r.interrupted.Store(true)
+	r.setDeadline(time.Time{})
+}
+
+// setDeadline reads the flag second, so that it cannot undo an interrupt. Its
+// errors mean that the connection is closed, which the next read reports.
+func (r *frameReader) setDeadline(t time.Time) {
+	_ = r.conn.SetReadDeadline(t)
+	if r.interrupted.Load() {
+		_ = r.conn.SetReadDeadline(time.Unix(1, 0))
+	}
+}
+
+// await waits for the first byte of a frame; a zero deadline is none. After a
+// timeout it may be called again.
+func (r *frameReader) await(deadline time.Time) error {
+	if r.buf.Buffered() > 0 {
+		return nil
+	}
+	r.setDeadline(deadline)
+	_, err := r.buf.Peek(1)
+	return err
+}
+
+// take consumes n bytes, at most readBufferSize. They are valid until the next read.
+func (r *frameReader) take(n int) ([]byte, error) {
+	if r.buf.Buffered() < n {
+		r.setDeadline(time.Now().Add(stallTimeout))
+	}
+	b, err := r.buf.Peek(n)
+	if err != nil {
+		return nil, err
+	}
+	_, err = r.buf.Discard(n)
+	return b, err
+}
+
+// next returns a frame without its length, valid until the next read. The
+// caller gives held back to the budget once done with what the frame carried.
+func (r *frameReader) next() (frame []byte, held int, err error) {
+	prefix, err := r.take(lengthSize)
+	if err != nil {
+		return nil, 0, err
+	}
+	size := int(int32(binary.BigEndian.Uint32(prefix)))
+	switch {
+	case size <= 0 || size > r.limit:
+		return nil, 0, &frameSizeError{size: int64(size), limit: int64(r.limit)}
+	case size <= readBufferSize:
+		frame, err = r.take(size)
+		return frame, 0, err
+	default:
+		frame, err = r.readLarge(size)
+		return frame, len(frame), err
+	}
+}
+
+// readLarge grows the frame as its bytes arrive: a length alone costs nothing.
+func (r *frameReader) readLarge(size int) ([]byte, error) {
+	var frame []byte
+	for len(frame) < size {
+		have := len(frame)
+		step := min(size-have, max(have, readBufferSize), stallBytes)
+		if !r.budget.take(step) {
+			r.budget.give(have)
+			return nil, errOverBudget
+		}
+		frame = slices.Grow(frame, step)[:have+step]
+		r.setDeadline(time.Now().Add(stallTimeout))
+		if _, err := io.ReadFull(r.buf, frame[have:]); err != nil {
+			r.budget.give(len(frame))
+			return nil, err
+		}
+	}
+	return frame, nil
+}

@@ -1,0 +1,164 @@
+package hadooprpc
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/sirupsen/logrus"
+)
+
+const (
+	defaultMaxCalls = 4096
+	// connShare is how many connections it takes to fill MaxCalls.
+	connShare = 4
+	// budgetFrames is how many frames of the largest size may be held at once.
+	budgetFrames = 4
+	// acceptPause is the wait for descriptors or memory to be freed.
+	acceptPause = 100 * time.Millisecond
+)
+
+// ServerOptions configures a [Server]. The zero value is usable.
+type ServerOptions struct {
+	// Log receives handlers' panics and the reasons that connections were
+	// refused or cut. The default is logrus's standard logger.
+	Log logrus.FieldLogger
+	// MaxFrame is the size of the largest request, in bytes; by default 128 MiB.
+	// Requests over 16 KiB may together take four times as much, beyond which
+	// their connections are closed with a [RetriableException].
+	MaxFrame int
+	// MaxCalls bounds the handlers that run at once; by default 4096. One
+	// connection may use a quarter of them. At either bound the server stops
+	// reading, so that further calls wait in their clients.
+	MaxCalls int
+}
+
+// Server answers Hadoop IPC calls. Register its methods with [Server.Protocol]
+// and [Handle], then call [Server.Serve].
+//
+// A connection is closed if its client stalls for a minute in mid-request or
+// with replies unread, or if it is idle for five to ten minutes.
+type Server struct {
+	log       logrus.FieldLogger
+	maxFrame  int
+	protocols map[string]*Protocol
+	slots     chan struct{} // a token for each running handler
+	budget    budget
+	pool      workerPool
+
+	// accepting ends when Shutdown begins, and running when it gives up or ends.
+	accepting, running   context.Context
+	stopAccepting, abort context.CancelFunc
+	stopped              chan struct{}
+
+	mu    sync.Mutex     // orders additions to users before the end of accepting
+	users sync.WaitGroup // accept loops and connections
+}
+
+// NewServer returns a server with no protocols.
+func NewServer(opts ServerOptions) *Server {
+	s := &Server{
+		log:       opts.Log,
+		maxFrame:  cmp.Or(opts.MaxFrame, defaultMaxFrame),
+		protocols: map[string]*Protocol{},
+		slots:     make(chan struct{}, cmp.Or(opts.MaxCalls, defaultMaxCalls)),
+		stopped:   make(chan struct{}),
+	}
+	if s.log == nil {
+		s.log = logrus.StandardLogger()
+	}
+	s.budget.free.Store(budgetFrames * int64(s.maxFrame))
+	s.running, s.abort = context.WithCancel(context.Background())
+	s.accepting, s.stopAccepting = context.WithCancel(context.Background())
+	return s
+}
+
+// Protocol returns the protocol of that name, adding it if it is new. It must be
+// called before the server serves, and panics on a second version of a name.
+func (s *Server) Protocol(name string, version uint64) *Protocol {
+	p := s.protocols[name]
+	if p == nil {
+		p = &Protocol{name: name, version: version, methods: map[string]*method{}}
+		s.protocols[name] = p
+	}
+	if p.version != version {
+		panic(fmt.Sprintf("hadooprpc: %s has versions %d and %d", name, p.version, version))
+	}
+	return p
+}
+
+// Serve accepts connections until l fails or [Server.Shutdown] is called, in
+// which case it returns nil. It closes l. A server may serve several listeners.
+func (s *Server) Serve(l net.Listener) error {
+	closeListener := sync.OnceFunc(func() { _ = l.Close() })
+	if !s.enter() {
+		closeListener()
+		return nil
+	}
+	defer s.users.Done()
+	defer closeListener()
+	defer context.AfterFunc(s.accepting, closeListener)()
+
+	for {
+		conn, err := l.Accept()
+		switch {
+		case err == nil:
+			s.users.Go(newServerConn(s, conn).serve)
+		case s.accepting.Err() != nil:
+			return nil
+		case isShortage(err):
+			s.log.WithError(err).Warn("RPC server cannot accept a connection")
+			time.Sleep(acceptPause)
+		default:
+			return fmt.Errorf("accept RPC connections on %s: %w", l.Addr(), err)
+		}
+	}
+}
+
+// enter counts an accept loop in, unless the server is shutting down.
+func (s *Server) enter() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.accepting.Err() != nil {
+		return false
+	}
+	s.users.Add(1)
+	return true
+}
+
+func isShortage(err error) bool {
+	return errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) ||
+		errors.Is(err, syscall.ENOBUFS) || errors.Is(err, syscall.ENOMEM)
+}
+
+// Shutdown closes the listeners, starts no more calls, answers those that have
+// started, and closes the connections. When it returns nil, none of the
+// server's goroutines is left.
+//
+// If ctx ends first, Shutdown cuts the connections, cancels the handlers'
+// context and returns ctx's error. Call it again to wait for those handlers.
+func (s *Server) Shutdown(ctx context.Context) error {
+	s.mu.Lock()
+	if s.accepting.Err() == nil {
+		s.stopAccepting()
+		go func() {
+			s.users.Wait()
+			s.pool.close()
+			close(s.stopped)
+		}()
+	}
+	s.mu.Unlock()
+
+	defer s.abort()
+	select {
+	case <-s.stopped:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}

@@ -1,0 +1,120 @@
+package hadooprpc
+
+import (
+	"net"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	// maxBacklog is the unsent output at which a server stops reading a
+	// connection's calls.
+	maxBacklog = 1 << 20
+	// maxKeptBuffer is the largest buffer kept for reuse, so that one big
+	// message does not pin its memory.
+	maxKeptBuffer = 64 << 10
+)
+
+// frameWriter merges the frames of many goroutines into few writes.
+//
+// It has no goroutine of its own, which would cost a lone call a hand-off.
+// Whoever queues a frame while no flush is under way must flush; frames queued
+// meanwhile go out together in that flush's next write.
+type frameWriter struct {
+	conn net.Conn
+
+	mu       sync.Mutex
+	shrunk   sync.Cond // signalled when queued is emptied
+	queued   []byte
+	spare    []byte
+	flushing bool
+	err      error // of the first write that failed; later frames are dropped
+}
+
+func newFrameWriter(conn net.Conn) *frameWriter {
+	w := &frameWriter{conn: conn}
+	w.shrunk.L = &w.mu
+	return w
+}
+
+// queue copies a frame into the output and reports whether the caller must flush.
+func (w *frameWriter) queue(frame []byte) (mustFlush bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.err != nil {
+		return false
+	}
+	w.queued = append(w.queued, frame...)
+	mustFlush, w.flushing = !w.flushing, true
+	return mustFlush
+}
+
+// flush writes until nothing is queued. If a write fails it closes the
+// connection, which is how the connection's reader finds out.
+func (w *frameWriter) flush() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for len(w.queued) > 0 {
+		batch := w.queued
+		w.queued, w.spare = w.spare, nil
+		w.shrunk.Signal()
+
+		w.mu.Unlock()
+		err := w.write(batch)
+		w.mu.Lock()
+
+		w.spare = recycle(batch)
+		if err != nil {
+			w.err, w.queued = err, nil
+			w.shrunk.Signal()
+			_ = w.conn.Close()
+		}
+	}
+	w.flushing = false
+}
+
+// send queues a frame, and flushes if that falls to the caller.
+func (w *frameWriter) send(frame []byte) {
+	if w.queue(frame) {
+		w.flush()
+	}
+}
+
+func (w *frameWriter) write(b []byte) error {
+	for chunk := range slices.Chunk(b, stallBytes) {
+		if err := w.conn.SetWriteDeadline(time.Now().Add(stallTimeout)); err != nil {
+			return err
+		}
+		if _, err := w.conn.Write(chunk); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// awaitRoom waits until the backlog is under maxBacklog, and returns the error
+// of a failed write. Only one goroutine may wait.
+func (w *frameWriter) awaitRoom() error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for len(w.queued) >= maxBacklog {
+		w.shrunk.Wait()
+	}
+	return w.err
+}
+
+// failed returns the error of a failed write, if there was one.
+func (w *frameWriter) failed() error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.err
+}
+
+// recycle empties b for reuse, or drops it if it is too big to keep.
+func recycle(b []byte) []byte {
+	if cap(b) > maxKeptBuffer {
+		return nil
+	}
+	return b[:0]
+}
