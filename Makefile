@@ -1,5 +1,47 @@
-PROTOS := $(wildcard hadooprpc/internal/ipcpb/*.proto internal/hdfspb/*.proto)
+# make build                 bin/herdfs
+# make test [RACE=1]         needs only Go; also tests MySQL if mysqld is on PATH
+# make lint
+# make generate              renews the Go code of the .proto files
+# make compat [ONLY=name]    real clients; needs Java and Maven
+# make bench [ONLY=name] [ARGS=flags]
 
-.PHONY: generate
+COMPAT_SUITES := protos shell spark crash
+BENCHMARKS    := metadata
+
+PROTOS       := $(wildcard hadooprpc/internal/ipcpb/*.proto internal/hdfspb/*.proto)
+LINT_VERSION := v2.12.2
+LINT         := .cache/golangci-lint-$(LINT_VERSION)/golangci-lint
+
+comma := ,
+space := $() $()
+
+# $(call chosen,NAMES) is those of NAMES that ONLY lists, by commas or spaces,
+# or all of them if ONLY is empty.
+only    = $(subst $(comma),$(space),$(shell echo '$(ONLY)' | tr A-Z a-z))
+unknown = $(filter-out $(1),$(only))
+chosen  = $(if $(unknown),$(error unknown name in ONLY: $(unknown); choose from: $(1)),$(or $(only),$(1)))
+
+.PHONY: build test lint generate compat bench
+
+build:
+	CGO_ENABLED=0 go build -o bin/herdfs ./cmd/herdfs
+
+# Only the race detector needs a C compiler.
+test:
+	$(if $(filter 1,$(RACE)),go test -race,CGO_ENABLED=0 go test) -timeout 20m ./...
+
+lint: $(LINT)
+	go vet -tags compat ./...
+	$(LINT) run ./...
+
+$(LINT):
+	GOBIN='$(CURDIR)/$(@D)' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
 generate:
 	go run ./internal/protogen $(PROTOS)
+
+compat:
+	go test -tags compat -count 1 -timeout 60m -v -run '(?i)^Test($(subst $(space),|,$(call chosen,$(COMPAT_SUITES))))' ./compat
+
+bench: build
+	set -e; for name in $(call chosen,$(BENCHMARKS)); do go run ./bench/$$name $(ARGS); done

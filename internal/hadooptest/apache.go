@@ -1,0 +1,161 @@
+package hadooptest
+
+import (
+	"context"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"herdfs/hadooprpc"
+	"herdfs/internal/hdfspb"
+)
+
+const (
+	namenodeClass = "org.apache.hadoop.hdfs.server.namenode.NameNode"
+	datanodeClass = "org.apache.hadoop.hdfs.server.datanode.DataNode"
+	anyLoopback   = "127.0.0.1:0"
+)
+
+// Options configures one of Apache's servers.
+type Options struct {
+	// Dir holds the server's configuration (conf), storage (name or data) and
+	// output (log). Starting again with the same Dir is a restart.
+	Dir string
+	// Addr is the loopback address to serve on. The default is a free port.
+	Addr string
+	// Settings are Hadoop keys. They override the ones that this package sets.
+	Settings map[string]string
+	// JVMFlags replace the default flags, which favour a quick start.
+	JVMFlags []string
+}
+
+// StartNamenode starts Apache's namenode, formatting it if Dir is new, and
+// waits until it answers. The user who runs it is the superuser. It runs until
+// [Daemon.Stop]; ctx bounds only the start.
+func StartNamenode(ctx context.Context, opts Options) (*Daemon, error) {
+	if err := opts.chooseAddr(ctx); err != nil {
+		return nil, err
+	}
+	storage := filepath.Join(opts.Dir, "name")
+	err := opts.configure("hdfs", map[string]string{
+		"fs.defaultFS":                    "hdfs://" + opts.Addr,
+		"dfs.namenode.rpc-address":        opts.Addr,
+		"dfs.namenode.http-address":       anyLoopback,
+		"dfs.namenode.name.dir":           "file://" + storage,
+		"dfs.namenode.safemode.extension": "0",
+
+		"dfs.namenode.datanode.registration.ip-hostname-check": "false",
+	})
+	if err != nil {
+		return nil, err
+	}
+	if _, err := os.Stat(storage); errors.Is(err, fs.ErrNotExist) {
+		if err := opts.format(ctx); err != nil {
+			return nil, err
+		}
+	}
+	d, err := opts.start(ctx, namenodeClass)
+	if err != nil {
+		return nil, err
+	}
+	// The port opens well before the namenode serves it.
+	return d.await(ctx, func(ctx context.Context) error {
+		client, err := hadooprpc.Dial(ctx, d.Addr, hadooprpc.ClientOptions{User: "probe", Protocol: hdfspb.ClientProtocol})
+		if err != nil {
+			return err
+		}
+		err = client.Call(ctx, "getFileInfo", &hdfspb.GetFileInfoRequest{Src: new("/")}, new(hdfspb.GetFileInfoResponse))
+		return errors.Join(err, client.Close())
+	})
+}
+
+// StartDatanode starts Apache's datanode for the namenode at a host:port
+// address, and waits until its transfer port is open. It registers a little
+// later. It runs until [Daemon.Stop]; ctx bounds only the start.
+func StartDatanode(ctx context.Context, namenode string, opts Options) (*Daemon, error) {
+	if err := opts.chooseAddr(ctx); err != nil {
+		return nil, err
+	}
+	err := opts.configure("datanode", map[string]string{
+		"fs.defaultFS":              "hdfs://" + namenode,
+		"dfs.datanode.address":      opts.Addr,
+		"dfs.datanode.ipc.address":  anyLoopback,
+		"dfs.datanode.http.address": anyLoopback,
+		"dfs.datanode.hostname":     "localhost",
+		"dfs.datanode.data.dir":     "file://" + filepath.Join(opts.Dir, "data"),
+	})
+	if err != nil {
+		return nil, err
+	}
+	return opts.start(ctx, datanodeClass)
+}
+
+func (o *Options) confDir() string { return filepath.Join(o.Dir, "conf") }
+
+func (o *Options) chooseAddr(ctx context.Context) (err error) {
+	if o.Addr == "" {
+		o.Addr, err = FreeAddr(ctx)
+	}
+	return err
+}
+
+// configure fills the configuration folder. A server will not start without its
+// web application on the class path; Maven's jars lack it, and an empty one does.
+func (o *Options) configure(webapp string, settings map[string]string) error {
+	for _, name := range []string{webapp, "static"} {
+		if err := os.MkdirAll(filepath.Join(o.confDir(), "webapps", name), 0o755); err != nil {
+			return err
+		}
+	}
+	settings["hadoop.tmp.dir"] = filepath.Join(o.Dir, "tmp")
+	maps.Copy(settings, o.Settings)
+	return WriteSite(filepath.Join(o.confDir(), "hdfs-site.xml"), settings)
+}
+
+func (o *Options) format(ctx context.Context) error {
+	cmd, err := Java(ctx, "hadoop", o.confDir(), append(shortLived(namenodeClass), "-format", "-nonInteractive")...)
+	if err != nil {
+		return err
+	}
+	if out, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("format Apache's namenode: %w\n%s", err, out)
+	}
+	return nil
+}
+
+func (o *Options) start(ctx context.Context, mainClass string) (*Daemon, error) {
+	args := shortLived(mainClass)
+	if o.JVMFlags != nil {
+		args = append(slices.Clone(o.JVMFlags), mainClass)
+	}
+	cmd, err := Java(context.WithoutCancel(ctx), "hadoop", o.confDir(), args...)
+	if err != nil {
+		return nil, err
+	}
+	return StartDaemon(ctx, cmd, o.Addr, filepath.Join(o.Dir, "log"))
+}
+
+// WriteSite writes settings to a file in Hadoop's XML form.
+func WriteSite(file string, settings map[string]string) error {
+	type property struct {
+		Name  string `xml:"name"`
+		Value string `xml:"value"`
+	}
+	type configuration struct {
+		Properties []property `xml:"property"`
+	}
+	var site configuration
+	for _, key := range slices.Sorted(maps.Keys(settings)) {
+		site.Properties = append(site.Properties, property{key, settings[key]})
+	}
+	text, err := xml.MarshalIndent(site, "", "  ")
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(file, text, 0o644)
+}

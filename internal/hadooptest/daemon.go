@@ -1,0 +1,109 @@
+package hadooptest
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"syscall"
+	"time"
+)
+
+const (
+	startTimeout = 3 * time.Minute
+	stopTimeout  = 30 * time.Second
+	pollInterval = 50 * time.Millisecond
+	logTailBytes = 4 << 10
+)
+
+// Daemon is a server running as a child process.
+type Daemon struct {
+	// Addr is where it listens: a namenode's RPC or a datanode's transfer address.
+	Addr string
+
+	cmd     *exec.Cmd
+	logFile string
+	exited  chan struct{}
+}
+
+// FreeAddr returns a loopback address on which nothing listened a moment ago.
+func FreeAddr(ctx context.Context) (string, error) {
+	l, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+	if err != nil {
+		return "", err
+	}
+	return l.Addr().String(), l.Close()
+}
+
+// StartDaemon starts cmd with its output appended to logFile, and waits until
+// addr accepts connections.
+func StartDaemon(ctx context.Context, cmd *exec.Cmd, addr, logFile string) (*Daemon, error) {
+	log, err := os.OpenFile(logFile, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = log.Close() }() // the child has its own descriptor
+	cmd.Stdout, cmd.Stderr = log, log
+	dieWithParent(cmd)
+	if err := cmd.Start(); err != nil {
+		return nil, err
+	}
+	d := &Daemon{Addr: addr, cmd: cmd, logFile: logFile, exited: make(chan struct{})}
+	go func() {
+		_ = cmd.Wait() // the outcome is kept in cmd.ProcessState
+		close(d.exited)
+	}()
+	return d.await(ctx, func(ctx context.Context) error {
+		conn, err := new(net.Dialer).DialContext(ctx, "tcp", addr)
+		if err != nil {
+			return err
+		}
+		return conn.Close()
+	})
+}
+
+// await returns d once ready succeeds. If that never happens, it stops d.
+func (d *Daemon) await(ctx context.Context, ready func(context.Context) error) (*Daemon, error) {
+	ctx, cancel := context.WithTimeout(ctx, startTimeout)
+	defer cancel()
+	for {
+		err := ready(ctx)
+		if err == nil {
+			return d, nil
+		}
+		select {
+		case <-time.After(pollInterval):
+		case <-d.exited:
+			return nil, fmt.Errorf("the server for %s ended with %s:\n%s", d.Addr, d.cmd.ProcessState, d.LogTail())
+		case <-ctx.Done():
+			d.Stop()
+			return nil, fmt.Errorf("the server for %s is not ready: %w\n%s", d.Addr, err, d.LogTail())
+		}
+	}
+}
+
+// PID returns the process's id.
+func (d *Daemon) PID() int { return d.cmd.Process.Pid }
+
+// LogTail returns the end of the process's output, to explain a failure.
+func (d *Daemon) LogTail() string {
+	text, err := os.ReadFile(d.logFile)
+	if err != nil {
+		return err.Error()
+	}
+	return string(text[max(0, len(text)-logTailBytes):])
+}
+
+// Stop ends the process, by SIGTERM or failing that SIGKILL, and waits for it.
+// It may be called more than once.
+func (d *Daemon) Stop() {
+	// Signalling fails only if the process has already ended.
+	_ = d.cmd.Process.Signal(syscall.SIGTERM)
+	select {
+	case <-d.exited:
+	case <-time.After(stopTimeout):
+		_ = d.cmd.Process.Kill()
+		<-d.exited
+	}
+}
