@@ -1,0 +1,51 @@
+package embedded
+
+import (
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+	"github.com/sirupsen/logrus"
+)
+
+const (
+	// formatVersion is pinned because Pebble upgrades a directory for good: a
+	// newer library must not by itself lock out the previous release.
+	formatVersion = pebble.FormatWALSyncChunks
+
+	// memTableSize is a balance. A larger table flushes less often, but keeps
+	// more tombstones and old versions in the way of scans.
+	memTableSize = 16 << 20
+	// memTables is how many may exist before writes wait for a flush.
+	memTables = 4
+
+	bloomBitsPerKey = 10
+)
+
+func pebbleOptions(log logrus.FieldLogger, blockCacheSize int64) *pebble.Options {
+	opts := &pebble.Options{
+		FormatMajorVersion: formatVersion,
+		Logger:             pebbleLog{log.WithField("component", "pebble")},
+		// Pebble takes its memtables out of the block cache's allowance. One is
+		// in use and one waits to be reused.
+		CacheSize:                   blockCacheSize + 2*memTableSize,
+		MemTableSize:                memTableSize,
+		MemTableStopWritesThreshold: memTables,
+		// A stalled write holds up readers too, so stall only as a last resort.
+		L0StopWritesThreshold: 100,
+		EventListener: &pebble.EventListener{
+			// By default Pebble exits. The read that met the damage fails instead.
+			DataCorruption: func(info pebble.DataCorruptionInfo) {
+				log.WithError(info.Details).WithField("file", info.Path).Error("A file of the store is corrupt")
+			},
+		},
+	}
+	// Deeper levels inherit the filter.
+	opts.Levels[0].FilterPolicy = bloom.FilterPolicy(bloomBitsPerKey)
+	return opts
+}
+
+// pebbleLog demotes Pebble's routine messages to debug level. Its errors, such
+// as a flush that finds the disk full, stay errors.
+type pebbleLog struct{ logrus.FieldLogger }
+
+// Infof implements [pebble.Logger].
+func (l pebbleLog) Infof(format string, args ...any) { l.Debugf(format, args...) }

@@ -1,0 +1,148 @@
+package embedded
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"herdfs/dal"
+)
+
+const (
+	// The lengths that a [dal.Range]'s prefix may have.
+	tablePrefixLen     = 1
+	partitionPrefixLen = 9
+
+	// longSkip is the number of dead keys at the start of a range that makes it
+	// worth remembering where they end.
+	longSkip = 32
+)
+
+// endOfKeys sorts above every key, for none is longer than NDB's 3,072 bytes.
+var endOfKeys = dal.Key(strings.Repeat("\xff", 4096))
+
+// A snapshot reads the store's current state, which its user keeps still by
+// holding one of the store's locks.
+type snapshot struct{ store *Store }
+
+// Get implements [dal.Snapshot].
+func (s snapshot) Get(key dal.Key) (dal.Row, error) {
+	if row, ok := s.store.rows.get(key); ok {
+		return row, nil
+	}
+	row, err := s.load(key)
+	if err != nil {
+		return dal.Missing, fmt.Errorf("read the key %q: %w", key, err)
+	}
+	s.store.rows.put(key, row)
+	return row, nil
+}
+
+func (s snapshot) load(key dal.Key) (dal.Row, error) {
+	value, closer, err := s.store.db.Get([]byte(key))
+	if errors.Is(err, pebble.ErrNotFound) {
+		return dal.Missing, nil
+	}
+	if err != nil {
+		return dal.Missing, readError(err)
+	}
+	row := dal.Row(value)
+	return row, closer.Close()
+}
+
+// Scan implements [dal.Snapshot].
+//
+// A table that is used as a queue is scanned again and again from its start,
+// where the tombstones of all the finished work lie until a compaction. So a
+// scan notes the first row that it found behind many, and the next starts there.
+func (s snapshot) Scan(r dal.Range) ([]dal.Entry, error) {
+	if r.Limit <= 0 || len(r.Prefix) != tablePrefixLen && len(r.Prefix) != partitionPrefixLen {
+		return nil, fmt.Errorf("cannot scan the prefix %q with the limit %d", r.Prefix, r.Limit)
+	}
+	head, _ := s.store.heads.get(r.Prefix)
+	start, end := max(r.Prefix, head), prefixEnd(r.Prefix)
+	fromHead := r.After < start
+	if !fromHead {
+		start = r.After + "\x00"
+	}
+	if start >= end {
+		return nil, nil
+	}
+
+	iter, err := s.store.db.NewIter(&pebble.IterOptions{LowerBound: []byte(start), UpperBound: []byte(end)})
+	if err != nil {
+		return nil, fmt.Errorf("scan the prefix %q: %w", r.Prefix, err)
+	}
+	iter.First()
+	skipped := iter.Stats().ForwardStepCount[pebble.InternalIterCall]
+	entries := collect(iter, r.Limit)
+	if err := iter.Close(); err != nil {
+		return nil, fmt.Errorf("scan the prefix %q: %w", r.Prefix, readError(err))
+	}
+
+	if fromHead && skipped >= longSkip {
+		head = end
+		if len(entries) > 0 {
+			head = entries[0].Key
+		}
+		s.store.heads.put(r.Prefix, head)
+	}
+	return entries, nil
+}
+
+// collect returns up to limit entries from where iter stands. An error stays in
+// iter.
+func collect(iter *pebble.Iterator, limit int) []dal.Entry {
+	if !iter.Valid() {
+		return nil
+	}
+	entries := make([]dal.Entry, 0, min(limit, 32))
+	for {
+		key := iter.Key()
+		value, err := iter.ValueAndErr()
+		if err != nil {
+			return nil
+		}
+		var both strings.Builder
+		both.Grow(len(key) + len(value))
+		both.Write(key)
+		both.Write(value)
+		entries = append(entries, dal.Entry{Key: dal.Key(both.String()[:len(key)]), Row: dal.Row(both.String()[len(key):])})
+		// NextPrefix seeks past a hot key's old versions; Next would visit each.
+		if len(entries) == limit || !iter.NextPrefix() {
+			return entries
+		}
+	}
+}
+
+// lowerHeads keeps the heads true when key gains a row.
+func (s *Store) lowerHeads(key dal.Key) {
+	for _, n := range [...]int{tablePrefixLen, partitionPrefixLen} {
+		if n > len(key) {
+			return
+		}
+		if head, ok := s.heads.get(key[:n]); ok && key < head {
+			s.heads.put(key[:n], key)
+		}
+	}
+}
+
+// prefixEnd returns a key above all that start with prefix, and no higher than
+// any other above them.
+func prefixEnd(prefix dal.Key) dal.Key {
+	for i := len(prefix) - 1; i >= 0; i-- {
+		if prefix[i] != 0xff {
+			return prefix[:i] + dal.Key([]byte{prefix[i] + 1})
+		}
+	}
+	return endOfKeys
+}
+
+func readError(err error) error {
+	if pebble.IsCorruptionError(err) {
+		return fmt.Errorf("%w: %w", dal.ErrCorrupt, err)
+	}
+	return err
+}

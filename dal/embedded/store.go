@@ -1,0 +1,209 @@
+// Package embedded is a [dal.LocalStore] in a directory, built on Pebble.
+//
+// There is one writer at a time, and its lock stands for every row lock. That
+// costs little, because callers batch their writes: what bounds throughput is
+// the one sync that each batch pays.
+package embedded
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/sirupsen/logrus"
+
+	"herdfs/dal"
+)
+
+const (
+	defaultCacheSize = 384 << 20
+	headCacheSize    = 1 << 20
+)
+
+var errClosed = fmt.Errorf("%w: it is closed", dal.ErrUnavailable)
+
+// Options configure [Open]. The zero value is ready to use.
+type Options struct {
+	// Log receives Pebble's messages. The default is logrus's standard logger.
+	Log logrus.FieldLogger
+	// CacheSize is the most bytes of rows and disk blocks to keep in memory. The
+	// default is 384 MiB.
+	CacheSize int64
+	// FS is the disk. The default is the real one.
+	FS vfs.FS
+}
+
+// A Store is a [dal.LocalStore] in a directory.
+//
+// A commit shows to readers just before it is synced, as an edit does in Apache
+// HDFS, and returns only afterwards. Writers never see an unsynced commit.
+type Store struct {
+	db      *pebble.DB
+	dirLock io.Closer
+	tables  [256]bool // by ID
+
+	// writer is full while someone holds the writer lock. A channel lets the wait
+	// be given up, and serves the waiters in order.
+	writer chan struct{}
+
+	// state is held exclusively, by the holder of the writer lock, to change the
+	// database, the caches or stopped. Either lock is therefore enough to read
+	// them, and to fill the caches. It is never held across a commit's sync.
+	state sync.RWMutex
+	// rows maps keys to their current rows, missing ones included.
+	rows *cache[dal.Row]
+	// heads maps a prefix to a key below which the prefix has no rows.
+	heads *cache[dal.Key]
+	// stopped, once set, is the answer to every call.
+	stopped error
+}
+
+var _ dal.LocalStore = (*Store)(nil)
+
+// Open opens the store in dir, or creates one if dir is missing or empty. It
+// refuses a directory that holds anything else, or that is in use.
+func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
+	if opts.CacheSize < 0 {
+		return nil, fmt.Errorf("open the store in %q: the cache size %d is negative", dir, opts.CacheSize)
+	}
+	if opts.Log == nil {
+		opts.Log = logrus.StandardLogger()
+	}
+	cacheSize := cmp.Or(opts.CacheSize, defaultCacheSize)
+	blockCacheSize := cacheSize / 3
+
+	db, dirLock, err := openDirectory(opts.FS, dir, pebbleOptions(opts.Log, blockCacheSize))
+	if err != nil {
+		return nil, fmt.Errorf("open the store in %q: %w", dir, err)
+	}
+	s := &Store{
+		db:      db,
+		dirLock: dirLock,
+		writer:  make(chan struct{}, 1),
+		rows:    newCache[dal.Row](cacheSize - blockCacheSize),
+		heads:   newCache[dal.Key](headCacheSize),
+	}
+	for _, layout := range layouts {
+		s.tables[layout.ID] = true
+	}
+	return s, nil
+}
+
+// View implements [dal.LocalStore]. The function must not call the store.
+func (s *Store) View(read func(dal.Snapshot) error) error {
+	s.state.RLock()
+	defer s.state.RUnlock()
+	if s.stopped != nil {
+		return s.stopped
+	}
+	return read(snapshot{s})
+}
+
+// Update implements [dal.LocalStore].
+func (s *Store) Update(change func(dal.Snapshot) ([]dal.Write, error)) error {
+	s.writer <- struct{}{}
+	defer s.unlockWriter()
+	if s.stopped != nil {
+		return s.stopped
+	}
+	writes, err := change(snapshot{s})
+	if err != nil {
+		return err
+	}
+	return s.commit(writes)
+}
+
+// Sync implements [dal.Store]. Every commit was synced before it returned.
+func (s *Store) Sync(context.Context) error { return s.check() }
+
+// CreateTables implements [dal.Store]. A table is only a key prefix here.
+func (s *Store) CreateTables(context.Context) error { return s.check() }
+
+// Close implements [dal.Store]. It waits for calls in flight.
+func (s *Store) Close() error {
+	s.writer <- struct{}{}
+	defer s.unlockWriter()
+	if errors.Is(s.stopped, errClosed) {
+		return nil
+	}
+	s.stop(errClosed)
+	return errors.Join(s.db.Close(), s.dirLock.Close())
+}
+
+// check returns the reason why the store has stopped, if it has.
+func (s *Store) check() error {
+	s.state.RLock()
+	defer s.state.RUnlock()
+	return s.stopped
+}
+
+// stop makes every later call fail. The caller holds the writer lock.
+func (s *Store) stop(reason error) {
+	s.state.Lock()
+	defer s.state.Unlock()
+	s.stopped = reason
+}
+
+// commit applies writes and syncs them. The caller holds the writer lock.
+func (s *Store) commit(writes []dal.Write) error {
+	if len(writes) == 0 {
+		return nil
+	}
+	batch := s.db.NewBatch()
+	defer func() { _ = batch.Close() }() // fails only if called twice
+	for _, w := range writes {
+		if err := s.stage(batch, w); err != nil {
+			return err
+		}
+	}
+	if err := s.publish(batch, writes); err != nil {
+		return err
+	}
+	if err := batch.SyncWait(); err != nil {
+		// Memory is now ahead of the disk, and a later sync that succeeds would
+		// not prove that this one's pages were written. Only recovery can tell.
+		s.stop(fmt.Errorf("%w: it must be reopened after a failed sync: %w", dal.ErrUnavailable, err))
+		return fmt.Errorf("%w: sync: %w", dal.ErrCommitUnknown, err)
+	}
+	return nil
+}
+
+// stage adds w to batch.
+func (s *Store) stage(batch *pebble.Batch, w dal.Write) error {
+	switch {
+	case w.Key == "" || !s.tables[w.Key.Table()]:
+		return fmt.Errorf("the key %q is of no known table", w.Key)
+	case (w.Action == dal.Delete) != (w.Row == dal.Missing):
+		return fmt.Errorf("the write of key %q must have a row unless it deletes", w.Key)
+	case w.Action == dal.Delete:
+		op := batch.DeleteDeferred(len(w.Key))
+		copy(op.Key, w.Key)
+		return op.Finish()
+	default:
+		op := batch.SetDeferred(len(w.Key), len(w.Row))
+		copy(op.Key, w.Key)
+		copy(op.Value, w.Row)
+		return op.Finish()
+	}
+}
+
+// publish shows a batch to readers all at once, and starts its sync.
+func (s *Store) publish(batch *pebble.Batch, writes []dal.Write) error {
+	s.state.Lock()
+	defer s.state.Unlock()
+	if err := s.db.ApplyNoSyncWait(batch, pebble.Sync); err != nil {
+		return fmt.Errorf("apply a commit: %w", err)
+	}
+	for _, w := range writes {
+		s.rows.put(w.Key, w.Row)
+		if w.Action != dal.Delete {
+			s.lowerHeads(w.Key)
+		}
+	}
+	return nil
+}
