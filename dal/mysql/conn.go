@@ -1,0 +1,72 @@
+package mysql
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"io"
+)
+
+// driverConn is what this package needs of the driver's connections.
+type driverConn interface {
+	driver.ExecerContext
+	driver.QueryerContext
+	driver.SessionResetter
+	io.Closer
+}
+
+// A conn is a connection to the server. Its errors are the driver's.
+type conn struct{ driver driverConn }
+
+// exec sends statements in one packet. The server stops at the first that fails.
+func (c *conn) exec(ctx context.Context, sql string) error {
+	_, err := c.driver.ExecContext(ctx, sql, nil)
+	return err
+}
+
+// query sends statements in one packet, and calls read at the first result set.
+func (c *conn) query(ctx context.Context, sql string, read func(driver.Rows) error) error {
+	rows, err := c.driver.QueryContext(ctx, sql, nil)
+	if err != nil {
+		return err
+	}
+	if err := read(rows); err != nil {
+		_ = rows.Close() // can only repeat the error
+		return err
+	}
+	return rows.Close()
+}
+
+// pairs runs a query whose rows are a name and a value, both text.
+func (c *conn) pairs(ctx context.Context, sql string) (map[string]string, error) {
+	pairs := make(map[string]string)
+	err := c.query(ctx, sql, func(rows driver.Rows) error {
+		return eachRow(rows, make([]driver.Value, 2), func(row []driver.Value) error {
+			name, _ := row[0].([]byte)
+			value, _ := row[1].([]byte)
+			pairs[string(name)] = string(value)
+			return nil
+		})
+	})
+	return pairs, err
+}
+
+func (c *conn) close() {
+	_ = c.driver.Close() // the server cleans up after a goodbye that fails
+}
+
+// eachRow reads the rest of a result set, each row in turn into row.
+func eachRow(rows driver.Rows, row []driver.Value, visit func([]driver.Value) error) error {
+	for {
+		err := rows.Next(row)
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err == nil {
+			err = visit(row)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}

@@ -1,0 +1,122 @@
+package mysql
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"time"
+
+	"herdfs/dal"
+)
+
+// An engine is a storage engine, by the name that the server gives it.
+type engine string
+
+const (
+	innoDB engine = "InnoDB"
+	ndb    engine = "ndbcluster"
+)
+
+// sessionSetup makes a session behave the same whatever the server's defaults.
+//
+// The optimizer settings keep a list of keys a list of lookups. With a limit on
+// its memory, the range optimizer gives up on a long list and scans the table,
+// and without a limit on dives, it probes the index for each key just to plan.
+const sessionSetup = "SET SESSION autocommit=1, completion_type='NO_CHAIN'," +
+	" transaction_isolation='READ-COMMITTED', innodb_lock_wait_timeout=2, lock_wait_timeout=30," +
+	" sql_mode='STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', sql_safe_updates=0, sql_select_limit=18446744073709551615," +
+	" range_optimizer_max_mem_size=0, eq_range_index_dive_limit=1"
+
+// ndbSessionSetup lets a commit's writes travel to the data nodes together and
+// at once, and keeps the optimizer from asking those nodes for statistics.
+const ndbSessionSetup = "SET SESSION transaction_allow_batching=1, ndb_batch_size=1048576, ndb_force_send=1," +
+	" ndb_use_transactions=1, ndb_use_exact_count=0, ndb_index_stat_enable=0"
+
+// adoptEngine chooses the store's engine and checks that the server can keep
+// the store's promises with it. It runs before the store is shared.
+//
+// The choice rests on how the server was started, not on whether its data nodes
+// answer, so an outage never leads to tables that only one SQL node can see.
+func (s *Store) adoptEngine(ctx context.Context) error {
+	var engines, settings, tables map[string]string
+	err := s.pool.use(ctx, func(c *conn) (err error) {
+		if engines, err = c.pairs(ctx, "SELECT engine, support FROM information_schema.engines"); err != nil {
+			return err
+		}
+		if settings, err = c.pairs(ctx, "SHOW GLOBAL VARIABLES LIKE 'innodb_flush_log_at_trx_commit'"); err != nil {
+			return err
+		}
+		// The name holds no quote or backslash: see databaseName.
+		tables, err = c.pairs(ctx,
+			"SELECT table_name, engine FROM information_schema.tables WHERE table_schema='"+s.schema.database+"'")
+		if support := engines[string(ndb)]; err != nil || support != "YES" && support != "DEFAULT" {
+			s.engine = innoDB
+			return err
+		}
+		s.engine = ndb
+		s.pool.setup += ";" + ndbSessionSetup
+		return c.exec(ctx, ndbSessionSetup)
+	})
+	if err != nil {
+		return err
+	}
+
+	if s.engine == innoDB && settings["innodb_flush_log_at_trx_commit"] == "0" {
+		return errors.New("the server has innodb_flush_log_at_trx_commit=0, so a crash would lose acknowledged commits: set it to 1")
+	}
+	for _, t := range s.schema.tables {
+		if found, ok := tables[t.Name]; ok && engine(found) != s.engine {
+			return fmt.Errorf("the table %s has the engine %q, but on this server it must have %q", t.Name, found, s.engine)
+		}
+	}
+	return nil
+}
+
+// probeLayout is the table, on NDB only, that [Store.awaitCheckpoint] writes to.
+var probeLayout = &dal.Layout{Name: "herdfs_sync_probe", Key: []dal.Column{{Name: "id", Kind: dal.Int}}}
+
+const (
+	probeInterval = 100 * time.Millisecond
+	epochVariable = "Ndb_last_commit_epoch_session"
+)
+
+// awaitCheckpoint returns once NDB has every earlier commit on disk.
+//
+// Each commit belongs to a global checkpoint, and none made earlier belongs to a
+// later one than a probe made now. Checkpoint n is saved while n+1 takes
+// commits, and NDB opens n+2 only when that save is done on every data node.
+func (s *Store) awaitCheckpoint(ctx context.Context) error {
+	first, err := s.probeCheckpoint(ctx)
+	for current := first; err == nil && current < first+2; {
+		select {
+		case <-time.After(probeInterval):
+			current, err = s.probeCheckpoint(ctx)
+		case <-ctx.Done():
+			err = ctx.Err()
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("wait for a global checkpoint: %w", err)
+	}
+	return nil
+}
+
+// probeCheckpoint commits a write, and returns the global checkpoint that it
+// belongs to: the high half of its epoch.
+func (s *Store) probeCheckpoint(ctx context.Context) (uint64, error) {
+	var status map[string]string
+	err := s.pool.use(ctx, func(c *conn) (err error) {
+		status, err = c.pairs(ctx,
+			"BEGIN;REPLACE INTO "+s.schema.probe.name+" VALUES (0);COMMIT;SHOW SESSION STATUS LIKE '"+epochVariable+"'")
+		return err
+	})
+	if err != nil {
+		return 0, err
+	}
+	epoch, err := strconv.ParseUint(status[epochVariable], 10, 64)
+	if err != nil || epoch == 0 {
+		return 0, fmt.Errorf("the server gives %s as %q", epochVariable, status[epochVariable])
+	}
+	return epoch >> 32, nil
+}

@@ -1,0 +1,92 @@
+package mysql
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"herdfs/dal"
+)
+
+// A schema is a database's tables.
+type schema struct {
+	database string
+	tables   []*table
+	byID     [256]*table
+	probe    *table
+}
+
+// A table is a layout with the pieces of SQL that never change. Every name in
+// them is quoted.
+type table struct {
+	*dal.Layout
+	name       string   // with the database's
+	keyNames   []string // of the key columns
+	keyList    string   // the same, with commas between
+	columnList string   // the key columns, then the value columns
+}
+
+func newSchema(database string, layouts []*dal.Layout) *schema {
+	s := &schema{database: database, probe: newTable(database, probeLayout)}
+	for _, layout := range layouts {
+		t := newTable(database, layout)
+		s.tables, s.byID[layout.ID] = append(s.tables, t), t
+	}
+	return s
+}
+
+func newTable(database string, layout *dal.Layout) *table {
+	var names []string
+	for _, column := range slices.Concat(layout.Key, layout.Values) {
+		names = append(names, quote(column.Name))
+	}
+	keyNames := names[:len(layout.Key)]
+	return &table{
+		Layout:     layout,
+		name:       quote(database) + "." + quote(layout.Name),
+		keyNames:   keyNames,
+		keyList:    strings.Join(keyNames, ","),
+		columnList: strings.Join(names, ","),
+	}
+}
+
+func quote(name string) string { return "`" + strings.ReplaceAll(name, "`", "``") + "`" }
+
+// tableOf returns the table of a key or a prefix.
+func (s *schema) tableOf(key dal.Key) (*table, error) {
+	if key == "" || s.byID[key.Table()] == nil {
+		return nil, fmt.Errorf("the key %q is of no known table", key)
+	}
+	return s.byID[key.Table()], nil
+}
+
+// definitions returns the statements that create whatever is missing.
+func (s *schema) definitions(e engine) []string {
+	statements := []string{"CREATE DATABASE IF NOT EXISTS " + quote(s.database)}
+	if e == ndb {
+		statements = append(statements, s.probe.definition(e))
+	}
+	for _, t := range s.tables {
+		statements = append(statements, t.definition(e))
+	}
+	return statements
+}
+
+func (t *table) definition(e engine) string {
+	var columns []string
+	for _, column := range slices.Concat(t.Key, t.Values) {
+		if column.Kind == dal.Int {
+			columns = append(columns, quote(column.Name)+" BIGINT NOT NULL DEFAULT 0")
+		} else {
+			columns = append(columns, fmt.Sprintf("%s VARBINARY(%d) NOT NULL DEFAULT ''", quote(column.Name), column.MaxLen))
+		}
+	}
+	sql := fmt.Sprintf("CREATE TABLE IF NOT EXISTS %s (%s, PRIMARY KEY (%s)) ENGINE=%s",
+		t.name, strings.Join(columns, ", "), t.keyList, e)
+	if e == ndb {
+		// READ_BACKUP lets any replica serve an unlocked read. It also holds back a
+		// commit's acknowledgement until all of them show the commit.
+		return sql + " COMMENT='NDB_TABLE=READ_BACKUP=1' PARTITION BY KEY (" + t.keyNames[0] + ")"
+	}
+	return sql + " ROW_FORMAT=DYNAMIC"
+}

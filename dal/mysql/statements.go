@@ -1,0 +1,223 @@
+package mysql
+
+import (
+	"encoding/hex"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"herdfs/dal"
+)
+
+// Statements carry their values as literals, because a prepared statement has a
+// fixed number of keys and cannot share a packet. Only digits and hexadecimal
+// strings are written, so no name can be mistaken for SQL in any sql_mode.
+
+const (
+	// The lengths that a [dal.Range]'s prefix may have.
+	tablePrefixLen     = 1
+	partitionPrefixLen = 9
+)
+
+func newPacket() []byte { return make([]byte, 0, 2048) }
+
+// appendReads appends a SELECT for each step, with semicolons between.
+func (s *schema) appendReads(sql []byte, steps []dal.Step) ([]byte, error) {
+	for i, step := range steps {
+		t, err := s.tableOf(firstKey(step))
+		if err != nil {
+			return nil, err
+		}
+		if i > 0 {
+			sql = append(sql, ';')
+		}
+		sql = appendAll(sql, "SELECT ", t.columnList, " FROM ", t.name, " FORCE INDEX (PRIMARY)")
+		if len(step.Keys) > 0 {
+			sql, err = t.appendWhereKeys(sql, step.Keys)
+		} else {
+			sql, err = t.appendRange(sql, step.Range)
+		}
+		if err != nil {
+			return nil, err
+		}
+		switch step.Lock {
+		case dal.Shared:
+			sql = append(sql, " FOR SHARE"...)
+		case dal.Exclusive:
+			sql = append(sql, " FOR UPDATE"...)
+		case dal.Unlocked:
+		}
+	}
+	return sql, nil
+}
+
+// firstKey returns a key or prefix of the table that step reads.
+func firstKey(step dal.Step) dal.Key {
+	if len(step.Keys) > 0 {
+		return step.Keys[0]
+	}
+	return step.Range.Prefix
+}
+
+func (t *table) appendWhereKeys(sql []byte, keys []dal.Key) ([]byte, error) {
+	sql = appendAll(sql, " WHERE (", t.keyList, ") IN (")
+	values := make([]dal.Value, 0, len(t.Key))
+	for _, key := range keys {
+		values, err := t.decodeKey(values, key)
+		if err != nil {
+			return nil, err
+		}
+		sql = append(appendLiterals(append(sql, '('), t.Key, values), "),"...)
+	}
+	sql[len(sql)-1] = ')'
+	return sql, nil
+}
+
+func (t *table) appendRange(sql []byte, r dal.Range) ([]byte, error) {
+	onePartition := len(r.Prefix) == partitionPrefixLen && t.Key[0].Kind == dal.Int
+	if r.Limit <= 0 || !onePartition && len(r.Prefix) != tablePrefixLen ||
+		r.After != "" && !strings.HasPrefix(string(r.After), string(r.Prefix)) {
+		return nil, fmt.Errorf("cannot scan the prefix %q after %q with the limit %d", r.Prefix, r.After, r.Limit)
+	}
+	fixed, joint := 0, " WHERE "
+	if onePartition {
+		sql = t.appendComparison(append(sql, joint...), 0, '=', t.DecodeKey(nil, r.Prefix))
+		fixed, joint = 1, " AND "
+	}
+	if r.After != "" {
+		after, err := t.decodeKey(nil, r.After)
+		if err != nil {
+			return nil, err
+		}
+		sql = t.appendAbove(append(sql, joint...), fixed, after)
+	}
+	return strconv.AppendInt(appendAll(sql, " ORDER BY ", t.keyList, " LIMIT "), int64(r.Limit), 10), nil
+}
+
+// appendAbove appends the condition that the key columns from i on sort above
+// those of key. It is spelt out because MySQL finds no range in (a,b) > (1,2).
+func (t *table) appendAbove(sql []byte, i int, key []dal.Value) []byte {
+	if i == len(key) {
+		return append(sql, "FALSE"...)
+	}
+	sql = t.appendComparison(append(sql, '('), i, '>', key)
+	if i+1 < len(key) {
+		sql = t.appendComparison(append(sql, " OR "...), i, '=', key)
+		sql = t.appendAbove(append(sql, " AND "...), i+1, key)
+	}
+	return append(sql, ')')
+}
+
+func (t *table) appendComparison(sql []byte, i int, operator byte, key []dal.Value) []byte {
+	return appendLiteral(append(append(sql, t.keyNames[i]...), operator), t.Key[i].Kind, key[i])
+}
+
+// appendWrites appends a statement for each table and action among writes, each
+// with a semicolon after it.
+//
+// Deletes go first. NDB may have to read for them, which would flush the other
+// writes on a trip of their own instead of with the commit.
+func (s *schema) appendWrites(sql []byte, writes []dal.Write) ([]byte, error) {
+	type group struct {
+		table  *table
+		action dal.Action
+	}
+	groups := make(map[group][]dal.Write)
+	for _, w := range writes {
+		t, err := s.tableOf(w.Key)
+		if err != nil {
+			return nil, err
+		}
+		if w.Action < dal.Insert || w.Action > dal.Delete {
+			return nil, fmt.Errorf("the write of key %q has the unknown action %d", w.Key, w.Action)
+		}
+		g := group{t, w.Action}
+		groups[g] = append(groups[g], w)
+	}
+	for _, action := range [...]dal.Action{dal.Delete, dal.Insert, dal.Replace} {
+		for _, t := range s.tables {
+			writes := groups[group{t, action}]
+			if len(writes) == 0 {
+				continue
+			}
+			var err error
+			switch action {
+			case dal.Delete:
+				sql, err = t.appendDelete(sql, writes)
+			case dal.Insert:
+				sql, err = t.appendRows(append(sql, "INSERT"...), writes)
+			case dal.Replace:
+				// ON DUPLICATE KEY UPDATE would cost NDB a round trip for each row.
+				sql, err = t.appendRows(append(sql, "REPLACE"...), writes)
+			}
+			if err != nil {
+				return nil, err
+			}
+			sql = append(sql, ';')
+		}
+	}
+	return sql, nil
+}
+
+func (t *table) appendDelete(sql []byte, writes []dal.Write) ([]byte, error) {
+	keys := make([]dal.Key, len(writes))
+	for i, w := range writes {
+		keys[i] = w.Key
+	}
+	return t.appendWhereKeys(appendAll(sql, "DELETE /*+ INDEX(t PRIMARY) */ FROM ", t.name, " t"), keys)
+}
+
+// appendRows appends what follows the word INSERT or REPLACE.
+func (t *table) appendRows(sql []byte, writes []dal.Write) ([]byte, error) {
+	sql = appendAll(sql, " INTO ", t.name, " (", t.columnList, ") VALUES ")
+	scratch := make([]dal.Value, 0, max(len(t.Key), len(t.Values)))
+	for _, w := range writes {
+		values, err := t.decodeKey(scratch, w.Key)
+		if err != nil {
+			return nil, err
+		}
+		sql = appendLiterals(append(sql, '('), t.Key, values)
+		if values, err = t.DecodeRow(scratch, w.Row); err != nil {
+			return nil, err
+		}
+		if len(values) > 0 {
+			sql = appendLiterals(append(sql, ','), t.Values, values)
+		}
+		sql = append(sql, "),"...)
+	}
+	return sql[:len(sql)-1], nil
+}
+
+// decodeKey is [dal.Layout.DecodeKey] for a key that must be whole and t's.
+func (t *table) decodeKey(scratch []dal.Value, key dal.Key) ([]dal.Value, error) {
+	if key != "" && key.Table() == t.ID {
+		if values := t.DecodeKey(scratch[:0], key); len(values) == len(t.Key) {
+			return values, nil
+		}
+	}
+	return nil, fmt.Errorf("%q is not a key of the table %s", key, t.Name)
+}
+
+func appendLiterals(sql []byte, columns []dal.Column, values []dal.Value) []byte {
+	for i, v := range values {
+		if i > 0 {
+			sql = append(sql, ',')
+		}
+		sql = appendLiteral(sql, columns[i].Kind, v)
+	}
+	return sql
+}
+
+func appendLiteral(sql []byte, kind dal.Kind, v dal.Value) []byte {
+	if kind == dal.Int {
+		return strconv.AppendInt(sql, v.Int, 10)
+	}
+	return append(hex.AppendEncode(append(sql, "x'"...), []byte(v.Bytes)), '\'')
+}
+
+func appendAll(sql []byte, parts ...string) []byte {
+	for _, part := range parts {
+		sql = append(sql, part...)
+	}
+	return sql
+}
