@@ -1,0 +1,153 @@
+package mysqltest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"time"
+)
+
+const (
+	startTimeout = 3 * time.Minute
+	pollInterval = 50 * time.Millisecond
+	logFile      = "mysqld.log"
+	pidFile      = "mysqld.pid"
+)
+
+// A process is a mysqld of our own.
+type process struct {
+	dir    string // holds all its files
+	cmd    *exec.Cmd
+	exited chan struct{}
+	err    error // set before exited is closed
+}
+
+// StartPrivate starts a server from the mysqld on PATH, on loopback and with its
+// files in a temporary directory. It syncs each commit, as a real one would.
+func StartPrivate() (*Server, error) {
+	mysqld, err := exec.LookPath("mysqld")
+	if err != nil {
+		return nil, ErrNoServer
+	}
+	dir, err := os.MkdirTemp("", "herdfs-mysql-")
+	if err != nil {
+		return nil, err
+	}
+	s, err := startIn(dir, mysqld)
+	if err != nil {
+		log, _ := os.ReadFile(filepath.Join(dir, logFile))
+		return nil, errors.Join(fmt.Errorf("start %s: %w\n%s", mysqld, err, log), os.RemoveAll(dir))
+	}
+	return s, nil
+}
+
+func startIn(dir, mysqld string) (*Server, error) {
+	common := []string{
+		"--no-defaults", // must come first
+		"--datadir=" + filepath.Join(dir, "data"),
+		"--log-error=" + filepath.Join(dir, logFile),
+		"--tmpdir=" + dir,
+		"--skip-log-bin",
+		"--performance-schema=OFF",
+	}
+	if os.Geteuid() == 0 {
+		common = append(common, "--user=root")
+	}
+	setup := spawn(dir, mysqld, slices.Concat(common, []string{"--initialize-insecure"}))
+	if <-setup.exited; setup.err != nil {
+		return nil, fmt.Errorf("initialize: %w", setup.err)
+	}
+
+	port, err := freePort()
+	if err != nil {
+		return nil, err
+	}
+	p := spawn(dir, mysqld, slices.Concat(common, []string{
+		"--bind-address=127.0.0.1",
+		"--port=" + port,
+		"--socket=mysqld.sock", // in the data directory, whose path may be too long for a socket
+		"--pid-file=" + filepath.Join(dir, pidFile),
+		"--mysqlx=OFF",
+		"--secure-file-priv=NULL",
+		"--max-connections=1000",
+		"--innodb-buffer-pool-size=1G",
+		"--innodb-flush-log-at-trx-commit=1",
+	}))
+	s, err := p.await("mysql://root@127.0.0.1:" + port + "/herdfs")
+	if err != nil {
+		p.kill()
+		return nil, err
+	}
+	s.private = p
+	return s, nil
+}
+
+func freePort() (string, error) {
+	l, err := new(net.ListenConfig).Listen(context.Background(), "tcp", "127.0.0.1:0")
+	if err != nil {
+		return "", err
+	}
+	_, port, err := net.SplitHostPort(l.Addr().String())
+	return port, errors.Join(err, l.Close())
+}
+
+// spawn starts mysqld. If it cannot, the process has exited with the error.
+func spawn(dir, mysqld string, args []string) *process {
+	p := &process{dir: dir, cmd: exec.CommandContext(context.Background(), mysqld, args...), exited: make(chan struct{})}
+	dieWithParent(p.cmd)
+	started := make(chan struct{})
+	go func() {
+		defer close(p.exited)
+		// To the kernel the parent is this thread, so it must outlive the child.
+		runtime.LockOSThread()
+		defer runtime.UnlockOSThread()
+		p.err = p.cmd.Start()
+		close(started)
+		if p.err == nil {
+			p.err = p.cmd.Wait()
+		}
+	}()
+	<-started
+	return p
+}
+
+// await connects to the process once it is ready.
+//
+// Someone else may have taken the port since it was chosen, so the port is not
+// tried until the PID file, which mysqld writes after binding, says it is ours.
+func (p *process) await(url string) (*Server, error) {
+	deadline := time.After(startTimeout)
+	for {
+		select {
+		case <-p.exited:
+			return nil, errors.Join(errors.New("it exited"), p.err)
+		case <-deadline:
+			return nil, fmt.Errorf("it was not ready after %v", startTimeout)
+		case <-time.After(pollInterval):
+		}
+		if readPID(filepath.Join(p.dir, pidFile)) != 0 {
+			return attach(url)
+		}
+	}
+}
+
+func (p *process) pid() int { return p.cmd.Process.Pid }
+
+// kill ends the process at once: its data is of no further use.
+func (p *process) kill() {
+	if p.cmd.Process != nil {
+		_ = p.cmd.Process.Kill() // fails only if it has exited
+	}
+	<-p.exited
+}
+
+func (p *process) stop() error {
+	p.kill()
+	return os.RemoveAll(p.dir)
+}

@@ -1,0 +1,81 @@
+// Package stores opens the store that a user names.
+package stores
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"regexp"
+	"strings"
+
+	"github.com/sirupsen/logrus"
+
+	"herdfs/dal"
+	"herdfs/dal/embedded"
+	"herdfs/dal/mysql"
+)
+
+// Options configure [Open]. The zero value is ready to use.
+type Options struct {
+	Log logrus.FieldLogger
+	// Dial connects to a database server. The default is the real network.
+	Dial func(ctx context.Context, addr string) (net.Conn, error)
+	// CacheSize is the embedded store's cache in bytes, or 0 for the default.
+	CacheSize int64
+}
+
+// urlStart matches the start of whatever was meant as a URL, even a mistyped
+// one, which must not become a directory named after a password.
+var urlStart = regexp.MustCompile(`^\s*(?:([A-Za-z][A-Za-z0-9+.:-]*):/+|(?i:(mysql)):)`)
+
+// Open opens the store that spec names: a mysql:// URL, or a directory.
+func Open(ctx context.Context, spec string, layouts []*dal.Layout, opts Options) (dal.Store, error) {
+	switch scheme, _ := splitScheme(spec); {
+	case scheme == "":
+		return asStore(embedded.Open(spec, layouts, embedded.Options{Log: opts.Log, CacheSize: opts.CacheSize}))
+	case strings.EqualFold(scheme, "mysql"):
+		return asStore(mysql.Open(ctx, spec, layouts, mysql.Options{Log: opts.Log, Dial: opts.Dial}))
+	default:
+		return nil, fmt.Errorf("a store with the scheme %q is not supported: give a directory or a mysql:// URL", scheme)
+	}
+}
+
+// asStore keeps a nil pointer from becoming a store that is not nil.
+func asStore[S dal.Store](store S, err error) (dal.Store, error) {
+	if err != nil {
+		return nil, err
+	}
+	return store, nil
+}
+
+// Redact returns spec without its password, or any parameters that might hold
+// one. It errs towards hiding too much of a malformed URL.
+func Redact(spec string) string {
+	const hidden = "xxxxx"
+	scheme, rest := splitScheme(spec)
+	if scheme == "" {
+		return spec
+	}
+	start := spec[:len(spec)-len(rest)]
+	at, query := strings.LastIndexByte(rest, '@'), strings.IndexByte(rest, '?')
+	if query >= 0 && query < at { // either may be part of a password
+		return start + hidden
+	}
+	if query >= 0 {
+		rest = rest[:query+1] + hidden
+	}
+	if user, _, ok := strings.Cut(rest[:max(at, 0)], ":"); ok {
+		rest = user + ":" + hidden + rest[at:]
+	}
+	return start + rest
+}
+
+// splitScheme returns an empty scheme if spec is a directory.
+func splitScheme(spec string) (scheme, rest string) {
+	match := urlStart.FindStringSubmatch(spec)
+	if match == nil {
+		return "", spec
+	}
+	scheme, _, _ = strings.Cut(match[1]+match[2], ":")
+	return scheme, spec[len(match[0]):]
+}
