@@ -24,7 +24,8 @@ const (
 // Options configures one of Apache's servers.
 type Options struct {
 	// Dir holds the server's configuration (conf), storage (name or data) and
-	// output (log). Starting again with the same Dir is a restart.
+	// output (log). Starting again with the same Dir is a restart. Clients can
+	// use conf too.
 	Dir string
 	// Addr is the loopback address to serve on. The default is a free port.
 	Addr string
@@ -114,7 +115,10 @@ func (o *Options) configure(webapp string, settings map[string]string) error {
 	}
 	settings["hadoop.tmp.dir"] = filepath.Join(o.Dir, "tmp")
 	maps.Copy(settings, o.Settings)
-	return WriteSite(filepath.Join(o.confDir(), "hdfs-site.xml"), settings)
+	return errors.Join(
+		WriteSite(filepath.Join(o.confDir(), "core-site.xml"), settings),
+		WriteSite(filepath.Join(o.confDir(), "hdfs-site.xml"), settings),
+	)
 }
 
 func (o *Options) format(ctx context.Context) error {

@@ -4,6 +4,7 @@ package hadooptest_test
 
 import (
 	"context"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -17,7 +18,8 @@ import (
 func TestApacheCluster(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Minute)
 	defer cancel()
-	namenode, err := hadooptest.StartNamenode(ctx, hadooptest.Options{Dir: t.TempDir()})
+	dir := t.TempDir()
+	namenode, err := hadooptest.StartNamenode(ctx, hadooptest.Options{Dir: dir})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -40,7 +42,7 @@ func TestApacheCluster(t *testing.T) {
 	}
 
 	const text = "some bytes"
-	put, err := hadooptest.Shell(ctx, "", "-put", "-", "hdfs://"+namenode.Addr+"/file")
+	put, err := hadooptest.Shell(ctx, filepath.Join(dir, "conf"), "-put", "-", "/file")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -91,6 +91,7 @@ func Java(ctx context.Context, name, confDir string, args ...string) (*exec.Cmd,
 }
 
 // Shell returns the command "hdfs dfs args...", with a JVM tuned for a short life.
+// confDir must hold a core-site.xml.
 func Shell(ctx context.Context, confDir string, args ...string) (*exec.Cmd, error) {
 	return Java(ctx, "hadoop", confDir, append(shortLived("org.apache.hadoop.fs.FsShell"), args...)...)
 }
