@@ -1,0 +1,72 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	// tick is the unit of CPU time in /proc, whatever the kernel's own rate.
+	tick = 10 * time.Millisecond
+
+	// A server is quiet in a window if it uses no more than quietCPU in it.
+	window   = 100 * time.Millisecond
+	quietCPU = 3 * tick
+	maxDrain = 10 * time.Second
+)
+
+// cpuClock reads the CPU time that something has used so far.
+type cpuClock func() (time.Duration, error)
+
+// processes returns the clock of some processes' user and system time together.
+func processes(pids []int) cpuClock {
+	return func() (total time.Duration, _ error) {
+		for _, pid := range pids {
+			stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+			if err != nil {
+				return 0, fmt.Errorf("read CPU time: %w", err)
+			}
+			used, err := parseStat(string(stat))
+			if err != nil {
+				return 0, err
+			}
+			total += used
+		}
+		return total, nil
+	}
+}
+
+// parseStat reads the CPU time in a line of /proc/PID/stat.
+func parseStat(stat string) (used time.Duration, _ error) {
+	// Fields are counted from the end of the command's name, which may hold anything.
+	const utime, stime = 11, 12
+	fields := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:])
+	if len(fields) <= stime {
+		return 0, fmt.Errorf("no CPU time in %q", stat)
+	}
+	for _, field := range []string{fields[utime], fields[stime]} {
+		ticks, err := strconv.Atoi(field)
+		if err != nil {
+			return 0, fmt.Errorf("no CPU time in %q: %w", stat, err)
+		}
+		used += time.Duration(ticks) * tick
+	}
+	return used, nil
+}
+
+// awaitQuiet waits, for at most maxDrain, until a server has finished its
+// background work. It returns for how long the server was busy, and its clock.
+func awaitQuiet(clock cpuClock) (busy, now time.Duration, err error) {
+	now, err = clock()
+	for start := time.Now(); err == nil && busy < maxDrain; busy = time.Since(start) {
+		before := now
+		time.Sleep(window)
+		if now, err = clock(); now-before <= quietCPU {
+			break
+		}
+	}
+	return busy, now, err
+}
