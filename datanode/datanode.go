@@ -1,0 +1,230 @@
+// Package datanode runs an HDFS datanode. It keeps replicas in Hadoop's disk
+// layout and speaks only Hadoop's protocols, so it serves under a HerdFS
+// namenode and under Apache's alike.
+package datanode
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"herdfs/datanode/internal/dataserver"
+	"herdfs/datanode/internal/replicas"
+	"herdfs/datanode/internal/reporting"
+	"herdfs/internal/config"
+	"herdfs/internal/disk"
+	"herdfs/internal/hdfspb"
+	"herdfs/internal/host"
+)
+
+// Options configure a datanode. Every field may be left zero.
+type Options struct {
+	// ConfDir holds Hadoop's core-site.xml and hdfs-site.xml.
+	ConfDir string
+	// Settings override those in ConfDir.
+	Settings map[string]string
+	// Log defaults to logrus's standard logger.
+	Log logrus.FieldLogger
+
+	// Now, Listen and Dial replace the machine's wall clock and TCP.
+	Now    func() time.Time
+	Listen func(ctx context.Context, addr string) (net.Listener, error)
+	Dial   func(ctx context.Context, addr string) (net.Conn, error)
+	// Disk replaces the machine's file systems, in HerdFS's own tests.
+	Disk disk.FS
+}
+
+// Node is a running datanode.
+type Node struct {
+	transferAddr string
+	services     []*service
+	stop         context.CancelFunc
+	done         chan struct{}
+
+	// Both are final once done is closed.
+	failure  error
+	closeErr error
+}
+
+// service is the node's standing with one nameservice.
+type service struct {
+	*reporting.Service
+	ended chan struct{}
+	err   error // final once ended is closed
+}
+
+// Start locks the data directories, opens the ports and returns. It does not wait
+// for a namenode: the node tries to reach each for as long as it runs. The context
+// bounds only the start.
+func Start(ctx context.Context, opts Options) (*Node, error) {
+	s, err := readSettings(opts.ConfDir, opts.Settings)
+	if err != nil {
+		return nil, err
+	}
+	if s.hostname == "" {
+		if s.hostname, err = os.Hostname(); err != nil {
+			return nil, fmt.Errorf("set dfs.datanode.hostname: %w", err)
+		}
+	}
+	if opts.Log == nil {
+		opts.Log = logrus.StandardLogger()
+	}
+	if opts.Disk == nil {
+		opts.Disk = disk.Real{}
+	}
+	machine := host.Host{Now: opts.Now, Listen: opts.Listen, Dial: opts.Dial}.OrReal()
+
+	s.store.FS, s.store.Log = opts.Disk, opts.Log
+	store, err := replicas.Open(s.store)
+	if err != nil {
+		return nil, err
+	}
+	transferPort, err := listen(ctx, machine, keyTransferAddr, s.transferAddr)
+	if err != nil {
+		return nil, errors.Join(err, store.Close())
+	}
+	ipcPort, err := listen(ctx, machine, keyIPCAddr, s.ipcAddr)
+	if err != nil {
+		return nil, errors.Join(err, transferPort.Close(), store.Close())
+	}
+
+	s.transfer.Store, s.transfer.Log, s.transfer.Dial = store, opts.Log, machine.Dial
+	transfers := dataserver.New(s.transfer)
+	s.reporting.Store, s.reporting.Log, s.reporting.Host = store, opts.Log, machine
+	s.reporting.User, s.reporting.Transfers = config.UserName(), transfers.Active
+	s.reporting.ID = &hdfspb.DatanodeID{
+		DatanodeUuid: new(store.DatanodeID()),
+		HostName:     &s.hostname,
+		IpAddr:       new(transferPort.addr.Addr().String()),
+		XferPort:     new(uint32(transferPort.addr.Port())),
+		IpcPort:      new(uint32(ipcPort.addr.Port())),
+		InfoPort:     new(uint32), // there is no HTTP server
+	}
+
+	running, stop := context.WithCancel(context.WithoutCancel(ctx))
+	n := &Node{transferAddr: transferPort.addr.String(), stop: stop, done: make(chan struct{})}
+	for _, ns := range s.nameservices {
+		n.services = append(n.services, &service{Service: reporting.New(ns.Addrs, s.reporting), ended: make(chan struct{})})
+	}
+	opts.Log.WithFields(logrus.Fields{"uuid": store.DatanodeID(), "transfer": n.transferAddr, "ipc": ipcPort.addr.String()}).
+		Info("datanode started")
+	go func() {
+		defer close(n.done)
+		n.failure = runTogether(running,
+			func(ctx context.Context) error { return transfers.Serve(ctx, transferPort) },
+			func(ctx context.Context) error { return serveIPC(ctx, newIPCServer(store, opts.Log), ipcPort) },
+			n.report)
+		n.closeErr = store.Close()
+	}()
+	return n, nil
+}
+
+// port is a listener and the address that it was given.
+type port struct {
+	net.Listener
+	addr netip.AddrPort
+}
+
+func listen(ctx context.Context, machine host.Host, key, addr string) (port, error) {
+	l, err := machine.Listen(ctx, addr)
+	if err != nil {
+		return port{}, fmt.Errorf("%s: %w", key, err)
+	}
+	bound, err := netip.ParseAddrPort(l.Addr().String())
+	if err != nil {
+		return port{}, errors.Join(fmt.Errorf("%s: %w", key, err), l.Close())
+	}
+	if bound.Addr().IsUnspecified() {
+		bound = netip.AddrPortFrom(netip.IPv4Unspecified(), bound.Port()) // as Hadoop writes it
+	}
+	return port{l, bound}, nil
+}
+
+// runTogether runs parts until one returns, then stops the rest and waits.
+func runTogether(ctx context.Context, parts ...func(context.Context) error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	errs := make([]error, len(parts))
+	var running sync.WaitGroup
+	for i, part := range parts {
+		running.Go(func() {
+			defer cancel()
+			errs[i] = part(ctx)
+		})
+	}
+	running.Wait()
+	return errors.Join(errs...)
+}
+
+// report runs for as long as any nameservice will have the node.
+func (n *Node) report(ctx context.Context) error {
+	var running sync.WaitGroup
+	for _, s := range n.services {
+		running.Go(func() {
+			defer close(s.ended)
+			s.err = s.Run(ctx)
+		})
+	}
+	running.Wait()
+	if ctx.Err() != nil {
+		return nil
+	}
+	var err error
+	for _, s := range n.services {
+		err = errors.Join(err, s.err)
+	}
+	return err
+}
+
+// WaitReady waits until the node has registered with a namenode of every
+// nameservice and that namenode has accepted its full block report. It fails if
+// a nameservice refuses the node, the node stops, or ctx ends.
+func (n *Node) WaitReady(ctx context.Context) error {
+	for _, s := range n.services {
+		select {
+		case <-s.Ready():
+		case <-s.ended:
+			if s.err != nil {
+				return s.err
+			}
+			<-n.done
+			return errors.Join(errors.New("the datanode has stopped"), n.failure)
+		case <-ctx.Done():
+			return fmt.Errorf("no namenode has accepted the datanode yet: %w", context.Cause(ctx))
+		}
+	}
+	return nil
+}
+
+// TransferAddr returns the host:port on which the node serves block data.
+func (n *Node) TransferAddr() string { return n.transferAddr }
+
+// Done is closed once the node has stopped, by [Node.Close] or by itself, and has
+// released its ports and directories.
+func (n *Node) Done() <-chan struct{} { return n.done }
+
+// Err returns why the node stopped by itself, as it does when every namenode has
+// refused it. It is nil while the node runs, and if it was closed.
+func (n *Node) Err() error {
+	select {
+	case <-n.done:
+		return n.failure
+	default:
+		return nil
+	}
+}
+
+// Close stops the node and waits for it. Transfers in progress are cut, and what
+// they had acknowledged stays on disk. Close may be called more than once.
+func (n *Node) Close() error {
+	n.stop()
+	<-n.done
+	return n.closeErr
+}

@@ -1,0 +1,116 @@
+package dataserver
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"strconv"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"herdfs/internal/hdfspb"
+	"herdfs/internal/transfer"
+)
+
+// timeoutPerNode is added to a mirror's timeouts for each node downstream, so
+// that the node next to a silent one gives up first and blames the right one.
+const timeoutPerNode = 5 * time.Second
+
+// linkError is the failure of a node downstream while a pipeline is set up.
+type linkError struct {
+	// addr is compared as text with what the client knows, to find the node.
+	addr  string
+	cause error
+}
+
+func (e *linkError) Error() string { return fmt.Sprintf("datanode %q: %v", e.addr, e.cause) }
+
+// mirror is the connection to the next node of a pipeline.
+type mirror struct {
+	*conn
+	addr string
+}
+
+// dialMirror sets up the rest of the pipeline. Its error is a [*linkError].
+func (s *Server) dialMirror(ctx context.Context, req *hdfspb.OpWriteBlock) (*mirror, error) {
+	id := req.Targets[0].GetId()
+	port := strconv.FormatUint(uint64(id.GetXferPort()), 10)
+	link, addr := id.GetIpAddr()+":"+port, net.JoinHostPort(id.GetIpAddr(), port)
+	if s.opts.UseHostnames {
+		addr = net.JoinHostPort(id.GetHostName(), port)
+	}
+	extend := func(timeout time.Duration) time.Duration {
+		if timeout == 0 {
+			return 0
+		}
+		return timeout + timeoutPerNode*time.Duration(len(req.Targets))
+	}
+	readTimeout := extend(s.opts.ReadTimeout)
+
+	raw, err := s.dial(ctx, addr, readTimeout)
+	if err != nil {
+		return nil, &linkError{link, err}
+	}
+	m := &mirror{newConn(ctx, raw, readTimeout, extend(s.opts.WriteTimeout)), link}
+	var resp hdfspb.BlockOpResponse
+	if err = transfer.WriteRequest(m, transfer.OpWriteBlock, nextHop(req)); err == nil {
+		err = transfer.ReadMessage(m.in, &resp)
+	}
+	if err == nil && resp.GetStatus() != hdfspb.Status_SUCCESS {
+		err = fmt.Errorf("%s: %q", resp.GetStatus(), resp.GetMessage())
+	}
+	if err != nil {
+		m.close()
+		return nil, &linkError{cmp.Or(resp.GetFirstBadLink(), link), err}
+	}
+	return m, nil
+}
+
+func (s *Server) dial(ctx context.Context, addr string, timeout time.Duration) (net.Conn, error) {
+	if timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, timeout)
+		defer cancel()
+	}
+	return s.opts.Dial(ctx, addr)
+}
+
+// nextHop returns req as its first target should receive it.
+func nextHop(req *hdfspb.OpWriteBlock) *hdfspb.OpWriteBlock {
+	next := proto.CloneOf(req)
+	next.ProtoReflect().SetUnknown(nil) // lists that we do not know would be off by one
+	next.Targets = next.Targets[1:]
+	next.StorageType, next.TargetStorageTypes = shift(next.TargetStorageTypes)
+	next.StorageId, next.TargetStorageIds = shift(next.TargetStorageIds)
+	return next
+}
+
+func shift[T any](list []T) (first *T, rest []T) {
+	if len(list) == 0 {
+		return nil, nil
+	}
+	return &list[0], list[1:]
+}
+
+// await returns what the nodes downstream say of a packet, nearest first, and an
+// error unless they all have it. A mirror that cannot say is itself at fault.
+func (m *mirror) await(seqno int64) ([]hdfspb.Status, error) {
+	var ack hdfspb.PipelineAck
+	err := transfer.ReadMessage(m.in, &ack)
+	switch {
+	case err != nil:
+	case slices.ContainsFunc(ack.Reply, func(s hdfspb.Status) bool { return s != hdfspb.Status_SUCCESS }):
+		return ack.Reply, fmt.Errorf("the pipeline from %q answered packet %d with %v", m.addr, seqno, ack.Reply)
+	case ack.GetSeqno() != seqno:
+		err = fmt.Errorf("it answered packet %d instead", ack.GetSeqno())
+	case len(ack.Reply) == 0:
+		err = errors.New("its ack has no status")
+	default:
+		return ack.Reply, nil
+	}
+	return []hdfspb.Status{hdfspb.Status_ERROR}, fmt.Errorf("no ack of packet %d from %q: %w", seqno, m.addr, err)
+}

@@ -1,0 +1,186 @@
+package reporting
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"herdfs/datanode/internal/replicas"
+	"herdfs/datanode/internal/volume"
+	"herdfs/internal/hdfspb"
+)
+
+const (
+	// softwareVersion is the Hadoop release whose protocol we speak. Apache's
+	// namenode refuses a datanode with a version below its minimum.
+	softwareVersion = "3.4.2"
+
+	// firstBackoff doubles with each failure, up to the heartbeat interval.
+	firstBackoff = 20 * time.Millisecond
+	// complaintInterval keeps an absent namenode from filling the log.
+	complaintInterval = time.Minute
+)
+
+// actor talks to one namenode. It makes one call at a time, which is what keeps
+// incremental and full reports in order.
+type actor struct {
+	service *Service
+	log     logrus.FieldLogger
+	link    link
+	changes *changeQueue
+
+	// Set by register. A nil registration means that it is due.
+	registration *hdfspb.DatanodeRegistration
+	pool         *replicas.Pool
+	capabilities uint64
+
+	nextHeartbeat  time.Time
+	nextFullReport time.Time
+	lastReportID   int64
+}
+
+// run returns nil when ctx ends, or else the final error.
+func (a *actor) run(ctx context.Context) error {
+	defer a.link.close()
+	backoff := firstBackoff
+	var complained time.Time
+	for {
+		err := a.step(ctx)
+		if ctx.Err() != nil {
+			return nil
+		}
+		if _, final := errors.AsType[finalError](err); final {
+			return err
+		}
+		wait, wake := time.Until(a.nextHeartbeat), a.changes.urgent
+		if err == nil {
+			backoff, complained = firstBackoff, time.Time{}
+		} else {
+			if time.Since(complained) > complaintInterval {
+				a.log.WithError(err).Warn("cannot report to namenode; will keep trying")
+				complained = time.Now()
+			}
+			// A heartbeat goes first: its answer may say to register again.
+			a.nextHeartbeat = time.Time{}
+			wait, wake = backoff/2+rand.N(backoff/2), nil
+			backoff = min(2*backoff, max(firstBackoff, a.service.opts.HeartbeatInterval))
+		}
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-wake:
+		case <-time.After(wait):
+		}
+	}
+}
+
+// step makes whichever calls are due.
+func (a *actor) step(ctx context.Context) (err error) {
+	if a.registration == nil {
+		if err := a.register(ctx); err != nil {
+			return err
+		}
+	}
+	var lease uint64
+	if !time.Now().Before(a.nextHeartbeat) {
+		if lease, err = a.heartbeat(ctx); err != nil {
+			return err
+		}
+	}
+	if err := a.reportChanges(ctx); err != nil || lease == 0 {
+		return err
+	}
+	return a.reportAll(ctx, lease)
+}
+
+func (a *actor) register(ctx context.Context) error {
+	var version hdfspb.VersionResponse
+	err := a.link.call(ctx, callTimeout, "versionRequest", &hdfspb.VersionRequest{}, &version)
+	if err != nil {
+		return err
+	}
+	info := version.GetInfo().GetStorageInfo()
+	a.capabilities = version.GetInfo().GetCapabilities()
+	a.pool, err = a.service.join(ctx, volume.Namespace{
+		ClusterID: info.GetClusterId(),
+		PoolID:    version.GetInfo().GetBlockPoolId(),
+		ID:        int32(info.GetNamespaceId()),
+		CTime:     int64(info.GetCTime()),
+	})
+	if err != nil {
+		return finalError{err}
+	}
+
+	layout := int32(volume.LayoutVersion)
+	req := &hdfspb.RegisterDatanodeRequest{Registration: &hdfspb.DatanodeRegistration{
+		DatanodeId: a.service.opts.ID,
+		StorageInfo: &hdfspb.StorageInfo{
+			LayoutVersion: new(uint32(layout)), NamespaceId: info.NamespaceId, ClusterId: info.ClusterId, CTime: info.CTime,
+		},
+		Keys: &hdfspb.ExportedBlockKeys{
+			IsBlockTokenEnabled: new(false), KeyUpdateInterval: new(uint64), TokenLifeTime: new(uint64),
+			CurrentKey: &hdfspb.BlockKey{KeyId: new(uint32), ExpiryDate: new(uint64)},
+		},
+		SoftwareVersion: new(softwareVersion),
+	}}
+	var resp hdfspb.RegisterDatanodeResponse
+	if err := a.link.call(ctx, callTimeout, "registerDatanode", req, &resp); err != nil {
+		return err
+	}
+	if resp.GetRegistration().GetKeys().GetIsBlockTokenEnabled() {
+		return finalError{errors.New("it requires block access tokens, which this datanode does not support")}
+	}
+	// The namenode's copy has the address at which it sees us.
+	a.registration = resp.GetRegistration()
+	a.nextHeartbeat, a.nextFullReport = time.Time{}, time.Time{}
+	a.log.WithField("pool", a.pool.Namespace().PoolID).Info("registered with namenode")
+	return nil
+}
+
+// heartbeat returns a lease for a full report, or zero if none was granted.
+func (a *actor) heartbeat(ctx context.Context) (lease uint64, err error) {
+	now := time.Now()
+	a.nextHeartbeat = now.Add(a.service.opts.HeartbeatInterval)
+	if a.changes.takeOverflow() {
+		a.nextFullReport = time.Time{}
+	}
+	req := &hdfspb.HeartbeatRequest{
+		Registration:                a.registration,
+		XceiverCount:                new(uint32(a.service.opts.Transfers())),
+		RequestFullBlockReportLease: new(!now.Before(a.nextFullReport)),
+	}
+	for _, slice := range a.pool.Slices() {
+		// A volume that cannot be measured is reported as full, not as failed:
+		// its replicas may well be sound.
+		space, err := slice.Volume.Space()
+		if err != nil {
+			a.log.WithError(err).Warn("cannot measure a volume")
+		}
+		req.Reports = append(req.Reports, &hdfspb.StorageReport{
+			StorageUuid:   &slice.Volume.StorageID,
+			Storage:       storageOf(slice),
+			Capacity:      new(uint64(space.Capacity)),
+			DfsUsed:       new(uint64(space.Used)),
+			NonDfsUsed:    new(uint64(space.Other)),
+			Remaining:     new(uint64(space.Remaining)),
+			BlockPoolUsed: new(uint64(max(0, slice.Used()))),
+		})
+	}
+	var resp hdfspb.HeartbeatResponse
+	if err := a.link.call(ctx, callTimeout, "sendHeartbeat", req, &resp); err != nil {
+		return 0, err
+	}
+	a.service.claim(a, resp.GetHaStatus())
+	return resp.GetFullBlockReportLeaseId(), a.execute(ctx, resp.Cmds...)
+}
+
+func storageOf(slice *volume.Slice) *hdfspb.DatanodeStorage {
+	return &hdfspb.DatanodeStorage{
+		StorageUuid: &slice.Volume.StorageID,
+		State:       hdfspb.DatanodeStorage_NORMAL.Enum(),
+		StorageType: slice.Volume.Type.Enum(),
+	}
+}

@@ -1,0 +1,78 @@
+package reporting
+
+import (
+	"context"
+	"errors"
+	"math"
+
+	"github.com/sirupsen/logrus"
+
+	"herdfs/datanode/internal/replicas"
+	"herdfs/internal/hdfspb"
+)
+
+const (
+	// maxQueuedDeletions counts commands, each of about a thousand blocks.
+	maxQueuedDeletions = 1024
+	// silentDeletion, as a block's length, asks that its deletion not be reported.
+	silentDeletion = math.MaxInt64
+)
+
+var errRegister = errors.New("it asks this datanode to register again")
+
+// deletion is an INVALIDATE command. Deleting files is slow, so it is done away
+// from the heartbeats.
+type deletion struct {
+	pool   *replicas.Pool
+	blocks []*hdfspb.Block
+}
+
+// execute carries out a namenode's commands. Any namenode may ask the node to
+// register; the rest is for the one that is obeyed.
+func (a *actor) execute(ctx context.Context, commands ...*hdfspb.DatanodeCommand) error {
+	for _, cmd := range commands {
+		switch kind := cmd.GetCmdType(); {
+		case kind == hdfspb.DatanodeCommand_RegisterCommand:
+			a.registration = nil
+			return errRegister
+		case kind == hdfspb.DatanodeCommand_NullDatanodeCommand, kind == hdfspb.DatanodeCommand_FinalizeCommand:
+			// No volume with an upgrade to finalize is ever opened.
+		case !a.service.obeys(a):
+			a.log.WithField("command", kind).Warn("ignoring a command from a namenode that is not the active one")
+		case kind == hdfspb.DatanodeCommand_BlockCommand:
+			a.executeBlockCommand(ctx, cmd.GetBlkCmd())
+		default:
+			a.log.WithField("command", kind).Warn("refusing a command that this datanode does not support")
+		}
+	}
+	return nil
+}
+
+func (a *actor) executeBlockCommand(ctx context.Context, cmd *hdfspb.BlockCommand) {
+	switch {
+	case cmd.GetBlockPoolId() != a.pool.Namespace().PoolID:
+		a.log.WithField("pool", cmd.GetBlockPoolId()).Warn("refusing a command for another block pool")
+	case cmd.GetAction() != hdfspb.BlockCommand_INVALIDATE:
+		a.log.WithField("command", cmd.GetAction()).Warn("refusing a command that this datanode does not support")
+	default:
+		select {
+		case a.service.deletions <- deletion{a.pool, cmd.Blocks}:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (s *Service) runDeletions(ctx context.Context) {
+	for d := range s.deletions {
+		for _, b := range d.blocks {
+			if ctx.Err() != nil {
+				return
+			}
+			id := int64(b.GetBlockId())
+			if err := d.pool.Delete(id, int64(b.GetGenStamp()), b.GetNumBytes() != silentDeletion); err != nil {
+				s.opts.Log.WithError(err).WithFields(logrus.Fields{"pool": d.pool.Namespace().PoolID, "block": id}).
+					Warn("replica not deleted")
+			}
+		}
+	}
+}

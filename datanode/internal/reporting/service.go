@@ -1,0 +1,140 @@
+// Package reporting is a datanode's side of DatanodeProtocol: it registers with
+// namenodes, tells them what the node holds, and carries out their commands.
+//
+// A [Service] stands for one nameservice and its block pool. It runs an actor
+// for each namenode. Every actor reports, but only one namenode is obeyed.
+package reporting
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"herdfs/datanode/internal/replicas"
+	"herdfs/datanode/internal/volume"
+	"herdfs/internal/hdfspb"
+	"herdfs/internal/host"
+)
+
+// Options are what the services of a datanode share.
+type Options struct {
+	Store *replicas.Store
+	Log   logrus.FieldLogger
+	Host  host.Host
+	User  string
+	ID    *hdfspb.DatanodeID
+	// Transfers returns the node's load.
+	Transfers func() int
+
+	HeartbeatInterval  time.Duration
+	FullReportInterval time.Duration
+	// SplitThreshold is the number of replicas from which a full report is sent
+	// a volume at a time.
+	SplitThreshold int
+}
+
+// Service serves the namenodes of one nameservice.
+type Service struct {
+	opts      Options
+	actors    []*actor
+	deletions chan deletion
+	ready     chan struct{}
+	markReady func()
+
+	joinMu sync.Mutex
+	pool   *replicas.Pool // nil until a namenode has answered
+
+	activeMu   sync.Mutex
+	active     *actor // whose namenode is obeyed, if any
+	activeTxid int64  // of the last claim that was accepted
+}
+
+// New returns a service for the namenodes at addrs.
+func New(addrs []string, opts Options) *Service {
+	s := &Service{opts: opts, deletions: make(chan deletion, maxQueuedDeletions), ready: make(chan struct{}), activeTxid: -1}
+	s.markReady = sync.OnceFunc(func() { close(s.ready) })
+	for _, addr := range addrs {
+		s.actors = append(s.actors, &actor{
+			service: s,
+			log:     opts.Log.WithField("namenode", addr),
+			link:    link{addr: addr, opts: &s.opts},
+			changes: newChangeQueue(),
+		})
+	}
+	return s
+}
+
+// Ready is closed once a namenode has accepted a full report.
+func (s *Service) Ready() <-chan struct{} { return s.ready }
+
+// Run serves until ctx ends, and then returns nil. It returns sooner, with the
+// reasons, if every namenode has refused this node or been refused by it.
+func (s *Service) Run(ctx context.Context) error {
+	var deleter, actors sync.WaitGroup
+	deleter.Go(func() { s.runDeletions(ctx) })
+	errs := make([]error, len(s.actors))
+	for i, a := range s.actors {
+		actors.Go(func() {
+			if err := a.run(ctx); err != nil {
+				a.log.WithError(err).Error("giving up on a namenode")
+				errs[i] = fmt.Errorf("namenode %s: %w", a.link.addr, err)
+			}
+		})
+	}
+	actors.Wait()
+	close(s.deletions)
+	deleter.Wait()
+	if ctx.Err() != nil {
+		return nil
+	}
+	return errors.Join(errs...)
+}
+
+// join returns the service's pool. The first namenode to answer decides which
+// that is, and the others must agree.
+func (s *Service) join(ctx context.Context, ns volume.Namespace) (*replicas.Pool, error) {
+	s.joinMu.Lock()
+	defer s.joinMu.Unlock()
+	if s.pool == nil {
+		var err error
+		s.pool, err = s.opts.Store.AddPool(ctx, ns, func(c replicas.Change) {
+			for _, a := range s.actors {
+				a.changes.add(c)
+			}
+		})
+		return s.pool, err
+	}
+	if have := s.pool.Namespace(); have != ns {
+		return nil, fmt.Errorf("it serves %s, but this nameservice is %s", ns, have)
+	}
+	return s.pool, nil
+}
+
+// claim applies what a namenode says of its own state. A namenode takes over
+// only with a transaction id above the last accepted, so one that was deposed
+// and does not know it cannot win the datanode back.
+func (s *Service) claim(a *actor, status *hdfspb.NNHAStatusHeartbeat) {
+	s.activeMu.Lock()
+	defer s.activeMu.Unlock()
+	claims, txid := status.GetState() == hdfspb.NNHAStatusHeartbeat_ACTIVE, int64(status.GetTxid())
+	switch {
+	case s.active == a && claims:
+		s.activeTxid = max(s.activeTxid, txid)
+	case s.active == a:
+		a.log.Info("namenode is no longer active")
+		s.active = nil
+	case claims && txid > s.activeTxid:
+		a.log.WithField("txid", txid).Info("obeying namenode")
+		s.active, s.activeTxid = a, txid
+	}
+}
+
+func (s *Service) obeys(a *actor) bool {
+	s.activeMu.Lock()
+	defer s.activeMu.Unlock()
+	return s.active == a
+}

@@ -1,0 +1,105 @@
+package datanode
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+	"time"
+
+	"herdfs/datanode/internal/dataserver"
+	"herdfs/datanode/internal/replicas"
+	"herdfs/datanode/internal/reporting"
+	"herdfs/datanode/internal/volume"
+	"herdfs/internal/config"
+)
+
+const (
+	keyDataDir      = "dfs.datanode.data.dir"
+	keyReserved     = "dfs.datanode.du.reserved"
+	keyTransferAddr = "dfs.datanode.address"
+	keyIPCAddr      = "dfs.datanode.ipc.address"
+)
+
+// settings is a datanode's configuration. Its options hold only what can be
+// configured; Start wires in the rest.
+type settings struct {
+	transferAddr string
+	ipcAddr      string
+	hostname     string
+	nameservices []config.Nameservice
+
+	store     replicas.Options
+	transfer  dataserver.Options
+	reporting reporting.Options
+}
+
+func readSettings(dir string, overrides map[string]string) (settings, error) {
+	conf, err := config.Load(dir, overrides)
+	if err != nil {
+		return settings{}, err
+	}
+	r := conf.Reader()
+	r.RefuseSecurity()
+	s := settings{
+		transferAddr: r.Addr(keyTransferAddr, "0.0.0.0:9866"),
+		ipcAddr:      r.Addr(keyIPCAddr, "0.0.0.0:9867"),
+		hostname:     r.String("dfs.datanode.hostname", ""),
+		nameservices: r.Namenodes(),
+		store: replicas.Options{
+			Locations:   readLocations(r),
+			SyncOnClose: r.Bool("dfs.datanode.synconclose", false),
+		},
+		transfer: dataserver.Options{
+			MaxTransfers: r.Int("dfs.datanode.max.transfer.threads", 4096, 1, math.MaxInt32),
+			ReadTimeout:  readTimeout(r, "dfs.client.socket-timeout", time.Minute),
+			WriteTimeout: readTimeout(r, "dfs.datanode.socket.write.timeout", 8*time.Minute),
+			KeepAlive:    readTimeout(r, "dfs.datanode.socket.reuse.keepalive", 4*time.Second),
+			UseHostnames: r.Bool("dfs.datanode.use.datanode.hostname", false),
+		},
+		reporting: reporting.Options{
+			HeartbeatInterval:  readInterval(r, "dfs.heartbeat.interval", 3*time.Second, time.Second),
+			FullReportInterval: readInterval(r, "dfs.blockreport.intervalMsec", 6*time.Hour, time.Millisecond),
+			SplitThreshold:     r.Int("dfs.blockreport.split.threshold", 1_000_000, 0, math.MaxInt),
+		},
+	}
+	return s, r.Err()
+}
+
+func readLocations(r *config.Reader) []volume.Location {
+	entries := r.Strings(keyDataDir)
+	if len(entries) == 0 {
+		entries = []string{r.String(keyDataDir, "file://${hadoop.tmp.dir}/dfs/data")}
+	}
+	reserved := r.Size(keyReserved, 0, 0, math.MaxInt64)
+	var locations []volume.Location
+	seen := map[string]bool{}
+	for _, entry := range entries {
+		loc, err := volume.ParseLocation(entry)
+		if err != nil {
+			r.Fail(keyDataDir, err)
+		} else if seen[loc.Dir] {
+			r.Fail(keyDataDir, fmt.Errorf("%q is listed twice", loc.Dir))
+		}
+		seen[loc.Dir] = true
+		loc.Reserved = r.Size(keyReserved+"."+strings.ToLower(loc.Type.String()), reserved, 0, math.MaxInt64)
+		locations = append(locations, loc)
+	}
+	return locations
+}
+
+func readTimeout(r *config.Reader, key string, def time.Duration) time.Duration {
+	d := r.Duration(key, def, time.Millisecond)
+	if d < 0 {
+		r.Fail(key, errors.New("must not be negative"))
+	}
+	return d
+}
+
+func readInterval(r *config.Reader, key string, def, unit time.Duration) time.Duration {
+	d := r.Duration(key, def, unit)
+	if d <= 0 {
+		r.Fail(key, errors.New("must be positive"))
+	}
+	return d
+}

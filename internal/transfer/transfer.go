@@ -1,0 +1,138 @@
+// Package transfer is the codec of HDFS's data-transfer protocol: requests,
+// packets and the checksums in them. It holds no policy and opens no socket.
+//
+// A request is a version, an op and one message. Block data then flows as
+// packets, and a write is answered by one PipelineAck for each. No buffer here
+// grows faster than bytes arrive, whatever a length field claims.
+package transfer
+
+import (
+	"bufio"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+)
+
+const (
+	version = 28
+	// saslMagic opens a connection, in place of the version, when the peer wants
+	// authentication or encryption.
+	saslMagic = 0xDEAD
+
+	maxMessageSize = 1 << 20
+)
+
+// ErrMalformed is wrapped by errors about bytes that break the protocol, as
+// opposed to a connection that failed.
+var ErrMalformed = errors.New("malformed data transfer")
+
+func malformed(format string, args ...any) error {
+	return fmt.Errorf("%w: %w", ErrMalformed, fmt.Errorf(format, args...))
+}
+
+// Op says what a request asks for.
+type Op uint8
+
+// The ops of protocol version 28.
+const (
+	OpWriteBlock Op = 80 + iota
+	OpReadBlock
+	OpReadMetadata
+	OpReplaceBlock
+	OpCopyBlock
+	OpBlockChecksum
+	OpTransferBlock
+	OpRequestShortCircuitFDs
+	OpReleaseShortCircuitFDs
+	OpRequestShortCircuitShm
+	OpBlockGroupChecksum
+)
+
+// String returns Hadoop's name for the op.
+func (op Op) String() string {
+	names := [...]string{
+		"WRITE_BLOCK", "READ_BLOCK", "READ_METADATA", "REPLACE_BLOCK", "COPY_BLOCK", "BLOCK_CHECKSUM", "TRANSFER_BLOCK",
+		"REQUEST_SHORT_CIRCUIT_FDS", "RELEASE_SHORT_CIRCUIT_FDS", "REQUEST_SHORT_CIRCUIT_SHM", "BLOCK_GROUP_CHECKSUM",
+	}
+	if i := int(op - OpWriteBlock); i < len(names) {
+		return names[i]
+	}
+	return fmt.Sprintf("op %d", uint8(op))
+}
+
+// WriteRequest sends a request in one write.
+func WriteRequest(w io.Writer, op Op, m proto.Message) error {
+	return writeDelimited(w, []byte{0, version, byte(op)}, m)
+}
+
+// ReadOp reads a request up to its message. It returns [io.EOF] if the peer
+// hung up instead of sending one.
+func ReadOp(r io.Reader) (Op, error) {
+	var b [3]byte
+	if _, err := io.ReadFull(r, b[:]); err != nil {
+		return 0, err
+	}
+	switch v := binary.BigEndian.Uint16(b[:]); v {
+	case version:
+		return Op(b[2]), nil
+	case saslMagic:
+		return 0, malformed("the peer began SASL, but data transfer protection and encryption are not supported")
+	default:
+		return 0, malformed("protocol version %d, want %d", v, version)
+	}
+}
+
+// WriteMessage sends a length-delimited message in one write.
+func WriteMessage(w io.Writer, m proto.Message) error { return writeDelimited(w, nil, m) }
+
+func writeDelimited(w io.Writer, prefix []byte, m proto.Message) error {
+	b, err := proto.MarshalOptions{}.MarshalAppend(binary.AppendUvarint(prefix, uint64(proto.Size(m))), m)
+	if err != nil {
+		return err
+	}
+	_, err = w.Write(b)
+	return err
+}
+
+// ReadMessage reads a length-delimited message into m.
+func ReadMessage(r *bufio.Reader, m proto.Message) error {
+	size, err := binary.ReadUvarint(r)
+	if err != nil {
+		return err
+	}
+	name := m.ProtoReflect().Descriptor().Name()
+	if size > maxMessageSize {
+		return malformed("%s of %d bytes is over the limit of %d", name, size, maxMessageSize)
+	}
+	b, err := readMore(r, nil, int(size))
+	if err != nil {
+		return err
+	}
+	if err := proto.Unmarshal(b, m); err != nil {
+		return malformed("%s: %w", name, err)
+	}
+	return nil
+}
+
+// readMore appends the next n bytes of r to b, growing b only once it is full.
+func readMore(r io.Reader, b []byte, n int) ([]byte, error) {
+	const leastGrowth = 4 << 10
+	for n > 0 {
+		if len(b) == cap(b) {
+			b = slices.Grow(b, min(n, max(len(b), leastGrowth)))
+		}
+		got, err := io.ReadFull(r, b[len(b):min(len(b)+n, cap(b))])
+		b, n = b[:len(b)+got], n-got
+		if errors.Is(err, io.EOF) {
+			err = io.ErrUnexpectedEOF
+		}
+		if err != nil {
+			return b, err
+		}
+	}
+	return b, nil
+}
