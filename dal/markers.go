@@ -106,20 +106,9 @@ func insertMarker(mark marker) Write {
 	return tx.writes.list()[0]
 }
 
-// Sweep removes some of the bookkeeping rows that failed commits and stopped
-// runners have left behind. Call it now and then.
+// Sweep removes the bookkeeping rows that failed commits and stopped runners have
+// left behind. Call it now and then.
 func (r *Runner) Sweep(ctx context.Context) error {
-	all, err := View(ctx, r, func(tx *Tx) ([]marker, error) { return markerTable.Browse(tx, nil, maxStepKeys) })
-	if err != nil {
-		return err
-	}
 	cutoff := r.markers.now().Add(-markerLife).UnixMilli()
-	return r.Update(ctx, func(tx *Tx) error {
-		for _, mark := range all {
-			if mark.CreatedAt < cutoff {
-				markerTable.Delete(tx, mark.ID)
-			}
-		}
-		return nil
-	})
+	return markerTable.Prune(ctx, r, func(m *marker) bool { return m.CreatedAt < cutoff })
 }

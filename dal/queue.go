@@ -5,6 +5,10 @@ import (
 	"sync"
 )
 
+// maxBatchLocks closes a batch of large jobs early. NDB bounds the rows of a
+// transaction, by default at 32,768 for each data node.
+const maxBatchLocks = 4096
+
 // A ticket is a job's place in a [queue].
 type ticket struct {
 	// limit is the size of the largest batch that the job may be part of.
@@ -119,7 +123,7 @@ func (q *queue[J]) gather() (b *batch[J], rest []J) {
 		if t.footprint != nil {
 			b.footprint.merge(t.footprint)
 		}
-		if len(b.jobs) == limit {
+		if len(b.jobs) == limit || len(b.footprint.rows) >= maxBatchLocks {
 			b.full = true
 			return b, append(rest, q.waiting[i+1:]...)
 		}

@@ -70,7 +70,7 @@ func NewRunner(store Store, opts Options) *Runner {
 // Sync returns once every update that returned before the call would survive a
 // restart of the whole database. Call it before acting on an update in a way
 // that cannot be taken back.
-func (r *Runner) Sync(ctx context.Context) error { return r.store.Sync(ctx) }
+func (r *Runner) Sync() error { return r.store.Sync(r.ctx) }
 
 // Close cuts short the operations that are waiting for the store. It leaves the
 // store open.

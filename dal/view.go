@@ -35,6 +35,9 @@ func View[T any](ctx context.Context, r *Runner, op func(*Tx) (T, error)) (T, er
 }
 
 func (r *Runner) view(ctx context.Context, op func(*Tx) error) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
 	if r.local != nil {
 		return r.local.View(func(s Snapshot) error {
 			tx := newTx(snapshotReads{s}, nil, true)

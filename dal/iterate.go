@@ -1,0 +1,76 @@
+package dal
+
+import (
+	"context"
+	"iter"
+	"slices"
+)
+
+// iterationPage is how many rows an iteration reads at a time.
+const iterationPage = 1024
+
+// All yields every row of the table, in key order, or an error and then no more.
+// Each page is read by a [View] of its own, so the rows are not of one moment.
+func (t *Table[K, R]) All(ctx context.Context, r *Runner) iter.Seq2[*R, error] {
+	return t.iterate(ctx, r, func(tx *Tx, after *K) ([]R, error) {
+		return t.Browse(tx, after, iterationPage)
+	})
+}
+
+// Partition is [Table.All] for the rows whose first key column is partition.
+func (t *Table[K, R]) Partition(ctx context.Context, r *Runner, partition int64) iter.Seq2[*R, error] {
+	return t.iterate(ctx, r, func(tx *Tx, after *K) ([]R, error) {
+		return t.Scan(tx, Page[K]{Partition: partition, After: after, Limit: iterationPage})
+	})
+}
+
+// Prune deletes the rows that are obsolete, a page to a transaction. A row is
+// judged again under its lock, so one that changes meanwhile is safe.
+func (t *Table[K, R]) Prune(ctx context.Context, r *Runner, obsolete func(*R) bool) error {
+	var keys []K
+	for row, err := range t.All(ctx, r) {
+		if err != nil {
+			return err
+		}
+		if obsolete(row) {
+			keys = append(keys, *t.spec.KeyOf(row))
+		}
+	}
+	for page := range slices.Chunk(keys, iterationPage) {
+		err := r.Update(ctx, func(tx *Tx) error {
+			rows, err := t.GetAll(tx, page)
+			for i, row := range rows {
+				if row != nil && obsolete(row) {
+					t.Delete(tx, page[i])
+				}
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *Table[K, R]) iterate(ctx context.Context, r *Runner, read func(*Tx, *K) ([]R, error)) iter.Seq2[*R, error] {
+	return func(yield func(*R, error) bool) {
+		var after *K
+		for {
+			page, err := View(ctx, r, func(tx *Tx) ([]R, error) { return read(tx, after) })
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			for i := range page {
+				after = new(*t.spec.KeyOf(&page[i]))
+				if !yield(&page[i], nil) {
+					return
+				}
+			}
+			if len(page) < iterationPage {
+				return
+			}
+		}
+	}
+}

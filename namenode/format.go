@@ -1,0 +1,89 @@
+package namenode
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"math"
+	mathrand "math/rand/v2"
+	"strings"
+
+	"herdfs/dal"
+	"herdfs/internal/stores"
+	"herdfs/namenode/internal/namespace"
+	"herdfs/ndbschema"
+)
+
+var (
+	// ErrFormatted means that [Format] found a namespace, and left it alone.
+	ErrFormatted = errors.New("already formatted")
+	// ErrNotFormatted means that [Start] found no namespace.
+	ErrNotFormatted = errors.New("not formatted")
+)
+
+// Format makes an empty namespace in the store, whose root belongs to the user
+// who runs it. It never removes anything.
+func Format(ctx context.Context, opts Options) (err error) {
+	env, err := openEnvironment(ctx, opts)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, env.close()) }()
+
+	formatted := fmt.Errorf("the store %s is %w", stores.Redact(env.settings.store), ErrFormatted)
+	if _, err := readCluster(ctx, env); !errors.Is(err, ErrNotFormatted) {
+		return cmp.Or(err, formatted)
+	}
+	if err := env.store.CreateTables(ctx); err != nil {
+		return err
+	}
+	now, policy := env.host.Now(), env.settings.Users
+	cluster := &ndbschema.Cluster{
+		Key:         ndbschema.Only,
+		ClusterID:   cmp.Or(env.settings.clusterID, "CID-"+strings.ToLower(rand.Text())),
+		NamespaceID: 1 + mathrand.Int64N(math.MaxInt32),
+		// Datanodes want an address here, but no one machine owns the namespace.
+		PoolID:    fmt.Sprintf("BP-%d-127.0.0.1-%d", mathrand.Int32(), now.UnixMilli()),
+		CreatedAt: now.UnixMilli(),
+	}
+	err = env.runner.Update(ctx, func(tx *dal.Tx) error {
+		if version, err := ndbschema.Versions.Get(tx, ndbschema.Only); version != nil || err != nil {
+			return cmp.Or(err, formatted)
+		}
+		ndbschema.Versions.Insert(tx, &ndbschema.StoredVersion{Key: ndbschema.Only, Version: ndbschema.Version})
+		ndbschema.Clusters.Insert(tx, cluster)
+		namespace.CreateRoot(tx, policy.Superuser, policy.Supergroup, now)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	env.log.WithField("cluster", cluster.ClusterID).WithField("pool", cluster.PoolID).Info("namespace formatted")
+	return env.store.Sync(ctx)
+}
+
+// readCluster returns the identity of a namespace that this release can serve.
+func readCluster(ctx context.Context, env *environment) (*ndbschema.Cluster, error) {
+	name := stores.Redact(env.settings.store)
+	version, err := dal.View(ctx, env.runner, func(tx *dal.Tx) (*ndbschema.StoredVersion, error) {
+		return ndbschema.Versions.Get(tx, ndbschema.Only)
+	})
+	if errors.Is(err, dal.ErrNoTable) || (err == nil && version == nil) {
+		return nil, fmt.Errorf("the store %s is %w", name, ErrNotFormatted)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := version.Check(); err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return dal.View(ctx, env.runner, func(tx *dal.Tx) (*ndbschema.Cluster, error) {
+		cluster, err := ndbschema.Clusters.Get(tx, ndbschema.Only)
+		if err == nil && cluster == nil {
+			err = fmt.Errorf("%w: %s has a schema version and no cluster", dal.ErrCorrupt, name)
+		}
+		return cluster, err
+	})
+}

@@ -1,0 +1,46 @@
+package blocks
+
+import (
+	"time"
+
+	"herdfs/dal"
+	"herdfs/ndbschema"
+)
+
+// Reclaim removes up to limit replicas and blocks of a deleted file, and reports
+// whether that was the last of them.
+func Reclaim(tx *dal.Tx, inode int64, limit int, now time.Time) (done bool, err error) {
+	replicas, err := ndbschema.Replicas.Scan(tx, dal.Page[ndbschema.ReplicaKey]{Partition: inode, Limit: limit})
+	if err != nil {
+		return false, err
+	}
+	condemn(tx, replicas, now)
+	if len(replicas) == limit {
+		return false, nil
+	}
+	// A block goes only when it has no replica left: after that no report can
+	// give it one.
+	rows, err := ndbschema.Blocks.Scan(tx, dal.Page[ndbschema.BlockKey]{Partition: inode, Limit: limit})
+	for i := range rows {
+		remove(tx, &rows[i])
+	}
+	return len(rows) < limit, err
+}
+
+func remove(tx *dal.Tx, b *ndbschema.Block) {
+	ndbschema.Blocks.Delete(tx, b.BlockKey)
+	ndbschema.BlockRefs.Delete(tx, b.ID)
+}
+
+// condemn takes replicas from their block, and queues them for deletion.
+func condemn(tx *dal.Tx, replicas []ndbschema.Replica, now time.Time) {
+	for _, r := range replicas {
+		ndbschema.Replicas.Delete(tx, r.ReplicaKey)
+		ndbschema.Deletions.Put(tx, &ndbschema.Deletion{
+			DeletionKey: ndbschema.DeletionKey{Datanode: r.Datanode, BlockID: r.BlockID},
+			Storage:     r.Storage,
+			Stamp:       r.Stamp,
+			CondemnedAt: now.UnixMilli(),
+		})
+	}
+}

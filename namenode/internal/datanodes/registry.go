@@ -1,0 +1,167 @@
+// Package datanodes knows which datanodes there are, and how they are doing.
+//
+// Identities and addresses are in the store, so a namenode can direct readers as
+// soon as it starts. Liveness and free space are in memory: every datanode sends
+// its heartbeats to every namenode.
+package datanodes
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"herdfs/dal"
+	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/ids"
+	"herdfs/ndbschema"
+)
+
+// A Registry is one namenode's knowledge of the datanodes.
+type Registry struct {
+	runner   *dal.Runner
+	now      func() time.Time
+	timeouts Timeouts
+
+	mu sync.RWMutex
+	// nodes is in order of id. It is replaced, never changed, so a [Roster] may
+	// share it.
+	nodes    []*Node
+	byUUID   map[string]int64
+	storages map[ndbschema.StorageKey]ndbschema.Storage
+}
+
+// Load returns a registry of the datanodes in the store.
+func Load(ctx context.Context, runner *dal.Runner, now func() time.Time, timeouts Timeouts) (*Registry, error) {
+	r := &Registry{
+		runner: runner, now: now, timeouts: timeouts,
+		byUUID: map[string]int64{}, storages: map[ndbschema.StorageKey]ndbschema.Storage{},
+	}
+	storagesOf := map[int64][]Storage{}
+	for s, err := range ndbschema.Storages.All(ctx, runner) {
+		if err != nil {
+			return nil, err
+		}
+		r.storages[s.StorageKey] = *s
+		storagesOf[s.Datanode] = append(storagesOf[s.Datanode], Storage{Storage: *s})
+	}
+	for d, err := range ndbschema.Datanodes.All(ctx, runner) {
+		if err != nil {
+			return nil, err
+		}
+		r.put(&Node{Datanode: *d, Storages: storagesOf[d.ID], Heard: now()})
+	}
+	return r, nil
+}
+
+// Roster returns the datanodes as they are now.
+func (r *Registry) Roster() Roster {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	return Roster{Nodes: r.nodes, Now: r.now(), Timeouts: r.timeouts}
+}
+
+// Register admits a datanode, or notes its new address.
+func (r *Registry) Register(ctx context.Context, d ndbschema.Datanode) error {
+	err := r.runner.Update(ctx, func(tx *dal.Tx) error {
+		stored, err := ndbschema.Datanodes.Get(tx, d.UUID)
+		switch {
+		case err != nil:
+		case stored == nil:
+			d.ID, err = ids.Datanodes.Take(tx, 1)
+			ndbschema.Datanodes.Insert(tx, &d)
+		default:
+			if d.ID = stored.ID; d != *stored {
+				ndbschema.Datanodes.Put(tx, &d)
+			}
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	registered := &Node{Datanode: d, Registered: true, Heard: r.now()}
+	for _, n := range r.nodes {
+		switch {
+		case n.ID == d.ID:
+			registered.Storages = n.Storages
+		case n.IP == d.IP && n.TransferPort == d.TransferPort:
+			// Whatever was at this address is there no longer.
+			r.put(&Node{Datanode: n.Datanode, Storages: n.Storages})
+		}
+	}
+	r.put(registered)
+	return nil
+}
+
+// ID returns the id of the node with a UUID, or 0.
+func (r *Registry) ID(uuid string) int64 {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	return r.byUUID[uuid]
+}
+
+// Caller returns the node that a call comes from. The node must register first,
+// and again after it has been taken for dead, or else the error is
+// [fault.UnregisteredCaller].
+func (r *Registry) Caller(uuid string, transferPort int64) (*Node, error) {
+	roster := r.Roster()
+	if n := roster.Find(r.ID(uuid)); n != nil && roster.Live(n) && n.TransferPort == transferPort {
+		return n, nil
+	}
+	return nil, fault.UnregisteredCaller.Errorf("datanode %q is not registered", uuid)
+}
+
+// Storage returns one of a node's storages, and adds it to the store if it is new.
+func (r *Registry) Storage(ctx context.Context, node *Node, uuid string, storageType int64) (ndbschema.Storage, error) {
+	s := ndbschema.Storage{StorageKey: ndbschema.StorageKey{Datanode: node.ID, UUID: uuid}, Type: storageType}
+	r.mu.RLock()
+	known, ok := r.storages[s.StorageKey]
+	r.mu.RUnlock()
+	if ok && known.Type == storageType {
+		return known, nil
+	}
+	err := r.runner.Update(ctx, func(tx *dal.Tx) error {
+		stored, err := ndbschema.Storages.Get(tx, s.StorageKey)
+		switch {
+		case err != nil:
+		case stored == nil:
+			s.ID, err = ids.Storages.Take(tx, 1)
+			ndbschema.Storages.Insert(tx, &s)
+		default:
+			s.ID = stored.ID
+			ndbschema.Storages.Put(tx, &s)
+		}
+		return err
+	})
+	if err == nil {
+		r.mu.Lock()
+		r.storages[s.StorageKey] = s
+		r.mu.Unlock()
+	}
+	return s, err
+}
+
+// Heartbeat records that a node is alive, with these working storages.
+func (r *Registry) Heartbeat(node *Node, storages []Storage, transfers int64) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	i, _ := position(r.nodes, node.ID)
+	current := *r.nodes[i] // It may have registered again since the caller looked.
+	current.Storages, current.Transfers = storages, transfers
+	current.Beating, current.Heard = true, r.now()
+	r.put(&current)
+}
+
+func (r *Registry) put(n *Node) {
+	r.nodes = slices.Clone(r.nodes)
+	if i, ok := position(r.nodes, n.ID); ok {
+		r.nodes[i] = n
+	} else {
+		r.nodes = slices.Insert(r.nodes, i, n)
+		r.byUUID[n.UUID] = n.ID
+	}
+}

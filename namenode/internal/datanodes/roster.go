@@ -1,0 +1,103 @@
+package datanodes
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"herdfs/ndbschema"
+)
+
+// A Node is a datanode at one moment. It never changes once it is in a [Roster].
+type Node struct {
+	ndbschema.Datanode
+	Storages []Storage
+	// Registered means that the node has registered with this namenode. Until
+	// then it is known only from the store, and takes no writes.
+	Registered bool
+	// Beating means that it has also sent a heartbeat, so its usage is known.
+	Beating bool
+	// Heard is the time of the last heartbeat, or else of this namenode's start.
+	Heard time.Time
+	// Transfers is the number of reads and writes that it is serving.
+	Transfers int64
+}
+
+// A Storage is a working volume of a [Node].
+type Storage struct {
+	ndbschema.Storage
+	Usage
+}
+
+// Usage is the space on a volume, in bytes.
+type Usage struct {
+	Capacity, Used, Remaining int64
+	// PoolUsed is this namespace's part of Used.
+	PoolUsed int64
+}
+
+// Add adds other to u.
+func (u *Usage) Add(other Usage) {
+	u.Capacity += other.Capacity
+	u.Used += other.Used
+	u.Remaining += other.Remaining
+	u.PoolUsed += other.PoolUsed
+}
+
+// Usage totals the node's storages.
+func (n *Node) Usage() (total Usage) {
+	for _, s := range n.Storages {
+		total.Add(s.Usage)
+	}
+	return total
+}
+
+// Storage returns the storage with an id, or nil if the node no longer has it.
+func (n *Node) Storage(id int64) *Storage {
+	for i := range n.Storages {
+		if n.Storages[i].ID == id {
+			return &n.Storages[i]
+		}
+	}
+	return nil
+}
+
+// Timeouts say how long a node may be silent.
+type Timeouts struct {
+	// A stale node is used only if there is no other, and a dead one not at all.
+	Stale, Dead time.Duration
+	// Return is how long a running node takes to find a namenode that has started.
+	Return time.Duration
+}
+
+// A Roster is every known datanode at one moment.
+type Roster struct {
+	// Nodes are in order of id.
+	Nodes    []*Node
+	Now      time.Time
+	Timeouts Timeouts
+}
+
+// Find returns the node with an id, or nil.
+func (r Roster) Find(id int64) *Node {
+	if i, ok := position(r.Nodes, id); ok {
+		return r.Nodes[i]
+	}
+	return nil
+}
+
+// Dead reports whether n is taken to be gone.
+func (r Roster) Dead(n *Node) bool { return r.Now.Sub(n.Heard) > r.Timeouts.Dead }
+
+// Live reports whether n has registered, and is not dead.
+func (r Roster) Live(n *Node) bool { return n.Registered && !r.Dead(n) }
+
+// Fresh reports whether n is live, and not stale.
+func (r Roster) Fresh(n *Node) bool { return r.Live(n) && r.Now.Sub(n.Heard) <= r.Timeouts.Stale }
+
+// Awaited reports whether n has not been heard from, and is about to be.
+func (r Roster) Awaited(n *Node) bool { return !n.Beating && r.Now.Sub(n.Heard) <= r.Timeouts.Return }
+
+func position(nodes []*Node, id int64) (int, bool) {
+	return slices.BinarySearchFunc(nodes, id, func(n *Node, id int64) int { return cmp.Compare(n.ID, id) })
+}

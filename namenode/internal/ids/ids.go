@@ -1,0 +1,130 @@
+// Package ids issues numbers that are never issued again, by any namenode.
+package ids
+
+import (
+	"context"
+	"fmt"
+	"sync"
+
+	"herdfs/dal"
+	"herdfs/ndbschema"
+)
+
+// A Series is one kind of id.
+type Series struct {
+	name  string
+	first int64
+}
+
+// The series. Inode and block ids start where Apache's do.
+var (
+	Inodes    = Series{"inode", ndbschema.RootID + 1}
+	Blocks    = Series{"block", 1<<30 + 1}
+	Datanodes = Series{"datanode", 1}
+	Storages  = Series{"storage", 1}
+)
+
+// Take takes n consecutive ids within tx, and returns the first. All who do so
+// contend for one row, so frequent ids come from a [Pool].
+func (s Series) Take(tx *dal.Tx, n int64) (int64, error) {
+	counter, err := ndbschema.Counters.Get(tx, s.name)
+	if err != nil {
+		return 0, err
+	}
+	if counter == nil {
+		ndbschema.Counters.Insert(tx, &ndbschema.Counter{Name: s.name, Next: s.first + n})
+		return s.first, nil
+	}
+	first := counter.Next
+	counter.Next += n
+	ndbschema.Counters.Put(tx, counter)
+	return first, nil
+}
+
+// rangeSize lasts a busy namenode longer than NDB takes to reach its disks.
+const rangeSize = 1 << 22
+
+// A Pool issues ids from ranges that it reserves ahead of need. Ids that it has
+// not issued when the process ends are lost, which does no harm.
+type Pool struct {
+	series Series
+	runner *dal.Runner
+
+	mu        sync.Mutex
+	next, end int64
+	// spare is the range to use after this one. It is nil until asked for.
+	spare      *reservation
+	background sync.WaitGroup
+}
+
+type reservation struct {
+	done  chan struct{} // closed once first and err are set
+	first int64
+	err   error
+}
+
+// NewPool returns a pool that has begun to reserve its first range.
+func NewPool(runner *dal.Runner, series Series) *Pool {
+	p := &Pool{series: series, runner: runner}
+	p.reserve()
+	return p
+}
+
+// Take returns the first of n consecutive ids. It may have to wait for the
+// store, so call it before an operation and not inside one.
+func (p *Pool) Take(ctx context.Context, n int) (int64, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for p.end-p.next < int64(n) {
+		if err := p.refill(ctx); err != nil {
+			return 0, fmt.Errorf("reserving %s ids: %w", p.series.name, err)
+		}
+	}
+	first := p.next
+	p.next += int64(n)
+	if p.spare == nil && p.end-p.next < rangeSize/2 {
+		p.reserve()
+	}
+	return first, nil
+}
+
+// refill moves on to the spare range, unless another caller does so first. It
+// lets go of p.mu while it waits.
+func (p *Pool) refill(ctx context.Context) error {
+	if p.spare == nil {
+		p.reserve()
+	}
+	spare := p.spare
+	p.mu.Unlock()
+	select {
+	case <-spare.done:
+		p.mu.Lock()
+	case <-ctx.Done():
+		p.mu.Lock()
+		return ctx.Err()
+	}
+	if p.spare == spare {
+		p.spare = nil
+		if spare.err == nil {
+			p.next, p.end = spare.first, spare.first+rangeSize
+		}
+	}
+	return spare.err
+}
+
+func (p *Pool) reserve() {
+	r := &reservation{done: make(chan struct{})}
+	p.spare = r
+	p.background.Go(func() {
+		defer close(r.done)
+		ctx := context.Background() // Closing the runner ends the wait.
+		r.first, r.err = dal.Update(ctx, p.runner, func(tx *dal.Tx) (int64, error) { return p.series.Take(tx, rangeSize) })
+		if r.err == nil {
+			// A database that restarts without this commit would issue the range again.
+			r.err = p.runner.Sync()
+		}
+	})
+}
+
+// Wait returns once no reservation is under way.
+func (p *Pool) Wait() { p.background.Wait() }

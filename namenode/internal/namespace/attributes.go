@@ -1,0 +1,136 @@
+package namespace
+
+import (
+	"context"
+
+	"herdfs/dal"
+	"herdfs/namenode/internal/access"
+	"herdfs/namenode/internal/fault"
+	"herdfs/ndbschema"
+)
+
+// KeepTime leaves a time as it is.
+const KeepTime = -1
+
+// SetPermission changes the mode, which the owner may do.
+func (ns *Namespace) SetPermission(ctx context.Context, user *access.User, src string, mode int64) error {
+	return ns.changeOwned(ctx, user, src, func(inode *ndbschema.Inode) error {
+		inode.Mode = mode & access.ModeMask
+		return nil
+	})
+}
+
+// SetOwner changes the owner and the group, where they are not empty. Only a
+// superuser may give a file away, or to a group of which they are no member.
+func (ns *Namespace) SetOwner(ctx context.Context, user *access.User, src, owner, group string) error {
+	return ns.changeOwned(ctx, user, src, func(inode *ndbschema.Inode) error {
+		if owner != "" {
+			if !user.Super && owner != user.Name {
+				return fault.Denied.Errorf("User %s is not a super user (non-super user cannot change owner).", user.Name)
+			}
+			inode.Owner = owner
+		}
+		if group != "" {
+			if !user.Super && !user.InGroup(group) {
+				return fault.Denied.Errorf("User %s does not belong to %s", user.Name, group)
+			}
+			inode.Group = group
+		}
+		return nil
+	})
+}
+
+func (ns *Namespace) changeOwned(ctx context.Context, user *access.User, src string, change func(*ndbschema.Inode) error) error {
+	return ns.updatePath(ctx, user, src, func(tx *dal.Tx, c *chain) error {
+		inode, err := c.existing()
+		if err != nil {
+			return err
+		}
+		if !user.Owns(inode) {
+			return user.OwnerDenial(c.path.String())
+		}
+		if err := change(inode); err != nil {
+			return err
+		}
+		save(tx, inode)
+		return nil
+	})
+}
+
+// SetTimes changes the times that are not [KeepTime].
+func (ns *Namespace) SetTimes(ctx context.Context, user *access.User, src string, modTime, accessTime int64) error {
+	return ns.updatePath(ctx, user, src, func(tx *dal.Tx, c *chain) error {
+		inode, err := c.existing()
+		if err != nil {
+			return err
+		}
+		if err := c.checkTarget(access.Write); err != nil {
+			return err
+		}
+		before := *inode
+		if accessTime != KeepTime {
+			inode.AccessTime = accessTime
+		}
+		if modTime != KeepTime && !inode.IsDir() {
+			inode.ModTime = modTime
+		}
+		if *inode != before {
+			save(tx, inode)
+		}
+		if modTime == KeepTime || !inode.IsDir() {
+			return nil
+		}
+		guard, err := guardOf(tx, inode.ID)
+		if err == nil {
+			guard.ModTime = modTime
+			ndbschema.Directories.Put(tx, guard)
+		}
+		return err
+	})
+}
+
+// SetReplication changes how many replicas a file asks for, and answers false if
+// there is no such file.
+func (ns *Namespace) SetReplication(ctx context.Context, user *access.User, src string, replication int64) (bool, error) {
+	if err := ns.checkReplication(src, replication); err != nil {
+		return false, err
+	}
+	var isFile bool
+	err := ns.updatePath(ctx, user, src, func(tx *dal.Tx, c *chain) error {
+		if err := c.checkTarget(access.Write); err != nil {
+			return err
+		}
+		file := c.target()
+		if isFile = file != nil && !file.IsDir(); isFile {
+			file.Replication = replication
+			save(tx, file)
+		}
+		return nil
+	})
+	return isFile && err == nil, err
+}
+
+func (ns *Namespace) checkReplication(src string, replication int64) error {
+	switch {
+	case replication < 1:
+		return fault.Failed.Errorf("Requested replication factor of %d is less than the required minimum of 1 for %s", replication, src)
+	case replication > ns.Limits.MaxReplication:
+		return fault.Failed.Errorf("Requested replication factor of %d exceeds maximum of %d for %s", replication, ns.Limits.MaxReplication, src)
+	}
+	return nil
+}
+
+// updatePath runs a write on one path that is expected to exist.
+func (ns *Namespace) updatePath(ctx context.Context, user *access.User, src string, op func(*dal.Tx, *chain) error) error {
+	p, err := parsePath(src)
+	if err != nil {
+		return err
+	}
+	return ns.Runner.Update(ctx, func(tx *dal.Tx) error {
+		c, err := resolve(tx, user, p)
+		if err != nil {
+			return err
+		}
+		return op(tx, c)
+	})
+}

@@ -1,0 +1,115 @@
+package namespace
+
+import (
+	"fmt"
+	"time"
+
+	"herdfs/dal"
+	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/leases"
+	"herdfs/ndbschema"
+)
+
+// guardOf returns the row that sums up a directory's entries.
+func guardOf(tx *dal.Tx, dirID int64) (*ndbschema.Directory, error) {
+	guard, err := ndbschema.Directories.Get(tx, dirID)
+	if err == nil && guard == nil {
+		err = noGuard(dirID)
+	}
+	return guard, err
+}
+
+func noGuard(dirID int64) error {
+	return fmt.Errorf("%w: directory %d has no row in directories", dal.ErrCorrupt, dirID)
+}
+
+// hasEntries reports whether inode is a directory with something in it.
+func hasEntries(tx *dal.Tx, inode *ndbschema.Inode) (bool, error) {
+	if inode == nil || !inode.IsDir() {
+		return false, nil
+	}
+	guard, err := guardOf(tx, inode.ID)
+	return err == nil && guard.Entries > 0, err
+}
+
+// save stores a change to an inode that stays where it is.
+func save(tx *dal.Tx, inode *ndbschema.Inode) {
+	inode.Version++
+	ndbschema.Inodes.Put(tx, inode)
+}
+
+// link makes inode the entry of dir at p, which must be free.
+func (ns *Namespace) link(tx *dal.Tx, dir *ndbschema.Inode, p path, inode *ndbschema.Inode, now time.Time) error {
+	guard, err := guardOf(tx, dir.ID)
+	if err != nil {
+		return err
+	}
+	switch name, dirPath := p[len(p)-1], p[:len(p)-1]; {
+	case name == ".snapshot" || (name == ".reserved" && dir.ID == ndbschema.RootID):
+		return fault.InvalidArgument.Errorf("%q is a reserved name.", name)
+	case len(name) > ns.Limits.NameBytes:
+		return fault.NameTooLong.Errorf("The maximum path component name limit of %s in directory %s is exceeded: limit=%d length=%d",
+			name, dirPath, ns.Limits.NameBytes, len(name))
+	case guard.Entries >= ns.Limits.DirectoryEntries && inode.Parent != dir.ID:
+		return fault.DirectoryFull.Errorf("The directory item limit of %s is exceeded: limit=%d items=%d",
+			dirPath, ns.Limits.DirectoryEntries, guard.Entries)
+	default:
+		inode.InodeKey = ndbschema.InodeKey{Parent: dir.ID, Name: ndbschema.NameOf(name)}
+	}
+	inode.Version++
+	ndbschema.Inodes.Insert(tx, inode)
+	guard.Entries++
+	guard.Digest ^= inode.Digest()
+	guard.ModTime = now.UnixMilli()
+	ndbschema.Directories.Put(tx, guard)
+	return nil
+}
+
+// unlink takes entries out of the directory that holds them all.
+func unlink(tx *dal.Tx, now time.Time, entries ...*ndbschema.Inode) error {
+	guard, err := guardOf(tx, entries[0].Parent)
+	if err != nil {
+		return err
+	}
+	for _, inode := range entries {
+		ndbschema.Inodes.Delete(tx, inode.InodeKey)
+		guard.Entries--
+		guard.Digest ^= inode.Digest()
+	}
+	guard.ModTime = now.UnixMilli()
+	ndbschema.Directories.Put(tx, guard)
+	return nil
+}
+
+// destroy deletes an entry. What hangs from it is left to [Namespace.Reclaim],
+// and destroy reports whether there is any.
+func destroy(tx *dal.Tx, inode *ndbschema.Inode, now time.Time) (reclaim bool, err error) {
+	nonEmpty, err := hasEntries(tx, inode)
+	if err != nil {
+		return false, err
+	}
+	if err := unlink(tx, now, inode); err != nil {
+		return false, err
+	}
+	return discard(tx, inode, nonEmpty), nil
+}
+
+// discard disposes of an inode that has been unlinked, and reports whether it had
+// to be queued for reclaiming.
+func discard(tx *dal.Tx, inode *ndbschema.Inode, mayHaveEntries bool) bool {
+	leases.Release(tx, inode)
+	if mayHaveEntries || inode.BlockCount > 0 {
+		ndbschema.Reclaims.Insert(tx, &ndbschema.Reclaim{ID: inode.ID, Type: inode.Type})
+		return true
+	}
+	forget(tx, inode.ID, inode.Type)
+	return false
+}
+
+// forget removes the last rows of an inode that nothing hangs from.
+func forget(tx *dal.Tx, id int64, kind ndbschema.InodeType) {
+	ndbschema.InodeRefs.Delete(tx, id)
+	if kind == ndbschema.TypeDirectory {
+		ndbschema.Directories.Delete(tx, id)
+	}
+}

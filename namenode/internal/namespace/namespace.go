@@ -1,0 +1,58 @@
+// Package namespace holds the rules of the directory tree: what each request
+// may do, what it changes and how it fails. Apache HDFS is their reference.
+//
+// Each method runs an operation that [dal] may repeat, so it takes the time and
+// any new ids first.
+package namespace
+
+import (
+	"time"
+
+	"herdfs/dal"
+	"herdfs/namenode/internal/blocks"
+	"herdfs/namenode/internal/chore"
+	"herdfs/namenode/internal/ids"
+	"herdfs/ndbschema"
+)
+
+// Limits bound what users may ask for.
+type Limits struct {
+	NameBytes        int // at most [ndbschema.MaxName]
+	DirectoryEntries int64
+	ListingPage      int
+	MaxReplication   int64
+	MinBlockSize     int64
+	BlocksPerFile    int64
+}
+
+// Config is what a [Namespace] works with.
+type Config struct {
+	Runner             *dal.Runner
+	InodeIDs, BlockIDs *ids.Pool
+	Now                func() time.Time
+	Limits             Limits
+	// Arrivals tells of finalized replicas. A writer waits for one for up to
+	// ReportWait, since its call races with the datanode's.
+	Arrivals   *blocks.Arrivals
+	ReportWait time.Duration
+	// Deleted is rung when there is work for [Namespace.Reclaim], and Condemned
+	// when there are replicas to delete.
+	Deleted, Condemned chore.Bell
+}
+
+// A Namespace is a directory tree in a store. It keeps nothing of its own, so
+// any number may share one.
+type Namespace struct {
+	Config
+}
+
+// New returns the namespace in a formatted store.
+func New(config Config) *Namespace { return &Namespace{config} }
+
+// CreateRoot adds the root directory to a new store.
+func CreateRoot(tx *dal.Tx, owner, group string, now time.Time) {
+	root := &ndbschema.Inode{ID: ndbschema.RootID, Type: ndbschema.TypeDirectory, Mode: 0o755, Owner: owner, Group: group}
+	ndbschema.Directories.Insert(tx, &ndbschema.Directory{ID: root.ID, ModTime: now.UnixMilli()})
+	ndbschema.InodeRefs.Insert(tx, &ndbschema.InodeRef{ID: root.ID})
+	ndbschema.Inodes.Insert(tx, root)
+}

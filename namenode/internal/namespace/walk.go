@@ -1,0 +1,65 @@
+package namespace
+
+import (
+	"context"
+	"slices"
+
+	"herdfs/dal"
+	"herdfs/ndbschema"
+)
+
+// One step of a walk reads a page from each of several directories.
+const (
+	walkWidth = 16
+	walkPage  = 256
+)
+
+type walkedDir struct {
+	path  path
+	inode *ndbschema.Inode
+	after *ndbschema.InodeKey
+}
+
+// walk calls visit with each page of entries of each directory, from the target of
+// c down. It goes depth first, so memory does not grow with the subtree. It holds
+// no lock, and an entry that moves meanwhile may be seen twice or not at all.
+func (ns *Namespace) walk(ctx context.Context, c *chain, visit func(*walkedDir, []ndbschema.Inode) error) error {
+	stack := []*walkedDir{{path: c.path, inode: c.target()}}
+	for len(stack) > 0 {
+		split := max(0, len(stack)-walkWidth)
+		dirs := slices.Clone(stack[split:])
+		stack = stack[:split]
+
+		pages := make([]dal.Page[ndbschema.InodeKey], len(dirs))
+		for i, dir := range dirs {
+			pages[i] = dal.Page[ndbschema.InodeKey]{Partition: dir.inode.ID, After: dir.after, Limit: walkPage}
+		}
+		found, err := dal.View(ctx, ns.Runner, func(tx *dal.Tx) ([][]ndbschema.Inode, error) {
+			return ndbschema.Inodes.ScanAll(tx, pages)
+		})
+		if err != nil {
+			return err
+		}
+		for i, entries := range found {
+			if err := visit(dirs[i], entries); err != nil {
+				return err
+			}
+			stack = dirs[i].push(stack, entries)
+		}
+	}
+	return nil
+}
+
+// push adds what remains to be walked after a page of d's entries.
+func (d *walkedDir) push(stack []*walkedDir, entries []ndbschema.Inode) []*walkedDir {
+	if len(entries) == walkPage {
+		d.after = new(entries[walkPage-1].InodeKey)
+		stack = append(stack, d)
+	}
+	for _, entry := range entries {
+		if entry.IsDir() {
+			stack = append(stack, &walkedDir{path: d.path.child(entry.Name.String()), inode: new(entry)})
+		}
+	}
+	return stack
+}

@@ -1,0 +1,49 @@
+package placement
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"slices"
+
+	"herdfs/namenode/internal/datanodes"
+	"herdfs/ndbschema"
+)
+
+// A Site is a place where a replica can be reached.
+type Site struct {
+	Node    *datanodes.Node
+	Storage *datanodes.Storage
+}
+
+// Sites returns the sites of replicas in the same order, leaving out those on
+// dead nodes and lost volumes.
+func Sites(roster datanodes.Roster, replicas []ndbschema.Replica) []Site {
+	sites := make([]Site, 0, len(replicas))
+	for _, r := range replicas {
+		if n := roster.Find(r.Datanode); n != nil && !roster.Dead(n) {
+			if s := n.Storage(r.Storage); s != nil {
+				sites = append(sites, Site{n, s})
+			}
+		}
+	}
+	return sites
+}
+
+// SortForReader puts sites in the order that a reader should try them: nearest
+// first and silent nodes last. Equals are shuffled, to spread the load.
+func SortForReader(roster datanodes.Roster, sites []Site, reader Client) {
+	distance := func(s Site) int {
+		switch {
+		case !roster.Fresh(s.Node):
+			return 3
+		case s.Node.IP == reader.IP:
+			return 0
+		case s.Node.Rack == reader.Rack:
+			return 1
+		default:
+			return 2
+		}
+	}
+	rand.Shuffle(len(sites), func(i, j int) { sites[i], sites[j] = sites[j], sites[i] })
+	slices.SortStableFunc(sites, func(a, b Site) int { return cmp.Compare(distance(a), distance(b)) })
+}

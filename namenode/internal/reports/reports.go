@@ -1,0 +1,129 @@
+// Package reports stores what datanodes say of their replicas.
+//
+// A report never condemns a replica. One of a block that no file has is recorded
+// and left alone: it may be the only copy of data whose metadata was lost.
+package reports
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+
+	"herdfs/dal"
+	"herdfs/namenode/internal/blocks"
+	"herdfs/namenode/internal/chore"
+	"herdfs/ndbschema"
+)
+
+// changesPerStep is the most replicas that one operation records.
+const changesPerStep = 128
+
+// A Change is news of one replica.
+type Change struct {
+	BlockID int64
+	// Gone means that the storage no longer holds the replica.
+	Gone bool
+	ndbschema.ReplicaStatus
+}
+
+// A Recorder applies reports to the store.
+type Recorder struct {
+	runner    *dal.Runner
+	arrivals  *blocks.Arrivals
+	condemned chore.Bell
+
+	mu sync.Mutex
+	// turns keeps the reports of each storage from overlapping, as they would when
+	// a datanode gives up waiting and sends another.
+	turns map[int64]*sync.Mutex
+}
+
+// NewRecorder returns a Recorder that tells arrivals of finalized replicas, and
+// rings condemned when one turns up that is to be deleted.
+func NewRecorder(runner *dal.Runner, arrivals *blocks.Arrivals, condemned chore.Bell) *Recorder {
+	return &Recorder{runner: runner, arrivals: arrivals, condemned: condemned, turns: map[int64]*sync.Mutex{}}
+}
+
+// Incremental records changes, which are in the order that they happened.
+func (r *Recorder) Incremental(ctx context.Context, storage ndbschema.Storage, changes []Change) error {
+	defer r.takeTurn(storage).Unlock()
+	return r.record(ctx, storage, latest(changes))
+}
+
+// Full records that a storage holds exactly these replicas, and writes only what
+// differs from the last it heard. It returns the number of differences.
+func (r *Recorder) Full(ctx context.Context, storage ndbschema.Storage, held []Change) (int, error) {
+	defer r.takeTurn(storage).Unlock()
+	held = latest(held)
+	var changes []Change
+	for stored, err := range ndbschema.ReportedReplicas.Partition(ctx, r.runner, storage.ID) {
+		if err != nil {
+			return 0, err
+		}
+		for ; len(held) > 0 && held[0].BlockID < stored.BlockID; held = held[1:] {
+			changes = append(changes, held[0])
+		}
+		if len(held) == 0 || held[0].BlockID > stored.BlockID {
+			changes = append(changes, Change{BlockID: stored.BlockID, Gone: true})
+			continue
+		}
+		if held[0].ReplicaStatus != stored.ReplicaStatus {
+			changes = append(changes, held[0])
+		}
+		held = held[1:]
+	}
+	changes = append(changes, held...)
+	return len(changes), r.record(ctx, storage, changes)
+}
+
+// latest returns the last change to each block, in order of id.
+func latest(changes []Change) []Change {
+	slices.Reverse(changes)
+	slices.SortStableFunc(changes, func(a, b Change) int { return cmp.Compare(a.BlockID, b.BlockID) })
+	return slices.CompactFunc(changes, func(a, b Change) bool { return a.BlockID == b.BlockID })
+}
+
+// takeTurn returns the storage's mutex, locked.
+func (r *Recorder) takeTurn(storage ndbschema.Storage) *sync.Mutex {
+	r.mu.Lock()
+	turn := r.turns[storage.ID]
+	if turn == nil {
+		turn = new(sync.Mutex)
+		r.turns[storage.ID] = turn
+	}
+	r.mu.Unlock()
+	turn.Lock()
+	return turn
+}
+
+func (r *Recorder) record(ctx context.Context, storage ndbschema.Storage, changes []Change) error {
+	for step := range slices.Chunk(changes, changesPerStep) {
+		result, err := dal.Update(ctx, r.runner, func(tx *dal.Tx) (outcome, error) { return apply(tx, storage, step) })
+		if err != nil {
+			return err
+		}
+		r.arrivals.Announce(result.finalizedIn...)
+		if result.condemned {
+			r.condemned.Ring()
+		}
+	}
+	return nil
+}
+
+// Corrupt records that a reader found a bad checksum in a datanode's replica. A
+// complaint about another generation of the block is ignored.
+func (r *Recorder) Corrupt(ctx context.Context, datanode int64, block blocks.Ref) error {
+	return r.runner.Update(ctx, func(tx *dal.Tx) error {
+		ref, err := ndbschema.BlockRefs.Get(tx, block.ID)
+		if ref == nil || err != nil {
+			return err
+		}
+		replica, err := ndbschema.Replicas.Get(tx, ndbschema.ReplicaKey{BlockKey: ref.Key, Datanode: datanode})
+		if replica != nil && replica.Stamp == block.Stamp {
+			replica.Corrupt = true
+			ndbschema.Replicas.Put(tx, replica)
+		}
+		return err
+	})
+}

@@ -1,0 +1,51 @@
+package service
+
+import (
+	"context"
+	"net"
+
+	"google.golang.org/protobuf/proto"
+
+	"herdfs/hadooprpc"
+	"herdfs/namenode/internal/access"
+	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/placement"
+)
+
+// A caller is who makes a call, and from where.
+type caller struct {
+	user *access.User
+	addr net.Addr
+}
+
+func (c caller) ip() string {
+	ip, _, _ := net.SplitHostPort(c.addr.String())
+	return ip
+}
+
+// locate finds the caller in the topology. One that cannot be placed is still
+// served, only not from nearby.
+func (p *Parts) locate(ctx context.Context, c caller) placement.Client {
+	ip := c.ip()
+	rack, err := p.settings.Topology.Rack(ctx, ip)
+	if err != nil {
+		p.log.WithError(err).Warn("cannot find a client's rack")
+	}
+	return placement.Client{IP: ip, Rack: rack}
+}
+
+// handle adds a method to a protocol. It identifies the caller before, and
+// translates the error after.
+func handle[Req any, PReq interface {
+	*Req
+	proto.Message
+}, Resp proto.Message](p *Parts, protocol *hadooprpc.Protocol, method string, handler func(context.Context, caller, PReq) (Resp, error)) {
+	hadooprpc.Handle(protocol, method, func(ctx context.Context, call *hadooprpc.Call, req PReq) (resp Resp, err error) {
+		if call.RealUser != "" && call.RealUser != call.User {
+			err = fault.Lacking("proxy users")
+		} else {
+			resp, err = handler(ctx, caller{p.users.Lookup(call.User), call.RemoteAddr}, req)
+		}
+		return resp, p.exception(method, err)
+	})
+}

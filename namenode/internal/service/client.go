@@ -1,0 +1,124 @@
+package service
+
+import (
+	"context"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/emptypb"
+
+	"herdfs/hadooprpc"
+	"herdfs/internal/hdfspb"
+	"herdfs/namenode/internal/datanodes"
+	"herdfs/namenode/internal/fault"
+)
+
+// clientService is ClientProtocol.
+type clientService struct {
+	*Parts
+	protocol *hadooprpc.Protocol
+}
+
+func (s clientService) register() {
+	p, on := s.Parts, s.protocol
+
+	handle(p, on, "getFileInfo", s.getFileInfo)
+	handle(p, on, "getFileLinkInfo", s.getFileInfo) // There are no links, and the messages are alike.
+	handle(p, on, "getLocatedFileInfo", s.getLocatedFileInfo)
+	handle(p, on, "getListing", s.getListing)
+	handle(p, on, "getBlockLocations", s.getBlockLocations)
+	handle(p, on, "getContentSummary", s.getContentSummary)
+	handle(p, on, "getQuotaUsage", s.getQuotaUsage)
+	handle(p, on, "getPreferredBlockSize", s.getPreferredBlockSize)
+	handle(p, on, "isFileClosed", s.isFileClosed)
+	handle(p, on, "checkAccess", s.checkAccess)
+
+	handle(p, on, "mkdirs", s.mkdirs)
+	handle(p, on, "rename", s.rename)
+	handle(p, on, "rename2", s.rename2)
+	handle(p, on, "delete", s.delete)
+	handle(p, on, "setPermission", s.setPermission)
+	handle(p, on, "setOwner", s.setOwner)
+	handle(p, on, "setTimes", s.setTimes)
+	handle(p, on, "setReplication", s.setReplication)
+
+	handle(p, on, "create", s.create)
+	handle(p, on, "addBlock", s.addBlock)
+	handle(p, on, "abandonBlock", s.abandonBlock)
+	handle(p, on, "updateBlockForPipeline", s.updateBlockForPipeline)
+	handle(p, on, "fsync", s.fsync)
+	handle(p, on, "complete", s.complete)
+	handle(p, on, "renewLease", s.renewLease)
+	handle(p, on, "reportBadBlocks", p.reportBadBlocks)
+
+	handle(p, on, "getServerDefaults", s.getServerDefaults)
+	handle(p, on, "getFsStats", s.getFsStats)
+	handle(p, on, "setSafeMode", s.setSafeMode)
+
+	// Every read already sees every acknowledged write.
+	handle(p, on, "msync", answer[*hdfspb.MsyncRequest](new(hdfspb.MsyncResponse)))
+	// Clients ask these in passing, and the true answer is "none".
+	handle(p, on, "getDelegationToken", answer[*hdfspb.GetDelegationTokenRequest](new(hdfspb.GetDelegationTokenResponse)))
+	handle(p, on, "getEZForPath", answer[*hdfspb.GetEZForPathRequest](new(hdfspb.GetEZForPathResponse)))
+	handle(p, on, "getErasureCodingPolicy", answer[*hdfspb.GetErasureCodingPolicyRequest](new(hdfspb.GetErasureCodingPolicyResponse)))
+
+	for feature, methods := range lackingFeatures {
+		for _, method := range methods {
+			handle(p, on, method, func(context.Context, caller, *emptypb.Empty) (*emptypb.Empty, error) {
+				return nil, fault.Lacking(feature)
+			})
+		}
+	}
+}
+
+// lackingFeatures gives users the name of what they asked for. Any other method
+// is refused by its own name.
+var lackingFeatures = map[string][]string{
+	"append":            {"append"},
+	"truncate":          {"truncate"},
+	"concat":            {"concat"},
+	"lease recovery":    {"recoverLease"},
+	"pipeline recovery": {"getAdditionalDatanode", "updatePipeline"},
+	"quotas":            {"setQuota"},
+	"storage policies":  {"setStoragePolicy", "unsetStoragePolicy", "satisfyStoragePolicy"},
+	"symbolic links":    {"createSymlink"},
+	"ACLs":              {"setAcl", "modifyAclEntries", "removeAclEntries", "removeDefaultAcl", "removeAcl", "getAclStatus"},
+	"xattrs":            {"setXAttr", "removeXAttr", "getXAttrs", "listXAttrs"},
+	"snapshots":         {"allowSnapshot", "createSnapshot"},
+	"erasure coding":    {"setErasureCodingPolicy", "enableErasureCodingPolicy"},
+	"encryption zones":  {"createEncryptionZone"},
+}
+
+// answer returns a handler that always gives the same response.
+func answer[Req, Resp proto.Message](resp Resp) func(context.Context, caller, Req) (Resp, error) {
+	return func(context.Context, caller, Req) (Resp, error) { return resp, nil }
+}
+
+func (s clientService) getServerDefaults(context.Context, caller, *hdfspb.GetServerDefaultsRequest) (*hdfspb.GetServerDefaultsResponse, error) {
+	return &hdfspb.GetServerDefaultsResponse{ServerDefaults: s.settings.Defaults}, nil
+}
+
+// notCounted is the value, -1 in Java, of a count that is not kept.
+const notCounted = ^uint64(0)
+
+func (s clientService) getFsStats(context.Context, caller, *hdfspb.GetFsStatusRequest) (*hdfspb.GetFsStatsResponse, error) {
+	var total datanodes.Usage
+	roster := s.nodes.Roster()
+	for _, node := range roster.Nodes {
+		if roster.Live(node) {
+			total.Add(node.Usage())
+		}
+	}
+	return &hdfspb.GetFsStatsResponse{
+		Capacity: new(uint64(total.Capacity)), Used: new(uint64(total.Used)), Remaining: new(uint64(total.Remaining)),
+		UnderReplicated: new(notCounted), CorruptBlocks: new(notCounted), MissingBlocks: new(notCounted),
+	}, nil
+}
+
+// setSafeMode says that safe mode is off: replica locations are stored, so there
+// are no reports to wait for.
+func (clientService) setSafeMode(_ context.Context, _ caller, req *hdfspb.SetSafeModeRequest) (*hdfspb.SetSafeModeResponse, error) {
+	if req.GetAction() == hdfspb.SafeModeAction_SAFEMODE_ENTER {
+		return nil, fault.Lacking("safe mode")
+	}
+	return &hdfspb.SetSafeModeResponse{Result: new(false)}, nil
+}

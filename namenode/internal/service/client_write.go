@@ -1,0 +1,136 @@
+package service
+
+import (
+	"context"
+	"slices"
+
+	"herdfs/internal/hdfspb"
+	"herdfs/namenode/internal/blocks"
+	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/namespace"
+	"herdfs/namenode/internal/placement"
+	"herdfs/ndbschema"
+)
+
+func (s clientService) create(ctx context.Context, c caller, req *hdfspb.CreateRequest) (*hdfspb.CreateResponse, error) {
+	has := func(flag hdfspb.CreateFlag) bool { return req.GetCreateFlag()&uint32(flag) != 0 }
+	// The two names that are let through ask for what every file gets.
+	if policy := req.GetEcPolicyName(); policy != "" && policy != "replication" {
+		return nil, fault.Lacking("erasure coding")
+	}
+	if policy := req.GetStoragePolicy(); policy != "" && policy != "HOT" {
+		return nil, fault.Lacking("storage policies")
+	}
+	status, err := s.namespace.Create(ctx, c.user, namespace.NewFile{
+		Path:         req.GetSrc(),
+		Holder:       req.GetClientName(),
+		Mode:         int64(req.GetMasked().GetPerm()),
+		Replication:  int64(req.GetReplication()),
+		BlockSize:    int64(req.GetBlockSize()),
+		Create:       has(hdfspb.CreateFlag_CREATE),
+		Overwrite:    has(hdfspb.CreateFlag_OVERWRITE),
+		CreateParent: req.GetCreateParent(),
+	})
+	return &hdfspb.CreateResponse{Fs: fileStatus(status)}, err
+}
+
+func (s clientService) addBlock(ctx context.Context, c caller, req *hdfspb.AddBlockRequest) (*hdfspb.AddBlockResponse, error) {
+	previous, err := s.blockRef(req.GetPrevious())
+	if err != nil {
+		return nil, err
+	}
+	wish := placement.Request{
+		Favored:    req.GetFavoredNodes(),
+		AvoidLocal: slices.Contains(req.GetFlags(), hdfspb.AddBlockFlag_NO_LOCAL_WRITE),
+	}
+	if !slices.Contains(req.GetFlags(), hdfspb.AddBlockFlag_IGNORE_CLIENT_LOCALITY) {
+		wish.Writer = s.locate(ctx, c)
+	}
+	for _, node := range req.GetExcludeNodes() {
+		wish.Excluded = append(wish.Excluded, node.GetId().GetDatanodeUuid())
+	}
+	writer := namespace.Writer{FileID: int64(req.GetFileId()), Path: req.GetSrc(), Holder: req.GetClientName()}
+	added, err := s.namespace.AddBlock(ctx, writer, previous, func(replication, blockSize int64) ([]blocks.Target, error) {
+		wish.Replication, wish.BlockSize = replication, blockSize
+		return placement.Choose(s.nodes.Roster(), wish)
+	})
+	if err != nil {
+		return nil, err
+	}
+	pipeline := placement.Sites(s.nodes.Roster(), added.Replicas)
+	return &hdfspb.AddBlockResponse{Block: s.locatedBlock(&added.Block.Block, added.Offset, pipeline)}, nil
+}
+
+func (s clientService) abandonBlock(ctx context.Context, _ caller, req *hdfspb.AbandonBlockRequest) (*hdfspb.AbandonBlockResponse, error) {
+	block, err := s.blockRef(req.GetB())
+	if err != nil {
+		return nil, err
+	}
+	writer := namespace.Writer{FileID: int64(req.GetFileId()), Path: req.GetSrc(), Holder: req.GetHolder()}
+	return new(hdfspb.AbandonBlockResponse), s.namespace.AbandonBlock(ctx, writer, block.ID)
+}
+
+func (s clientService) updateBlockForPipeline(ctx context.Context, _ caller, req *hdfspb.UpdateBlockForPipelineRequest) (*hdfspb.UpdateBlockForPipelineResponse, error) {
+	block, err := s.blockRef(req.GetBlock())
+	if err != nil {
+		return nil, err
+	}
+	stamp, err := s.namespace.IssueStamp(ctx, req.GetClientName(), block.ID)
+	restamped := &ndbschema.Block{ID: block.ID, Stamp: stamp, Length: block.Length}
+	return &hdfspb.UpdateBlockForPipelineResponse{Block: s.locatedBlock(restamped, 0, nil)}, err
+}
+
+func (s clientService) fsync(ctx context.Context, _ caller, req *hdfspb.FsyncRequest) (*hdfspb.FsyncResponse, error) {
+	writer := namespace.Writer{FileID: int64(req.GetFileId()), Path: req.GetSrc(), Holder: req.GetClient()}
+	return new(hdfspb.FsyncResponse), s.namespace.Flush(ctx, writer, req.GetLastBlockLength())
+}
+
+func (s clientService) complete(ctx context.Context, _ caller, req *hdfspb.CompleteRequest) (*hdfspb.CompleteResponse, error) {
+	last, err := s.blockRef(req.GetLast())
+	if err != nil {
+		return nil, err
+	}
+	writer := namespace.Writer{FileID: int64(req.GetFileId()), Path: req.GetSrc(), Holder: req.GetClientName()}
+	closed, err := s.namespace.Complete(ctx, writer, last)
+	return &hdfspb.CompleteResponse{Result: &closed}, err
+}
+
+func (s clientService) renewLease(ctx context.Context, _ caller, req *hdfspb.RenewLeaseRequest) (*hdfspb.RenewLeaseResponse, error) {
+	return new(hdfspb.RenewLeaseResponse), s.leases.Renew(ctx, req.GetClientName())
+}
+
+// reportBadBlocks serves both clients and datanodes.
+func (p *Parts) reportBadBlocks(ctx context.Context, _ caller, req *hdfspb.ReportBadBlocksRequest) (*hdfspb.ReportBadBlocksResponse, error) {
+	for _, located := range req.GetBlocks() {
+		block, err := p.blockRef(located.GetB())
+		if err != nil {
+			return nil, err
+		}
+		for _, info := range located.GetLocs() {
+			uuid := info.GetId().GetDatanodeUuid()
+			p.log.WithField("block", block.ID).WithField("datanode", uuid).Warn("replica reported corrupt")
+			if err := p.reports.Corrupt(ctx, p.nodes.ID(uuid), *block); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return new(hdfspb.ReportBadBlocksResponse), nil
+}
+
+// blockRef reads a block that a caller names. It returns nil for none.
+func (p *Parts) blockRef(b *hdfspb.ExtendedBlock) (*blocks.Ref, error) {
+	if b == nil {
+		return nil, nil
+	}
+	if err := p.checkPool(b.GetPoolId()); err != nil {
+		return nil, err
+	}
+	return &blocks.Ref{ID: int64(b.GetBlockId()), Stamp: int64(b.GetGenerationStamp()), Length: int64(b.GetNumBytes())}, nil
+}
+
+func (p *Parts) checkPool(pool string) error {
+	if pool != p.cluster.PoolID {
+		return fault.Failed.Errorf("Unexpected block pool %q: this namespace has %s", pool, p.cluster.PoolID)
+	}
+	return nil
+}

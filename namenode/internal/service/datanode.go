@@ -1,0 +1,182 @@
+package service
+
+import (
+	"context"
+	"errors"
+
+	"github.com/sirupsen/logrus"
+
+	"herdfs/hadooprpc"
+	"herdfs/internal/blocklist"
+	"herdfs/internal/hdfspb"
+	"herdfs/namenode/internal/datanodes"
+	"herdfs/namenode/internal/deletions"
+	"herdfs/namenode/internal/fault"
+	"herdfs/ndbschema"
+)
+
+// What a namenode of the Hadoop release that HerdFS follows would say of itself.
+// Apache's datanode refuses a version that it cannot read as Hadoop's.
+const (
+	hadoopVersion       = "3.4.2"
+	hadoopLayoutVersion = -67
+)
+
+// datanodeService is DatanodeProtocol.
+type datanodeService struct {
+	*Parts
+	protocol *hadooprpc.Protocol
+}
+
+func (s datanodeService) register() {
+	p, on := s.Parts, s.protocol
+	handle(p, on, "versionRequest", s.versionRequest)
+	handle(p, on, "registerDatanode", s.registerDatanode)
+	handle(p, on, "sendHeartbeat", s.sendHeartbeat)
+	handle(p, on, "blockReport", s.blockReport)
+	handle(p, on, "blockReceivedAndDeleted", s.blockReceivedAndDeleted)
+	handle(p, on, "errorReport", s.errorReport)
+	handle(p, on, "reportBadBlocks", p.reportBadBlocks)
+}
+
+func (s datanodeService) versionRequest(context.Context, caller, *hdfspb.VersionRequest) (*hdfspb.VersionResponse, error) {
+	layout := int32(hadoopLayoutVersion)
+	return &hdfspb.VersionResponse{Info: &hdfspb.NamespaceInfo{
+		BuildVersion: new("HerdFS"), SoftwareVersion: new(hadoopVersion), Unused: new(uint32(0)),
+		BlockPoolId:  &s.cluster.PoolID,
+		Capabilities: new(blocklist.BufferCapability),
+		State:        hdfspb.NNHAStatusHeartbeat_ACTIVE.Enum(),
+		StorageInfo: &hdfspb.StorageInfo{
+			LayoutVersion: new(uint32(layout)),
+			NamespaceId:   new(uint32(s.cluster.NamespaceID)),
+			ClusterId:     &s.cluster.ClusterID,
+			CTime:         new(uint64(s.cluster.CreatedAt)),
+		},
+	}}, nil
+}
+
+func (s datanodeService) registerDatanode(ctx context.Context, c caller, req *hdfspb.RegisterDatanodeRequest) (*hdfspb.RegisterDatanodeResponse, error) {
+	registration, id := req.GetRegistration(), req.GetRegistration().GetDatanodeId()
+	if err := s.checkCluster(registration); err != nil {
+		return nil, err
+	}
+	if id.GetDatanodeUuid() == "" {
+		return nil, fault.InvalidArgument.Errorf("a datanode must register with a UUID")
+	}
+	// Clients are sent to the address that the datanode was seen at.
+	id.IpAddr = new(c.ip())
+	rack, err := s.settings.Topology.Rack(ctx, id.GetIpAddr(), id.GetHostName())
+	if err != nil {
+		return nil, err
+	}
+	err = s.nodes.Register(ctx, ndbschema.Datanode{
+		UUID: id.GetDatanodeUuid(), IP: id.GetIpAddr(), Host: id.GetHostName(), Rack: rack,
+		TransferPort: int64(id.GetXferPort()), InfoPort: int64(id.GetInfoPort()), IPCPort: int64(id.GetIpcPort()),
+	})
+	if err != nil {
+		return nil, err
+	}
+	s.log.WithFields(logrus.Fields{
+		"datanode": id.GetDatanodeUuid(), "ip": id.GetIpAddr(), "port": id.GetXferPort(), "rack": rack,
+	}).Info("datanode registered")
+	s.namespace.Condemned.Ring() // Deletions may have waited for it.
+
+	registration.Keys = &hdfspb.ExportedBlockKeys{
+		IsBlockTokenEnabled: new(false), KeyUpdateInterval: new(uint64(0)), TokenLifeTime: new(uint64(0)),
+		CurrentKey: &hdfspb.BlockKey{KeyId: new(uint32(0)), ExpiryDate: new(uint64(0))},
+	}
+	return &hdfspb.RegisterDatanodeResponse{Registration: registration}, nil
+}
+
+func (s datanodeService) sendHeartbeat(ctx context.Context, _ caller, req *hdfspb.HeartbeatRequest) (*hdfspb.HeartbeatResponse, error) {
+	resp := &hdfspb.HeartbeatResponse{
+		HaStatus: &hdfspb.NNHAStatusHeartbeat{State: hdfspb.NNHAStatusHeartbeat_ACTIVE.Enum(), Txid: new(uint64(1))},
+	}
+	node, err := s.sender(req.GetRegistration())
+	if errors.Is(err, fault.UnregisteredCaller) {
+		resp.Cmds = append(resp.Cmds, &hdfspb.DatanodeCommand{
+			CmdType: hdfspb.DatanodeCommand_RegisterCommand.Enum(), RegisterCmd: new(hdfspb.RegisterCommand),
+		})
+		return resp, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	storages, err := s.workingStorages(ctx, node, req.GetReports())
+	if err != nil {
+		return nil, err
+	}
+	s.nodes.Heartbeat(node, storages, int64(req.GetXceiverCount()))
+
+	if req.GetRequestFullBlockReportLease() {
+		resp.FullBlockReportLeaseId = new(uint64(1)) // Reports are not rationed, and any but 0 is leave.
+	}
+	if orders := s.deletions.Take(node.ID); len(orders) > 0 {
+		resp.Cmds = append(resp.Cmds, s.invalidate(orders))
+	}
+	return resp, nil
+}
+
+func (s datanodeService) workingStorages(ctx context.Context, node *datanodes.Node, reports []*hdfspb.StorageReport) ([]datanodes.Storage, error) {
+	storages := make([]datanodes.Storage, 0, len(reports))
+	for _, report := range reports {
+		if report.GetFailed() {
+			continue
+		}
+		storage, err := s.storage(ctx, node, report.GetStorageUuid(), report.GetStorage())
+		if err != nil {
+			return nil, err
+		}
+		storages = append(storages, datanodes.Storage{Storage: storage, Usage: datanodes.Usage{
+			Capacity: int64(report.GetCapacity()), Used: int64(report.GetDfsUsed()),
+			Remaining: int64(report.GetRemaining()), PoolUsed: int64(report.GetBlockPoolUsed()),
+		}})
+	}
+	return storages, nil
+}
+
+func (s datanodeService) invalidate(orders []deletions.Order) *hdfspb.DatanodeCommand {
+	command := &hdfspb.BlockCommand{Action: hdfspb.BlockCommand_INVALIDATE.Enum(), BlockPoolId: &s.cluster.PoolID}
+	for _, order := range orders {
+		command.Blocks = append(command.Blocks, &hdfspb.Block{BlockId: new(uint64(order.BlockID)), GenStamp: new(uint64(order.Stamp))})
+	}
+	return &hdfspb.DatanodeCommand{CmdType: hdfspb.DatanodeCommand_BlockCommand.Enum(), BlkCmd: command}
+}
+
+func (s datanodeService) errorReport(_ context.Context, _ caller, req *hdfspb.ErrorReportRequest) (*hdfspb.ErrorReportResponse, error) {
+	s.log.WithFields(logrus.Fields{
+		"datanode": req.GetRegistration().GetDatanodeId().GetDatanodeUuid(),
+		"code":     hdfspb.ErrorReportRequest_ErrorCode(req.GetErrorCode()).String(),
+		"report":   req.GetMsg(),
+	}).Warn("datanode reports an error")
+	return new(hdfspb.ErrorReportResponse), nil
+}
+
+// sender returns the registered datanode that a call comes from.
+func (s datanodeService) sender(registration *hdfspb.DatanodeRegistration) (*datanodes.Node, error) {
+	if err := s.checkCluster(registration); err != nil {
+		return nil, err
+	}
+	id := registration.GetDatanodeId()
+	return s.nodes.Caller(id.GetDatanodeUuid(), int64(id.GetXferPort()))
+}
+
+func (s datanodeService) checkCluster(registration *hdfspb.DatanodeRegistration) error {
+	info, want := registration.GetStorageInfo(), s.cluster
+	if info.GetClusterId() == want.ClusterID && int64(info.GetNamespaceId()) == want.NamespaceID && int64(info.GetCTime()) == want.CreatedAt {
+		return nil
+	}
+	return fault.ForeignDatanode.Errorf(
+		"datanode %q is of cluster %q, namespace %d, time %d; this is cluster %q, namespace %d, time %d",
+		registration.GetDatanodeId().GetDatanodeUuid(), info.GetClusterId(), info.GetNamespaceId(), info.GetCTime(),
+		want.ClusterID, want.NamespaceID, want.CreatedAt)
+}
+
+// storage returns a storage that a message names in full or, in the older form,
+// only by UUID.
+func (s datanodeService) storage(ctx context.Context, node *datanodes.Node, uuid string, full *hdfspb.DatanodeStorage) (ndbschema.Storage, error) {
+	if full != nil {
+		uuid = full.GetStorageUuid()
+	}
+	return s.nodes.Storage(ctx, node, uuid, int64(full.GetStorageType()))
+}

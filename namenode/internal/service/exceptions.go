@@ -1,0 +1,51 @@
+package service
+
+import (
+	"cmp"
+	"errors"
+
+	"herdfs/dal"
+	"herdfs/hadooprpc"
+	"herdfs/namenode/internal/fault"
+)
+
+// javaClasses names the exception for each kind of refusal. Clients match the
+// name exactly. The kinds that are not here are plain IOExceptions.
+var javaClasses = map[fault.Kind]string{
+	fault.NotFound:         "java.io.FileNotFoundException",
+	fault.Exists:           "org.apache.hadoop.fs.FileAlreadyExistsException",
+	fault.NotDirectory:     "org.apache.hadoop.fs.ParentNotDirectoryException",
+	fault.NotEmpty:         "org.apache.hadoop.fs.PathIsNotEmptyDirectoryException",
+	fault.InvalidPath:      "org.apache.hadoop.fs.InvalidPathException",
+	fault.InvalidArgument:  "org.apache.hadoop.HadoopIllegalArgumentException",
+	fault.NameTooLong:      "org.apache.hadoop.hdfs.protocol.FSLimitException$PathComponentTooLongException",
+	fault.DirectoryFull:    "org.apache.hadoop.hdfs.protocol.FSLimitException$MaxDirectoryItemsExceededException",
+	fault.Denied:           "org.apache.hadoop.security.AccessControlException",
+	fault.BeingCreated:     "org.apache.hadoop.hdfs.protocol.AlreadyBeingCreatedException",
+	fault.LeaseExpired:     "org.apache.hadoop.hdfs.server.namenode.LeaseExpiredException",
+	fault.NotReplicatedYet: "org.apache.hadoop.hdfs.server.namenode.NotReplicatedYetException",
+	fault.Unsupported:      "java.lang.UnsupportedOperationException",
+	fault.ForeignDatanode:  "org.apache.hadoop.hdfs.protocol.UnregisteredNodeException",
+}
+
+// exception turns a handler's error into what its caller sees, and logs those
+// that are not the caller's doing.
+func (p *Parts) exception(method string, err error) error {
+	if err == nil {
+		return nil
+	}
+	class := hadooprpc.IOException
+	if kind, refused := fault.KindOf(err); refused {
+		return &hadooprpc.Error{Class: cmp.Or(javaClasses[kind], class), Message: err.Error()}
+	}
+	p.log.WithError(err).WithField("method", method).Warn("call failed")
+	// These two have clients repeat the call, so they are for calls that did nothing.
+	switch {
+	case errors.Is(err, dal.ErrCommitUnknown):
+	case errors.Is(err, dal.ErrUnavailable):
+		class = hadooprpc.StandbyException
+	case errors.Is(err, dal.ErrConflict):
+		class = hadooprpc.RetriableException
+	}
+	return &hadooprpc.Error{Class: class, Message: err.Error()}
+}

@@ -1,0 +1,108 @@
+package service
+
+import (
+	"context"
+	"math"
+
+	"herdfs/internal/hdfspb"
+	"herdfs/namenode/internal/blocks"
+	"herdfs/namenode/internal/datanodes"
+	"herdfs/namenode/internal/namespace"
+	"herdfs/namenode/internal/placement"
+	"herdfs/ndbschema"
+)
+
+// noToken is the block token of a cluster without security.
+var noToken = &hdfspb.Token{Identifier: []byte{}, Password: []byte{}, Kind: new(""), Service: new("")}
+
+// A locator tells one reader, during one call, where blocks are.
+type locator struct {
+	*Parts
+	ctx    context.Context
+	caller caller
+	// The rest is set when the first block is met.
+	reader *placement.Client
+	roster datanodes.Roster
+}
+
+func (p *Parts) newLocator(ctx context.Context, c caller) *locator {
+	return &locator{Parts: p, ctx: ctx, caller: c}
+}
+
+// file locates the blocks that hold a range of a file, and its last. It returns
+// nil for a directory.
+func (l *locator) file(s *namespace.Status, offset, length int64) *hdfspb.LocatedBlocks {
+	file := s.Inode
+	if file.IsDir() {
+		return nil
+	}
+	end := offset + min(length, math.MaxInt64-offset)
+	located := &hdfspb.LocatedBlocks{UnderConstruction: &file.Open}
+	readable, lastComplete := file.Size, len(s.Blocks) > 0
+	var start int64
+	for i := range s.Blocks {
+		b := &s.Blocks[i]
+		isLast := i == len(s.Blocks)-1
+		// As in Apache, a range always gets the block at its offset, even if empty.
+		wanted := start+b.Length > offset && (start < end || start <= offset)
+		if isLast && file.Open && !b.Complete() {
+			// The reader asks a datanode how long this one is.
+			readable, lastComplete = start, false
+		}
+		if !wanted && !isLast {
+			start += b.Length
+			continue
+		}
+		block := l.block(b, start, file.Open)
+		if wanted {
+			located.Blocks = append(located.Blocks, block)
+		}
+		located.LastBlock = block
+		start += b.Length
+	}
+	located.FileLength, located.IsLastBlockComplete = new(uint64(readable)), &lastComplete
+	return located
+}
+
+func (l *locator) block(b *blocks.Block, offset int64, fileOpen bool) *hdfspb.LocatedBlock {
+	if l.reader == nil {
+		l.reader, l.roster = new(l.locate(l.ctx, l.caller)), l.nodes.Roster()
+	}
+	replicas, corrupt := b.Locations(fileOpen)
+	sites := placement.Sites(l.roster, replicas)
+	placement.SortForReader(l.roster, sites, *l.reader)
+	located := l.locatedBlock(&b.Block, offset, sites)
+	*located.Corrupt = corrupt
+	return located
+}
+
+func (p *Parts) locatedBlock(b *ndbschema.Block, offset int64, sites []placement.Site) *hdfspb.LocatedBlock {
+	located := &hdfspb.LocatedBlock{
+		B: &hdfspb.ExtendedBlock{
+			PoolId: &p.cluster.PoolID, BlockId: new(uint64(b.ID)),
+			GenerationStamp: new(uint64(b.Stamp)), NumBytes: new(uint64(b.Length)),
+		},
+		Offset: new(uint64(offset)), Corrupt: new(false), BlockToken: noToken,
+		IsCached: make([]bool, len(sites)),
+	}
+	for _, site := range sites {
+		located.Locs = append(located.Locs, datanodeInfo(site.Node))
+		located.StorageIds = append(located.StorageIds, site.Storage.UUID)
+		located.StorageTypes = append(located.StorageTypes, hdfspb.StorageType(site.Storage.Type))
+	}
+	return located
+}
+
+func datanodeInfo(n *datanodes.Node) *hdfspb.DatanodeInfo {
+	usage := n.Usage()
+	return &hdfspb.DatanodeInfo{
+		Id: &hdfspb.DatanodeID{
+			IpAddr: &n.IP, HostName: &n.Host, DatanodeUuid: &n.UUID,
+			XferPort: new(uint32(n.TransferPort)), InfoPort: new(uint32(n.InfoPort)), IpcPort: new(uint32(n.IPCPort)),
+		},
+		Location: &n.Rack,
+		Capacity: new(uint64(usage.Capacity)), DfsUsed: new(uint64(usage.Used)),
+		Remaining: new(uint64(usage.Remaining)), BlockPoolUsed: new(uint64(usage.PoolUsed)),
+		LastUpdate: new(uint64(n.Heard.UnixMilli())), XceiverCount: new(uint32(n.Transfers)),
+	}
+}

@@ -1,0 +1,166 @@
+package namenode
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"net/url"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"herdfs/dal"
+	"herdfs/internal/config"
+	"herdfs/internal/hdfspb"
+	"herdfs/namenode/internal/access"
+	"herdfs/namenode/internal/datanodes"
+	"herdfs/namenode/internal/namespace"
+	"herdfs/namenode/internal/service"
+	"herdfs/namenode/internal/topology"
+	"herdfs/ndbschema"
+)
+
+type settings struct {
+	service.Settings
+	store                string
+	cacheSize            int64
+	batchSize            int
+	clusterID            string
+	rpcAddr, serviceAddr string
+	maxFrame             int
+}
+
+func readSettings(opts Options) (s settings, err error) {
+	conf, err := config.Load(opts.ConfDir, opts.Settings)
+	if err != nil {
+		return s, err
+	}
+	r := conf.Reader()
+	r.RefuseSecurity()
+
+	s.store = readStore(r)
+	s.cacheSize = r.Size("herdfs.store.cache.size", 0, 0, math.MaxInt64)
+	s.batchSize = r.Int("herdfs.store.batch.size", dal.DefaultBatchSize, 1, 4096)
+	s.clusterID = r.String("herdfs.cluster.id", "")
+	s.rpcAddr, s.serviceAddr = r.NamenodeAddrs()
+	s.maxFrame = r.Int("ipc.maximum.data.length", 128<<20, 1<<10, math.MaxInt32)
+
+	s.Limits = readLimits(r)
+	s.Defaults = readDefaults(r, s.Limits)
+	s.Users = readUsers(r)
+	s.Topology = readTopology(r)
+	s.Timeouts = readTimeouts(r)
+	s.DeletionsPerHeartbeat = r.Int("dfs.block.invalidate.limit", 1000, 1, 10_000)
+	s.ReportWait = r.Duration("herdfs.namenode.report.wait", 10*time.Second, time.Millisecond)
+	return s, r.Err()
+}
+
+// readStore defaults to a folder beside the one where Apache's namenode would
+// keep its image.
+func readStore(r *config.Reader) string {
+	if store := r.String("herdfs.store", ""); store != "" {
+		return store
+	}
+	const key = "dfs.namenode.name.dir"
+	dir, _, _ := strings.Cut(r.String(key, "file://${hadoop.tmp.dir}/dfs/name"), ",")
+	dir = strings.TrimSpace(dir)
+	if u, err := url.Parse(dir); err == nil && u.Scheme != "" {
+		if u.Scheme != "file" || u.Host != "" || u.Path == "" {
+			r.Fail(key, fmt.Errorf("%q is not a local directory; write file:///path", dir))
+		}
+		dir = u.Path
+	}
+	return filepath.Join(dir, "herdfs")
+}
+
+func readLimits(r *config.Reader) namespace.Limits {
+	const keyMin = "dfs.namenode.replication.min"
+	if r.Int(keyMin, 1, 1, math.MaxInt16) != 1 {
+		r.Fail(keyMin, errors.New("HerdFS does not support a value other than 1 yet"))
+	}
+	return namespace.Limits{
+		NameBytes:        r.Int("dfs.namenode.fs-limits.max-component-length", ndbschema.MaxName, 1, ndbschema.MaxName),
+		DirectoryEntries: int64(r.Int("dfs.namenode.fs-limits.max-directory-items", 1<<20, 1, math.MaxInt32)),
+		ListingPage:      r.Int("dfs.ls.limit", 1000, 1, 10_000),
+		MaxReplication:   int64(r.Int("dfs.replication.max", 512, 1, math.MaxInt16)),
+		MinBlockSize:     r.Size("dfs.namenode.fs-limits.min-block-size", 1<<20, 0, math.MaxInt64),
+		BlocksPerFile:    int64(r.Int("dfs.namenode.fs-limits.max-blocks-per-file", 10_000, 1, math.MaxInt32)),
+	}
+}
+
+func readDefaults(r *config.Reader, limits namespace.Limits) *hdfspb.FsServerDefaults {
+	const keyBlock, keyChecksum = "dfs.blocksize", "dfs.checksum.type"
+	chunk := int64(r.Int("dfs.bytes-per-checksum", 512, 1, math.MaxInt32))
+	blockSize := r.Size(keyBlock, 128<<20, max(1, limits.MinBlockSize), math.MaxInt64)
+	if blockSize%chunk != 0 {
+		r.Fail(keyBlock, fmt.Errorf("%d is not a multiple of dfs.bytes-per-checksum, %d", blockSize, chunk))
+	}
+	name := r.String(keyChecksum, "CRC32C")
+	checksum, ok := hdfspb.ChecksumType_value["CHECKSUM_"+strings.ToUpper(name)]
+	if !ok {
+		r.Fail(keyChecksum, fmt.Errorf("%q is not CRC32C, CRC32 or NULL", name))
+	}
+	return &hdfspb.FsServerDefaults{
+		BlockSize:        new(uint64(blockSize)),
+		BytesPerChecksum: new(uint32(chunk)),
+		ChecksumType:     new(hdfspb.ChecksumType(checksum)),
+		WritePacketSize:  new(uint32(r.Int("dfs.client-write-packet-size", 64<<10, 1, math.MaxInt32))),
+		Replication:      new(uint32(r.Int("dfs.replication", 3, 1, int(limits.MaxReplication)))),
+		FileBufferSize:   new(uint32(r.Int("io.file.buffer.size", 4096, 1, math.MaxInt32))),
+		TrashInterval:    new(uint64(r.Int("fs.trash.interval", 0, 0, math.MaxInt))),
+		// Left unset, this would have clients use a key provider of their own.
+		KeyProviderUri: new(""),
+	}
+}
+
+func readUsers(r *config.Reader) access.Policy {
+	const keyStatic = "hadoop.user.group.static.mapping.overrides"
+	static, err := access.ParseStaticGroups(r.String(keyStatic, "dr.who=;"))
+	if err != nil {
+		r.Fail(keyStatic, err)
+	}
+	return access.Policy{
+		Enforce:      r.Bool("dfs.permissions.enabled", true),
+		Superuser:    config.UserName(),
+		Supergroup:   r.String("dfs.permissions.superusergroup", "supergroup"),
+		StaticGroups: static,
+		CacheFor:     r.Duration("hadoop.security.groups.cache.secs", 5*time.Minute, time.Second),
+	}
+}
+
+func readTopology(r *config.Reader) (resolver topology.Resolver) {
+	const (
+		keyClass  = "net.topology.node.switch.mapping.impl"
+		keyScript = "net.topology.script.file.name"
+		keyTable  = "net.topology.table.file.name"
+		byScript  = "org.apache.hadoop.net.ScriptBasedMapping"
+		byTable   = "org.apache.hadoop.net.TableMapping"
+	)
+	var key string
+	var err error
+	switch class, script, table := r.String(keyClass, byScript), r.String(keyScript, ""), r.String(keyTable, ""); {
+	case class != byScript && class != byTable:
+		key, err = keyClass, fmt.Errorf("HerdFS cannot run the Java class %q; use %s or %s", class, keyScript, keyTable)
+	case class == byScript && script != "":
+		key = keyScript
+		resolver, err = topology.NewScript(script)
+	case table != "":
+		key = keyTable
+		resolver, err = topology.ReadTable(table)
+	case class == byTable:
+		key, err = keyClass, fmt.Errorf("it needs %s, which is not set", keyTable)
+	default:
+		resolver = topology.Table{}
+	}
+	if err != nil {
+		r.Fail(key, err)
+	}
+	return resolver
+}
+
+func readTimeouts(r *config.Reader) datanodes.Timeouts {
+	heartbeat := r.Duration("dfs.heartbeat.interval", 3*time.Second, time.Second)
+	recheck := r.Duration("dfs.namenode.heartbeat.recheck-interval", 5*time.Minute, time.Millisecond)
+	stale := r.Duration("dfs.namenode.stale.datanode.interval", 30*time.Second, time.Millisecond)
+	return datanodes.Timeouts{Return: 3 * heartbeat, Stale: max(stale, 3*heartbeat), Dead: 2*recheck + 10*heartbeat}
+}

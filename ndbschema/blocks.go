@@ -1,0 +1,117 @@
+package ndbschema
+
+import "herdfs/dal"
+
+// A BlockKey is a block's place in its file. Indexes run from 0 without gaps.
+type BlockKey struct {
+	Inode int64
+	Index int64
+}
+
+func (k *BlockKey) columns(c *dal.Columns) {
+	c.Int("inode_id", &k.Inode)
+	c.Int("block_index", &k.Index)
+}
+
+// A Block is part of a file.
+type Block struct {
+	BlockKey
+	// ID is positive. HDFS keeps negative ids for erasure coding.
+	ID int64
+	// Stamp is the generation stamp that a current replica has.
+	Stamp int64
+	// IssuedStamp is the highest stamp handed out for the block, used or not.
+	IssuedStamp int64
+	Length      int64
+	// Committed means that the writer has given the final Length.
+	Committed bool
+}
+
+// Blocks is partitioned by file.
+var Blocks = dal.NewTable(dal.TableSpec[BlockKey, Block]{
+	ID:    10,
+	Name:  "blocks",
+	Guard: InodeRefs,
+	KeyOf: func(b *Block) *BlockKey { return &b.BlockKey },
+	Key:   (*BlockKey).columns,
+	Values: func(b *Block, c *dal.Columns) {
+		c.Int("id", &b.ID)
+		c.Int("stamp", &b.Stamp)
+		c.Int("issued_stamp", &b.IssuedStamp)
+		c.Int("length", &b.Length)
+		c.Bool("committed", &b.Committed)
+	},
+})
+
+// A BlockRef finds a block by its id.
+type BlockRef struct {
+	ID  int64
+	Key BlockKey
+}
+
+// BlockRefs has a row for each row of [Blocks].
+var BlockRefs = dal.NewTable(dal.TableSpec[int64, BlockRef]{
+	ID:     11,
+	Name:   "block_ids",
+	KeyOf:  func(r *BlockRef) *int64 { return &r.ID },
+	Key:    intKey("id"),
+	Values: func(r *BlockRef, c *dal.Columns) { r.Key.columns(c) },
+})
+
+// A ReplicaState is a replica's state on its datanode, numbered as on the wire.
+type ReplicaState int64
+
+// The states of a replica.
+const (
+	Finalized ReplicaState = iota
+	BeingWritten
+	WaitingRecovery
+	UnderRecovery
+)
+
+// A ReplicaStatus is what a datanode says of a replica.
+type ReplicaStatus struct {
+	Stamp  int64
+	Length int64
+	State  ReplicaState
+}
+
+func (s *ReplicaStatus) columns(c *dal.Columns) {
+	c.Int("stamp", &s.Stamp)
+	c.Int("length", &s.Length)
+	c.Int("state", (*int64)(&s.State))
+}
+
+// A ReplicaKey names a block's replica. A datanode holds one at most.
+type ReplicaKey struct {
+	BlockKey
+	Datanode int64
+}
+
+// A Replica is where a block is, or where its writer was told to put it.
+type Replica struct {
+	ReplicaKey
+	BlockID int64
+	Storage int64
+	ReplicaStatus
+	// Corrupt means that a reader found a bad checksum.
+	Corrupt bool
+}
+
+// Replicas is partitioned by file.
+var Replicas = dal.NewTable(dal.TableSpec[ReplicaKey, Replica]{
+	ID:    12,
+	Name:  "replicas",
+	Guard: InodeRefs,
+	KeyOf: func(r *Replica) *ReplicaKey { return &r.ReplicaKey },
+	Key: func(k *ReplicaKey, c *dal.Columns) {
+		k.columns(c)
+		c.Int("datanode_id", &k.Datanode)
+	},
+	Values: func(r *Replica, c *dal.Columns) {
+		c.Int("block_id", &r.BlockID)
+		c.Int("storage_id", &r.Storage)
+		r.ReplicaStatus.columns(c)
+		c.Bool("corrupt", &r.Corrupt)
+	},
+})

@@ -1,0 +1,123 @@
+package ndbschema
+
+import "herdfs/dal"
+
+// A Datanode is a datanode as it last registered.
+type Datanode struct {
+	UUID string
+	// ID stands for the datanode in other tables.
+	ID           int64
+	IP           string
+	Host         string
+	TransferPort int64
+	InfoPort     int64
+	IPCPort      int64
+	Rack         string
+}
+
+// Datanodes has a row for each datanode that has ever registered.
+var Datanodes = dal.NewTable(dal.TableSpec[string, Datanode]{
+	ID:    13,
+	Name:  "datanodes",
+	KeyOf: func(d *Datanode) *string { return &d.UUID },
+	Key:   textKey("uuid"),
+	Values: func(d *Datanode, c *dal.Columns) {
+		c.Int("id", &d.ID)
+		c.Bytes("ip", MaxText, &d.IP)
+		c.Bytes("host", MaxText, &d.Host)
+		c.Int("transfer_port", &d.TransferPort)
+		c.Int("info_port", &d.InfoPort)
+		c.Int("ipc_port", &d.IPCPort)
+		c.Bytes("rack", MaxText, &d.Rack)
+	},
+})
+
+// A StorageKey names one of a datanode's volumes. A disk that moves to another
+// datanode is a new storage.
+type StorageKey struct {
+	Datanode int64
+	UUID     string
+}
+
+// A Storage is a datanode's volume.
+type Storage struct {
+	StorageKey
+	// ID stands for the storage in other tables.
+	ID int64
+	// Type is Hadoop's storage type, numbered as on the wire.
+	Type int64
+}
+
+// Storages has a row for each storage that has ever been reported.
+var Storages = dal.NewTable(dal.TableSpec[StorageKey, Storage]{
+	ID:    14,
+	Name:  "storages",
+	KeyOf: func(s *Storage) *StorageKey { return &s.StorageKey },
+	Key: func(k *StorageKey, c *dal.Columns) {
+		c.Int("datanode_id", &k.Datanode)
+		c.Bytes("uuid", MaxText, &k.UUID)
+	},
+	Values: func(s *Storage, c *dal.Columns) {
+		c.Int("id", &s.ID)
+		c.Int("type", &s.Type)
+	},
+})
+
+// A ReportedKey names a replica by where it is.
+type ReportedKey struct {
+	Storage int64
+	BlockID int64
+}
+
+// A ReportedReplica is what a storage last said that it holds, whether or not any
+// file has the block.
+type ReportedReplica struct {
+	ReportedKey
+	ReplicaStatus
+}
+
+// ReportedReplicas is partitioned by storage, and written only by block reports.
+var ReportedReplicas = dal.NewTable(dal.TableSpec[ReportedKey, ReportedReplica]{
+	ID:    15,
+	Name:  "reported_replicas",
+	KeyOf: func(r *ReportedReplica) *ReportedKey { return &r.ReportedKey },
+	Key: func(k *ReportedKey, c *dal.Columns) {
+		c.Int("storage_id", &k.Storage)
+		c.Int("block_id", &k.BlockID)
+	},
+	Values: func(r *ReportedReplica, c *dal.Columns) { r.columns(c) },
+})
+
+// A DeletionKey names a condemned replica.
+type DeletionKey struct {
+	Datanode int64
+	BlockID  int64
+}
+
+// A Deletion condemns a replica. No datanode is told to delete one without it.
+type Deletion struct {
+	DeletionKey
+	Storage int64
+	// Stamp is the replica's own, which the order must give.
+	Stamp       int64
+	CondemnedAt int64
+	// OrderedAt is when the datanode was last told, or 0.
+	OrderedAt int64
+}
+
+// Deletions keeps each row until the datanode reports the replica gone.
+var Deletions = dal.NewTable(dal.TableSpec[DeletionKey, Deletion]{
+	ID:    16,
+	Name:  "deletions",
+	KeyOf: func(d *Deletion) *DeletionKey { return &d.DeletionKey },
+	Key: func(k *DeletionKey, c *dal.Columns) {
+		c.Int("datanode_id", &k.Datanode)
+		c.Int("block_id", &k.BlockID)
+	},
+	Values: func(d *Deletion, c *dal.Columns) {
+		c.Int("storage_id", &d.Storage)
+		c.Int("stamp", &d.Stamp)
+		c.Int("condemned_at", &d.CondemnedAt)
+		c.Int("ordered_at", &d.OrderedAt)
+	},
+})

@@ -1,0 +1,103 @@
+// Package ndbschema describes every table of a namespace, and its rows. The
+// stores derive their DDL from these descriptions.
+//
+// A table's ID and name and the order of its columns are stored, so they never
+// change. A new column goes last, where older rows read it as zero.
+//
+// Times are milliseconds since 1970.
+package ndbschema
+
+import (
+	"fmt"
+
+	"herdfs/dal"
+)
+
+// Version is the version of the schema that this package describes.
+const Version = 1
+
+// MaxText is the most bytes in the name of a user, group, client or host.
+const MaxText = 255
+
+// Layouts returns every table that a store must hold.
+func Layouts() []*dal.Layout {
+	return append(dal.Layouts(),
+		Versions.Layout(), Clusters.Layout(), Counters.Layout(),
+		Inodes.Layout(), InodeRefs.Layout(), Directories.Layout(), Reclaims.Layout(),
+		Leases.Layout(), Holders.Layout(),
+		Blocks.Layout(), BlockRefs.Layout(), Replicas.Layout(),
+		Datanodes.Layout(), Storages.Layout(), ReportedReplicas.Layout(), Deletions.Layout(),
+	)
+}
+
+// Only is the key of a table that has a single row.
+const Only int64 = 1
+
+// A StoredVersion is the version of the schema that a store holds.
+type StoredVersion struct {
+	Key     int64 // always Only
+	Version int64
+}
+
+// Versions is read before any other table, so every release keeps its shape.
+var Versions = dal.NewTable(dal.TableSpec[int64, StoredVersion]{
+	ID:     1,
+	Name:   "schema_version",
+	KeyOf:  func(v *StoredVersion) *int64 { return &v.Key },
+	Key:    intKey("id"),
+	Values: func(v *StoredVersion, c *dal.Columns) { c.Int("version", &v.Version) },
+})
+
+// Check reports whether this release can use the store.
+func (v *StoredVersion) Check() error {
+	if v.Version != Version {
+		return fmt.Errorf("the store has schema version %d, and this release of HerdFS knows only version %d", v.Version, Version)
+	}
+	return nil
+}
+
+// A Cluster is the identity that datanodes keep on their disks, and check.
+type Cluster struct {
+	Key         int64 // always Only
+	ClusterID   string
+	NamespaceID int64
+	PoolID      string
+	CreatedAt   int64
+}
+
+// Clusters has a row once the store is formatted.
+var Clusters = dal.NewTable(dal.TableSpec[int64, Cluster]{
+	ID:    2,
+	Name:  "cluster",
+	KeyOf: func(r *Cluster) *int64 { return &r.Key },
+	Key:   intKey("id"),
+	Values: func(r *Cluster, c *dal.Columns) {
+		c.Bytes("cluster_id", MaxText, &r.ClusterID)
+		c.Int("namespace_id", &r.NamespaceID)
+		c.Bytes("pool_id", MaxText, &r.PoolID)
+		c.Int("created_at", &r.CreatedAt)
+	},
+})
+
+// A Counter holds the lowest id of its kind that nobody has taken.
+type Counter struct {
+	Name string
+	Next int64
+}
+
+// Counters has a row for each kind of id that has been issued.
+var Counters = dal.NewTable(dal.TableSpec[string, Counter]{
+	ID:     3,
+	Name:   "counters",
+	KeyOf:  func(r *Counter) *string { return &r.Name },
+	Key:    textKey("name"),
+	Values: func(r *Counter, c *dal.Columns) { c.Int("next", &r.Next) },
+})
+
+func intKey(name string) func(*int64, *dal.Columns) {
+	return func(key *int64, c *dal.Columns) { c.Int(name, key) }
+}
+
+func textKey(name string) func(*string, *dal.Columns) {
+	return func(key *string, c *dal.Columns) { c.Bytes(name, MaxText, key) }
+}
