@@ -33,6 +33,14 @@ const sessionSetup = "SET SESSION autocommit=1, completion_type='NO_CHAIN'," +
 const ndbSessionSetup = "SET SESSION transaction_allow_batching=1, ndb_batch_size=1048576, ndb_force_send=1," +
 	" ndb_use_transactions=1, ndb_use_exact_count=0, ndb_index_stat_enable=0"
 
+// Batching halves the time of a small commit, but a batched DELETE of a missing
+// row fails at COMMIT, so deletes go between these two. An error that leaves
+// batching off costs only speed, until the connection's next delete.
+const (
+	ndbBatchingOff = "SET transaction_allow_batching=0;"
+	ndbBatchingOn  = "SET transaction_allow_batching=1;"
+)
+
 // adoptEngine chooses the store's engine and checks that the server can keep
 // the store's promises with it. It runs before the store is shared.
 //
@@ -108,7 +116,7 @@ func (s *Store) probeCheckpoint(ctx context.Context) (uint64, error) {
 	var status map[string]string
 	err := s.pool.use(ctx, func(c *conn) (err error) {
 		status, err = c.pairs(ctx,
-			"BEGIN;REPLACE INTO "+s.schema.probe.name+" VALUES (0);COMMIT;SHOW SESSION STATUS LIKE '"+epochVariable+"'")
+			"BEGIN;REPLACE INTO "+s.schema.probe.name+" (id) VALUES (0);COMMIT;SHOW SESSION STATUS LIKE '"+epochVariable+"'")
 		return err
 	})
 	if err != nil {

@@ -61,9 +61,9 @@ func judgeCode(code uint16) verdict {
 		return verdict{kind: dal.ErrDuplicate}
 	case codeNoDatabase, codeNoTable:
 		return verdict{kind: dal.ErrNoTable}
-	case codeLockTimeout, codeDeadlock, codeTableChanged, codeNotFound:
+	case codeLockTimeout, codeDeadlock, codeTableChanged:
 		return verdict{kind: dal.ErrConflict}
-	case codeNDBTemporary, codeInterrupted:
+	case codeNDBTemporary, codeInterrupted, codeNotFound:
 		return verdict{kind: dal.ErrConflict, doubtful: true}
 	case codeNDBError, codeEngineError, codeDuringCommit, codeShuttingDown, codeSessionKilled, codeIdleDisconnected:
 		return verdict{kind: dal.ErrUnavailable, doubtful: true}
@@ -74,6 +74,9 @@ func judgeCode(code uint16) verdict {
 
 // classify translates the error of a call that commits no writes.
 func classify(ctx context.Context, err error) error {
+	if errors.Is(err, gomysql.ErrPktTooLarge) { // whose advice is for programmers
+		return errors.New("mysql: the request is larger than the server's max_allowed_packet")
+	}
 	kind := judge(ctx, err).kind
 	if kind == nil || errors.Is(err, kind) {
 		return fmt.Errorf("mysql: %w", err)

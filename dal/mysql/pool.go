@@ -47,6 +47,7 @@ func newPool(loc location, opts Options) (*pool, error) {
 	cfg := gomysql.NewConfig()
 	cfg.User, cfg.Passwd, cfg.Net, cfg.Addr = loc.user, loc.password, "tcp", loc.addr
 	cfg.MultiStatements = true
+	cfg.MaxAllowedPacket = 0 // ask the server, which would hang up on a larger packet
 	cfg.ReadTimeout, cfg.WriteTimeout = ioTimeout, ioTimeout
 	cfg.Logger = driverLog{opts.Log.WithField("component", "mysql")}
 	cfg.DialFunc = func(ctx context.Context, _, addr string) (net.Conn, error) { return opts.Dial(ctx, addr) }

@@ -63,7 +63,7 @@ func (t *table) readRows(rows driver.Rows, keys []dal.Key) ([]dal.Row, error) {
 func (t *table) eachEntry(rows driver.Rows, visit func(dal.Entry)) error {
 	values := make([]dal.Value, len(t.Key)+len(t.Values))
 	key, row := values[:len(t.Key)], values[len(t.Key):]
-	return eachRow(rows, make([]driver.Value, len(values)), func(fields []driver.Value) error {
+	return eachRow(rows, make([]driver.Value, len(values)+t.fillers()), func(fields []driver.Value) error {
 		if err := t.convert(key, t.Key, fields); err != nil {
 			return err
 		}

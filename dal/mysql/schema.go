@@ -24,7 +24,13 @@ type table struct {
 	keyNames   []string // of the key columns
 	keyList    string   // the same, with commas between
 	columnList string   // the key columns, then the value columns
+	selectList string   // the same, then the filler if there is one
 }
+
+// filler is a column that a table without value columns gets, and that every
+// read asks for. If the key alone could answer a query, MySQL would scan a small
+// table instead of looking keys up, despite any hint, and wait for all its locks.
+const filler = "herdfs_filler"
 
 func newSchema(database string, layouts []*dal.Layout) *schema {
 	s := &schema{database: database, probe: newTable(database, probeLayout)}
@@ -41,13 +47,25 @@ func newTable(database string, layout *dal.Layout) *table {
 		names = append(names, quote(column.Name))
 	}
 	keyNames := names[:len(layout.Key)]
-	return &table{
+	t := &table{
 		Layout:     layout,
 		name:       quote(database) + "." + quote(layout.Name),
 		keyNames:   keyNames,
 		keyList:    strings.Join(keyNames, ","),
 		columnList: strings.Join(names, ","),
 	}
+	if t.selectList = t.columnList; t.fillers() > 0 {
+		t.selectList += "," + filler
+	}
+	return t
+}
+
+// fillers returns how many filler columns the table has.
+func (t *table) fillers() int {
+	if len(t.Values) == 0 {
+		return 1
+	}
+	return 0
 }
 
 func quote(name string) string { return "`" + strings.ReplaceAll(name, "`", "``") + "`" }
@@ -80,6 +98,9 @@ func (t *table) definition(e engine) string {
 		} else {
 			columns = append(columns, fmt.Sprintf("%s VARBINARY(%d) NOT NULL DEFAULT ''", quote(column.Name), column.MaxLen))
 		}
+	}
+	if t.fillers() > 0 {
+		columns = append(columns, filler+" TINYINT NOT NULL DEFAULT 0")
 	}
 	sql := fmt.Sprintf("CREATE TABLE IF NOT EXISTS %s (%s, PRIMARY KEY (%s)) ENGINE=%s",
 		t.name, strings.Join(columns, ", "), t.keyList, e)

@@ -31,7 +31,7 @@ func (s *schema) appendReads(sql []byte, steps []dal.Step) ([]byte, error) {
 		if i > 0 {
 			sql = append(sql, ';')
 		}
-		sql = appendAll(sql, "SELECT ", t.columnList, " FROM ", t.name, " FORCE INDEX (PRIMARY)")
+		sql = appendAll(sql, "SELECT ", t.selectList, " FROM ", t.name, " FORCE INDEX (PRIMARY)")
 		if len(step.Keys) > 0 {
 			sql, err = t.appendWhereKeys(sql, step.Keys)
 		} else {
@@ -110,82 +110,6 @@ func (t *table) appendAbove(sql []byte, i int, key []dal.Value) []byte {
 
 func (t *table) appendComparison(sql []byte, i int, operator byte, key []dal.Value) []byte {
 	return appendLiteral(append(append(sql, t.keyNames[i]...), operator), t.Key[i].Kind, key[i])
-}
-
-// appendWrites appends a statement for each table and action among writes, each
-// with a semicolon after it.
-//
-// Deletes go first. NDB may have to read for them, which would flush the other
-// writes on a trip of their own instead of with the commit.
-func (s *schema) appendWrites(sql []byte, writes []dal.Write) ([]byte, error) {
-	type group struct {
-		table  *table
-		action dal.Action
-	}
-	groups := make(map[group][]dal.Write)
-	for _, w := range writes {
-		t, err := s.tableOf(w.Key)
-		if err != nil {
-			return nil, err
-		}
-		if w.Action < dal.Insert || w.Action > dal.Delete {
-			return nil, fmt.Errorf("the write of key %q has the unknown action %d", w.Key, w.Action)
-		}
-		g := group{t, w.Action}
-		groups[g] = append(groups[g], w)
-	}
-	for _, action := range [...]dal.Action{dal.Delete, dal.Insert, dal.Replace} {
-		for _, t := range s.tables {
-			writes := groups[group{t, action}]
-			if len(writes) == 0 {
-				continue
-			}
-			var err error
-			switch action {
-			case dal.Delete:
-				sql, err = t.appendDelete(sql, writes)
-			case dal.Insert:
-				sql, err = t.appendRows(append(sql, "INSERT"...), writes)
-			case dal.Replace:
-				// ON DUPLICATE KEY UPDATE would cost NDB a round trip for each row.
-				sql, err = t.appendRows(append(sql, "REPLACE"...), writes)
-			}
-			if err != nil {
-				return nil, err
-			}
-			sql = append(sql, ';')
-		}
-	}
-	return sql, nil
-}
-
-func (t *table) appendDelete(sql []byte, writes []dal.Write) ([]byte, error) {
-	keys := make([]dal.Key, len(writes))
-	for i, w := range writes {
-		keys[i] = w.Key
-	}
-	return t.appendWhereKeys(appendAll(sql, "DELETE /*+ INDEX(t PRIMARY) */ FROM ", t.name, " t"), keys)
-}
-
-// appendRows appends what follows the word INSERT or REPLACE.
-func (t *table) appendRows(sql []byte, writes []dal.Write) ([]byte, error) {
-	sql = appendAll(sql, " INTO ", t.name, " (", t.columnList, ") VALUES ")
-	scratch := make([]dal.Value, 0, max(len(t.Key), len(t.Values)))
-	for _, w := range writes {
-		values, err := t.decodeKey(scratch, w.Key)
-		if err != nil {
-			return nil, err
-		}
-		sql = appendLiterals(append(sql, '('), t.Key, values)
-		if values, err = t.DecodeRow(scratch, w.Row); err != nil {
-			return nil, err
-		}
-		if len(values) > 0 {
-			sql = appendLiterals(append(sql, ','), t.Values, values)
-		}
-		sql = append(sql, "),"...)
-	}
-	return sql[:len(sql)-1], nil
 }
 
 // decodeKey is [dal.Layout.DecodeKey] for a key that must be whole and t's.

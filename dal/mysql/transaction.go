@@ -52,7 +52,7 @@ func (t *transaction) Commit(ctx context.Context, writes []dal.Write) error {
 	if len(writes) == 0 && t.conn == nil {
 		return nil
 	}
-	sql, err := t.store.schema.appendWrites(t.newPacket(), writes)
+	sql, err := t.store.schema.appendWrites(t.newPacket(), writes, t.store.engine)
 	if err != nil {
 		return err
 	}

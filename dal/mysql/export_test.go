@@ -1,0 +1,43 @@
+package mysql
+
+import (
+	"context"
+	"database/sql/driver"
+
+	"herdfs/dal"
+)
+
+// ExplainRead returns the server's plan for a step.
+func (s *Store) ExplainRead(ctx context.Context, step dal.Step) (map[string]string, error) {
+	sql, err := s.schema.appendReads(nil, []dal.Step{step})
+	if err != nil {
+		return nil, err
+	}
+	return s.explain(ctx, string(sql))
+}
+
+// ExplainDelete returns the server's plan for deleting keys.
+func (s *Store) ExplainDelete(ctx context.Context, keys []dal.Key) (map[string]string, error) {
+	sql, err := s.schema.byID[keys[0].Table()].appendDelete(nil, keys)
+	if err != nil {
+		return nil, err
+	}
+	return s.explain(ctx, string(sql))
+}
+
+// explain returns the text columns of a plan, made with the store's settings.
+func (s *Store) explain(ctx context.Context, sql string) (map[string]string, error) {
+	plan := make(map[string]string)
+	return plan, s.pool.use(ctx, func(c *conn) error {
+		return c.query(ctx, "EXPLAIN FORMAT=TRADITIONAL "+sql, func(rows driver.Rows) error {
+			return eachRow(rows, make([]driver.Value, len(rows.Columns())), func(row []driver.Value) error {
+				for i, name := range rows.Columns() {
+					if text, ok := row[i].([]byte); ok {
+						plan[name] = string(text)
+					}
+				}
+				return nil
+			})
+		})
+	})
+}
