@@ -28,9 +28,9 @@ type process struct {
 	err    error // set before exited is closed
 }
 
-// StartPrivate starts a server from the mysqld on PATH, on loopback and with its
+// startPrivate starts a server from the mysqld on PATH, on loopback and with its
 // files in a temporary directory. It syncs each commit, as a real one would.
-func StartPrivate() (*Server, error) {
+func startPrivate() (*Server, error) {
 	mysqld, err := exec.LookPath("mysqld")
 	if err != nil {
 		return nil, ErrNoServer

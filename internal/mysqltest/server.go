@@ -42,7 +42,7 @@ func Start() (*Server, error) {
 	if spec := os.Getenv(EnvStore); spec != "" {
 		return attach(spec)
 	}
-	return StartPrivate()
+	return startPrivate()
 }
 
 // attach connects to the server at a URL.
