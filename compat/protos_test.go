@@ -35,7 +35,7 @@ var (
 	apacheTypeNames  = map[string]string{"FsAction": "AclEntry.FsAction"}
 	apacheFieldNames = map[protoreflect.FullName]string{
 		"herdfs.hdfs.StorageInfo.namespace_id":        "namespceID",
-		"herdfs.hdfs.ErrorReportRequest.registration": "registartion",
+		"herdfs.hdfs.ErrorReportRequest.registration": "registartion", //nolint:misspell // Apache's spelling
 	}
 )
 
