@@ -239,4 +239,6 @@ func TestReadTable(t *testing.T) {
 	}
 	_, err := config.ReadTable(filepath.Join(files{"t": "# caf\xe9\na /r\xe9"}.write(t), "t"))
 	wantError(t, err, `t:2: "/r\xe9" is not UTF-8`)
+	_, err = config.ReadTable(filepath.Join(files{"t": "# a, b\na,/r1"}.write(t), "t"))
+	wantError(t, err, `t:2: "a,/r1": separate fields with white space`)
 }

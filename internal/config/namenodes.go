@@ -72,7 +72,7 @@ func (r *Reader) Namenodes() []Nameservice {
 // authority means that of fs.defaultFS.
 func (r *Reader) ClientNamenodes(authority string) ([]string, error) {
 	if authority == "" {
-		authority = r.defaultAuthority()
+		authority = r.DefaultAuthority()
 	}
 	if !slices.Contains(r.Strings(keyNameservices), authority) {
 		addr, err := parseAddr(authority, defaultNamenodePort)
@@ -157,7 +157,7 @@ func (r *Reader) rpcAddr(id namenodeID) string {
 		if addr := r.namenodeAddr(keyRPCAddr); addr != "" {
 			return addr
 		}
-		if authority := r.defaultAuthority(); authority != id.nameservice {
+		if authority := r.DefaultAuthority(); authority != id.nameservice {
 			addr, err := parseAddr(authority, defaultNamenodePort)
 			if err != nil {
 				r.Fail(keyDefaultFS, fmt.Errorf("%q: %w", authority, err))
@@ -169,9 +169,9 @@ func (r *Reader) rpcAddr(id namenodeID) string {
 	return ""
 }
 
-// defaultAuthority returns the nameservice or address in fs.defaultFS. Like
+// DefaultAuthority returns the nameservice or address in fs.defaultFS. Like
 // Hadoop, it takes a value without a scheme for an HDFS address.
-func (r *Reader) defaultAuthority() string {
+func (r *Reader) DefaultAuthority() string {
 	return read(r, keyDefaultFS, DefaultNamenodeAddr, func(s string) (string, error) {
 		if scheme, rest, isURL := strings.Cut(s, "://"); isURL && strings.EqualFold(scheme, "hdfs") {
 			s = rest

@@ -30,6 +30,10 @@ func ReadTable(path string) ([]TableRow, error) {
 			if !utf8.ValidString(field) {
 				return nil, fmt.Errorf("%s:%d: %q is not UTF-8; save the file as UTF-8", path, row.Line, field)
 			}
+			if strings.ContainsAny(field, `,;"`) {
+				// A spreadsheet's export, which would be misread as one long host name.
+				return nil, fmt.Errorf("%s:%d: %q: separate fields with white space, without commas, semicolons or quotes", path, row.Line, field)
+			}
 			row.Fields = append(row.Fields, field)
 		}
 		if len(row.Fields) > 0 {
