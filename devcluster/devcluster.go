@@ -1,0 +1,182 @@
+// Package devcluster runs a whole HerdFS cluster in one process: a namenode and
+// some datanodes, on real sockets and real files. It is what `herdfs dev` runs,
+// and what a Go test uses in place of Hadoop's MiniDFSCluster:
+//
+//	cluster, err := devcluster.Start(t.Context(), devcluster.Options{Dir: t.TempDir()})
+//	if err != nil {
+//		t.Fatal(err)
+//	}
+//	defer cluster.Close()
+//	client, err := hdfs.New(cluster.Addr())
+//
+// The user who runs the process is the superuser.
+package devcluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"slices"
+	"sync"
+
+	"github.com/sirupsen/logrus"
+
+	"herdfs/datanode"
+	"herdfs/namenode"
+)
+
+// Options configure a cluster. Only Dir is required.
+type Options struct {
+	// Dir holds everything, and is made if need be. Starting again with the
+	// same Dir is a restart. One cluster can use it at a time.
+	Dir string
+	// Store is a directory or a mysql:// URL. The default is a folder in Dir.
+	// It is formatted on first use.
+	Store string
+	// Datanodes is how many to run, and Volumes how many each has. Zero means
+	// as many as Dir holds or, in a new Dir, three datanodes of one volume.
+	// Fewer than Dir holds is an error, because it would hide stored blocks.
+	Datanodes, Volumes int
+	// RPCAddr is the namenode's address. The default is a free port on
+	// loopback. Datanodes take free ports on the same host.
+	RPCAddr string
+	// ConfDir names Hadoop's XML files, and Settings override them. Addresses
+	// and storage directories in the files are ignored, so that a cluster never
+	// joins the real one that they describe; in Settings they are an error.
+	ConfDir  string
+	Settings map[string]string
+	// Log receives the servers' entries. The default discards them.
+	Log logrus.FieldLogger
+}
+
+// Cluster is a running cluster. Its methods are safe for concurrent use.
+type Cluster struct {
+	dir       *directory
+	namenode  *namenode.Node
+	datanodes []*datanode.Node
+	addr      string
+
+	life     context.Context // ends, with the cause, when the cluster fails or is closed
+	end      context.CancelCauseFunc
+	watchers sync.WaitGroup
+	close    func() error
+}
+
+var errClosed = errors.New("closed")
+
+// Start starts a cluster, and returns once a write would succeed. The context
+// bounds only the start: the cluster runs until [Cluster.Close].
+func Start(ctx context.Context, opts Options) (*Cluster, error) {
+	if opts.Log == nil {
+		log := logrus.New()
+		log.SetOutput(io.Discard)
+		log.SetLevel(logrus.PanicLevel)
+		opts.Log = log
+	}
+	dir, err := openDirectory(opts.Dir)
+	if err != nil {
+		return nil, err
+	}
+	c := &Cluster{dir: dir}
+	c.life, c.end = context.WithCancelCause(context.WithoutCancel(ctx))
+	c.close = sync.OnceValue(c.stop)
+	if err := c.start(ctx, opts); err != nil {
+		return nil, errors.Join(err, c.Close())
+	}
+	return c, nil
+}
+
+func (c *Cluster) start(ctx context.Context, opts Options) error {
+	p, err := newPlan(c.dir, opts)
+	if err != nil {
+		return err
+	}
+	if err := c.startNamenode(ctx, p, opts.Log); err != nil {
+		return err
+	}
+	for i := range p.datanodes {
+		node, err := datanode.Start(ctx, datanode.Options{
+			ConfDir:  p.confDir,
+			Settings: p.datanodeSettings(i, c.addr),
+			Log:      opts.Log.WithField("node", datanodeName(i)),
+		})
+		if err != nil {
+			return fmt.Errorf("%s: %w", datanodeName(i), err)
+		}
+		c.datanodes = append(c.datanodes, node)
+	}
+	for i, node := range c.datanodes {
+		if err := node.WaitReady(ctx); err != nil {
+			return fmt.Errorf("%s: %w", datanodeName(i), err)
+		}
+		c.watchers.Go(func() {
+			select {
+			case <-node.Done():
+				c.end(fmt.Errorf("%s: %w", datanodeName(i), node.Err()))
+			case <-c.life.Done():
+			}
+		})
+	}
+	return p.writeClientConf(c.addr)
+}
+
+// startNamenode formats the store if both it and the datanodes are new. Blocks
+// beside an empty store mean that the user has named the wrong store.
+func (c *Cluster) startNamenode(ctx context.Context, p *plan, log logrus.FieldLogger) error {
+	opts := namenode.Options{ConfDir: p.confDir, Settings: p.settings, Log: log.WithField("node", "namenode")}
+	if c.dir.datanodes == 0 {
+		if err := namenode.Format(ctx, opts); err != nil && !errors.Is(err, namenode.ErrFormatted) {
+			return err
+		}
+	}
+	node, err := namenode.Start(ctx, opts)
+	if errors.Is(err, namenode.ErrNotFormatted) {
+		return fmt.Errorf("%s holds the datanodes of another store; name that store, or a new directory: %w", c.dir.path, namenode.ErrNotFormatted)
+	}
+	if err != nil {
+		return err
+	}
+	c.namenode, c.addr = node, node.Addr()
+	if host, port, err := net.SplitHostPort(c.addr); err == nil && net.ParseIP(host).IsUnspecified() {
+		c.addr = net.JoinHostPort("127.0.0.1", port)
+	}
+	return nil
+}
+
+// Addr returns the namenode's address, as host:port.
+func (c *Cluster) Addr() string { return c.addr }
+
+// ConfDir returns a directory of XML files that point Hadoop's clients at the
+// cluster: a value for HADOOP_CONF_DIR.
+func (c *Cluster) ConfDir() string { return c.dir.confDir() }
+
+// Done is closed when a server has stopped by itself, or on [Cluster.Close].
+func (c *Cluster) Done() <-chan struct{} { return c.life.Done() }
+
+// Err returns why a server stopped by itself, or nil if none has.
+func (c *Cluster) Err() error {
+	if err := context.Cause(c.life); !errors.Is(err, errClosed) {
+		return err
+	}
+	return nil
+}
+
+// Close stops every server and releases the directory, whose contents stay. It
+// may be called more than once.
+func (c *Cluster) Close() error { return c.close() }
+
+// stop ends the datanodes first, so that none sees its namenode vanish.
+func (c *Cluster) stop() error {
+	c.end(errClosed)
+	c.watchers.Wait()
+	var errs []error
+	for _, node := range slices.Backward(c.datanodes) {
+		errs = append(errs, node.Close())
+	}
+	if c.namenode != nil {
+		errs = append(errs, c.namenode.Close())
+	}
+	return errors.Join(append(errs, c.dir.lock.Close())...)
+}

@@ -1,0 +1,214 @@
+package devcluster_test
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/colinmarc/hdfs/v2"
+
+	"herdfs/devcluster"
+	"herdfs/internal/clitest"
+	"herdfs/internal/config"
+	"herdfs/internal/storetest"
+)
+
+func TestMain(m *testing.M) { storetest.Main(m) }
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func start(t *testing.T, opts devcluster.Options) *devcluster.Cluster {
+	t.Helper()
+	c, err := devcluster.Start(t.Context(), opts)
+	must(t, err)
+	t.Cleanup(func() { must(t, c.Close()) })
+	return c
+}
+
+func wantRefusal(t *testing.T, opts devcluster.Options, want string) {
+	t.Helper()
+	c, err := devcluster.Start(t.Context(), opts)
+	if err == nil {
+		must(t, c.Close())
+	}
+	if err == nil || !strings.Contains(err.Error(), want) {
+		t.Errorf("got error %v, want one with %q", err, want)
+	}
+}
+
+var content = bytes.Repeat([]byte("0123456789"), 250_000)
+
+func connect(t *testing.T, c *devcluster.Cluster) *hdfs.Client {
+	t.Helper()
+	client, err := hdfs.NewClient(hdfs.ClientOptions{Addresses: []string{c.Addr()}, User: config.UserName()})
+	must(t, err)
+	t.Cleanup(func() { _ = client.Close() }) // The cluster may be gone.
+	return client
+}
+
+// write makes its first attempt at once: that is what Start promises.
+func write(t *testing.T, c *devcluster.Cluster, path string) {
+	t.Helper()
+	w, err := connect(t, c).Create(path)
+	must(t, err)
+	_, err = w.Write(content)
+	must(t, err)
+	clitest.Eventually(t, func() error {
+		if err = w.Close(); errors.Is(err, hdfs.ErrReplicating) {
+			return err
+		}
+		return nil
+	})
+	must(t, err)
+}
+
+func wantContent(t *testing.T, c *devcluster.Cluster, path string) {
+	t.Helper()
+	got, err := connect(t, c).ReadFile(path)
+	if err != nil || !bytes.Equal(got, content) {
+		t.Errorf("%s: read %d bytes, %v; want the %d written", path, len(got), err, len(content))
+	}
+}
+
+func clientSetting(t *testing.T, c *devcluster.Cluster, key string) string {
+	t.Helper()
+	conf, err := config.Load(c.ConfDir(), nil)
+	must(t, err)
+	return conf.Reader().String(key, "")
+}
+
+func newDatabase(t *testing.T) string {
+	url, drop, err := storetest.Server(t).NewDatabase()
+	must(t, err)
+	t.Cleanup(func() { must(t, drop()) })
+	return url
+}
+
+func eachStore(t *testing.T, test func(t *testing.T, store string)) {
+	t.Run("embedded", func(t *testing.T) { test(t, "") })
+	t.Run("mysql", func(t *testing.T) { test(t, newDatabase(t)) })
+}
+
+func TestRestartKeepsFiles(t *testing.T) {
+	eachStore(t, func(t *testing.T, store string) {
+		dir := filepath.Join(t.TempDir(), "a b%20é")
+		c := start(t, devcluster.Options{Dir: dir, Store: store, Datanodes: 2, Volumes: 2, Settings: map[string]string{"dfs.block.size": "1m"}})
+		write(t, c, "/f")
+		for key, want := range map[string]string{"fs.defaultFS": "hdfs://" + c.Addr(), "dfs.replication": "2", "dfs.blocksize": "1048576"} {
+			if got := clientSetting(t, c, key); got != want {
+				t.Errorf("the clients' %s is %q, want %q", key, got, want)
+			}
+		}
+		must(t, c.Close())
+		if <-c.Done(); c.Err() != nil {
+			t.Errorf("after Close, Err is %v", c.Err())
+		}
+		replicas, err := filepath.Glob(filepath.Join(dir, "datanode[12]/volume[12]/current/BP-*/current/finalized/subdir*/subdir*/blk_*.meta"))
+		if err != nil || len(replicas) != 3*2 {
+			t.Errorf("found %d replicas, %v; want two of each of three blocks", len(replicas), err)
+		}
+
+		wantRefusal(t, devcluster.Options{Dir: dir, Store: store, Datanodes: 1}, "holds 2 datanodes; running 1 would hide")
+		wantRefusal(t, devcluster.Options{Dir: dir, Store: store, Volumes: 1}, "holds 2 volumes")
+		wantRefusal(t, devcluster.Options{Dir: dir, Store: t.TempDir()}, "holds the datanodes of another store")
+
+		c = start(t, devcluster.Options{Dir: dir, Store: store})
+		wantContent(t, c, "/f")
+		must(t, c.Close())
+
+		c = start(t, devcluster.Options{Dir: dir, Store: store, Datanodes: 3})
+		write(t, c, "/g")
+		wantContent(t, c, "/f")
+		wantContent(t, c, "/g")
+	})
+}
+
+func TestDirectoryInUse(t *testing.T) {
+	eachStore(t, func(t *testing.T, store string) {
+		opts := devcluster.Options{Dir: t.TempDir(), Store: store, Datanodes: 1}
+		c := start(t, opts)
+		write(t, c, "/f")
+		for range 2 { // The first refusal must not release the lock.
+			wantRefusal(t, opts, "is in use by another cluster")
+		}
+		if got := clientSetting(t, c, "fs.defaultFS"); got != "hdfs://"+c.Addr() {
+			t.Errorf("the clients' fs.defaultFS became %s", got)
+		}
+		wantContent(t, c, "/f")
+	})
+}
+
+func TestAnotherClustersStoreIsRefused(t *testing.T) {
+	one, other := t.TempDir(), t.TempDir()
+	c := start(t, devcluster.Options{Dir: one, Datanodes: 1})
+	write(t, c, "/f")
+	must(t, c.Close())
+	must(t, start(t, devcluster.Options{Dir: other, Datanodes: 1}).Close())
+
+	wantRefusal(t, devcluster.Options{Dir: one, Store: filepath.Join(other, "store")}, "cluster")
+	wantContent(t, start(t, devcluster.Options{Dir: one}), "/f")
+}
+
+// A developer's HADOOP_CONF_DIR may well describe a real cluster.
+func TestFilesCannotPlaceTheCluster(t *testing.T) {
+	realCluster := start(t, devcluster.Options{Dir: t.TempDir(), Datanodes: 1})
+	confDir, realDisk := t.TempDir(), t.TempDir()
+	must(t, config.WriteFile(filepath.Join(confDir, config.HDFSSite), map[string]string{
+		"fs.defaultFS":                     "hdfs://real",
+		"dfs.nameservices":                 "real",
+		"dfs.ha.namenodes.real":            "nn",
+		"dfs.namenode.rpc-address.real.nn": realCluster.Addr(),
+		"dfs.namenode.servicerpc-address":  realCluster.Addr(),
+		"dfs.data.dir":                     realDisk,
+		"herdfs.store":                     realDisk,
+		"dfs.replication":                  "1",
+		"dfs.permissions.superusergroup":   "wheel",
+	}))
+	c := start(t, devcluster.Options{Dir: t.TempDir(), Datanodes: 2, ConfDir: confDir})
+	write(t, c, "/f")
+
+	info, err := connect(t, c).Stat("/f")
+	must(t, err)
+	if status := info.Sys().(*hdfs.FileStatus); status.GetBlockReplication() != 1 || status.GetGroup() != "wheel" {
+		t.Errorf("the files' other settings were not applied: %v", status)
+	}
+	if entries, err := os.ReadDir(realDisk); err != nil || len(entries) > 0 {
+		t.Errorf("the real cluster's disk has %v, %v", entries, err)
+	}
+}
+
+func TestOwnConfDirIsNotInput(t *testing.T) {
+	dir := t.TempDir()
+	opts := devcluster.Options{Dir: dir, Datanodes: 1, ConfDir: filepath.Join(dir, "conf")}
+	must(t, start(t, opts).Close())
+	opts.Datanodes = 2
+	if got := clientSetting(t, start(t, opts), "dfs.replication"); got != "2" {
+		t.Errorf("replication is %s, want 2", got)
+	}
+}
+
+func TestBadOptions(t *testing.T) {
+	hadoopHome := t.TempDir()
+	must(t, os.Mkdir(filepath.Join(hadoopHome, "conf"), 0o755))
+	must(t, config.WriteFile(filepath.Join(hadoopHome, "conf", config.CoreSite), nil))
+	for want, opts := range map[string]devcluster.Options{
+		"no directory":         {},
+		"with a comma":         {Dir: filepath.Join(t.TempDir(), "a,b")},
+		"would be overwritten": {Dir: hadoopHome},
+		"want 1 to":            {Dir: t.TempDir(), Datanodes: -1},
+		"want host:port":       {Dir: t.TempDir(), RPCAddr: "8020"},
+		"chooses its own":      {Dir: t.TempDir(), Settings: map[string]string{"dfs.data.dir": t.TempDir()}},
+		"dfs.replication":      {Dir: t.TempDir(), Settings: map[string]string{"dfs.replication": "three"}},
+		"Kerberos":             {Dir: t.TempDir(), Settings: map[string]string{"hadoop.security.authentication": "kerberos"}},
+	} {
+		wantRefusal(t, opts, want)
+	}
+}

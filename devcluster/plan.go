@@ -1,0 +1,151 @@
+package devcluster
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"herdfs/internal/config"
+)
+
+const (
+	defaultDatanodes   = 3
+	defaultReplication = 3
+	// maxCount is a guard against a slip of the finger, not a measured limit.
+	maxCount = 1000
+
+	keyStore       = "herdfs.store"
+	keyReplication = "dfs.replication"
+	keyBlockSize   = "dfs.blocksize"
+	keyRPCAddr     = "dfs.namenode.rpc-address"
+	keyDataDirs    = "dfs.datanode.data.dir"
+)
+
+// A plan is [Options] checked, and turned into the servers' settings.
+type plan struct {
+	dir                *directory
+	datanodes, volumes int
+	confDir            string
+	settings           map[string]string // the namenode's; datanodes add to them
+	client             map[string]string // those that clients must share
+}
+
+func newPlan(dir *directory, opts Options) (*plan, error) {
+	p := &plan{dir: dir, confDir: opts.ConfDir}
+	var err error
+	if p.datanodes, err = count(dir, "datanodes", opts.Datanodes, dir.datanodes, defaultDatanodes); err != nil {
+		return nil, err
+	}
+	if p.volumes, err = count(dir, "volumes a datanode", opts.Volumes, dir.volumes, 1); err != nil {
+		return nil, err
+	}
+	// A user who has exported HADOOP_CONF_DIR for clients has not asked for the
+	// last run's output to be this run's input. It may not even exist yet.
+	if abs, err := filepath.Abs(opts.ConfDir); err == nil && abs == dir.confDir() {
+		p.confDir = ""
+	}
+
+	rpcAddr := cmp.Or(opts.RPCAddr, "127.0.0.1:0")
+	host, _, err := net.SplitHostPort(rpcAddr)
+	if err != nil || host == "" {
+		return nil, fmt.Errorf("RPC address %q: want host:port", rpcAddr)
+	}
+	placement := placementSettings(rpcAddr, net.JoinHostPort(host, "0"))
+	if err := refuseAny(opts.Settings, placement); err != nil {
+		return nil, err
+	}
+	p.settings = make(map[string]string)
+	maps.Copy(p.settings, opts.Settings)
+	maps.Copy(p.settings, placement)
+	p.settings[keyStore] = cmp.Or(opts.Store, opts.Settings[keyStore], dir.storeDir())
+
+	conf, err := config.Load(p.confDir, p.settings)
+	if err != nil {
+		return nil, err
+	}
+	r := conf.Reader()
+	replication := strconv.Itoa(r.Int(keyReplication, min(defaultReplication, p.datanodes), 1, math.MaxInt16))
+	p.settings[keyReplication] = replication
+	p.client = map[string]string{keyReplication: replication}
+	if r.Has(keyBlockSize) {
+		p.client[keyBlockSize] = strconv.FormatInt(r.Size(keyBlockSize, 0, 1, math.MaxInt64), 10)
+	}
+	return p, r.Err()
+}
+
+// count settles how many of something to run.
+func count(dir *directory, what string, asked, held, def int) (int, error) {
+	switch {
+	case asked < 0 || asked > maxCount:
+		return 0, fmt.Errorf("%d %s: want 1 to %d", asked, what, maxCount)
+	case asked > 0 && asked < held:
+		return 0, fmt.Errorf("%s holds %d %s; running %d would hide the blocks on the others", dir.path, held, what, asked)
+	}
+	return cmp.Or(asked, held, def), nil
+}
+
+// placementSettings returns every setting that says where a server listens,
+// whom it calls or where it keeps blocks. An empty value unsets its key.
+func placementSettings(rpcAddr, datanodeAddr string) map[string]string {
+	return map[string]string{
+		keyRPCAddr:                        rpcAddr,
+		keyDataDirs:                       "",
+		"dfs.datanode.address":            datanodeAddr,
+		"dfs.datanode.ipc.address":        datanodeAddr,
+		"dfs.datanode.http.address":       datanodeAddr,
+		"fs.defaultFS":                    "",
+		"dfs.nameservices":                "",
+		"dfs.internal.nameservices":       "",
+		"dfs.nameservice.id":              "",
+		"dfs.ha.namenodes":                "",
+		"dfs.ha.namenode.id":              "",
+		"dfs.namenode.name.dir":           "",
+		"dfs.namenode.rpc-bind-host":      "",
+		"dfs.namenode.servicerpc-address": "",
+	}
+}
+
+// refuseAny fails if settings has a key of reserved, under any spelling.
+func refuseAny(settings, reserved map[string]string) error {
+	conf, err := config.Load("", settings)
+	if err != nil {
+		return err
+	}
+	r := conf.Reader()
+	for _, key := range slices.Sorted(maps.Keys(reserved)) {
+		if r.Has(key) {
+			r.Fail(key, errors.New("a development cluster chooses its own addresses and directories"))
+		}
+	}
+	return r.Err()
+}
+
+func (p *plan) datanodeSettings(i int, namenodeAddr string) map[string]string {
+	volumes := make([]string, p.volumes)
+	for v := range volumes {
+		volumes[v] = p.dir.volumeDir(i, v)
+	}
+	settings := maps.Clone(p.settings)
+	settings[keyRPCAddr] = namenodeAddr
+	settings[keyDataDirs] = strings.Join(volumes, ",")
+	return settings
+}
+
+func (p *plan) writeClientConf(namenodeAddr string) error {
+	dir := p.dir.confDir()
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return err
+	}
+	return errors.Join(
+		config.WriteFile(filepath.Join(dir, config.CoreSite), map[string]string{"fs.defaultFS": "hdfs://" + namenodeAddr}),
+		config.WriteFile(filepath.Join(dir, config.HDFSSite), p.client),
+	)
+}

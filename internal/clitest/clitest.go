@@ -1,0 +1,132 @@
+// Package clitest runs herdfs's commands as child processes, for tests.
+package clitest
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+)
+
+// patience bounds every wait. It is there to explain a hang, not to time anything.
+const patience = 3 * time.Minute
+
+// Result is how a command ended.
+type Result struct {
+	Stdout, Stderr string
+	Code           int
+}
+
+// Run runs cmd to its end.
+func Run(t *testing.T, cmd *exec.Cmd) Result {
+	t.Helper()
+	var stdout, stderr bytes.Buffer
+	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	dieWithParent(cmd)
+	err := cmd.Run()
+	if _, exited := errors.AsType[*exec.ExitError](err); err != nil && !exited {
+		t.Fatal(err)
+	}
+	return Result{stdout.String(), stderr.String(), cmd.ProcessState.ExitCode()}
+}
+
+// Server is a command that runs until it is stopped.
+type Server struct {
+	t       *testing.T
+	cmd     *exec.Cmd
+	logFile string
+	ready   chan string
+	exited  chan struct{}
+}
+
+// Start starts cmd. It is killed when the test ends, and if the test has failed
+// the end of its log is shown.
+func Start(t *testing.T, cmd *exec.Cmd) *Server {
+	t.Helper()
+	s := &Server{t: t, cmd: cmd, logFile: filepath.Join(t.TempDir(), "log"), ready: make(chan string, 1), exited: make(chan struct{})}
+	log, err := os.Create(s.logFile)
+	if err != nil {
+		t.Fatal(err)
+	}
+	cmd.Stderr = log
+	dieWithParent(cmd)
+	stdout, err := cmd.StdoutPipe()
+	if err == nil {
+		err = cmd.Start()
+	}
+	if err := errors.Join(err, log.Close()); err != nil {
+		t.Fatal(err)
+	}
+	go func() {
+		defer close(s.exited)
+		for lines := bufio.NewScanner(stdout); lines.Scan(); {
+			if rest, ok := strings.CutPrefix(lines.Text(), "ready "); ok && len(s.ready) == 0 {
+				s.ready <- rest
+			}
+		}
+		_ = cmd.Wait() // The outcome is kept in cmd.ProcessState.
+	}()
+	t.Cleanup(func() {
+		s.Stop(os.Kill)
+		if log := s.Log(); t.Failed() {
+			t.Logf("end of the log of herdfs %s:\n%s", cmd.Args[1], log[max(0, len(log)-8<<10):])
+		}
+	})
+	return s
+}
+
+// Ready waits for the server's "ready" line, and returns the address on it.
+func (s *Server) Ready() string {
+	s.t.Helper()
+	select {
+	case rest := <-s.ready:
+		return strings.TrimPrefix(rest, "hdfs://")
+	case <-s.exited:
+		s.t.Fatalf("the server ended before it was ready: %s", s.cmd.ProcessState)
+	case <-time.After(patience):
+		s.t.Fatal("the server never became ready")
+	}
+	return ""
+}
+
+// Stop sends a signal, waits for the server to end and returns its exit code,
+// which is -1 if the signal killed it.
+func (s *Server) Stop(signal os.Signal) int {
+	s.t.Helper()
+	_ = s.cmd.Process.Signal(signal) // Fails only if the process has ended.
+	select {
+	case <-s.exited:
+	case <-time.After(patience):
+		s.t.Fatalf("the server did not end on %v", signal)
+	}
+	return s.cmd.ProcessState.ExitCode()
+}
+
+// Log returns what the server has written to standard error.
+func (s *Server) Log() string {
+	s.t.Helper()
+	text, err := os.ReadFile(s.logFile)
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	return string(text)
+}
+
+// Eventually waits until check returns nil.
+func Eventually(t *testing.T, check func() error) {
+	t.Helper()
+	for deadline := time.Now().Add(patience); ; time.Sleep(10 * time.Millisecond) {
+		err := check()
+		if err == nil {
+			return
+		}
+		if time.Now().After(deadline) {
+			t.Fatal(err)
+		}
+	}
+}

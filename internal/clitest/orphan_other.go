@@ -1,0 +1,7 @@
+//go:build !linux
+
+package clitest
+
+import "os/exec"
+
+func dieWithParent(*exec.Cmd) {}
