@@ -1,0 +1,56 @@
+// Command herdfs is all of HerdFS: its servers, a development cluster and a
+// file system shell.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"herdfs/internal/logging"
+)
+
+func main() {
+	os.Exit(run())
+}
+
+// An exitError ends the process with its code. The cause has been printed.
+type exitError int
+
+func (e exitError) Error() string { return fmt.Sprintf("exit status %d", int(e)) }
+
+func run() int {
+	// The first signal asks for a clean stop. A second has its usual effect.
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop)
+
+	root := &cobra.Command{
+		Use:           "herdfs",
+		Short:         "HDFS in one binary, with its metadata in a database",
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.AddCommand(devCommand(), formatCommand(), namenodeCommand(), datanodeCommand(), fsCommand())
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return 0
+	}
+	if code, ok := errors.AsType[exitError](err); ok {
+		return int(code)
+	}
+	fmt.Fprintf(os.Stderr, "%s: %s\n", cmd.CommandPath(), oneLine(err))
+	return 1
+}
+
+// oneLine flattens an error that has several parts, or cobra's suggestions.
+func oneLine(err error) string {
+	text := strings.NewReplacer("\n\n", "; ", "\n\t", " ", "\n", "; ").Replace(strings.TrimSpace(err.Error()))
+	return logging.Escape(text)
+}

@@ -1,0 +1,103 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"runtime/pprof"
+
+	"github.com/sirupsen/logrus"
+	"github.com/spf13/cobra"
+
+	"herdfs/internal/config"
+	"herdfs/internal/logging"
+)
+
+const (
+	envConfDir = "HADOOP_CONF_DIR"
+	keyStore   = "herdfs.store"
+)
+
+// A setup is what the flags that every server has come to.
+type setup struct {
+	confDir  string
+	settings map[string]string
+	log      logrus.FieldLogger
+}
+
+// serverCommand completes cmd with the flags that every server has, and makes
+// it call run. If cmd has a --store flag, that becomes a setting.
+func serverCommand(cmd *cobra.Command, run func(context.Context, setup) error) *cobra.Command {
+	flags := cmd.Flags()
+	confDir := flags.String("conf", os.Getenv(envConfDir), "`directory` of core-site.xml and hdfs-site.xml; $"+envConfDir+" if not given")
+	defines := flags.StringArrayP("define", "D", nil, "a setting, as `key=value`; overrides the files")
+	logLevel := flags.String("log-level", "info", "lowest `level` to log: debug, info, warn or error")
+	cpuProfile := flags.String("cpu-profile", "", "write a CPU profile of the whole run to `file`")
+
+	cmd.Args = cobra.NoArgs
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		settings, err := config.ParseOverrides(*defines)
+		if err != nil {
+			return err
+		}
+		if store := flags.Lookup("store"); store != nil && store.Changed {
+			if store.Value.String() == "" {
+				return errors.New("--store is empty: want a directory or a mysql:// URL")
+			}
+			settings[keyStore] = store.Value.String()
+		}
+		log, err := logging.New(os.Stderr, *logLevel)
+		if err != nil {
+			return err
+		}
+		return profiled(*cpuProfile, func() error { return run(cmd.Context(), setup{*confDir, settings, log}) })
+	}
+	return cmd
+}
+
+func addStoreFlag(cmd *cobra.Command, def string) {
+	cmd.Flags().String("store", "", "the `store` of the metadata: a directory or mysql://user:password@host/database (default "+def+")")
+}
+
+// profiled calls run, under the CPU profiler if a file is named.
+func profiled(file string, run func() error) error {
+	if file == "" {
+		return run()
+	}
+	f, err := os.Create(file)
+	if err != nil {
+		return fmt.Errorf("--cpu-profile: %w", err)
+	}
+	if err = pprof.StartCPUProfile(f); err == nil {
+		err = run()
+		pprof.StopCPUProfile()
+	}
+	return errors.Join(err, f.Close())
+}
+
+// unlessStopped drops the error of a start that a signal cut short: the server
+// was asked to stop, and has.
+func unlessStopped(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return nil
+	}
+	return err
+}
+
+// A service is something that runs until it is closed, or fails.
+type service interface {
+	Done() <-chan struct{}
+	Err() error
+	Close() error
+}
+
+// serve waits for a signal or for s to fail, and closes s.
+func serve(ctx context.Context, s service) error {
+	select {
+	case <-ctx.Done():
+		return s.Close()
+	case <-s.Done():
+		return errors.Join(s.Err(), s.Close())
+	}
+}
