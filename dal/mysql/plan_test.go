@@ -75,6 +75,9 @@ func checkPlans(t *testing.T, store *mysql.Store, layout *dal.Layout) {
 			r := dal.Range{Prefix: prefix, After: after, Limit: limit}
 			plan, err := store.ExplainRead(t.Context(), dal.Step{Lock: dal.Shared, Range: r})
 			want(fmt.Sprintf("scan %d of %s", limit, what), plan, err, types...)
+			if len(prefix) > 1 && strings.Contains(plan["partitions"], ",") {
+				t.Errorf("a scan of %s touches the partitions %s", what, plan["partitions"])
+			}
 		}
 		scan("the table", first[:1], "", "index")
 		scan("the rest of the table", first[:1], first, "range")

@@ -34,7 +34,7 @@ func TestURLIsNeverADirectory(t *testing.T) {
 	for spec, want := range map[string]string{
 		"mysql://u:hunter2@host/db":      "connect to MySQL at host:3306",
 		"MySQL://u:hunter2@host/db":      "connect to MySQL at host:3306",
-		" mysql://u:hunter2@host/db":     "bad MySQL URL",
+		"\tmysql://u:hunter2@host/db":    "bad MySQL URL",
 		"mysql:/u:hunter2@host/db":       "bad MySQL URL",
 		"mysql:u:hunter2@host/db":        "bad MySQL URL",
 		"jdbc:mysql://u:hunter2@host/db": `scheme "jdbc" is not supported`,
