@@ -42,7 +42,8 @@ type Store interface {
 	// Begin starts a transaction, which must end in Commit or Rollback.
 	Begin(ctx context.Context) (Transaction, error)
 	// Sync returns once every commit that returned before the call would
-	// survive a restart of the whole database.
+	// survive a restart of the whole database. It cannot tell that a restart has
+	// already lost one.
 	Sync(ctx context.Context) error
 	// CreateTables creates those of the store's tables that do not exist.
 	CreateTables(ctx context.Context) error

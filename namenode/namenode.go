@@ -39,6 +39,9 @@ type Options struct {
 	Now    func() time.Time
 	Listen func(ctx context.Context, addr string) (net.Listener, error)
 	Dial   func(ctx context.Context, addr string) (net.Conn, error)
+
+	// store, if set, is used instead of the one that the settings name.
+	store dal.Store
 }
 
 // An environment is what both formatting and serving begin with.
@@ -58,10 +61,12 @@ func openEnvironment(ctx context.Context, opts Options) (env *environment, err e
 	if env.settings, err = readSettings(opts); err != nil {
 		return nil, err
 	}
-	env.store, err = stores.Open(ctx, env.settings.store, ndbschema.Layouts(),
-		stores.Options{Log: env.log, Dial: env.host.Dial, CacheSize: env.settings.cacheSize})
-	if err != nil {
-		return nil, err
+	if env.store = opts.store; env.store == nil {
+		env.store, err = stores.Open(ctx, env.settings.store, ndbschema.Layouts(),
+			stores.Options{Log: env.log, Dial: env.host.Dial, CacheSize: env.settings.cacheSize})
+		if err != nil {
+			return nil, err
+		}
 	}
 	env.runner = dal.NewRunner(env.store, dal.Options{BatchSize: env.settings.batchSize, Now: env.host.Now})
 	return env, nil

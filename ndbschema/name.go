@@ -10,7 +10,7 @@ const MaxName = 255
 // HDFS lists names by signed bytes, so non-ASCII ones come first, and an index
 // sorts by unsigned bytes. To make the two agree, each byte from 0x80 up is
 // stored behind a 0x00, and the bytes 0x00 and 0x01 behind a 0x01. Other ASCII is
-// stored as it is, and in SQL REPLACE(name, 0x00, X'') gives any ordinary name.
+// stored as it is, so removing the zero bytes gives back any ordinary name.
 type Name string
 
 const (

@@ -3,7 +3,7 @@ package deletions
 
 import (
 	"context"
-	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -65,36 +65,38 @@ func (d *Dispatcher) Take(datanode int64) []Order {
 // runs at a time.
 func (d *Dispatcher) Prepare(ctx context.Context) error {
 	roster := d.nodes.Roster()
-	found := make([][]Order, len(roster.Nodes))
-	var group errgroup.Group
-	group.SetLimit(nodesAtOnce)
-	for i, node := range roster.Nodes {
-		if roster.Live(node) && !d.hasReady(node.ID) {
-			group.Go(func() (err error) {
-				found[i], err = d.claim(ctx, node.ID, roster.Now)
-				return err
-			})
+	found := make([][]ndbschema.DeletionKey, len(roster.Nodes))
+	err := forEach(len(found), func(i int) (err error) {
+		if node := roster.Nodes[i]; roster.Live(node) && !d.hasReady(node.ID) {
+			found[i], err = d.findDue(ctx, node.ID, roster.Now)
 		}
+		return err
+	})
+	found = slices.DeleteFunc(found, func(keys []ndbschema.DeletionKey) bool { return len(keys) == 0 })
+	if len(found) == 0 || err != nil {
+		return err
 	}
-	claimErr := group.Wait()
-
-	claimed := map[int64][]Order{}
-	for i, orders := range found {
-		if len(orders) > 0 {
-			claimed[roster.Nodes[i].ID] = orders
-		}
-	}
-	if len(claimed) == 0 {
-		return claimErr
-	}
-	// A database that restarted without the delete would bring the file back.
+	// A database that restarted without a delete would bring the file back. Rows
+	// that are there both before and after this are there for good.
 	if err := d.runner.Sync(); err != nil {
 		return err
 	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	maps.Copy(d.ready, claimed)
-	return claimErr
+	return forEach(len(found), func(i int) error {
+		orders, err := dal.Update(ctx, d.runner, func(tx *dal.Tx) ([]Order, error) { return markOrdered(tx, found[i], roster.Now) })
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		d.ready[found[i][0].Datanode] = orders
+		return err
+	})
+}
+
+func forEach(n int, do func(i int) error) error {
+	var group errgroup.Group
+	group.SetLimit(nodesAtOnce)
+	for i := range n {
+		group.Go(func() error { return do(i) })
+	}
+	return group.Wait()
 }
 
 func (d *Dispatcher) hasReady(datanode int64) bool {
@@ -107,8 +109,8 @@ func due(deletion *ndbschema.Deletion, now time.Time) bool {
 	return now.Sub(time.UnixMilli(deletion.OrderedAt)).Abs() >= repeatAfter
 }
 
-// claim marks as ordered, and returns, the first deletions of a node that are due.
-func (d *Dispatcher) claim(ctx context.Context, datanode int64, now time.Time) ([]Order, error) {
+// findDue returns the first deletions of a node that are due.
+func (d *Dispatcher) findDue(ctx context.Context, datanode int64, now time.Time) ([]ndbschema.DeletionKey, error) {
 	var keys []ndbschema.DeletionKey
 	for deletion, err := range ndbschema.Deletions.Partition(ctx, d.runner, datanode) {
 		if err != nil {
@@ -120,12 +122,10 @@ func (d *Dispatcher) claim(ctx context.Context, datanode int64, now time.Time) (
 			}
 		}
 	}
-	if len(keys) == 0 {
-		return nil, nil
-	}
-	return dal.Update(ctx, d.runner, func(tx *dal.Tx) ([]Order, error) { return markOrdered(tx, keys, now) })
+	return keys, nil
 }
 
+// markOrdered returns the orders for those of one node's deletions that are still due.
 func markOrdered(tx *dal.Tx, keys []ndbschema.DeletionKey, now time.Time) ([]Order, error) {
 	rows, err := ndbschema.Deletions.GetAll(tx, keys)
 	if err != nil {

@@ -19,6 +19,7 @@ const (
 	NotEmpty           Kind = "directory is not empty"
 	InvalidPath        Kind = "invalid path"
 	InvalidArgument    Kind = "invalid argument"
+	InvalidRange       Kind = "invalid range"
 	NameTooLong        Kind = "name too long"
 	DirectoryFull      Kind = "directory is full"
 	Denied             Kind = "permission denied"

@@ -63,6 +63,17 @@ type reservation struct {
 	err   error
 }
 
+// failed reports whether the reservation has ended in an error, which may be old
+// news by now.
+func (r *reservation) failed() bool {
+	select {
+	case <-r.done:
+		return r.err != nil
+	default:
+		return false
+	}
+}
+
 // NewPool returns a pool that has begun to reserve its first range.
 func NewPool(runner *dal.Runner, series Series) *Pool {
 	p := &Pool{series: series, runner: runner}
@@ -91,7 +102,7 @@ func (p *Pool) Take(ctx context.Context, n int) (int64, error) {
 // refill moves on to the spare range, unless another caller does so first. It
 // lets go of p.mu while it waits.
 func (p *Pool) refill(ctx context.Context) error {
-	if p.spare == nil {
+	if p.spare == nil || p.spare.failed() {
 		p.reserve()
 	}
 	spare := p.spare

@@ -103,7 +103,7 @@ func (ns *Namespace) Create(ctx context.Context, user *access.User, req NewFile)
 
 func (ns *Namespace) checkNewFile(req NewFile) error {
 	if req.BlockSize < ns.Limits.MinBlockSize {
-		return fault.Failed.Errorf("Specified block size is less than configured minimum value dfs.namenode.fs-limits.min-block-size: %d < %d",
+		return fault.Failed.Errorf("Specified block size %d is less than configured minimum value dfs.namenode.fs-limits.min-block-size=%d",
 			req.BlockSize, ns.Limits.MinBlockSize)
 	}
 	return ns.checkReplication(req.Path, req.Replication)

@@ -49,7 +49,7 @@ func (s clientService) getListing(ctx context.Context, c caller, req *hdfspb.Get
 func (s clientService) getBlockLocations(ctx context.Context, c caller, req *hdfspb.GetBlockLocationsRequest) (*hdfspb.GetBlockLocationsResponse, error) {
 	offset, length := int64(req.GetOffset()), int64(req.GetLength())
 	if offset < 0 || length < 0 {
-		return nil, fault.InvalidArgument.Errorf("A negative offset or length is not supported. File: %s", req.GetSrc())
+		return nil, fault.InvalidRange.Errorf("A negative offset or length is not supported. File: %s", req.GetSrc())
 	}
 	status, err := s.namespace.Open(ctx, c.user, req.GetSrc())
 	if err != nil {

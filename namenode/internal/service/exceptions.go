@@ -18,6 +18,7 @@ var javaClasses = map[fault.Kind]string{
 	fault.NotEmpty:         "org.apache.hadoop.fs.PathIsNotEmptyDirectoryException",
 	fault.InvalidPath:      "org.apache.hadoop.fs.InvalidPathException",
 	fault.InvalidArgument:  "org.apache.hadoop.HadoopIllegalArgumentException",
+	fault.InvalidRange:     "java.lang.IllegalArgumentException",
 	fault.NameTooLong:      "org.apache.hadoop.hdfs.protocol.FSLimitException$PathComponentTooLongException",
 	fault.DirectoryFull:    "org.apache.hadoop.hdfs.protocol.FSLimitException$MaxDirectoryItemsExceededException",
 	fault.Denied:           "org.apache.hadoop.security.AccessControlException",

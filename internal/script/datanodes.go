@@ -1,0 +1,125 @@
+package script
+
+import (
+	"hash/crc32"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"herdfs/internal/blocklist"
+	"herdfs/internal/hdfspb"
+)
+
+// The datanodes of a script only talk to the namenode, and listen on no port. Each
+// has its name for a UUID, and one volume.
+
+const datanodeLayoutVersion = 1<<32 - 57
+
+func (s *Session) tell(method string, req, resp proto.Message) error {
+	return s.call("", hdfspb.DatanodeProtocol, method, req, resp)
+}
+
+func (s *Session) datanodeInfo(name string) *hdfspb.DatanodeInfo {
+	return &hdfspb.DatanodeInfo{Id: s.datanodes[name].GetDatanodeId(), Location: new("/default-rack")}
+}
+
+func (c command) storage() *hdfspb.DatanodeStorage {
+	return &hdfspb.DatanodeStorage{StorageUuid: new("DS-" + c.args[0] + c.text("volume", ""))}
+}
+
+// register NODE [cluster=ID] also sends a heartbeat.
+func register(s *Session, c command) (string, error) {
+	version := new(hdfspb.VersionResponse)
+	if err := s.tell("versionRequest", new(hdfspb.VersionRequest), version); err != nil {
+		return "", err
+	}
+	s.pool = version.GetInfo().GetBlockPoolId()
+	info := version.GetInfo().GetStorageInfo()
+	info.LayoutVersion, info.ClusterId = new(uint32(datanodeLayoutVersion)), new(c.text("cluster", info.GetClusterId()))
+	port := 1 + crc32.ChecksumIEEE([]byte(c.args[0]))%1000
+	resp := new(hdfspb.RegisterDatanodeResponse)
+	err := s.tell("registerDatanode", &hdfspb.RegisterDatanodeRequest{Registration: &hdfspb.DatanodeRegistration{
+		DatanodeId: &hdfspb.DatanodeID{
+			IpAddr: new("127.0.0.1"), HostName: &c.args[0], DatanodeUuid: &c.args[0], XferPort: &port, InfoPort: &port, IpcPort: &port,
+		},
+		StorageInfo: info, SoftwareVersion: version.GetInfo().SoftwareVersion,
+		Keys: &hdfspb.ExportedBlockKeys{
+			IsBlockTokenEnabled: new(false), KeyUpdateInterval: new(uint64(0)), TokenLifeTime: new(uint64(0)),
+			CurrentKey: &hdfspb.BlockKey{KeyId: new(uint32(0)), ExpiryDate: new(uint64(0))},
+		},
+	}}, resp)
+	if err != nil {
+		return "", err
+	}
+	s.datanodes[c.args[0]] = resp.GetRegistration()
+	_, err = heartbeat(s, c)
+	return "ok", err
+}
+
+// heartbeat NODE [free=BYTES] [volume=NAME] gives the namenode's commands.
+func heartbeat(s *Session, c command) (string, error) {
+	storage := c.storage()
+	resp := new(hdfspb.HeartbeatResponse)
+	err := s.tell("sendHeartbeat", &hdfspb.HeartbeatRequest{
+		Registration: s.datanodes[c.args[0]],
+		Reports: []*hdfspb.StorageReport{{
+			StorageUuid: storage.StorageUuid, Storage: storage, Capacity: new(uint64(1 << 40)), Remaining: new(c.number("free", 1<<40)),
+		}},
+	}, resp)
+	var orders []string
+	for _, command := range resp.GetCmds() {
+		if command.GetCmdType() == hdfspb.DatanodeCommand_RegisterCommand {
+			orders = append(orders, "register")
+		}
+		for _, b := range command.GetBlkCmd().GetBlocks() {
+			label := s.label(b.GetBlockId())
+			if newer := int64(b.GetGenStamp() - s.blocks[label].GetGenerationStamp()); newer != 0 {
+				label += "/" + strconv.FormatInt(newer, 10)
+			}
+			orders = append(orders, strings.ToLower(command.GetBlkCmd().GetAction().String())+":"+label)
+		}
+	}
+	slices.Sort(orders)
+	return "[" + strings.Join(orders, " ") + "]", err
+}
+
+// report NODE RECEIVING|RECEIVED|DELETED LABEL [length=N] [stamp=DIFFERENCE] [volume=NAME]
+func report(s *Session, c command) (string, error) {
+	b, storage := s.block(c, c.args[2]), c.storage()
+	status := hdfspb.ReceivedDeletedBlockInfo_BlockStatus(hdfspb.ReceivedDeletedBlockInfo_BlockStatus_value[c.args[1]])
+	return "ok", s.tell("blockReceivedAndDeleted", &hdfspb.BlockReceivedAndDeletedRequest{
+		Registration: s.datanodes[c.args[0]], BlockPoolId: &s.pool,
+		Blocks: []*hdfspb.StorageReceivedDeletedBlocks{{
+			StorageUuid: storage.StorageUuid, Storage: storage,
+			Blocks: []*hdfspb.ReceivedDeletedBlockInfo{{
+				Block: &hdfspb.Block{BlockId: b.BlockId, GenStamp: b.GenerationStamp, NumBytes: b.NumBytes}, Status: &status,
+			}},
+		}},
+	}, new(hdfspb.BlockReceivedAndDeletedResponse))
+}
+
+// fullreport NODE [LABEL...] [length=N] reports finalized replicas. A label that is
+// a number is the id of a block that the namenode never issued.
+func fullReport(s *Session, c command) (string, error) {
+	var replicas []blocklist.Replica
+	for _, label := range c.args[1:] {
+		if id, err := strconv.ParseUint(label, 10, 63); err == nil {
+			s.blocks[label] = &hdfspb.ExtendedBlock{PoolId: &s.pool, BlockId: &id, GenerationStamp: new(uint64(1001))}
+		}
+		b := s.block(c, label)
+		replicas = append(replicas, blocklist.Replica{ID: int64(b.GetBlockId()), Length: int64(b.GetNumBytes()), Stamp: int64(b.GetGenerationStamp())})
+	}
+	return "ok", s.tell("blockReport", &hdfspb.BlockReportRequest{
+		Registration: s.datanodes[c.args[0]], BlockPoolId: &s.pool,
+		Reports: []*hdfspb.StorageBlockReport{blocklist.EncodeBuffers(c.storage(), replicas)},
+	}, new(hdfspb.BlockReportResponse))
+}
+
+// sync returns once the namenode has applied the incremental reports so far. Apache
+// queues them, and a full report of a volume that holds nothing waits in that queue.
+func syncReports(s *Session, _ command) (string, error) {
+	return fullReport(s, command{args: slices.Sorted(maps.Keys(s.datanodes))[:1], options: map[string]string{"volume": "-empty"}})
+}

@@ -1,0 +1,102 @@
+package script
+
+import (
+	"cmp"
+	"maps"
+	"testing"
+
+	"google.golang.org/protobuf/proto"
+
+	"herdfs/hadooprpc"
+	"herdfs/internal/config"
+	"herdfs/internal/hdfspb"
+)
+
+// A Session is a script's connections, and the names that it has given to things.
+// It plays the datanodes too. It is for one goroutine.
+type Session struct {
+	t       testing.TB
+	addr    string
+	clients map[connection]*hadooprpc.Client
+
+	fileIDs   map[string]uint64 // by the path at creation
+	blocks    map[string]*hdfspb.ExtendedBlock
+	datanodes map[string]*hdfspb.DatanodeRegistration
+	pool      string
+}
+
+// NewSession returns a session with the namenode at addr, which ends with t.
+func NewSession(t testing.TB, addr string) *Session {
+	s := &Session{
+		t: t, fileIDs: map[string]uint64{},
+		blocks: map[string]*hdfspb.ExtendedBlock{}, datanodes: map[string]*hdfspb.DatanodeRegistration{},
+	}
+	s.Connect(addr)
+	t.Cleanup(func() { s.Connect("") })
+	return s
+}
+
+// Fork returns a session, for another goroutine, that starts with the same names.
+func (s *Session) Fork() *Session {
+	fork := NewSession(s.t, s.addr)
+	fork.fileIDs, fork.blocks, fork.datanodes, fork.pool = maps.Clone(s.fileIDs), maps.Clone(s.blocks), maps.Clone(s.datanodes), s.pool
+	return fork
+}
+
+// Connect turns the session to another namenode. It keeps its names.
+func (s *Session) Connect(addr string) {
+	for _, client := range s.clients {
+		client.Close()
+	}
+	s.addr, s.clients = addr, map[connection]*hadooprpc.Client{}
+}
+
+type connection struct{ user, protocol string }
+
+func (s *Session) call(user, protocol, method string, req, resp proto.Message) error {
+	to := connection{cmp.Or(user, config.UserName()), protocol}
+	if s.clients[to] == nil {
+		client, err := hadooprpc.Dial(s.t.Context(), s.addr, hadooprpc.ClientOptions{User: to.user, Protocol: protocol})
+		if err != nil {
+			return err
+		}
+		s.clients[to] = client
+	}
+	return s.clients[to].Call(s.t.Context(), method, req, resp)
+}
+
+// ask calls ClientProtocol as the command's user.
+func (s *Session) ask(c command, method string, req, resp proto.Message) error {
+	return s.call(c.options["as"], hdfspb.ClientProtocol, method, req, resp)
+}
+
+// empty puts the namespace back as it was formatted.
+func (s *Session) empty() {
+	for {
+		resp := new(hdfspb.GetListingResponse)
+		req := &hdfspb.GetListingRequest{Src: new("/"), StartAfter: []byte{}, NeedLocation: new(false)}
+		if err := s.ask(command{}, "getListing", req, resp); err != nil {
+			s.t.Fatal(err)
+		}
+		entries := resp.GetDirList().GetPartialListing()
+		if len(entries) == 0 {
+			break
+		}
+		for _, entry := range entries {
+			if got, err := remove(s, command{args: []string{"/" + string(entry.GetPath())}, options: map[string]string{"recursive": "true"}}); got != "true" {
+				s.t.Fatalf("deleting /%s: %s, %v", entry.GetPath(), got, err)
+			}
+		}
+	}
+	s.Run("chmod / mode=755")
+}
+
+var commands = map[string]func(*Session, command) (string, error){
+	"stat": stat, "times": times, "ls": list, "summary": summary, "access": checkAccess,
+	"mkdirs": mkdirs, "rename": rename, "rename2": rename2, "delete": remove,
+	"chmod": chmod, "chown": chown, "settimes": setTimes, "setrep": setReplication,
+	"create": create, "touch": touch, "addblock": addBlock, "abandon": abandon, "fsync": fsync,
+	"newstamp": newStamp, "complete": complete, "closed": isClosed, "renew": renew,
+	"locations": locations, "badblock": badBlock,
+	"register": register, "heartbeat": heartbeat, "report": report, "fullreport": fullReport, "sync": syncReports,
+}

@@ -1,0 +1,108 @@
+package namenode
+
+import (
+	"errors"
+	"maps"
+	"strings"
+	"testing"
+
+	"google.golang.org/protobuf/types/known/emptypb"
+
+	"herdfs/dal"
+	"herdfs/hadooprpc"
+	"herdfs/internal/hdfspb"
+	"herdfs/internal/ndbrules"
+	"herdfs/internal/script"
+	"herdfs/ndbschema"
+)
+
+func onDisk(t *testing.T, settings map[string]string) Options {
+	opts := Options{Log: quietLog(), Settings: map[string]string{"herdfs.store": t.TempDir(), "dfs.namenode.rpc-address": "127.0.0.1:0"}}
+	maps.Copy(opts.Settings, settings)
+	return opts
+}
+
+func wantError(t *testing.T, err error, fragments ...string) {
+	t.Helper()
+	for _, fragment := range fragments {
+		if err == nil || !strings.Contains(err.Error(), fragment) {
+			t.Errorf("got the error %v, want one with %q", err, fragment)
+		}
+	}
+}
+
+func TestFormatComesFirstAndDestroysNothing(t *testing.T) {
+	opts := onDisk(t, nil)
+	if _, err := Start(t.Context(), opts); !errors.Is(err, ErrNotFormatted) {
+		t.Fatalf("starting first: %v", err)
+	}
+	must(t, Format(t.Context(), opts))
+	node, err := Start(t.Context(), opts)
+	must(t, err)
+	s := script.NewSession(t, node.Addr())
+	s.Run("mkdirs /kept")
+
+	_, err = Start(t.Context(), opts)
+	wantError(t, err, "in use")
+	must(t, node.Close())
+	if err := Format(t.Context(), opts); !errors.Is(err, ErrFormatted) {
+		t.Fatalf("formatting again: %v", err)
+	}
+
+	node, err = Start(t.Context(), opts)
+	must(t, err)
+	s.Connect(node.Addr())
+	s.Run(`ls / -> ["kept"]`)
+	must(t, node.Close())
+}
+
+func TestLaterSchemaIsRefused(t *testing.T) {
+	c := newCluster(t, ndbrules.New(1, ndbrules.Options{}))
+	must(t, c.runner.Update(t.Context(), func(tx *dal.Tx) error {
+		ndbschema.Versions.Put(tx, &ndbschema.StoredVersion{Key: ndbschema.Only, Version: ndbschema.Version + 1})
+		return nil
+	}))
+	_, err := Start(t.Context(), c.opts)
+	wantError(t, err, "schema version 2")
+	wantError(t, Format(t.Context(), c.opts), "schema version 2")
+}
+
+func TestBadSettingsAreNamed(t *testing.T) {
+	for key, value := range map[string]string{
+		"dfs.blocksize":                               "1048577",
+		"dfs.checksum.type":                           "MD5",
+		"dfs.replication":                             "600",
+		"dfs.namenode.replication.min":                "2",
+		"dfs.namenode.fs-limits.max-component-length": "0",
+		"hadoop.security.authentication":              "kerberos",
+		"hadoop.user.group.static.mapping.overrides":  "a=b=c",
+		"herdfs.store.batch.size":                     "0",
+		"net.topology.node.switch.mapping.impl":       "com.example.Racks",
+		"net.topology.script.file.name":               "/no/such/script",
+		"net.topology.table.file.name":                "/no/such/table",
+	} {
+		wantError(t, Format(t.Context(), onDisk(t, map[string]string{key: value})), key)
+	}
+}
+
+func TestMethodsThatAreLacking(t *testing.T) {
+	node := newCluster(t, ndbrules.New(1, ndbrules.Options{})).start(nil)
+	client, err := hadooprpc.Dial(t.Context(), node.Addr(), hadooprpc.ClientOptions{User: "alice", Protocol: hdfspb.ClientProtocol})
+	must(t, err)
+	defer client.Close()
+	call := func(method string) error {
+		return client.Call(t.Context(), method, new(emptypb.Empty), new(emptypb.Empty))
+	}
+
+	wantError(t, call("setQuota"), "UnsupportedOperationException", "quotas")
+	wantError(t, call("noSuchThing"), "RpcNoSuchMethodException", "noSuchThing")
+	must(t, call("msync"))
+}
+
+func TestUnreachableStoreSendsClientsElsewhere(t *testing.T) {
+	store := ndbrules.New(1, ndbrules.Options{})
+	s := newCluster(t, store).session()
+	s.Run("mkdirs /a")
+	must(t, store.Close())
+	s.Run("stat /a -> StandbyException\n mkdirs /b -> StandbyException")
+}

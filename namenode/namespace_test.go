@@ -1,0 +1,161 @@
+package namenode
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"herdfs/internal/script"
+	"herdfs/ndbschema"
+)
+
+func TestScripts(t *testing.T) {
+	for _, batchSize := range []string{"256", "1"} {
+		t.Run("batch="+batchSize, func(t *testing.T) {
+			eachCluster(t, func(t *testing.T, c *cluster) {
+				settings := script.Settings()
+				settings["herdfs.store.batch.size"] = batchSize
+				script.RunAll(t, c.start(settings).Addr())
+			})
+		})
+	}
+}
+
+// Here HerdFS is stricter than Apache, or lacks a feature.
+func TestRefusals(t *testing.T) {
+	eachCluster(t, func(_ *testing.T, c *cluster) {
+		c.session().Run(`
+			stat relative                -> InvalidPathException: Invalid path name "relative": an absolute path is required
+			delete ""                    -> InvalidPathException
+			mkdirs "/\xff"               -> InvalidPathException: Invalid path name "/\xff": it is not UTF-8
+			stat /.reserved/raw/a        -> UnsupportedOperationException: HerdFS does not support /.reserved paths yet
+			mkdirs /a/.snapshot          -> HadoopIllegalArgumentException
+			mkdirs /a/b/{x*256}          -> PathComponentTooLongException
+			create /a/f holder={x*256}   -> IOException: holder has 256 bytes, and the limit is 255
+			chown / owner={x*256}        -> IOException: owner has 256 bytes, and the limit is 255
+			stat /                       -> dir 755 super:supergroup entries=0
+			ls / after={é*5000}          -> []
+			mkdirs /a
+			rename / /a                  -> false
+		`)
+	})
+}
+
+func TestDeepestPath(t *testing.T) {
+	eachCluster(t, func(_ *testing.T, c *cluster) {
+		s := c.session()
+		s.Run("mkdirs {/d*999}\n create {/d*999}/f\n rename /d /e")
+		s.Connect(c.start(nil).Addr()) // It has no hints.
+		s.Run(`
+			complete {/d*999}/f
+			closed /e{/d*998}/f
+			summary /e          -> dirs=999 files=1 length=0 space=0 quota=-1
+			rename /e{/d*997} /top
+			delete /top recursive=true
+		`)
+	})
+}
+
+func TestPermissionsOff(t *testing.T) {
+	eachCluster(t, func(t *testing.T, c *cluster) {
+		script.NewSession(t, c.start(map[string]string{"dfs.permissions.enabled": "false"}).Addr()).Run(`
+			touch /a/f as=carol
+			stat /a/f as=bob -> file 644 carol:supergroup size=0 replication=3
+			delete /a recursive=true as=bob
+		`)
+	})
+}
+
+// Each namenode's hints go stale behind its back, and it must never act on them.
+func TestHintsAreChecked(t *testing.T) {
+	eachCluster(t, func(_ *testing.T, c *cluster) {
+		one, two := c.session(), c.session()
+		one.Run("touch /a/b/f\n stat /a/b/f as=bob -> file 644 super:supergroup size=0 replication=3")
+		two.Run("chmod /a mode=700")
+		one.Run("stat /a/b/f as=bob -> AccessControlException")
+		two.Run("chmod /a mode=755")
+		one.Run("ls /a/b as=bob -> [\"f\"]")
+		two.Run("rename /a /z\n mkdirs /a/b")
+		one.Run("stat /a/b/f -> none\n touch /z/b/g")
+		two.Run("rename /a /y\n rename /z /a")
+		one.Run(`
+			touch /a/b/h
+			ls /a/b -> ["f" "g" "h"]
+			ls /y/b -> []
+			create /a/b/open
+		`)
+		two.Run("delete /a recursive=true")
+		one.Run("complete /a/b/open -> FileNotFoundException\n create /a/b/i parents=false -> FileNotFoundException")
+	})
+}
+
+func TestLeaseLapses(t *testing.T) {
+	eachCluster(t, func(_ *testing.T, c *cluster) {
+		s := c.session()
+		s.Run(`
+			register dn1
+			create /kept holder=alive
+			create /left holder=gone
+			create /unfinished holder=gone replication=1
+			addblock /unfinished holder=gone name=b1 -> b1@0+0:dn1
+		`)
+		for range 4 {
+			c.advance(30 * time.Second)
+			s.Run("renew holder=alive")
+		}
+		s.Run(`
+			create /kept holder=other        -> AlreadyBeingCreatedException
+			create /left holder=other        -> FileAlreadyExistsException
+			closed /left                     -> true
+			fsync /left holder=gone          -> LeaseExpiredException
+			create /unfinished holder=other  -> AlreadyBeingCreatedException: Failed to CREATE_FILE /unfinished for other because gone left it unfinished
+			complete /kept holder=alive
+		`)
+	})
+}
+
+func TestRenewalsAreThrottledAndSwept(t *testing.T) {
+	eachCluster(t, func(t *testing.T, c *cluster) {
+		s := c.session()
+		s.Run("renew")
+		first := *rows(c, ndbschema.Holders)[0]
+		c.advance(time.Second)
+		s.Run("renew")
+		if again := *rows(c, ndbschema.Holders)[0]; again != first {
+			t.Errorf("a renewal a second later wrote %+v over %+v", again, first)
+		}
+		c.advance(2 * time.Hour)
+		c.start(nil)
+		eventually(t, "the silent holder to be forgotten", func() bool { return len(rows(c, ndbschema.Holders)) == 0 })
+	})
+}
+
+func TestLargeTree(t *testing.T) {
+	eachCluster(t, func(t *testing.T, c *cluster) {
+		first := c.start(map[string]string{"dfs.ls.limit": "100"})
+		const workers, each = 20, 30
+		inParallel(t, workers, first.Addr, func(worker int, s *script.Session) {
+			for i := range each {
+				s.Run(fmt.Sprintf("create /t/wide/%03d\n mkdirs /t/%d/%d", worker*each+i, worker, i))
+			}
+		})
+		s := script.NewSession(t, first.Addr())
+		s.Run("summary /t -> dirs=622 files=600 length=0 space=0 quota=-1")
+		for from := 0; from < workers*each; from += 100 {
+			page := s.Do(fmt.Sprintf("ls /t/wide after=%03d", from-1))
+			if strings.Count(page, `"`) != 200 || !strings.HasPrefix(page, fmt.Sprintf(`["%03d"`, from)) || strings.HasSuffix(page, "...]") == (from == 500) {
+				t.Errorf("the page from %d is %s", from, page)
+			}
+		}
+
+		// Whatever the first namenode has not reclaimed when it stops, the next does.
+		s.Run("delete /t recursive=true")
+		must(t, first.Close())
+		c.start(nil)
+		c.awaitReclaimed()
+		if left := rows(c, ndbschema.Inodes); len(left) != 1 {
+			t.Errorf("%d inodes are left, want only the root", len(left))
+		}
+	})
+}

@@ -1,0 +1,44 @@
+package ndbschema
+
+import (
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+
+	"herdfs/dal"
+)
+
+// Stores in use hold the layouts in testdata. A difference needs a new [Version]
+// and a migration, and not just a new file.
+func TestLayoutsAreThoseOfTheVersion(t *testing.T) {
+	columns := func(list []dal.Column) string {
+		var words []string
+		for _, c := range list {
+			if c.Kind == dal.Bytes {
+				c.Name += fmt.Sprintf("[%d]", c.MaxLen)
+			}
+			words = append(words, c.Name)
+		}
+		return strings.Join(words, " ")
+	}
+	var got strings.Builder
+	for i, l := range Layouts() {
+		if int(l.ID) != i {
+			t.Errorf("table %s has the ID %d, and is number %d", l.Name, l.ID, i)
+		}
+		fmt.Fprintf(&got, "%d %s (%s) %s\n", l.ID, l.Name, columns(l.Key), columns(l.Values))
+	}
+	want, err := os.ReadFile(fmt.Sprintf("testdata/v%d.txt", Version))
+	if err != nil || got.String() != string(want) {
+		t.Errorf("%v: the layouts are\n%s", err, &got)
+	}
+}
+
+// Digests are stored, so the function may never change.
+func TestDigest(t *testing.T) {
+	inode := Inode{InodeKey: InodeKey{Name: NameOf("é.txt")}, ID: RootID + 1}
+	if got, want := inode.Digest(), int64(-4969549633447078899); got != want {
+		t.Errorf("got %d, want %d", got, want)
+	}
+}
