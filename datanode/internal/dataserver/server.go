@@ -82,13 +82,14 @@ func (s *Server) serveConn(ctx context.Context, raw net.Conn) {
 	defer c.close()
 	for {
 		op, err := transfer.ReadOp(c.in)
-		if errors.Is(err, transfer.ErrMalformed) {
-			err = c.refuse(err)
-		} else if err != nil {
-			return // hung up, or idle for too long
-		} else {
+		switch {
+		case err == nil:
 			c.readTimeout = s.opts.ReadTimeout
 			err = s.serve(ctx, c, op)
+		case errors.Is(err, transfer.ErrMalformed):
+			err = c.refuse(err)
+		default:
+			return // hung up, or idle for too long
 		}
 		if err != nil {
 			if ctx.Err() == nil {

@@ -26,7 +26,7 @@ var (
 // optionally after a storage type in brackets. As in Hadoop, a percent sign in
 // either stands for itself.
 func ParseLocation(entry string) (Location, error) {
-	loc, err := parseLocation(strings.TrimSpace(entry))
+	loc, err := parseLocation(entry)
 	if err != nil {
 		return Location{}, fmt.Errorf("data directory %q: %w", entry, err)
 	}

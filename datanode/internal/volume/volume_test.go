@@ -14,7 +14,7 @@ import (
 func TestParseLocation(t *testing.T) {
 	for entry, want := range map[string]Location{
 		"/a/b/":                      {Dir: "/a/b", Type: hdfspb.StorageType_DISK},
-		" [ssd] file:///a b ":        {Dir: "/a b", Type: hdfspb.StorageType_SSD},
+		"[ssd] file:///a b":          {Dir: "/a b", Type: hdfspb.StorageType_SSD},
 		"[ARCHIVE]file:/a%20b":       {Dir: "/a%20b", Type: hdfspb.StorageType_ARCHIVE},
 		"[]file://localhost/a":       {Dir: "/a", Type: hdfspb.StorageType_DISK},
 		"[TAPE]/a":                   {},
