@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io/fs"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -35,6 +36,8 @@ func (l *lister) directory(ctx context.Context, dir entry) error {
 	}
 	if !l.flags["R"] && len(children) > 0 {
 		l.printf("Found %d items", len(children))
+		// Hadoop sorts only here. The namenode's order has non-ASCII names first.
+		slices.SortFunc(children, func(a, b entry) int { return strings.Compare(a.path, b.path) })
 	}
 	for _, child := range children {
 		l.widen(child)
