@@ -87,16 +87,25 @@ func (t *Table[K, R]) Layout() *Layout { return &t.layout }
 // Get returns the row with a key, or nil.
 func (t *Table[K, R]) Get(tx *Tx, key K) (*R, error) {
 	r := new(R)
+	if found, err := t.GetInto(tx, key, r); !found || err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+// GetInto is [Table.Get] for a caller that has a row to spare. It may change r
+// even if it finds nothing.
+func (t *Table[K, R]) GetInto(tx *Tx, key K, r *R) (found bool, err error) {
 	*t.spec.KeyOf(r) = key
-	encoded, err := t.encodeKey(tx, t.spec.KeyOf(r))
-	if err != nil {
-		return nil, nil //nolint:nilerr // No row has a key that is too long to store.
+	encoded, tooLong := t.encodeKey(tx, t.spec.KeyOf(r))
+	if tooLong != nil {
+		return false, nil // No row can have that key.
 	}
 	row, err := tx.get(&t.table, encoded)
 	if err != nil || row == Missing {
-		return nil, err
+		return false, err
 	}
-	return r, t.decodeRow(tx, row, r)
+	return true, t.decodeRow(tx, row, r)
 }
 
 // GetAll returns a row or nil for each key, and costs one fetch.

@@ -12,8 +12,6 @@ import (
 const (
 	// ways is the most entries that a set holds.
 	ways = 8
-	// setBytes is the most memory that a set's entries take.
-	setBytes = 2048
 	// entryOverhead is what an entry takes beyond its key and value.
 	entryOverhead = 48
 )
@@ -24,6 +22,8 @@ const (
 type cache[V ~string] struct {
 	seed maphash.Seed
 	sets []cacheSet[V]
+	// setBytes is the most memory that a set's entries take.
+	setBytes int
 }
 
 // A cacheSet holds the keys that hash to it, and evicts by the clock algorithm.
@@ -49,9 +49,11 @@ func entrySize[V ~string](key dal.Key, value V) int {
 	return entryOverhead + len(key) + len(value)
 }
 
-// newCache returns a cache whose entries take at most about size bytes.
-func newCache[V ~string](size int64) *cache[V] {
-	return &cache[V]{seed: maphash.MakeSeed(), sets: make([]cacheSet[V], max(1, size/setBytes))}
+// newCache returns a cache whose entries take at most about size bytes. It suits
+// entries of up to typical bytes, and keeps none over four times that.
+func newCache[V ~string](size int64, typical int) *cache[V] {
+	setBytes := ways * typical
+	return &cache[V]{seed: maphash.MakeSeed(), sets: make([]cacheSet[V], max(1, size/int64(setBytes))), setBytes: setBytes}
 }
 
 func (c *cache[V]) locate(key dal.Key) (set *cacheSet[V], tag uint32) {
@@ -82,7 +84,7 @@ func (c *cache[V]) put(key dal.Key, value V) {
 		set.evict(way)
 	}
 	size := entrySize(key, value)
-	if size > setBytes/2 {
+	if size > c.setBytes/2 {
 		return
 	}
 
@@ -94,10 +96,23 @@ func (c *cache[V]) put(key dal.Key, value V) {
 	e := &cacheEntry[V]{key: dal.Key(both.String()[:len(key)]), value: V(both.String()[len(key):])}
 	e.used.Store(old != nil)
 
-	way = set.makeRoom(size)
+	way = set.makeRoom(c.setBytes - size)
 	set.bytes += size
 	set.tags[way].Store(tag)
 	set.entries[way].Store(e)
+}
+
+// drop forgets a key. It must not race with a put of the same key.
+func (c *cache[V]) drop(key dal.Key) {
+	set, tag := c.locate(key)
+	if _, e := set.find(key, tag); e == nil {
+		return
+	}
+	set.mu.Lock()
+	defer set.mu.Unlock()
+	if way, e := set.find(key, tag); e != nil {
+		set.evict(way)
+	}
 }
 
 func (s *cacheSet[V]) find(key dal.Key, tag uint32) (int, *cacheEntry[V]) {
@@ -112,10 +127,10 @@ func (s *cacheSet[V]) find(key dal.Key, tag uint32) (int, *cacheEntry[V]) {
 	return 0, nil
 }
 
-// makeRoom evicts until size more bytes fit, and returns a free way.
-func (s *cacheSet[V]) makeRoom(size int) int {
+// makeRoom evicts until the entries take at most limit bytes, and returns a free way.
+func (s *cacheSet[V]) makeRoom(limit int) int {
 	for turn := 0; ; turn++ {
-		if s.bytes+size <= setBytes {
+		if s.bytes <= limit {
 			for way := range ways {
 				if s.entries[way].Load() == nil {
 					return way

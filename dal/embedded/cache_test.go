@@ -10,7 +10,7 @@ import (
 
 func TestCacheIsBoundedAndKeepsHotKeys(t *testing.T) {
 	const size, keys = 64 << 10, 20_000
-	c := newCache[dal.Row](size)
+	c := newCache[dal.Row](size, typicalRowBytes)
 	c.put("hot", "row")
 	for i := range keys {
 		if _, ok := c.get("hot"); !ok {

@@ -53,14 +53,28 @@ func (s snapshot) load(key dal.Key) (dal.Row, error) {
 }
 
 // Scan implements [dal.Snapshot].
-//
-// A table that is used as a queue is scanned again and again from its start,
-// where the tombstones of all the finished work lie until a compaction. So a
-// scan notes the first row that it found behind many, and the next starts there.
 func (s snapshot) Scan(r dal.Range) ([]dal.Entry, error) {
 	if r.Limit <= 0 || len(r.Prefix) != tablePrefixLen && len(r.Prefix) != partitionPrefixLen {
 		return nil, fmt.Errorf("cannot scan the prefix %q with the limit %d", r.Prefix, r.Limit)
 	}
+	if packed, ok := s.store.partitions.get(r.Prefix); ok {
+		return packed.unpack(r), nil
+	}
+	entries, err := s.iterate(r)
+	if whole := r.After == "" && len(entries) < r.Limit; whole && err == nil && len(r.Prefix) == partitionPrefixLen {
+		if packed, ok := pack(entries); ok {
+			s.store.partitions.put(r.Prefix, packed)
+		}
+	}
+	return entries, err
+}
+
+// iterate reads a range from Pebble.
+//
+// A table that is used as a queue is scanned again and again from its start,
+// where the tombstones of all the finished work lie until a compaction. So a
+// scan notes the first row that it found behind many, and the next starts there.
+func (s snapshot) iterate(r dal.Range) ([]dal.Entry, error) {
 	head, _ := s.store.heads.get(r.Prefix)
 	start, end := max(r.Prefix, head), prefixEnd(r.Prefix)
 	fromHead := r.After < start

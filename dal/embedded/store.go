@@ -23,6 +23,9 @@ import (
 const (
 	defaultCacheSize = 384 << 20
 	headCacheSize    = 1 << 20
+
+	typicalRowBytes       = 256
+	typicalPartitionBytes = 2048
 )
 
 var errClosed = fmt.Errorf("%w: it is closed", dal.ErrUnavailable)
@@ -57,6 +60,8 @@ type Store struct {
 	state sync.RWMutex
 	// rows maps keys to their current rows, missing ones included.
 	rows *cache[dal.Row]
+	// partitions maps the prefix of a small partition to all of its rows.
+	partitions *cache[packedEntries]
 	// heads maps a prefix to a key below which the prefix has no rows.
 	heads *cache[dal.Key]
 	// stopped, once set, is the answer to every call.
@@ -75,18 +80,19 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 		opts.Log = logrus.StandardLogger()
 	}
 	cacheSize := cmp.Or(opts.CacheSize, defaultCacheSize)
-	blockCacheSize := cacheSize / 3
+	blockCacheSize, partitionCacheSize := cacheSize/3, cacheSize/6
 
 	db, dirLock, err := openDirectory(opts.FS, dir, pebbleOptions(opts.Log, blockCacheSize))
 	if err != nil {
 		return nil, fmt.Errorf("open the store in %q: %w", dir, err)
 	}
 	s := &Store{
-		db:      db,
-		dirLock: dirLock,
-		writer:  make(chan struct{}, 1),
-		rows:    newCache[dal.Row](cacheSize - blockCacheSize),
-		heads:   newCache[dal.Key](headCacheSize),
+		db:         db,
+		dirLock:    dirLock,
+		writer:     make(chan struct{}, 1),
+		rows:       newCache[dal.Row](cacheSize-blockCacheSize-partitionCacheSize, typicalRowBytes),
+		partitions: newCache[packedEntries](partitionCacheSize, typicalPartitionBytes),
+		heads:      newCache[dal.Key](headCacheSize, typicalRowBytes),
 	}
 	for _, layout := range layouts {
 		s.tables[layout.ID] = true
@@ -201,6 +207,9 @@ func (s *Store) publish(batch *pebble.Batch, writes []dal.Write) error {
 	}
 	for _, w := range writes {
 		s.rows.put(w.Key, w.Row)
+		if len(w.Key) >= partitionPrefixLen {
+			s.partitions.drop(w.Key[:partitionPrefixLen])
+		}
 		if w.Action != dal.Delete {
 			s.lowerHeads(w.Key)
 		}

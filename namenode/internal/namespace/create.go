@@ -73,7 +73,7 @@ func (ns *Namespace) Create(ctx context.Context, user *access.User, req NewFile)
 		case old == nil && !req.Create:
 			err = fault.NotFound.Errorf("Can't overwrite non-existent %s", c.path)
 		case old == nil:
-			err = b.addParents(tx, c, c.inodes[len(c.inodes)-1].Mode, req.CreateParent)
+			err = b.addParents(tx, c, c.lowest.Mode, req.CreateParent)
 		case old.IsDir():
 			err = fault.Exists.Errorf("%s already exists as a directory", c.path)
 		case !req.Overwrite:
@@ -82,7 +82,7 @@ func (ns *Namespace) Create(ctx context.Context, user *access.User, req NewFile)
 		default:
 			if err = c.checkTarget(access.Write); err == nil {
 				reclaim, err = destroy(tx, old, b.now)
-				c.inodes = c.inodes[:len(c.path)]
+				c.pop()
 			}
 		}
 		if err != nil {
@@ -190,20 +190,18 @@ func (b builder) addFile(tx *dal.Tx, c *chain, req NewFile) (*ndbschema.Inode, e
 // next returns an inode for the first missing name of c. It takes the group of
 // its directory.
 func (b builder) next(c *chain, kind ndbschema.InodeType, mode int64) *ndbschema.Inode {
-	depth := len(c.inodes) - 1
 	return &ndbschema.Inode{
-		ID: b.firstID + int64(depth), Type: kind, Mode: mode & access.ModeMask,
-		Owner: c.user.Name, Group: c.inodes[depth].Group,
+		ID: b.firstID + int64(c.depth), Type: kind, Mode: mode & access.ModeMask,
+		Owner: c.user.Name, Group: c.lowest.Group,
 	}
 }
 
 // add stores the inode that next returned, and extends c with it.
 func (b builder) add(tx *dal.Tx, c *chain, inode *ndbschema.Inode) error {
-	depth := len(c.inodes) - 1
-	if err := b.ns.link(tx, c.inodes[depth], c.path[:depth+1], inode, b.now); err != nil {
+	if err := b.ns.link(tx, c.lowest, c.path[:c.depth+1], inode, b.now); err != nil {
 		return err
 	}
 	ndbschema.InodeRefs.Insert(tx, &ndbschema.InodeRef{ID: inode.ID, Key: inode.InodeKey})
-	c.inodes = append(c.inodes, inode)
+	c.push(inode)
 	return nil
 }

@@ -14,8 +14,10 @@ import (
 type chain struct {
 	user *access.User
 	path path
-	// inodes[i] is the inode at path[:i], so inodes[0] is the root.
-	inodes []*ndbschema.Inode
+	// lowest is the inode at path[:depth], and above is its directory. Those
+	// further up have been checked, and are not kept.
+	depth         int
+	lowest, above *ndbschema.Inode
 }
 
 // target returns the inode at the end of the path, or nil.
@@ -25,11 +27,23 @@ func (c *chain) target() *ndbschema.Inode { return c.at(len(c.path)) }
 func (c *chain) parent() *ndbschema.Inode { return c.at(len(c.path) - 1) }
 
 func (c *chain) at(depth int) *ndbschema.Inode {
-	if depth < 0 || depth >= len(c.inodes) {
+	switch depth {
+	case c.depth:
+		return c.lowest
+	case c.depth - 1:
+		return c.above
+	default:
 		return nil
 	}
-	return c.inodes[depth]
 }
+
+// push extends the chain by the inode of the next name.
+func (c *chain) push(inode *ndbschema.Inode) {
+	c.depth, c.lowest, c.above = c.depth+1, inode, c.lowest
+}
+
+// pop takes a target that has been removed off the chain.
+func (c *chain) pop() { c.depth, c.lowest, c.above = c.depth-1, c.above, nil }
 
 // resolveNew looks up a path that may be created. The user must be able to
 // search each directory on the way, and a file there is [fault.NotDirectory].
@@ -41,7 +55,7 @@ func resolveNew(tx *dal.Tx, user *access.User, p path) (*chain, error) {
 	if root == nil {
 		return nil, fmt.Errorf("%w: there is no root directory", dal.ErrCorrupt)
 	}
-	c := &chain{user: user, path: p, inodes: append(make([]*ndbschema.Inode, 0, min(len(p), maxPathDepth)+1), root)}
+	c := &chain{user: user, path: p, lowest: root}
 	return c, c.descend(tx)
 }
 
@@ -61,19 +75,24 @@ func asDenial(err error) error {
 
 // descend follows the rest of the path until a name is missing.
 func (c *chain) descend(tx *dal.Tx) error {
-	for depth := len(c.inodes) - 1; depth < len(c.path); depth++ {
-		dir := c.inodes[depth]
-		if !dir.IsDir() {
-			return fault.NotDirectory.Errorf("%s (is not a directory)", c.path[:depth])
+	var spare *ndbschema.Inode // Three inodes serve in turn for a path of any depth.
+	for c.depth < len(c.path) {
+		if !c.lowest.IsDir() {
+			return fault.NotDirectory.Errorf("%s (is not a directory)", c.path[:c.depth])
 		}
-		if err := c.checkAt(depth, access.Execute); err != nil {
+		if err := c.checkAt(c.depth, access.Execute); err != nil {
 			return err
 		}
-		next, err := ndbschema.Inodes.Get(tx, ndbschema.InodeKey{Parent: dir.ID, Name: ndbschema.NameOf(c.path[depth])})
-		if next == nil || err != nil {
+		next := spare
+		if next == nil {
+			next = new(ndbschema.Inode)
+		}
+		key := ndbschema.InodeKey{Parent: c.lowest.ID, Name: ndbschema.NameOf(c.path[c.depth])}
+		if found, err := ndbschema.Inodes.GetInto(tx, key, next); !found || err != nil {
 			return err
 		}
-		c.inodes = append(c.inodes, next)
+		spare = c.above
+		c.push(next)
 	}
 	return nil
 }
@@ -90,7 +109,7 @@ func (c *chain) checkTarget(action access.Action) error { return c.checkAt(len(c
 
 // checkAdd checks that the user may write to the lowest directory that exists
 // above the target.
-func (c *chain) checkAdd() error { return c.checkAt(min(len(c.inodes), len(c.path))-1, access.Write) }
+func (c *chain) checkAdd() error { return c.checkAt(min(c.depth, len(c.path)-1), access.Write) }
 
 // checkRemove checks that the user may take the target from its directory.
 func (c *chain) checkRemove() error {

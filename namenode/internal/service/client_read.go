@@ -12,38 +12,30 @@ import (
 
 func (s clientService) getFileInfo(ctx context.Context, c caller, req *hdfspb.GetFileInfoRequest) (*hdfspb.GetFileInfoResponse, error) {
 	status, err := s.namespace.Stat(ctx, c.user, req.GetSrc(), false)
-	return &hdfspb.GetFileInfoResponse{Fs: fileStatus(status)}, err
+	if err != nil {
+		return nil, err
+	}
+	return withStatus(new(hdfspb.GetFileInfoResponse), status, nil)
 }
 
 func (s clientService) getLocatedFileInfo(ctx context.Context, c caller, req *hdfspb.GetLocatedFileInfoRequest) (*hdfspb.GetLocatedFileInfoResponse, error) {
 	status, err := s.namespace.Stat(ctx, c.user, req.GetSrc(), true)
-	resp := &hdfspb.GetLocatedFileInfoResponse{Fs: fileStatus(status)}
-	if status != nil {
-		resp.Fs.Locations = s.newLocator(ctx, c).file(status, 0, math.MaxInt64)
+	if err != nil {
+		return nil, err
 	}
-	return resp, err
+	return withStatus(new(hdfspb.GetLocatedFileInfoResponse), status, s.newLocator(ctx, c).whole)
 }
 
 func (s clientService) getListing(ctx context.Context, c caller, req *hdfspb.GetListingRequest) (*hdfspb.GetListingResponse, error) {
 	listing, err := s.namespace.List(ctx, c.user, req.GetSrc(), string(req.GetStartAfter()), req.GetNeedLocation())
-	if listing == nil {
-		return new(hdfspb.GetListingResponse), err
+	if err != nil {
+		return nil, err
 	}
-	entries := make([]*hdfspb.HdfsFileStatus, len(listing.Entries))
-	locator := s.newLocator(ctx, c)
-	for i := range entries {
-		status := &listing.Entries[i]
-		entries[i] = fileStatus(status)
-		if !listing.OfFile {
-			entries[i].Path = []byte(status.Inode.Name.String())
-		}
-		if req.GetNeedLocation() {
-			entries[i].Locations = locator.file(status, 0, math.MaxInt64)
-		}
+	var locate locateFunc
+	if req.GetNeedLocation() {
+		locate = s.newLocator(ctx, c).whole
 	}
-	return &hdfspb.GetListingResponse{
-		DirList: &hdfspb.DirectoryListing{PartialListing: entries, RemainingEntries: new(uint32(listing.Remaining))},
-	}, nil
+	return listingResponse(listing, locate)
 }
 
 func (s clientService) getBlockLocations(ctx context.Context, c caller, req *hdfspb.GetBlockLocationsRequest) (*hdfspb.GetBlockLocationsResponse, error) {

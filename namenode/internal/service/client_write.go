@@ -31,7 +31,10 @@ func (s clientService) create(ctx context.Context, c caller, req *hdfspb.CreateR
 		Overwrite:    has(hdfspb.CreateFlag_OVERWRITE),
 		CreateParent: req.GetCreateParent(),
 	})
-	return &hdfspb.CreateResponse{Fs: fileStatus(status)}, err
+	if err != nil {
+		return nil, err
+	}
+	return withStatus(new(hdfspb.CreateResponse), status, nil)
 }
 
 func (s clientService) addBlock(ctx context.Context, c caller, req *hdfspb.AddBlockRequest) (*hdfspb.AddBlockResponse, error) {

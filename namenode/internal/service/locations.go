@@ -29,6 +29,11 @@ func (p *Parts) newLocator(ctx context.Context, c caller) *locator {
 	return &locator{Parts: p, ctx: ctx, caller: c}
 }
 
+// whole locates all of a file.
+func (l *locator) whole(s *namespace.Status) *hdfspb.LocatedBlocks {
+	return l.file(s, 0, math.MaxInt64)
+}
+
 // file locates the blocks that hold a range of a file, and its last. It returns
 // nil for a directory.
 func (l *locator) file(s *namespace.Status, offset, length int64) *hdfspb.LocatedBlocks {

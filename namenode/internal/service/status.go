@@ -1,42 +1,148 @@
 package service
 
 import (
+	"encoding/binary"
+	"slices"
+
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
+
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/namespace"
 )
 
-// noName is the path of a status that is not a directory entry. It is required,
-// so it cannot be nil.
-var noName = []byte{}
+// Statuses are most of what a namenode sends, and building generated messages for
+// them costs more than finding them. So they are encoded here, and a response
+// carries the bytes as unknown fields, which are sent as they are.
 
-// fileStatus returns the message for a status, or nil for none.
-func fileStatus(s *namespace.Status) *hdfspb.HdfsFileStatus {
-	if s == nil {
-		return nil
+// The field numbers of HdfsFileStatus.
+const (
+	fieldFileType    = 1
+	fieldPath        = 2
+	fieldLength      = 3
+	fieldPermission  = 4
+	fieldOwner       = 5
+	fieldGroup       = 6
+	fieldModTime     = 7
+	fieldAccessTime  = 8
+	fieldReplication = 10
+	fieldBlockSize   = 11
+	fieldLocations   = 12
+	fieldFileID      = 13
+	fieldChildren    = 14
+)
+
+// The field numbers of the messages around and inside it.
+const (
+	fieldOnly      = 1 // of each response, and of FsPermission
+	fieldEntries   = 1 // of DirectoryListing
+	fieldRemaining = 2
+)
+
+const typicalStatusBytes = 96
+
+// A locateFunc gives the locations to send with a status, or nil.
+type locateFunc func(*namespace.Status) *hdfspb.LocatedBlocks
+
+// withStatus fills a response whose one field is a status. Both status and locate
+// may be nil.
+func withStatus[Resp proto.Message](resp Resp, status *namespace.Status, locate locateFunc) (Resp, error) {
+	if status == nil {
+		return resp, nil
 	}
-	// A listing makes a thousand of these. One allocation holds the message and
-	// all that it points to.
-	m := new(struct {
-		status                                     hdfspb.HdfsFileStatus
-		permission                                 hdfspb.FsPermission
-		kind                                       hdfspb.HdfsFileStatus_FileType
-		mode, replication                          uint32
-		children                                   int32
-		id, length, blockSize, modTime, accessTime uint64
-	})
+	e := encoder{buf: make([]byte, 0, typicalStatusBytes)}
+	e.status(fieldOnly, status, "", locate)
+	resp.ProtoReflect().SetUnknown(e.buf)
+	return resp, e.err
+}
+
+func listingResponse(listing *namespace.Listing, locate locateFunc) (*hdfspb.GetListingResponse, error) {
+	resp := new(hdfspb.GetListingResponse)
+	if listing == nil {
+		return resp, nil
+	}
+	e := encoder{buf: make([]byte, 0, typicalStatusBytes*len(listing.Entries))}
+	start := e.begin(fieldOnly)
+	for i := range listing.Entries {
+		entry, name := &listing.Entries[i], ""
+		if !listing.OfFile {
+			name = entry.Inode.Name.String()
+		}
+		e.status(fieldEntries, entry, name, locate)
+	}
+	e.number(fieldRemaining, listing.Remaining)
+	e.end(start)
+	resp.ProtoReflect().SetUnknown(e.buf)
+	return resp, e.err
+}
+
+// An encoder appends protobuf fields whose numbers are below 16.
+type encoder struct {
+	buf []byte
+	err error
+}
+
+func (e *encoder) status(field byte, s *namespace.Status, name string, locate locateFunc) {
 	inode := s.Inode
-	m.kind, m.modTime = hdfspb.HdfsFileStatus_IS_FILE, uint64(inode.ModTime)
+	kind, modTime, children := hdfspb.HdfsFileStatus_IS_FILE, inode.ModTime, int64(0)
 	if dir := s.Directory; dir != nil {
-		m.kind, m.modTime, m.children = hdfspb.HdfsFileStatus_IS_DIR, uint64(dir.ModTime), int32(dir.Entries)
+		kind, modTime, children = hdfspb.HdfsFileStatus_IS_DIR, dir.ModTime, dir.Entries
 	}
-	m.mode, m.replication = uint32(inode.Mode), uint32(inode.Replication)
-	m.id, m.length, m.blockSize, m.accessTime = uint64(inode.ID), uint64(inode.Size), uint64(inode.BlockSize), uint64(inode.AccessTime)
-	m.permission.Perm = &m.mode
-	m.status = hdfspb.HdfsFileStatus{
-		FileType: &m.kind, Path: noName, FileId: &m.id, Length: &m.length, ChildrenNum: &m.children,
-		Permission: &m.permission, Owner: &inode.Owner, Group: &inode.Group,
-		ModificationTime: &m.modTime, AccessTime: &m.accessTime,
-		BlockReplication: &m.replication, Blocksize: &m.blockSize,
+	start := e.begin(field)
+	e.number(fieldFileType, int64(kind))
+	e.text(fieldPath, name)
+	e.number(fieldLength, inode.Size)
+	permission := e.begin(fieldPermission)
+	e.number(fieldOnly, inode.Mode)
+	e.end(permission)
+	e.text(fieldOwner, inode.Owner)
+	e.text(fieldGroup, inode.Group)
+	e.number(fieldModTime, modTime)
+	e.number(fieldAccessTime, inode.AccessTime)
+	e.number(fieldReplication, inode.Replication)
+	e.number(fieldBlockSize, inode.BlockSize)
+	if locate != nil {
+		if locations := locate(s); locations != nil {
+			e.message(fieldLocations, locations)
+		}
 	}
-	return &m.status
+	e.number(fieldFileID, inode.ID)
+	e.number(fieldChildren, children)
+	e.end(start)
+}
+
+func (e *encoder) number(field byte, v int64) {
+	e.buf = binary.AppendUvarint(append(e.buf, field<<3|byte(protowire.VarintType)), uint64(v))
+}
+
+func (e *encoder) text(field byte, v string) {
+	e.buf = protowire.AppendString(append(e.buf, field<<3|byte(protowire.BytesType)), v)
+}
+
+func (e *encoder) message(field byte, m proto.Message) {
+	start := e.begin(field)
+	buf, err := proto.MarshalOptions{}.MarshalAppend(e.buf, m)
+	if err != nil {
+		e.err = err
+		return
+	}
+	e.buf = buf
+	e.end(start)
+}
+
+// begin starts a nested message, leaving one byte for its length.
+func (e *encoder) begin(field byte) (start int) {
+	e.buf = append(e.buf, field<<3|byte(protowire.BytesType), 0)
+	return len(e.buf)
+}
+
+// end fills in the length, and moves the message along if that takes more bytes.
+func (e *encoder) end(start int) {
+	size := len(e.buf) - start
+	if size < 0x80 {
+		e.buf[start-1] = byte(size)
+		return
+	}
+	var length [binary.MaxVarintLen64]byte
+	e.buf = slices.Replace(e.buf, start-1, start, binary.AppendUvarint(length[:0], uint64(size))...)
 }
