@@ -49,7 +49,8 @@ func TestSpark(t *testing.T) {
 		job, err := hadooptest.Java(t.Context(), "spark", c.confDir, append(args, javaSource("SalesReport"), "/sales.csv", "/warehouse/sales")...)
 		must(t, err)
 		job.Dir = t.TempDir()
-		job.Env = append(isolated(job).Env, "SPARK_LOCAL_IP=127.0.0.1")
+		isolated(job)
+		job.Env = append(job.Env, "SPARK_LOCAL_IP=127.0.0.1")
 		r := clitest.Run(t, job)
 		if r.Code != 0 {
 			t.Fatalf("the job ended with %d:\n%s", r.Code, r.Stderr[max(0, len(r.Stderr)-16<<10):])

@@ -154,7 +154,7 @@ func TestErrorsNameFileKeyAndCause(t *testing.T) {
 		"no name":          {core("<property><value>1</value></property>"), "a value but no name"},
 		"two names":        {core("<property><name>a</name><name>b</name></property>"), "a: more than one <name>"},
 		"capital":          {core("<property><name>a</name><Value>1</Value></property>"), "a: <Value> must be written <value>"},
-		"misspelt":         {core("<proprety><name>a</name></proprety>"), "a: <name> is inside <proprety>"},
+		"misspelt":         {core("<setting><name>a</name></setting>"), "a: <name> is inside <setting>"},
 		"too deep":         {core(strings.Repeat("<a>", 200)), "nested too deeply"},
 		"missing include":  {core("\n" + `<xi:include href="no.xml"/>`), `core-site.xml:2: include "no.xml": open`},
 		"remote include":   {core(`<xi:include href="http://conf.invalid/x"><xi:fallback/></xi:include>`), "only local files"},

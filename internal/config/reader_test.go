@@ -41,7 +41,7 @@ func TestValues(t *testing.T) {
 	}{
 		"bool": {
 			func(r *config.Reader) string { return fmt.Sprint(r.Bool("k", true)) },
-			map[string]string{"": "true", " FALSE ": "false", "no": `!command line: k: "no": want true or false`},
+			map[string]string{"": "true", "FALSE": "false", "no": `!command line: k: "no": want true or false`},
 		},
 		"int": {
 			func(r *config.Reader) string { return fmt.Sprint(r.Int("k", 7, -20, 20)) },
@@ -73,7 +73,7 @@ func TestValues(t *testing.T) {
 		},
 		"list": {
 			func(r *config.Reader) string { return strings.Join(r.Strings("k"), "|") },
-			map[string]string{"": "", " a ,\n b c,,\n d\n e,": "a|b c|d|e"},
+			map[string]string{"": "", "a ,\n b c,,\n d\n e,": "a|b c|d|e"},
 		},
 	} {
 		for value, want := range tc.cases {

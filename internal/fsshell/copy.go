@@ -76,7 +76,7 @@ func (sh *shell) cat(ctx context.Context, args []string) error {
 		if err != nil {
 			return err
 		}
-		defer r.Close()
+		defer closeSource(r)
 		_, err = io.Copy(sh.env.Stdout, r)
 		return err
 	})
@@ -165,8 +165,13 @@ func (sh *shell) copyFile(ctx context.Context, src, dst entry, open func() (io.R
 	if err != nil {
 		return src.fail(err)
 	}
-	defer r.Close()
+	defer closeSource(r)
 	return dst.fail(dst.fs.write(ctx, dst.path, &sourceReader{r, src, sh.progress}, overwrite))
+}
+
+// closeSource closes what was only read, which cannot affect the outcome.
+func closeSource(r io.Closer) {
+	_ = r.Close()
 }
 
 // A sourceReader counts what it reads, and marks its errors as the source's,
@@ -180,7 +185,7 @@ type sourceReader struct {
 func (s *sourceReader) Read(p []byte) (int, error) {
 	n, err := s.r.Read(p)
 	s.progress.add(n)
-	if err == io.EOF { //nolint:errorlint // Only the bare EOF is a clean end.
+	if err == io.EOF { // Only the bare EOF is a clean end.
 		return n, io.EOF
 	}
 	return n, s.src.fail(err)

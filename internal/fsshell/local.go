@@ -90,7 +90,7 @@ func (localDisk) write(_ context.Context, path string, content io.Reader, overwr
 	if err != nil {
 		return err
 	}
-	defer os.Remove(temporary)
+	defer func() { _ = os.Remove(temporary) }() // After a rename it is gone already.
 	_, err = io.Copy(f, content)
 	if closeErr := f.Close(); err == nil {
 		err = closeErr
@@ -120,7 +120,7 @@ func interruptible(ctx context.Context, open func() (io.ReadCloser, error)) io.R
 		defer unwatch()
 		source, err := open()
 		if err == nil {
-			defer source.Close()
+			defer closeSource(source)
 			_, err = io.Copy(w, source)
 		}
 		w.CloseWithError(err)

@@ -38,7 +38,7 @@ func (sh *shell) home() string {
 func (sh *shell) locate(ctx context.Context, arg string) (start remote, rest string, err error) {
 	scheme, authority, rest := splitURL(arg)
 	if scheme != "" && scheme != "hdfs" {
-		return start, "", &pathError{arg, fmt.Errorf("the scheme %s: is not supported, only hdfs:", scheme)}
+		return start, "", &pathError{arg, fmt.Errorf("the scheme %s is not supported, only hdfs", scheme)}
 	}
 	c, err := sh.connect(ctx, authority)
 	if err != nil {
