@@ -1,151 +1,166 @@
 package embedded
 
 import (
+	"encoding/binary"
 	"hash/maphash"
-	"strings"
 	"sync"
 	"sync/atomic"
+	"unsafe"
 
 	"herdfs/dal"
 )
 
 const (
-	// ways is the most entries that a set holds.
+	// segments is how many pieces the log is in, and so what share of the cache is
+	// forgotten at once.
+	segments = 32
+	// ways is the number of slots in a bucket, which fills one cache line.
 	ways = 8
-	// entryOverhead is what an entry takes beyond its key and value.
-	entryOverhead = 48
+	// bytesPerSlot sizes the index for entries that take this much of the log.
+	bytesPerSlot = 128
+	// entryHeader is the lengths of an entry's key and value, two bytes each.
+	entryHeader   = 4
+	maxEntryBytes = 1<<16 - 1
+
+	// A slot has an entry's position in the log, under a tag from its key's hash.
+	// Positions only grow, and 48 bits of them outlast years of writing flat out.
+	positionBits = 48
+	positionMask = 1<<positionBits - 1
 )
 
-// A cache is a bounded, set-associative map. A hit takes no lock, allocates
-// nothing and in the steady state writes nothing, so the few keys that every
-// path passes through can be read on all cores at once.
+// A cache is a bounded map whose lookups cost two fetches from memory, take no
+// lock and allocate nothing, and in which the garbage collector has nothing to
+// trace.
+//
+// Entries are appended to a log, and found through a hash index. When the log is
+// full its oldest segment is dropped, and an entry that is used shortly before
+// that is appended again. Bytes in the log are never overwritten, so a value can
+// be handed out as a string without a copy.
+//
+// A key's value may change only while nobody is reading the cache.
 type cache[V ~string] struct {
-	seed maphash.Seed
-	sets []cacheSet[V]
-	// setBytes is the most memory that a set's entries take.
-	setBytes int
+	seed         maphash.Seed
+	index        []bucket
+	segmentBytes uint64
+	log          [segments]atomic.Pointer[segment]
+
+	mu  sync.Mutex    // held to change the log or the index
+	end atomic.Uint64 // the position of the next entry
 }
 
-// A cacheSet holds the keys that hash to it, and evicts by the clock algorithm.
-type cacheSet[V ~string] struct {
-	// tags has part of each entry's hash, to spare a lookup from following the
-	// other entries' pointers. Only the entry's own key is trusted.
-	tags    [ways]atomic.Uint32
-	entries [ways]atomic.Pointer[cacheEntry[V]]
+// A bucket's empty slots are 0.
+type bucket [ways]atomic.Uint64
 
-	mu    sync.Mutex // held to change the set
-	bytes int
-	hand  int
+type segment struct {
+	start uint64 // the position of bytes[0]
+	bytes []byte
 }
 
-// A cacheEntry never changes its key or value.
-type cacheEntry[V ~string] struct {
-	key   dal.Key
-	value V
-	used  atomic.Bool // read since the hand last passed
-}
-
-func entrySize[V ~string](key dal.Key, value V) int {
-	return entryOverhead + len(key) + len(value)
-}
-
-// newCache returns a cache whose entries take at most about size bytes. It suits
-// entries of up to typical bytes, and keeps none over four times that.
-func newCache[V ~string](size int64, typical int) *cache[V] {
-	setBytes := ways * typical
-	return &cache[V]{seed: maphash.MakeSeed(), sets: make([]cacheSet[V], max(1, size/int64(setBytes))), setBytes: setBytes}
-}
-
-func (c *cache[V]) locate(key dal.Key) (set *cacheSet[V], tag uint32) {
-	hash := maphash.String(c.seed, string(key))
-	return &c.sets[(hash>>32)*uint64(len(c.sets))>>32], uint32(hash)
+// newCache returns a cache that takes about size bytes.
+func newCache[V ~string](size int64) *cache[V] {
+	c := &cache[V]{
+		seed:         maphash.MakeSeed(),
+		index:        make([]bucket, max(1, size/bytesPerSlot/ways)),
+		segmentBytes: uint64(max(1, size/segments)),
+	}
+	preferHugePages(c.index)
+	c.end.Store(c.segmentBytes) // Position 0 is in no segment.
+	return c
 }
 
 func (c *cache[V]) get(key dal.Key) (V, bool) {
-	set, tag := c.locate(key)
-	_, e := set.find(key, tag)
-	if e == nil {
+	b, tag := c.locate(key)
+	_, position, value := c.find(b, tag, key)
+	if position == 0 {
 		return "", false
 	}
-	if !e.used.Load() {
-		e.used.Store(true)
+	if age := c.end.Load() - position; age > c.segmentBytes*segments*3/4 {
+		c.put(key, value)
 	}
-	return e.value, true
+	return value, true
 }
 
 // put sets a key's value. A value too large to keep still displaces the old one.
 func (c *cache[V]) put(key dal.Key, value V) {
-	set, tag := c.locate(key)
-	set.mu.Lock()
-	defer set.mu.Unlock()
-
-	way, old := set.find(key, tag)
-	if old != nil {
-		set.evict(way)
-	}
-	size := entrySize(key, value)
-	if size > c.setBytes/2 {
+	size := uint64(entryHeader + len(key) + len(value))
+	if size > min(maxEntryBytes, c.segmentBytes) {
+		c.drop(key)
 		return
 	}
-
-	// The copy keeps the entry from pinning a larger buffer of the caller's.
-	var both strings.Builder
-	both.Grow(len(key) + len(value))
-	both.WriteString(string(key))
-	both.WriteString(string(value))
-	e := &cacheEntry[V]{key: dal.Key(both.String()[:len(key)]), value: V(both.String()[len(key):])}
-	e.used.Store(old != nil)
-
-	way = set.makeRoom(c.setBytes - size)
-	set.bytes += size
-	set.tags[way].Store(tag)
-	set.entries[way].Store(e)
+	b, tag := c.locate(key)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	slot, _, _ := c.find(b, tag, key)
+	if slot == nil {
+		slot = b.oldest()
+	}
+	position, entry := c.extend(size)
+	binary.LittleEndian.PutUint16(entry, uint16(len(key)))
+	binary.LittleEndian.PutUint16(entry[2:], uint16(len(value)))
+	copy(entry[entryHeader:], key)
+	copy(entry[entryHeader+len(key):], value)
+	slot.Store(tag | position)
 }
 
-// drop forgets a key. It must not race with a put of the same key.
 func (c *cache[V]) drop(key dal.Key) {
-	set, tag := c.locate(key)
-	if _, e := set.find(key, tag); e == nil {
-		return
-	}
-	set.mu.Lock()
-	defer set.mu.Unlock()
-	if way, e := set.find(key, tag); e != nil {
-		set.evict(way)
+	b, tag := c.locate(key)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if slot, _, _ := c.find(b, tag, key); slot != nil {
+		slot.Store(0)
 	}
 }
 
-func (s *cacheSet[V]) find(key dal.Key, tag uint32) (int, *cacheEntry[V]) {
-	for way := range ways {
-		if s.tags[way].Load() != tag {
+func (c *cache[V]) locate(key dal.Key) (b *bucket, tag uint64) {
+	hash := maphash.String(c.seed, string(key))
+	return &c.index[uint64(uint32(hash))*uint64(len(c.index))>>32], hash &^ positionMask
+}
+
+// find returns a nil slot and the position 0 if the key has no entry.
+func (c *cache[V]) find(b *bucket, tag uint64, key dal.Key) (slot *atomic.Uint64, position uint64, value V) {
+	for way := range b {
+		content := b[way].Load()
+		if content&^positionMask != tag {
 			continue
 		}
-		if e := s.entries[way].Load(); e != nil && e.key == key {
-			return way, e
+		position = content & positionMask
+		s := c.log[position/c.segmentBytes%segments].Load()
+		if s == nil || position-s.start >= c.segmentBytes {
+			continue // Its segment has been dropped.
+		}
+		entry := s.bytes[position-s.start:]
+		keyLen, valueLen := int(binary.LittleEndian.Uint16(entry)), int(binary.LittleEndian.Uint16(entry[2:]))
+		both := unsafe.String(unsafe.SliceData(entry[entryHeader:]), keyLen+valueLen)
+		if dal.Key(both[:keyLen]) == key {
+			return &b[way], position, V(both[keyLen:])
 		}
 	}
-	return 0, nil
+	return nil, 0, ""
 }
 
-// makeRoom evicts until the entries take at most limit bytes, and returns a free way.
-func (s *cacheSet[V]) makeRoom(limit int) int {
-	for turn := 0; ; turn++ {
-		if s.bytes <= limit {
-			for way := range ways {
-				if s.entries[way].Load() == nil {
-					return way
-				}
-			}
-		}
-		s.hand = (s.hand + 1) % ways
-		// Use spares an entry for one lap only, or readers could stall the hand.
-		if e := s.entries[s.hand].Load(); e != nil && (!e.used.Swap(false) || turn >= ways) {
-			s.evict(s.hand)
+// extend adds size bytes to the log, within one segment.
+func (c *cache[V]) extend(size uint64) (position uint64, entry []byte) {
+	position = c.end.Load()
+	if used := position % c.segmentBytes; used+size > c.segmentBytes {
+		position += c.segmentBytes - used
+	}
+	place := &c.log[position/c.segmentBytes%segments]
+	if position%c.segmentBytes == 0 {
+		fresh := &segment{start: position, bytes: make([]byte, c.segmentBytes)}
+		preferHugePages(fresh.bytes)
+		place.Store(fresh)
+	}
+	c.end.Store(position + size)
+	return position, place.Load().bytes[position%c.segmentBytes:][:size]
+}
+
+// oldest returns an empty slot, or else the one whose entry was appended first.
+func (b *bucket) oldest() *atomic.Uint64 {
+	oldest := &b[0]
+	for way := range b {
+		if b[way].Load()&positionMask < oldest.Load()&positionMask {
+			oldest = &b[way]
 		}
 	}
-}
-
-func (s *cacheSet[V]) evict(way int) {
-	e := s.entries[way].Swap(nil)
-	s.bytes -= entrySize(e.key, e.value)
+	return oldest
 }

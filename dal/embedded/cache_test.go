@@ -3,30 +3,60 @@ package embedded
 import (
 	"fmt"
 	"strings"
+	"sync"
 	"testing"
 
 	"herdfs/dal"
 )
 
+func numbered(i int) (dal.Key, dal.Row) {
+	return dal.Key(fmt.Sprint(i)), dal.Row(strings.Repeat(string(rune('a'+i%26)), i%1200))
+}
+
 func TestCacheIsBoundedAndKeepsHotKeys(t *testing.T) {
 	const size, keys = 64 << 10, 20_000
-	c := newCache[dal.Row](size, typicalRowBytes)
+	c := newCache[dal.Row](size)
 	c.put("hot", "row")
+	first, _ := c.get("hot")
 	for i := range keys {
 		if _, ok := c.get("hot"); !ok {
 			t.Fatalf("the hot key was evicted by cold key %d", i)
 		}
-		c.put(dal.Key(fmt.Sprint(i)), dal.Row(strings.Repeat("x", i%1200)))
+		c.put(numbered(i))
+	}
+	if first != "row" {
+		t.Errorf("a value that was handed out has become %q", first)
 	}
 
 	held := 0
 	for i := range keys {
-		key := dal.Key(fmt.Sprint(i))
-		if row, ok := c.get(key); ok {
-			held += entrySize(key, row)
+		key, want := numbered(i)
+		b, tag := c.locate(key) // A get would push out other entries.
+		if slot, _, row := c.find(b, tag, key); slot != nil {
+			if held += len(key) + len(row); row != want {
+				t.Errorf("key %d has the wrong row", i)
+			}
 		}
 	}
 	if held > size || held < size/4 {
 		t.Errorf("a cache of %d bytes holds %d", size, held)
 	}
+}
+
+func TestReadersMayFillTheCacheTogether(t *testing.T) {
+	c := newCache[dal.Row](64 << 10)
+	var readers sync.WaitGroup
+	for reader := range 4 {
+		readers.Go(func() {
+			for i := range 20_000 {
+				key, want := numbered(i * (reader + 1) % 500)
+				if row, ok := c.get(key); !ok {
+					c.put(key, want)
+				} else if row != want {
+					t.Errorf("key %s has the wrong row", key)
+				}
+			}
+		})
+	}
+	readers.Wait()
 }

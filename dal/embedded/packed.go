@@ -3,7 +3,7 @@ package embedded
 import "herdfs/dal"
 
 // maxPackedBytes is the size of the largest partition worth keeping whole.
-const maxPackedBytes = 4 * typicalPartitionBytes
+const maxPackedBytes = 8 << 10
 
 // packedEntries is a run of entries in one string, which the garbage collector
 // need not look into: their count, then each key and row behind its length. Those

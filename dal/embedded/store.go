@@ -23,9 +23,6 @@ import (
 const (
 	defaultCacheSize = 384 << 20
 	headCacheSize    = 1 << 20
-
-	typicalRowBytes       = 256
-	typicalPartitionBytes = 2048
 )
 
 var errClosed = fmt.Errorf("%w: it is closed", dal.ErrUnavailable)
@@ -90,9 +87,9 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 		db:         db,
 		dirLock:    dirLock,
 		writer:     make(chan struct{}, 1),
-		rows:       newCache[dal.Row](cacheSize-blockCacheSize-partitionCacheSize, typicalRowBytes),
-		partitions: newCache[packedEntries](partitionCacheSize, typicalPartitionBytes),
-		heads:      newCache[dal.Key](headCacheSize, typicalRowBytes),
+		rows:       newCache[dal.Row](cacheSize - blockCacheSize - partitionCacheSize),
+		partitions: newCache[packedEntries](partitionCacheSize),
+		heads:      newCache[dal.Key](headCacheSize),
 	}
 	for _, layout := range layouts {
 		s.tables[layout.ID] = true
