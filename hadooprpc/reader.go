@@ -63,7 +63,7 @@ type frameReader struct {
 }
 
 func newFrameReader(conn net.Conn, limit int, budget *budget) *frameReader {
-	return &frameReader{conn: conn, buf: bufio.NewReaderSize(conn, readBufferSize), limit: limit, budget: budget}
+	return &frameReader{conn: conn, buf: bufio.NewReaderSize(quicken(conn), readBufferSize), limit: limit, budget: budget}
 }
 
 // interrupt makes the present read of the connection and all later ones time out.

@@ -33,7 +33,7 @@ type frameWriter struct {
 }
 
 func newFrameWriter(conn net.Conn) *frameWriter {
-	w := &frameWriter{conn: conn}
+	w := &frameWriter{conn: quicken(conn)}
 	w.shrunk.L = &w.mu
 	return w
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"runtime/pprof"
 
 	"github.com/sirupsen/logrus"
@@ -51,9 +52,20 @@ func serverCommand(cmd *cobra.Command, run func(context.Context, setup) error) *
 		if err != nil {
 			return err
 		}
+		allowForBlockedThreads()
 		return profiled(*cpuProfile, func() error { return run(cmd.Context(), setup{*confDir, settings, log}) })
 	}
 	return cmd
+}
+
+// allowForBlockedThreads gives a small machine more scheduler slots than cores,
+// unless $GOMAXPROCS says otherwise. A thread that waits for the disk keeps its
+// slot for a while, which with few slots leaves a core idle during every sync.
+func allowForBlockedThreads() {
+	const minSlots = 8
+	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < minSlots {
+		runtime.GOMAXPROCS(minSlots)
+	}
 }
 
 func addStoreFlag(cmd *cobra.Command, def string) {

@@ -3,6 +3,7 @@ package embedded
 import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
+	"github.com/cockroachdb/pebble/v2/sstable"
 	"github.com/sirupsen/logrus"
 )
 
@@ -13,7 +14,7 @@ const (
 
 	// memTableSize is a balance. A larger table flushes less often, but keeps
 	// more tombstones and old versions in the way of scans.
-	memTableSize = 16 << 20
+	memTableSize = 64 << 20
 	// memTables is how many may exist before writes wait for a flush.
 	memTables = 4
 
@@ -38,7 +39,9 @@ func pebbleOptions(log logrus.FieldLogger, blockCacheSize int64) *pebble.Options
 			},
 		},
 	}
-	// Deeper levels inherit the filter.
+	// Deeper levels inherit these. Rows are varints already, so compression would
+	// cost more in compactions than it saves.
+	opts.Levels[0].Compression = func() *sstable.CompressionProfile { return sstable.NoCompression }
 	opts.Levels[0].FilterPolicy = bloom.FilterPolicy(bloomBitsPerKey)
 	return opts
 }

@@ -57,11 +57,14 @@ func (s snapshot) Scan(r dal.Range) ([]dal.Entry, error) {
 	if r.Limit <= 0 || len(r.Prefix) != tablePrefixLen && len(r.Prefix) != partitionPrefixLen {
 		return nil, fmt.Errorf("cannot scan the prefix %q with the limit %d", r.Prefix, r.Limit)
 	}
+	if len(r.Prefix) == tablePrefixLen || !s.store.partitioned[r.Prefix.Table()] {
+		return s.iterate(r)
+	}
 	if packed, ok := s.store.partitions.get(r.Prefix); ok {
 		return packed.unpack(r), nil
 	}
 	entries, err := s.iterate(r)
-	if whole := r.After == "" && len(entries) < r.Limit; whole && err == nil && len(r.Prefix) == partitionPrefixLen {
+	if whole := r.After == "" && len(entries) < r.Limit; whole && err == nil {
 		if packed, ok := pack(entries); ok {
 			s.store.partitions.put(r.Prefix, packed)
 		}

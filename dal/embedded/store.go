@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"sync"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -45,7 +46,9 @@ type Options struct {
 type Store struct {
 	db      *pebble.DB
 	dirLock io.Closer
-	tables  [256]bool // by ID
+	// By table ID: whether there is such a table, and whether its partitions can
+	// have several rows.
+	tables, partitioned [256]bool
 
 	// writer is full while someone holds the writer lock. A channel lets the wait
 	// be given up, and serves the waiters in order.
@@ -92,7 +95,7 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 		heads:      newCache[dal.Key](headCacheSize),
 	}
 	for _, layout := range layouts {
-		s.tables[layout.ID] = true
+		s.tables[layout.ID], s.partitioned[layout.ID] = true, len(layout.Key) > 1
 	}
 	return s, nil
 }
@@ -159,6 +162,8 @@ func (s *Store) commit(writes []dal.Write) error {
 	}
 	batch := s.db.NewBatch()
 	defer func() { _ = batch.Close() }() // fails only if called twice
+	// In key order, each insert into the memtable starts from where the last ended.
+	writes = slices.SortedFunc(slices.Values(writes), func(a, b dal.Write) int { return cmp.Compare(a.Key, b.Key) })
 	for _, w := range writes {
 		if err := s.stage(batch, w); err != nil {
 			return err
@@ -204,7 +209,7 @@ func (s *Store) publish(batch *pebble.Batch, writes []dal.Write) error {
 	}
 	for _, w := range writes {
 		s.rows.put(w.Key, w.Row)
-		if len(w.Key) >= partitionPrefixLen {
+		if s.partitioned[w.Key.Table()] && len(w.Key) >= partitionPrefixLen {
 			s.partitions.drop(w.Key[:partitionPrefixLen])
 		}
 		if w.Action != dal.Delete {
