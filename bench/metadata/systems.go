@@ -9,7 +9,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"time"
 
 	"herdfs/internal/hadooptest"
 	"herdfs/internal/mysqltest"
@@ -38,30 +37,33 @@ type benchmark struct {
 	results results
 }
 
-// server is a running namenode.
+// server is a running namenode, with its tree built and its clients connected.
 type server struct {
 	*hadooptest.Daemon
 	system    string
 	databases []int // the processes of its store
+	clients   *generator
+}
+
+// explain adds to an error what the server had to say.
+func (s *server) explain(err error) error {
+	return fmt.Errorf("%s: %w\nits log ends:\n%s", s.system, err, s.LogTail())
 }
 
 func (b *benchmark) wants(system string) bool { return slices.Contains(b.systems, system) }
 
+// measureSystems runs each system beside the one that it is judged against.
 func (b *benchmark) measureSystems(ctx context.Context) error {
-	if b.wants(apache) {
-		if err := b.measureApache(ctx); err != nil {
-			return err
-		}
+	err := b.measureTogether(ctx, map[string]starter{
+		apache: b.startApache,
+		embedded: func(ctx context.Context, s *server) error {
+			return b.startHerdFS(ctx, s, filepath.Join(b.dir, embedded))
+		},
+	})
+	if err != nil || !b.wants(mysql) && !b.wants(unbatched) {
+		return err
 	}
-	if b.wants(embedded) {
-		if err := b.measureHerdFS(ctx, embedded, filepath.Join(b.dir, embedded), nil); err != nil {
-			return err
-		}
-	}
-	if b.wants(mysql) || b.wants(unbatched) {
-		return b.measureMySQL(ctx)
-	}
-	return nil
+	return b.measureMySQL(ctx)
 }
 
 // commonSettings spare both systems from asking the operating system for the
@@ -70,15 +72,18 @@ func commonSettings() map[string]string {
 	return map[string]string{"hadoop.user.group.static.mapping.overrides": owner + "=" + owner}
 }
 
-func (b *benchmark) measureApache(ctx context.Context) error {
+// A starter starts a server and builds its tree.
+type starter func(context.Context, *server) error
+
+func (b *benchmark) startApache(ctx context.Context, s *server) (err error) {
 	settings := commonSettings()
 	settings["dfs.namenode.handler.count"] = fmt.Sprint(b.clients)
 	maps.Copy(settings, b.apacheSettings)
-	d, err := hadooptest.StartNamenode(ctx, hadooptest.Options{Dir: filepath.Join(b.dir, apache), Settings: settings, JVMFlags: apacheJVMFlags})
-	if err != nil {
+	opts := hadooptest.Options{Dir: filepath.Join(b.dir, apache), Settings: settings, JVMFlags: apacheJVMFlags}
+	if s.Daemon, err = hadooptest.StartNamenode(ctx, opts); err != nil {
 		return err
 	}
-	return b.drive(ctx, server{Daemon: d, system: apache}, newTree(b.files))
+	return b.populate(ctx, s)
 }
 
 func (b *benchmark) measureMySQL(ctx context.Context) (err error) {
@@ -86,47 +91,60 @@ func (b *benchmark) measureMySQL(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, db.Close()) }()
-	store, drop, err := db.NewDatabase()
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, drop()) }()
-	pids := db.PIDs()
-	log.Printf("mysql: engine %s; CPU counts the local database processes %v", db.Engine(), pids)
-	return b.measureHerdFS(ctx, mysql, store, pids)
-}
-
-// measureHerdFS formats a store and measures a system on it. On MySQL it goes on
-// to the unbatched system, which would take too long to build a tree of its own.
-func (b *benchmark) measureHerdFS(ctx context.Context, system, store string, databases []int) error {
-	settings := commonSettings()
-	maps.Copy(settings, b.herdfsSettings)
-	if out, err := b.herdfsCommand(ctx, "format", store, settings).CombinedOutput(); err != nil {
-		return fmt.Errorf("%s: format: %w\n%s", system, err, out)
-	}
-	t := newTree(b.files)
-	measure := func(system string) error {
-		addr, err := hadooptest.FreeAddr(ctx)
+	var drops []func() error
+	defer func() {
+		for _, drop := range drops {
+			err = errors.Join(err, drop())
+		}
+		err = errors.Join(err, db.Close())
+	}()
+	log.Printf("mysql: engine %s; CPU counts the local database processes %v", db.Engine(), db.PIDs())
+	start := func(ctx context.Context, s *server) error {
+		store, drop, err := db.NewDatabase()
 		if err != nil {
 			return err
 		}
-		settings["dfs.namenode.rpc-address"] = addr
-		cmd := b.herdfsCommand(context.WithoutCancel(ctx), "namenode", store, settings)
-		if b.profiles != "" {
-			cmd.Args = append(cmd.Args, "--cpu-profile", filepath.Join(b.profiles, system+".prof"))
-		}
-		d, err := hadooptest.StartDaemon(ctx, cmd, addr, filepath.Join(b.dir, system+".log"))
-		if err != nil {
-			return fmt.Errorf("%s: %w", system, err)
-		}
-		return b.drive(ctx, server{Daemon: d, system: system, databases: databases}, t)
+		drops, s.databases = append(drops, drop), db.PIDs()
+		return b.startHerdFS(ctx, s, store)
 	}
-	if err := measure(system); err != nil || system != mysql || !b.wants(unbatched) {
+	return b.measureTogether(ctx, map[string]starter{mysql: start, unbatched: start})
+}
+
+// startHerdFS formats a store for a system. The unbatched one would take too long
+// to build its tree, so it has batching on until then.
+func (b *benchmark) startHerdFS(ctx context.Context, s *server, store string) error {
+	settings := commonSettings()
+	maps.Copy(settings, b.herdfsSettings)
+	if out, err := b.herdfsCommand(ctx, "format", store, settings).CombinedOutput(); err != nil {
+		return fmt.Errorf("%s: format: %w\n%s", s.system, err, out)
+	}
+	addr, err := hadooptest.FreeAddr(ctx)
+	if err != nil {
 		return err
 	}
+	settings["dfs.namenode.rpc-address"] = addr
+	start := func() (err error) {
+		cmd := b.herdfsCommand(context.WithoutCancel(ctx), "namenode", store, settings)
+		if b.profiles != "" {
+			cmd.Args = append(cmd.Args, "--cpu-profile", filepath.Join(b.profiles, s.system+".prof"))
+		}
+		s.Daemon, err = hadooptest.StartDaemon(ctx, cmd, addr, filepath.Join(b.dir, s.system+".log"))
+		return err
+	}
+	if err := start(); err != nil {
+		return err
+	}
+	if err := b.populate(ctx, s); err != nil || s.system != unbatched {
+		return err
+	}
+	s.clients.close()
+	s.Stop()
 	settings["herdfs.store.batch.size"] = "1"
-	return measure(unbatched)
+	if err := start(); err != nil {
+		return err
+	}
+	s.clients, err = newGenerator(ctx, addr, s.clients.tree, b.clients)
+	return err
 }
 
 func (b *benchmark) herdfsCommand(ctx context.Context, verb, store string, settings map[string]string) *exec.Cmd {
@@ -136,69 +154,4 @@ func (b *benchmark) herdfsCommand(ctx context.Context, verb, store string, setti
 		args = append(args, "-D", key+"="+value)
 	}
 	return exec.CommandContext(ctx, b.herdfs, args...)
-}
-
-// drive measures a server, and stops it.
-func (b *benchmark) drive(ctx context.Context, s server, t *tree) error {
-	defer s.Stop()
-	log.Printf("%s: process %d on %s", s.system, s.PID(), s.Addr)
-	if err := b.measureWorkloads(ctx, s, t); err != nil {
-		return fmt.Errorf("%s: %w\nits log ends:\n%s", s.system, err, s.LogTail())
-	}
-	return nil
-}
-
-func (b *benchmark) measureWorkloads(ctx context.Context, s server, t *tree) error {
-	g, err := newGenerator(ctx, s.Addr, t, b.clients)
-	if err != nil {
-		return err
-	}
-	defer g.close()
-	if s.system != unbatched {
-		start := time.Now()
-		if err := g.populate(ctx); err != nil {
-			return fmt.Errorf("build the tree: %w", err)
-		}
-		log.Printf("%s: built %d files in %d directories in %.0f s", s.system, len(t.files), len(t.dirs), time.Since(start).Seconds())
-	}
-	if !b.wants(s.system) {
-		return nil
-	}
-	if err := b.warm(ctx, g, s.system); err != nil {
-		return fmt.Errorf("warm up: %w", err)
-	}
-
-	// The workloads take turns, so that a bad spell on the machine spoils one
-	// round of several rather than all rounds of one.
-	cpu := processes(append([]int{s.PID()}, s.databases...))
-	for round := range b.rounds {
-		for _, w := range b.workloads {
-			m, err := g.measure(ctx, w, b.duration, cpu)
-			if err != nil {
-				return fmt.Errorf("%s: %w", w.name, err)
-			}
-			log.Printf("%s: round %d: %-12s %7.0f ops/s", s.system, round+1, w.name, m.throughput)
-			key := cell{s.system, w.name}
-			b.results[key] = append(b.results[key], m)
-		}
-	}
-	return g.reset(ctx, 0)
-}
-
-func (b *benchmark) warm(ctx context.Context, g *generator, system string) error {
-	passes := 1
-	if system == apache {
-		passes = apacheWarmups
-	}
-	for range passes {
-		for _, w := range b.workloads {
-			if err := g.prepare(ctx, w, b.warmup); err != nil {
-				return err
-			}
-			if _, err := g.load(ctx, w, b.warmup); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
 }
