@@ -185,22 +185,15 @@ func TestLockedViewsSeeWholeUpdates(t *testing.T) {
 }
 
 func TestAFailedOperationLeavesNothingAndHarmsNoOther(t *testing.T) {
-	refusal := errors.New("refused")
-	failures := map[string]func(*dal.Tx) error{
-		"refused":  func(*dal.Tx) error { return refusal },
-		"panicked": func(*dal.Tx) error { panic("oops") },
-		"name has 9 bytes, and the limit is 8": func(tx *dal.Tx) error {
-			branches.Put(tx, &branch{ID: 2, Name: "123456789"})
-			return nil
-		},
-		"scan of accounts after a write": func(tx *dal.Tx) error {
-			_, _ = accounts.Scan(tx, dal.Page[accountKey]{Partition: 1, Limit: 1})
-			return nil
-		},
-		"duplicate key": func(tx *dal.Tx) error {
+	// All but the first fail an operation that returns nil.
+	failures := map[string]func(*dal.Tx){
+		"refused":                              func(*dal.Tx) {},
+		"panicked":                             func(*dal.Tx) { panic("oops") },
+		"name has 9 bytes, and the limit is 8": func(tx *dal.Tx) { branches.Put(tx, &branch{ID: 2, Name: "123456789"}) },
+		"scan of accounts after a write":       func(tx *dal.Tx) { _, _ = accounts.Scan(tx, dal.Page[accountKey]{Partition: 1, Limit: 1}) },
+		"duplicate key": func(tx *dal.Tx) {
 			ledgers.Insert(tx, &ledger{ID: 2})
 			ledgers.Insert(tx, &ledger{ID: 2})
-			return nil
 		},
 	}
 	eachBank(t, func(t *testing.T, one, _ bank) {
@@ -208,7 +201,13 @@ func TestAFailedOperationLeavesNothingAndHarmsNoOther(t *testing.T) {
 		for want, fail := range failures {
 			workers.Go(func() { one.update(deposit("b", 1)) })
 			workers.Go(func() {
-				err := one.Update(t.Context(), func(tx *dal.Tx) error { return errors.Join(deposit("a", 1)(tx), fail(tx)) })
+				err := one.Update(t.Context(), func(tx *dal.Tx) error {
+					err := deposit("a", 1)(tx)
+					if fail(tx); want == "refused" {
+						return errors.New(want)
+					}
+					return err
+				})
 				if err == nil || !strings.Contains(err.Error(), want) {
 					t.Errorf("got %v, want %q", err, want)
 				}
@@ -293,7 +292,7 @@ func TestIterationCrossesPages(t *testing.T) {
 
 func TestUnknownCommitsAreResolvedAndSwept(t *testing.T) {
 	store := ndbrules.New(7, ndbrules.Options{UnknownRate: 0.6})
-	defer store.Close()
+	defer func() { _ = store.Close() }()
 	b := newBank(t, store, dal.Options{}).found("a")
 	for range 50 {
 		b.update(deposit("a", 1))

@@ -34,7 +34,7 @@ type tappedTransaction struct {
 func tapped(t *testing.T, opts dal.Options, test func(*testing.T, bank, *tap)) {
 	synctest.Test(t, func(t *testing.T) {
 		store := &tap{Store: ndbrules.New(1, ndbrules.Options{})}
-		defer store.Close()
+		defer func() { _ = store.Close() }()
 		b := newBank(t, store, opts).found("a", "b", "c")
 		store.take()
 		test(t, b, store)

@@ -73,6 +73,19 @@ func (tx *Tx) run(op func(*Tx) error) (err error) {
 	return op(tx)
 }
 
+// withResult passes op to run, and returns the result of its last run.
+func withResult[T any](op func(*Tx) (T, error), run func(func(*Tx) error) error) (T, error) {
+	var result, none T
+	err := run(func(tx *Tx) (err error) {
+		result, err = op(tx)
+		return err
+	})
+	if err != nil {
+		return none, err
+	}
+	return result, nil
+}
+
 // fail records err, if it is the first, and returns it.
 func (tx *Tx) fail(err error) error {
 	if tx.err == nil {

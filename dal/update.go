@@ -29,16 +29,7 @@ const (
 // Any error but [ErrCommitUnknown] means that the operation had no effect. Once
 // ctx is done no new attempt begins, but one that has begun is waited for.
 func Update[T any](ctx context.Context, r *Runner, op func(*Tx) (T, error)) (T, error) {
-	var result T
-	err := r.Update(ctx, func(tx *Tx) (err error) {
-		result, err = op(tx)
-		return err
-	})
-	if err != nil {
-		var none T
-		return none, err
-	}
-	return result, nil
+	return withResult(op, func(op func(*Tx) error) error { return r.Update(ctx, op) })
 }
 
 // Update is the function [Update] for an operation with no result.

@@ -22,16 +22,7 @@ const (
 // half shown. It returns an error that wraps [ErrCorrupt], and is run again
 // under locks; only then is the error believed.
 func View[T any](ctx context.Context, r *Runner, op func(*Tx) (T, error)) (T, error) {
-	var result T
-	err := r.view(ctx, func(tx *Tx) (err error) {
-		result, err = op(tx)
-		return err
-	})
-	if err != nil {
-		var none T
-		return none, err
-	}
-	return result, nil
+	return withResult(op, func(op func(*Tx) error) error { return r.view(ctx, op) })
 }
 
 func (r *Runner) view(ctx context.Context, op func(*Tx) error) error {

@@ -105,6 +105,9 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	for _, c := range n.parts.Chores() {
 		n.running.Go(func() { c.Run(choresCtx, env.log) })
 	}
+	for _, key := range env.settings.ignored {
+		env.log.WithField("key", key).Warn("HerdFS does not honour this setting yet")
+	}
 	env.log.WithFields(logrus.Fields{"addr": n.addr, "store": stores.Redact(env.settings.store)}).Info("namenode started")
 	return n, nil
 }

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/sirupsen/logrus"
+	logtest "github.com/sirupsen/logrus/hooks/test"
 	"google.golang.org/protobuf/types/known/emptypb"
 
 	"herdfs/dal"
@@ -82,6 +84,16 @@ func TestBadSettingsAreNamed(t *testing.T) {
 		"net.topology.table.file.name":                "/no/such/table",
 	} {
 		wantError(t, Format(t.Context(), onDisk(t, map[string]string{key: value})), key)
+	}
+}
+
+func TestIgnoredSettingsDrawAWarning(t *testing.T) {
+	c, log := newCluster(t, ndbrules.New(1, ndbrules.Options{})), quietLog()
+	entries := logtest.NewLocal(log)
+	c.opts.Log = log
+	c.start(map[string]string{"dfs.hosts": "/etc/hadoop/hosts"})
+	if first := entries.AllEntries()[0]; first.Level != logrus.WarnLevel || first.Data["key"] != "dfs.hosts" {
+		t.Errorf("the log starts with %q %v", first.Message, first.Data)
 	}
 }
 

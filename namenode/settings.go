@@ -28,6 +28,8 @@ type settings struct {
 	clusterID            string
 	rpcAddr, serviceAddr string
 	maxFrame             int
+	// ignored are keys that are set, and that an operator may think are in force.
+	ignored []string
 }
 
 func readSettings(opts Options) (s settings, err error) {
@@ -52,6 +54,11 @@ func readSettings(opts Options) (s settings, err error) {
 	s.Timeouts = readTimeouts(r)
 	s.DeletionsPerHeartbeat = r.Int("dfs.block.invalidate.limit", 1000, 1, 10_000)
 	s.ReportWait = r.Duration("herdfs.namenode.report.wait", 10*time.Second, time.Millisecond)
+	for _, key := range []string{"dfs.hosts", "dfs.hosts.exclude", "hadoop.security.group.mapping"} {
+		if r.Has(key) {
+			s.ignored = append(s.ignored, key)
+		}
+	}
 	return s, r.Err()
 }
 

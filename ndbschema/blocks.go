@@ -76,7 +76,7 @@ type ReplicaStatus struct {
 	State  ReplicaState
 }
 
-func (s *ReplicaStatus) columns(c *dal.Columns) {
+func (s *ReplicaStatus) statusColumns(c *dal.Columns) {
 	c.Int("stamp", &s.Stamp)
 	c.Int("length", &s.Length)
 	c.Int("state", (*int64)(&s.State))
@@ -111,7 +111,7 @@ var Replicas = dal.NewTable(dal.TableSpec[ReplicaKey, Replica]{
 	Values: func(r *Replica, c *dal.Columns) {
 		c.Int("block_id", &r.BlockID)
 		c.Int("storage_id", &r.Storage)
-		r.ReplicaStatus.columns(c)
+		r.statusColumns(c)
 		c.Bool("corrupt", &r.Corrupt)
 	},
 })

@@ -85,7 +85,7 @@ var ReportedReplicas = dal.NewTable(dal.TableSpec[ReportedKey, ReportedReplica]{
 		c.Int("storage_id", &k.Storage)
 		c.Int("block_id", &k.BlockID)
 	},
-	Values: func(r *ReportedReplica, c *dal.Columns) { r.columns(c) },
+	Values: func(r *ReportedReplica, c *dal.Columns) { r.statusColumns(c) },
 })
 
 // A DeletionKey names a condemned replica.

@@ -8,9 +8,11 @@ import (
 
 // A Kind is a class of refusal that clients tell apart. It is an error so that
 // [errors.Is] can test for it.
-type Kind string
+type Kind string //nolint:errname // It reads as fault.Kind.
 
 // The kinds of refusal.
+//
+//nolint:errname // They read as fault.NotFound, like the values of syscall.Errno.
 const (
 	Failed             Kind = "failed"
 	NotFound           Kind = "not found"

@@ -15,7 +15,7 @@ import (
 
 func TestPoolsNeverOverlap(t *testing.T) {
 	store := ndbrules.New(1, ndbrules.Options{UnknownRate: 0.3})
-	defer store.Close()
+	defer func() { _ = store.Close() }()
 	const size, takers, takes = rangeSize/3 + 1, 6, 10
 	pools := []*Pool{NewPool(dal.NewRunner(store, dal.Options{}), Blocks), NewPool(dal.NewRunner(store, dal.Options{}), Blocks)}
 	firsts := make([]int64, takers*takes)

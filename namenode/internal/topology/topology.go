@@ -39,8 +39,8 @@ func ReadTable(path string) (Table, error) {
 	}
 	table := Table{}
 	for _, row := range rows {
-		if len(row.Fields) != 2 {
-			return nil, fmt.Errorf("%s:%d: want a host and a rack, found %q", path, row.Line, row.Fields)
+		if len(row.Fields) != 2 || strings.HasPrefix(row.Fields[0], "/") {
+			return nil, fmt.Errorf("%s:%d: want a host and then a rack, found %q", path, row.Line, row.Fields)
 		}
 		table[strings.ToLower(row.Fields[0])] = normalize(row.Fields[1])
 	}

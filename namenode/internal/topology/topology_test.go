@@ -31,8 +31,10 @@ func TestTable(t *testing.T) {
 	wantRack(t, table, "/r2", "10.0.0.2", "WORKER2")
 	wantRack(t, table, DefaultRack, "10.0.0.3")
 
-	if _, err := ReadTable(write(t, "a /r\nb\n")); err == nil || !strings.Contains(err.Error(), "topology:2:") {
-		t.Errorf("a line with no rack: %v", err)
+	for _, line := range []string{"b", "/r b", "b /r extra"} {
+		if _, err := ReadTable(write(t, "a /r\n"+line)); err == nil || !strings.Contains(err.Error(), "topology:2:") {
+			t.Errorf("the line %q: %v", line, err)
+		}
 	}
 }
 
