@@ -7,6 +7,7 @@ import (
 	"flag"
 	"fmt"
 	"io/fs"
+	"log"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -31,6 +32,7 @@ var buildHerdFS = sync.OnceValues(func() (string, error) {
 	bin := filepath.Join(hadooptest.Root(), ".cache", "compat", "herdfs")
 	build := exec.Command("go", "build", "-o", bin, "herdfs/cmd/herdfs")
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")
+	log.Print("building herdfs, which takes minutes if nothing is cached")
 	if out, err := build.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build herdfs: %w\n%s", err, out)
 	}

@@ -2,8 +2,12 @@ package dal
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 )
+
+// ErrTooLong means that an operation wrote a value that does not fit its column.
+var ErrTooLong = errors.New("value too long")
 
 // Columns visits the fields of a key or a row, in column order. A table's one
 // visiting function serves to describe, encode and decode it.
@@ -56,7 +60,7 @@ func (c *Columns) Bool(name string, v *bool) {
 // Bytes visits a column of at most maxLen bytes.
 func (c *Columns) Bytes(name string, maxLen int, v *string) {
 	if len(*v) > maxLen && c.err == nil {
-		c.err = fmt.Errorf("%s has %d bytes, and the limit is %d", name, len(*v), maxLen)
+		c.err = fmt.Errorf("%w: %s has %d bytes, and the limit is %d", ErrTooLong, name, len(*v), maxLen)
 	}
 	switch c.mode {
 	case describing:

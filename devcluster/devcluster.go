@@ -101,6 +101,7 @@ func (c *Cluster) start(ctx context.Context, opts Options) error {
 			ConfDir:  p.confDir,
 			Settings: p.datanodeSettings(i, c.addr),
 			Log:      opts.Log.WithField("node", datanodeName(i)),
+			Dial:     c.dial,
 		})
 		if err != nil {
 			return fmt.Errorf("%s: %w", datanodeName(i), err)
@@ -127,7 +128,9 @@ func (c *Cluster) start(ctx context.Context, opts Options) error {
 func (c *Cluster) startNamenode(ctx context.Context, p *plan, log logrus.FieldLogger) error {
 	opts := namenode.Options{ConfDir: p.confDir, Settings: p.settings, Log: log.WithField("node", "namenode")}
 	if c.dir.datanodes == 0 {
-		if err := namenode.Format(ctx, opts); err != nil && !errors.Is(err, namenode.ErrFormatted) {
+		if err := namenode.Format(ctx, opts); errors.Is(err, namenode.ErrFormatted) {
+			log.WithField("dir", c.dir.path).Warn("the store is not new, but the datanodes are: any files in it have their blocks elsewhere")
+		} else if err != nil {
 			return err
 		}
 	}
@@ -143,6 +146,14 @@ func (c *Cluster) startNamenode(ctx context.Context, p *plan, log logrus.FieldLo
 		c.addr = net.JoinHostPort("127.0.0.1", port)
 	}
 	return nil
+}
+
+// dial connects from the cluster's own address. A namenode sends clients to the
+// address that a datanode called from, so that must be where it listens.
+func (c *Cluster) dial(ctx context.Context, addr string) (net.Conn, error) {
+	host, _, _ := net.SplitHostPort(c.addr)
+	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(host)}}
+	return dialer.DialContext(ctx, "tcp", addr)
 }
 
 // Addr returns the namenode's address, as host:port.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -211,4 +212,13 @@ func TestBadOptions(t *testing.T) {
 	} {
 		wantRefusal(t, opts, want)
 	}
+}
+
+func TestAnotherAddressOfTheMachine(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux has a second loopback address to begin with")
+	}
+	c := start(t, devcluster.Options{Dir: t.TempDir(), RPCAddr: "127.0.0.2:0"})
+	write(t, c, "/f")
+	wantContent(t, c, "/f")
 }

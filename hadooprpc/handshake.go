@@ -10,7 +10,7 @@ import (
 
 // httpRefusal answers someone who mistook the RPC port for the web port.
 const httpRefusal = "HTTP/1.1 404 Not Found\r\nContent-Type: text/plain\r\nConnection: close\r\n\r\n" +
-	"This is a Hadoop IPC port, which does not speak HTTP. The web interface has a port of its own.\r\n"
+	"This is a Hadoop IPC port, which does not speak HTTP.\r\n"
 
 // readPreamble reads the bytes that open a connection. A good preamble gets no
 // answer; a bad one is refused in whichever form its sender may understand.

@@ -26,13 +26,13 @@ var (
 // Format makes an empty namespace in the store, whose root belongs to the user
 // who runs it. It never removes anything.
 func Format(ctx context.Context, opts Options) (err error) {
-	env, err := openEnvironment(ctx, opts)
+	env, err := openEnvironment(ctx, opts, true)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, env.close()) }()
 
-	formatted := fmt.Errorf("the store %s is %w", stores.Redact(env.settings.store), ErrFormatted)
+	formatted := env.storeIs(ErrFormatted)
 	if _, err := readCluster(ctx, env); !errors.Is(err, ErrNotFormatted) {
 		return cmp.Or(err, formatted)
 	}
@@ -71,7 +71,7 @@ func readCluster(ctx context.Context, env *environment) (*ndbschema.Cluster, err
 		return ndbschema.Versions.Get(tx, ndbschema.Only)
 	})
 	if errors.Is(err, dal.ErrNoTable) || (err == nil && version == nil) {
-		return nil, fmt.Errorf("the store %s is %w", name, ErrNotFormatted)
+		return nil, env.storeIs(ErrNotFormatted)
 	}
 	if err != nil {
 		return nil, err

@@ -53,7 +53,9 @@ type environment struct {
 	runner   *dal.Runner
 }
 
-func openEnvironment(ctx context.Context, opts Options) (env *environment, err error) {
+// openEnvironment creates a store only if it is told to, so that a mistyped path
+// or a disk that is not mounted leaves nothing behind.
+func openEnvironment(ctx context.Context, opts Options, create bool) (env *environment, err error) {
 	env = &environment{log: opts.Log, host: host.Host{Now: opts.Now, Listen: opts.Listen, Dial: opts.Dial}.OrReal()}
 	if env.log == nil {
 		env.log = logrus.StandardLogger()
@@ -62,6 +64,9 @@ func openEnvironment(ctx context.Context, opts Options) (env *environment, err e
 		return nil, err
 	}
 	if env.store = opts.store; env.store == nil {
+		if !create && stores.Absent(env.settings.store) {
+			return nil, env.storeIs(ErrNotFormatted)
+		}
 		env.store, err = stores.Open(ctx, env.settings.store, ndbschema.Layouts(),
 			stores.Options{Log: env.log, Dial: env.host.Dial, CacheSize: env.settings.cacheSize})
 		if err != nil {
@@ -70,6 +75,10 @@ func openEnvironment(ctx context.Context, opts Options) (env *environment, err e
 	}
 	env.runner = dal.NewRunner(env.store, dal.Options{BatchSize: env.settings.batchSize, Now: env.host.Now})
 	return env, nil
+}
+
+func (env *environment) storeIs(state error) error {
+	return fmt.Errorf("the store %s is %w", stores.Redact(env.settings.store), state)
 }
 
 func (env *environment) close() error {
@@ -91,7 +100,7 @@ type Node struct {
 
 // Start opens a formatted store and serves it. ctx bounds only the start.
 func Start(ctx context.Context, opts Options) (*Node, error) {
-	env, err := openEnvironment(ctx, opts)
+	env, err := openEnvironment(ctx, opts, false)
 	if err != nil {
 		return nil, err
 	}

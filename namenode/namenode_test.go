@@ -3,6 +3,7 @@ package namenode
 import (
 	"errors"
 	"maps"
+	"os"
 	"strings"
 	"testing"
 
@@ -37,6 +38,9 @@ func TestFormatComesFirstAndDestroysNothing(t *testing.T) {
 	opts := onDisk(t, nil)
 	if _, err := Start(t.Context(), opts); !errors.Is(err, ErrNotFormatted) {
 		t.Fatalf("starting first: %v", err)
+	}
+	if left, err := os.ReadDir(opts.Settings["herdfs.store"]); len(left) > 0 || err != nil {
+		t.Errorf("starting first left %v, %v", left, err)
 	}
 	must(t, Format(t.Context(), opts))
 	node, err := Start(t.Context(), opts)

@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"herdfs/dal"
+	"herdfs/internal/ndbrules"
 	"herdfs/internal/script"
 	"herdfs/ndbschema"
 )
@@ -32,8 +34,8 @@ func TestRefusals(t *testing.T) {
 			stat /.reserved/raw/a        -> UnsupportedOperationException: HerdFS does not support /.reserved paths yet
 			mkdirs /a/.snapshot          -> HadoopIllegalArgumentException
 			mkdirs /a/b/{x*256}          -> PathComponentTooLongException
-			create /a/f holder={x*256}   -> IOException: holder has 256 bytes, and the limit is 255
-			chown / owner={x*256}        -> IOException: owner has 256 bytes, and the limit is 255
+			create /a/f holder={x*256}   -> IOException: value too long: holder has 256 bytes, and the limit is 255
+			chown / owner={x*256}        -> IOException: value too long: owner has 256 bytes, and the limit is 255
 			stat /                       -> dir 755 super:supergroup entries=0
 			ls / after={é*5000}          -> []
 			mkdirs /a
@@ -129,6 +131,20 @@ func TestRenewalsAreThrottledAndSwept(t *testing.T) {
 		c.start(nil)
 		eventually(t, "the silent holder to be forgotten", func() bool { return len(rows(c, ndbschema.Holders)) == 0 })
 	})
+}
+
+func TestABrokenInodeDoesNotStopReclaiming(t *testing.T) {
+	c := newCluster(t, ndbrules.New(1, ndbrules.Options{}))
+	const broken = 100 // More than one round takes, and all ahead of any real inode.
+	must(t, c.runner.Update(t.Context(), func(tx *dal.Tx) error {
+		for id := range int64(broken) {
+			ndbschema.Reclaims.Insert(tx, &ndbschema.Reclaim{ID: 1 + id, Type: ndbschema.TypeDirectory})
+			ndbschema.Inodes.Insert(tx, &ndbschema.Inode{InodeKey: ndbschema.InodeKey{Parent: 1 + id, Name: "unguarded"}})
+		}
+		return nil
+	}))
+	c.session().Run("touch /a/f\n delete /a recursive=true")
+	eventually(t, "/a to be reclaimed", func() bool { return len(rows(c, ndbschema.Inodes)) == 1+broken })
 }
 
 func TestLargeTree(t *testing.T) {

@@ -166,7 +166,12 @@ func status(info fs.FileInfo) *hdfs.FileStatus {
 }
 
 func (c *cluster) lstat(path string) (fs.FileInfo, error) {
-	return c.client.Stat(path)
+	info, err := c.client.Stat(path)
+	if err != nil && strings.Contains(err.Error(), hadooprpc.StandbyException) {
+		// The client library has dropped the namenode's reason, such as a store that is down.
+		err = cmp.Or(c.call(context.Background(), "getFileInfo", &hdfspb.GetFileInfoRequest{Src: &path}, new(hdfspb.GetFileInfoResponse)), err)
+	}
+	return info, err
 }
 
 // list refuses a listing with a name that is not one path component. Joined to
@@ -203,7 +208,11 @@ func (c *cluster) write(ctx context.Context, path string, content io.Reader, ove
 		if _, err = io.Copy(w, content); err == nil {
 			err = closeWhenReplicated(ctx, w)
 		} else {
-			_ = w.Close() // Only to hang up on the datanodes.
+			// Closing only hangs up on the datanodes. With the file still there, it
+			// would also wait for them to report a block that they may never have had.
+			c.discard(ctx, temporary)
+			_ = w.Close()
+			return err
 		}
 	}
 	if err == nil {

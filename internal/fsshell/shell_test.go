@@ -287,3 +287,11 @@ func TestStandbyIsPassedOver(t *testing.T) {
 		"-Ddfs.namenode.rpc-address.ha.b="+f.addr, "put", "one", "hdfs://ha/f"), "")
 	f.want(f.fs("cat", "/f"), "1\n")
 }
+
+func TestTheLastStandbyGivesItsReason(t *testing.T) {
+	refusal := &hadooprpc.Error{Class: hadooprpc.StandbyException, Message: "store unavailable"}
+	f := fixture{t, mockNamenode(t, func(p *hadooprpc.Protocol) {
+		hadooprpc.Handle(p, "getFileInfo", answer[hdfspb.GetFileInfoRequest, hdfspb.GetFileInfoResponse](nil, refusal))
+	})}
+	f.want(f.fs("ls", "/d"), "ls: `/d': store unavailable\n[exit 1]\n")
+}

@@ -3,8 +3,10 @@ package stores
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
+	"os"
 	"regexp"
 	"strings"
 
@@ -38,6 +40,16 @@ func Open(ctx context.Context, spec string, layouts []*dal.Layout, opts Options)
 	default:
 		return nil, fmt.Errorf("a store with the scheme %q is not supported: give a directory or a mysql:// URL", scheme)
 	}
+}
+
+// Absent reports whether spec names a directory that is missing or empty, where
+// [Open] would create a store.
+func Absent(spec string) bool {
+	if scheme, _ := splitScheme(spec); scheme != "" {
+		return false
+	}
+	entries, err := os.ReadDir(spec)
+	return errors.Is(err, os.ErrNotExist) || err == nil && len(entries) == 0
 }
 
 // asStore keeps a nil pointer from becoming a store that is not nil.

@@ -1,6 +1,7 @@
 package namespace
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -22,12 +23,13 @@ const (
 // at any point, and run by several namenodes at once.
 func (ns *Namespace) Reclaim(ctx context.Context) error {
 	var after *int64
+	var failure error // An inode that cannot be reclaimed holds up no other.
 	for {
 		queued, err := dal.View(ctx, ns.Runner, func(tx *dal.Tx) ([]ndbschema.Reclaim, error) {
 			return ndbschema.Reclaims.Browse(tx, after, reclaimWidth)
 		})
-		if err != nil || (len(queued) == 0 && after == nil) {
-			return err
+		if err != nil || (len(queued) == 0 && (after == nil || failure != nil)) {
+			return cmp.Or(err, failure)
 		}
 		// Going on from the last key keeps clear of the rows just deleted, which
 		// stores are slow to skip.
@@ -37,9 +39,7 @@ func (ns *Namespace) Reclaim(ctx context.Context) error {
 			after = &item.ID
 			steps.Go(func() error { return ns.reclaimInode(ctx, item) })
 		}
-		if err := steps.Wait(); err != nil {
-			return err
-		}
+		failure = cmp.Or(failure, steps.Wait())
 	}
 }
 

@@ -83,7 +83,7 @@ var lackingFeatures = map[string][]string{
 	"symbolic links":    {"createSymlink"},
 	"ACLs":              {"setAcl", "modifyAclEntries", "removeAclEntries", "removeDefaultAcl", "removeAcl", "getAclStatus"},
 	"xattrs":            {"setXAttr", "removeXAttr", "getXAttrs", "listXAttrs"},
-	"snapshots":         {"allowSnapshot", "createSnapshot"},
+	"snapshots":         {"allowSnapshot", "disallowSnapshot", "createSnapshot", "renameSnapshot", "deleteSnapshot"},
 	"erasure coding":    {"setErasureCodingPolicy", "enableErasureCodingPolicy"},
 	"encryption zones":  {"createEncryptionZone"},
 }

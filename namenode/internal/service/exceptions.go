@@ -36,7 +36,7 @@ func (p *Parts) exception(method string, err error) error {
 		return nil
 	}
 	class := hadooprpc.IOException
-	if kind, refused := fault.KindOf(err); refused {
+	if kind, refused := fault.KindOf(err); refused || errors.Is(err, dal.ErrTooLong) {
 		return &hadooprpc.Error{Class: cmp.Or(javaClasses[kind], class), Message: err.Error()}
 	}
 	p.log.WithError(err).WithField("method", method).Warn("call failed")
