@@ -216,6 +216,10 @@ func (c *serverConn) refuse(reason string, reply []byte) {
 // admit waits for room to run a call: first on this connection, so that its
 // excess does not queue ahead of others, then on the server.
 func (c *serverConn) admit() error {
+	// A frame may arrive between the start of a shutdown and the reader's interrupt.
+	if err := c.server.accepting.Err(); err != nil {
+		return err
+	}
 	if err := acquire(c.server.accepting, c.slots); err != nil {
 		return err
 	}
