@@ -1,6 +1,7 @@
 package dal
 
 import (
+	"math"
 	"slices"
 	"sync"
 )
@@ -8,6 +9,9 @@ import (
 // maxBatchLocks closes a batch of large jobs early. NDB bounds the rows of a
 // transaction, by default at 32,768 for each data node.
 const maxBatchLocks = 4096
+
+// minOverlap is the fewest jobs that are worth a batch beside another.
+const minOverlap = 8
 
 // A ticket is a job's place in a [queue].
 type ticket struct {
@@ -30,10 +34,10 @@ type queued interface{ place() *ticket }
 // A queue gathers jobs into batches without a timer: a batch is whatever arrived
 // while the last one ran.
 //
-// Full batches run side by side, up to the number of lanes, but only one that
-// has room left does, since a second would just make both smaller. Batches that
-// run together never want each other's locks, and no job overtakes an earlier
-// one whose locks it wants.
+// Full batches run side by side, up to the number of lanes, but only two that
+// have room left: one keeps the store busy while the other is on its way, and
+// more would just make them all smaller. Batches that run together never want
+// each other's locks, and no job overtakes an earlier one whose locks it wants.
 type queue[J queued] struct {
 	lanes int
 	run   func(*batch[J])
@@ -41,7 +45,7 @@ type queue[J queued] struct {
 	mu      sync.Mutex
 	waiting []J
 	running []*batch[J]
-	// stalled means that no full batch could be made from the waiting jobs. It
+	// stalled means that no batch large enough could be made from the waiting jobs. It
 	// saves trying again until a batch ends.
 	stalled bool
 }
@@ -89,20 +93,32 @@ func (q *queue[J]) take() *batch[J] {
 	if len(q.waiting) == 0 || len(q.running) == q.lanes || q.stalled {
 		return nil
 	}
-	mustFill := slices.ContainsFunc(q.running, func(b *batch[J]) bool { return !b.full })
-	if mustFill && len(q.waiting) < q.waiting[0].place().limit {
+	least := q.leastBatch()
+	if len(q.waiting) < min(least, q.waiting[0].place().limit) {
 		return nil
 	}
 	b, rest := q.gather()
-	if len(b.jobs) == 0 {
-		return nil
-	}
-	if mustFill && !b.full {
-		q.stalled = true
+	if !b.full && len(b.jobs) < least {
+		q.stalled = least > 1
 		return nil
 	}
 	q.waiting, q.running = rest, append(q.running, b)
 	return b
+}
+
+// leastBatch returns the fewest jobs with which a batch that is not full may start.
+func (q *queue[J]) leastBatch() int {
+	least := 1
+	for _, b := range q.running {
+		switch {
+		case b.full:
+		case least > 1:
+			return math.MaxInt
+		default:
+			least = max(minOverlap, len(b.jobs))
+		}
+	}
+	return least
 }
 
 // gather divides the waiting jobs into the next batch and the rest.

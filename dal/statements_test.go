@@ -145,17 +145,19 @@ func TestAViewReadsItsLeafAndThenItsAncestors(t *testing.T) {
 }
 
 func TestWaitingWorkSharesTrips(t *testing.T) {
-	for batchSize, want := range map[int]int{256: 2, 1: 60} {
+	// With batching, the first goes alone, eight more go beside it, and the rest
+	// wait and go together. So do updates, unless they want the same locks.
+	for batchSize, want := range map[int][2]int{256: {3, 2}, 1: {60, 60}} {
 		tapped(t, dal.Options{BatchSize: batchSize}, func(t *testing.T, b bank, store *tap) {
 			together(60, func(i int) { b.lookUp(string(rune('a' + i%3))) })
-			if got := len(store.take()); got != want {
-				t.Errorf("batch size %d: 60 views took %d trips, want %d", batchSize, got, want)
+			if got := len(store.take()); got != want[0] {
+				t.Errorf("batch size %d: 60 views took %d trips, want %d", batchSize, got, want[0])
 			}
-			together(60, func(i int) { b.update(deposit(string(rune('a'+i%3)), 1)) })
-			if got := count(store.take(), "commit"); got != want {
-				t.Errorf("batch size %d: 60 updates took %d commits, want %d", batchSize, got, want)
+			together(60, func(int) { b.update(deposit("a", 1)) })
+			if got := count(store.take(), "commit"); got != want[1] {
+				t.Errorf("batch size %d: 60 updates took %d commits, want %d", batchSize, got, want[1])
 			}
-			b.want("a=120 b=120 c=120")
+			b.want("a=160 b=100 c=100")
 		})
 	}
 }
