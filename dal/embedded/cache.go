@@ -33,9 +33,9 @@ const (
 // trace.
 //
 // Entries are appended to a log, and found through a hash index. When the log is
-// full its oldest segment is dropped, and an entry that is used shortly before
-// that is appended again. Bytes in the log are never overwritten, so a value can
-// be handed out as a string without a copy.
+// full its oldest segment is dropped, and when a bucket is, its oldest entry. An
+// entry that is used shortly before either is appended again. Bytes in the log are
+// never overwritten, so a value can be handed out as a string without a copy.
 //
 // A key's value may change only while nobody is reading the cache.
 type cache[V ~string] struct {
@@ -70,11 +70,11 @@ func newCache[V ~string](size int64) *cache[V] {
 
 func (c *cache[V]) get(key dal.Key) (V, bool) {
 	b, tag := c.locate(key)
-	_, position, value := c.find(b, tag, key)
-	if position == 0 {
+	slot, position, value := c.find(b, tag, key)
+	if slot == nil {
 		return "", false
 	}
-	if age := c.end.Load() - position; age > c.segmentBytes*segments*3/4 {
+	if age := c.end.Load() - position; age > c.segmentBytes*segments*3/4 || slot == b.oldest() {
 		c.put(key, value)
 	}
 	return value, true
