@@ -45,7 +45,7 @@ func (f *footprint) scanned(t *table, r Range) {
 		return
 	}
 	f.addRange(r)
-	if t.guard != nil && len(r.Prefix) > 1 {
+	if t.guard != nil && len(r.Prefix) > TablePrefixLen {
 		f.add(t.guardKey(r.Prefix), need{t.guard, Shared, guardTier})
 	}
 }

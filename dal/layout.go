@@ -14,6 +14,13 @@ type Key string
 // Table returns the ID of the key's table.
 func (k Key) Table() byte { return k[0] }
 
+// The lengths that a [Range]'s prefix may have: the table alone, or the table and
+// an [Int] first column.
+const (
+	TablePrefixLen     = 1
+	PartitionPrefixLen = TablePrefixLen + intKeyLen
+)
+
 // A Row is the encoded value columns of a row: a format byte, then an [Int] as
 // a zigzag varint and [Bytes] behind a varint length. Columns past the end of a
 // row read as zero, so rows outlive the addition of a column.

@@ -66,7 +66,7 @@ func (t *table) untyped() *table { return t }
 
 // guardKey returns the key of the row that guards a key or a partition's prefix.
 func (t *table) guardKey(key Key) Key {
-	return t.guard.layout.Prefix() + key[1:1+intKeyLen]
+	return t.guard.layout.Prefix() + key[TablePrefixLen:PartitionPrefixLen]
 }
 
 // tierOf says when a row of the table is locked.

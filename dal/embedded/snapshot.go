@@ -11,10 +11,6 @@ import (
 )
 
 const (
-	// The lengths that a [dal.Range]'s prefix may have.
-	tablePrefixLen     = 1
-	partitionPrefixLen = 9
-
 	// longSkip is the number of dead keys at the start of a range that makes it
 	// worth remembering where they end.
 	longSkip = 32
@@ -54,10 +50,10 @@ func (s snapshot) load(key dal.Key) (dal.Row, error) {
 
 // Scan implements [dal.Snapshot].
 func (s snapshot) Scan(r dal.Range) ([]dal.Entry, error) {
-	if r.Limit <= 0 || len(r.Prefix) != tablePrefixLen && len(r.Prefix) != partitionPrefixLen {
+	if r.Limit <= 0 || len(r.Prefix) != dal.TablePrefixLen && len(r.Prefix) != dal.PartitionPrefixLen {
 		return nil, fmt.Errorf("cannot scan the prefix %q with the limit %d", r.Prefix, r.Limit)
 	}
-	if len(r.Prefix) == tablePrefixLen || !s.store.partitioned[r.Prefix.Table()] {
+	if len(r.Prefix) == dal.TablePrefixLen || !s.store.partitioned[r.Prefix.Table()] {
 		return s.iterate(r)
 	}
 	if packed, ok := s.store.partitions.get(r.Prefix); ok {
@@ -136,7 +132,7 @@ func collect(iter *pebble.Iterator, limit int) []dal.Entry {
 
 // lowerHeads keeps the heads true when key gains a row.
 func (s *Store) lowerHeads(key dal.Key) {
-	for _, n := range [...]int{tablePrefixLen, partitionPrefixLen} {
+	for _, n := range [...]int{dal.TablePrefixLen, dal.PartitionPrefixLen} {
 		if n > len(key) {
 			return
 		}

@@ -209,8 +209,8 @@ func (s *Store) publish(batch *pebble.Batch, writes []dal.Write) error {
 	}
 	for _, w := range writes {
 		s.rows.put(w.Key, w.Row)
-		if s.partitioned[w.Key.Table()] && len(w.Key) >= partitionPrefixLen {
-			s.partitions.drop(w.Key[:partitionPrefixLen])
+		if s.partitioned[w.Key.Table()] && len(w.Key) >= dal.PartitionPrefixLen {
+			s.partitions.drop(w.Key[:dal.PartitionPrefixLen])
 		}
 		if w.Action != dal.Delete {
 			s.lowerHeads(w.Key)

@@ -13,12 +13,6 @@ import (
 // fixed number of keys and cannot share a packet. Only digits and hexadecimal
 // strings are written, so no name can be mistaken for SQL in any sql_mode.
 
-const (
-	// The lengths that a [dal.Range]'s prefix may have.
-	tablePrefixLen     = 1
-	partitionPrefixLen = 9
-)
-
 func newPacket() []byte { return make([]byte, 0, 2048) }
 
 // appendReads appends a SELECT for each step, with semicolons between.
@@ -74,8 +68,8 @@ func (t *table) appendWhereKeys(sql []byte, keys []dal.Key) ([]byte, error) {
 }
 
 func (t *table) appendRange(sql []byte, r dal.Range) ([]byte, error) {
-	onePartition := len(r.Prefix) == partitionPrefixLen && t.Key[0].Kind == dal.Int
-	if r.Limit <= 0 || !onePartition && len(r.Prefix) != tablePrefixLen ||
+	onePartition := len(r.Prefix) == dal.PartitionPrefixLen && t.Key[0].Kind == dal.Int
+	if r.Limit <= 0 || !onePartition && len(r.Prefix) != dal.TablePrefixLen ||
 		r.After != "" && !strings.HasPrefix(string(r.After), string(r.Prefix)) {
 		return nil, fmt.Errorf("cannot scan the prefix %q after %q with the limit %d", r.Prefix, r.After, r.Limit)
 	}

@@ -29,8 +29,7 @@ func checkStep(step dal.Step) error {
 }
 
 func checkRange(r dal.Range) error {
-	const tablePrefixLen, partitionPrefixLen = 1, 9
-	if r.Limit <= 0 || len(r.Prefix) != tablePrefixLen && len(r.Prefix) != partitionPrefixLen ||
+	if r.Limit <= 0 || len(r.Prefix) != dal.TablePrefixLen && len(r.Prefix) != dal.PartitionPrefixLen ||
 		r.After != "" && !strings.HasPrefix(string(r.After), string(r.Prefix)) {
 		return fmt.Errorf("cannot scan the prefix %q after %q with the limit %d", r.Prefix, r.After, r.Limit)
 	}
