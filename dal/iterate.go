@@ -3,11 +3,14 @@ package dal
 import (
 	"context"
 	"iter"
-	"slices"
 )
 
-// iterationPage is how many rows an iteration reads at a time.
-const iterationPage = 1024
+const (
+	// iterationPage is how many rows an iteration reads at a time.
+	iterationPage = 1024
+	// prunePage is smaller, since users' operations may share its batch.
+	prunePage = 256
+)
 
 // All yields every row of the table, in key order, or an error and then no more.
 // Each page is read by a [View] of its own, so the rows are not of one moment.
@@ -29,6 +32,9 @@ func (t *Table[K, R]) Partition(ctx context.Context, r *Runner, partition int64)
 func (t *Table[K, R]) Prune(ctx context.Context, r *Runner, obsolete func(*R) bool) error {
 	var keys []K
 	for row, err := range t.All(ctx, r) {
+		if err == nil && len(keys) == prunePage {
+			keys, err = nil, t.prune(ctx, r, keys, obsolete)
+		}
 		if err != nil {
 			return err
 		}
@@ -36,21 +42,22 @@ func (t *Table[K, R]) Prune(ctx context.Context, r *Runner, obsolete func(*R) bo
 			keys = append(keys, *t.spec.KeyOf(row))
 		}
 	}
-	for page := range slices.Chunk(keys, iterationPage) {
-		err := r.Update(ctx, func(tx *Tx) error {
-			rows, err := t.GetAll(tx, page)
-			for i, row := range rows {
-				if row != nil && obsolete(row) {
-					t.Delete(tx, page[i])
-				}
-			}
-			return err
-		})
-		if err != nil {
-			return err
-		}
+	return t.prune(ctx, r, keys, obsolete)
+}
+
+func (t *Table[K, R]) prune(ctx context.Context, r *Runner, keys []K, obsolete func(*R) bool) error {
+	if len(keys) == 0 {
+		return nil
 	}
-	return nil
+	return r.Update(ctx, func(tx *Tx) error {
+		rows, err := t.GetAll(tx, keys)
+		for i, row := range rows {
+			if row != nil && obsolete(row) {
+				t.Delete(tx, keys[i])
+			}
+		}
+		return err
+	})
 }
 
 func (t *Table[K, R]) iterate(ctx context.Context, r *Runner, read func(*Tx, *K) ([]R, error)) iter.Seq2[*R, error] {

@@ -19,6 +19,9 @@ var (
 	// ErrUnavailable means that the database could not be reached, or that the
 	// store is closed. Nothing was committed.
 	ErrUnavailable = errors.New("store unavailable")
+	// ErrFull means that the database has no room for a write. The transaction was
+	// rolled back.
+	ErrFull = errors.New("the metadata store is full")
 	// ErrNoTable means that a table has not been created. A store that needs no
 	// DDL reports the rows as missing instead.
 	ErrNoTable = errors.New("table does not exist")

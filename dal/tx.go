@@ -45,6 +45,10 @@ func (tx *Tx) RequireLocks() error {
 	return nil
 }
 
+// Discard drops what the operation has written so far. What it has read stays
+// locked.
+func (tx *Tx) Discard() { tx.writes.reset() }
+
 var txPool = sync.Pool{New: func() any { return new(Tx) }}
 
 // newTx returns a Tx to be released by the caller.

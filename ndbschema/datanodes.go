@@ -101,8 +101,10 @@ type Deletion struct {
 	// Stamp is the replica's own, which the order must give.
 	Stamp       int64
 	CondemnedAt int64
-	// OrderedAt is when the datanode was last told, or 0.
+	// OrderedAt is when the datanode was last told, or 0, and OrderedIn the
+	// [Ownership.Epoch] of the namenode that told it.
 	OrderedAt int64
+	OrderedIn int64
 }
 
 // Deletions keeps each row until the datanode reports the replica gone.
@@ -119,5 +121,6 @@ var Deletions = dal.NewTable(dal.TableSpec[DeletionKey, Deletion]{
 		c.Int("stamp", &d.Stamp)
 		c.Int("condemned_at", &d.CondemnedAt)
 		c.Int("ordered_at", &d.OrderedAt)
+		c.Int("ordered_in", &d.OrderedIn)
 	},
 })

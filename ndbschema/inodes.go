@@ -38,7 +38,7 @@ type Inode struct {
 	Group      string
 	AccessTime int64
 
-	// The rest is zero for a directory, whose time is in its [Directory].
+	// These are zero for a directory, whose time is in its [Directory].
 	ModTime     int64
 	Replication int64
 	BlockSize   int64
@@ -49,6 +49,10 @@ type Inode struct {
 	Size       int64
 	BlockCount int64
 	LastStamp  int64
+
+	// Frozen keeps every writer out of a directory and all that is below it, while
+	// the holder of its [Freeze] walks them.
+	Frozen bool
 }
 
 // IsDir reports whether the inode is a directory.
@@ -77,6 +81,7 @@ var Inodes = dal.NewTable(dal.TableSpec[InodeKey, Inode]{
 		c.Int("size", &n.Size)
 		c.Int("block_count", &n.BlockCount)
 		c.Int("last_stamp", &n.LastStamp)
+		c.Bool("is_frozen", &n.Frozen)
 	},
 })
 
@@ -145,4 +150,19 @@ var Reclaims = dal.NewTable(dal.TableSpec[int64, Reclaim]{
 	KeyOf:  func(r *Reclaim) *int64 { return &r.ID },
 	Key:    intKey("inode_id"),
 	Values: func(r *Reclaim, c *dal.Columns) { c.Int("type", (*int64)(&r.Type)) },
+})
+
+// A Freeze says which namenode has set [Inode.Frozen] on a directory.
+type Freeze struct {
+	Inode    int64
+	Namenode int64
+}
+
+// Freezes needs no guard, since a row is added only together with the flag.
+var Freezes = dal.NewTable(dal.TableSpec[int64, Freeze]{
+	ID:     20,
+	Name:   "frozen_subtrees",
+	KeyOf:  func(f *Freeze) *int64 { return &f.Inode },
+	Key:    intKey("inode_id"),
+	Values: func(f *Freeze, c *dal.Columns) { c.Int("namenode_id", &f.Namenode) },
 })

@@ -27,6 +27,7 @@ func Layouts() []*dal.Layout {
 		Leases.Layout(), Holders.Layout(),
 		Blocks.Layout(), BlockRefs.Layout(), Replicas.Layout(),
 		Datanodes.Layout(), Storages.Layout(), ReportedReplicas.Layout(), Deletions.Layout(),
+		Namenodes.Layout(), Seats.Layout(), Ownerships.Layout(), Freezes.Layout(), Calls.Layout(),
 	)
 }
 
