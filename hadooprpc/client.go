@@ -29,6 +29,13 @@ type ClientOptions struct {
 	Dial func(ctx context.Context, addr string) (net.Conn, error)
 }
 
+// An Identity tells a server which calls are copies of one another.
+type Identity struct {
+	ClientID [16]byte
+	// ID is not negative.
+	ID int32
+}
+
 // Client calls one protocol of one server. It is safe for concurrent use, and
 // its calls share a connection.
 type Client struct {
@@ -67,7 +74,15 @@ func Dial(ctx context.Context, addr string, opts ClientOptions) (*Client, error)
 // ctx's included, the call may or may not have run. Call never resends; if the
 // connection has broken, the next call opens another.
 func (c *Client) Call(ctx context.Context, method string, req, resp proto.Message) error {
-	err := c.call(ctx, method, req, resp)
+	next := Identity{ClientID: c.id, ID: int32((c.nextID.Add(1) - 1) & math.MaxInt32)}
+	return c.CallAs(ctx, next, method, req, resp)
+}
+
+// CallAs is [Client.Call] under an identity of the caller's choosing, which lets
+// it send a call again, or to several servers. A client has at most one copy of a
+// call in flight, since it could not tell their replies apart.
+func (c *Client) CallAs(ctx context.Context, identity Identity, method string, req, resp proto.Message) error {
+	err := c.call(ctx, identity, method, req, resp)
 	if err == nil {
 		return nil
 	}
@@ -77,7 +92,10 @@ func (c *Client) Call(ctx context.Context, method string, req, resp proto.Messag
 	return fmt.Errorf("call %s on %s: %w", method, c.addr, err)
 }
 
-func (c *Client) call(ctx context.Context, method string, req, resp proto.Message) error {
+func (c *Client) call(ctx context.Context, identity Identity, method string, req, resp proto.Message) error {
+	if identity.ID < 0 {
+		return fmt.Errorf("the call id %d is negative", identity.ID)
+	}
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -85,11 +103,11 @@ func (c *Client) call(ctx context.Context, method string, req, resp proto.Messag
 	if err != nil {
 		return err
 	}
-	call := c.newCall(resp)
+	call := c.newCall(identity, resp)
 	defer c.release(call)
 
 	b, start := beginFrame(call.frame)
-	b = c.appendHeader(b, call.id, 0)
+	b = appendCallHeader(b, &call.identity, 0)
 	b = appendMethodHeader(b, method, c.opts.Protocol, protocolVersion)
 	if call.frame, err = finishFrame(b, start, req); err != nil {
 		return fmt.Errorf("encode the request: %w", err)
@@ -97,8 +115,8 @@ func (c *Client) call(ctx context.Context, method string, req, resp proto.Messag
 	return conn.roundTrip(ctx, call)
 }
 
-func (c *Client) appendHeader(b []byte, id, retryCount int32) []byte {
-	h := callHeader{kind: ipcpb.RpcKind_RPC_PROTOCOL_BUFFER, id: id, clientID: c.id[:], retryCount: retryCount}
+func appendCallHeader(b []byte, identity *Identity, retryCount int32) []byte {
+	h := callHeader{kind: ipcpb.RpcKind_RPC_PROTOCOL_BUFFER, id: identity.ID, clientID: identity.ClientID[:], retryCount: retryCount}
 	return h.append(b)
 }
 
@@ -134,7 +152,7 @@ func (c *Client) connection(ctx context.Context) (*clientConn, error) {
 func (c *Client) dial(ctx context.Context) (*clientConn, error) {
 	const serviceClass = 0
 	greeting, start := beginFrame(append([]byte(magic), ipcVersion, serviceClass, authNone))
-	greeting, err := finishFrame(c.appendHeader(greeting, callIDContext, noRetryCount), start, &ipcpb.IpcConnectionContext{
+	greeting, err := finishFrame(appendCallHeader(greeting, &Identity{c.id, callIDContext}, noRetryCount), start, &ipcpb.IpcConnectionContext{
 		UserInfo: &ipcpb.UserInformation{EffectiveUser: &c.opts.User},
 		Protocol: &c.opts.Protocol,
 	})
@@ -145,7 +163,7 @@ func (c *Client) dial(ctx context.Context) (*clientConn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newClientConn(conn, greeting), nil
+	return newClientConn(conn, c.id, greeting), nil
 }
 
 // Close fails the calls in flight, and all later ones, with [net.ErrClosed]. It
@@ -161,18 +179,18 @@ func (c *Client) Close() error {
 // pendingCall is a call that awaits its reply. Whoever takes it out of its
 // connection's table owns resp, and must send on done exactly once.
 type pendingCall struct {
-	id    int32
-	frame []byte
-	resp  proto.Message
-	done  chan error
+	identity Identity
+	frame    []byte
+	resp     proto.Message
+	done     chan error
 }
 
-func (c *Client) newCall(resp proto.Message) *pendingCall {
+func (c *Client) newCall(identity Identity, resp proto.Message) *pendingCall {
 	call, ok := c.spare.Get().(*pendingCall)
 	if !ok {
 		call = &pendingCall{done: make(chan error, 1)}
 	}
-	call.id, call.resp = int32((c.nextID.Add(1)-1)&math.MaxInt32), resp
+	call.identity, call.resp = identity, resp
 	return call
 }
 

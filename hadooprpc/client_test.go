@@ -60,6 +60,35 @@ func TestRemoteErrors(t *testing.T) {
 	})
 }
 
+func TestCallAs(t *testing.T) {
+	withRig(t, ServerOptions{}, func(t *testing.T, r *rig) {
+		c, identity := r.client(), Identity{ClientID: [clientIDSize]byte(testClientID), ID: 7}
+		for _, c := range []*Client{c, c, r.client()} {
+			var got text
+			if err := c.CallAs(t.Context(), identity, "whoami", &text{}, &got); err != nil || !strings.Contains(got.GetValue(), " 0123456789abcdef 7 ") {
+				t.Errorf("got %q, %v", got.GetValue(), err)
+			}
+		}
+		if err := c.CallAs(t.Context(), Identity{ID: callIDPing}, "echo", &text{}, &text{}); err == nil || !strings.Contains(err.Error(), "negative") {
+			t.Errorf("got %v", err)
+		}
+
+		// The client's own first call has the number 0 too.
+		identity.ID = 0
+		blocked := make(chan error)
+		go func() { blocked <- c.CallAs(t.Context(), identity, "block", &text{}, &text{}) }()
+		synctest.Wait()
+		checkEcho(t, c, "another client's number")
+		if err := c.CallAs(t.Context(), identity, "block", &text{}, &text{}); !errors.Is(err, errInFlight) {
+			t.Errorf("got %v", err)
+		}
+		close(r.release)
+		if err := <-blocked; err != nil {
+			t.Error(err)
+		}
+	})
+}
+
 func TestBadMessagesFailOneCall(t *testing.T) {
 	withRig(t, ServerOptions{}, func(t *testing.T, r *rig) {
 		c := r.client()

@@ -14,22 +14,25 @@ import (
 	"herdfs/hadooprpc/internal/ipcpb"
 )
 
+var errInFlight = errors.New("a call with the same identity is in flight")
+
 // clientConn is one connection of a client. A goroutine reads its replies and
 // hands each to the call that waits for it.
 type clientConn struct {
 	conn       net.Conn
+	clientID   [clientIDSize]byte // for a reply that names no client
 	out        *frameWriter
 	goroutines sync.WaitGroup
 	broken     atomic.Bool // err != nil, for those who do not hold mu
 
 	mu      sync.Mutex
-	pending map[int32]*pendingCall
+	pending map[Identity]*pendingCall
 	err     error // why the connection ended
 }
 
 // newClientConn takes over conn, and sends greeting ahead of any call.
-func newClientConn(conn net.Conn, greeting []byte) *clientConn {
-	c := &clientConn{conn: conn, out: newFrameWriter(conn), pending: map[int32]*pendingCall{}}
+func newClientConn(conn net.Conn, clientID [clientIDSize]byte, greeting []byte) *clientConn {
+	c := &clientConn{conn: conn, clientID: clientID, out: newFrameWriter(conn), pending: map[Identity]*pendingCall{}}
 	c.out.queue(greeting)
 	c.goroutines.Go(c.out.flush)
 	c.goroutines.Go(func() {
@@ -52,7 +55,11 @@ func (c *clientConn) roundTrip(ctx context.Context, call *pendingCall) error {
 		defer c.mu.Unlock()
 		return c.err
 	}
-	c.pending[call.id] = call
+	if c.pending[call.identity] != nil {
+		c.mu.Unlock()
+		return errInFlight
+	}
+	c.pending[call.identity] = call
 	mustFlush := c.out.queue(call.frame)
 	if mustFlush && cancelled != nil {
 		// A write cannot be abandoned half-way without ruining the connection
@@ -71,7 +78,7 @@ func (c *clientConn) roundTrip(ctx context.Context, call *pendingCall) error {
 	case err := <-call.done:
 		return err
 	case <-cancelled:
-		if c.take(call.id) != nil {
+		if c.take(call.identity) != nil {
 			return ctx.Err()
 		}
 		return <-call.done // the reader is filling in the response
@@ -79,11 +86,11 @@ func (c *clientConn) roundTrip(ctx context.Context, call *pendingCall) error {
 }
 
 // take removes a call from the table. It returns nil if another has done so.
-func (c *clientConn) take(id int32) *pendingCall {
+func (c *clientConn) take(identity Identity) *pendingCall {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	call := c.pending[id]
-	delete(c.pending, id)
+	call := c.pending[identity]
+	delete(c.pending, identity)
 	return call
 }
 
@@ -106,7 +113,9 @@ func (c *clientConn) readReply(in *frameReader) error {
 			return err
 		}
 	}
-	call := c.take(h.id)
+	identity := Identity{ClientID: c.clientID, ID: h.id}
+	copy(identity.ClientID[:], h.clientID)
+	call := c.take(identity)
 	if call == nil {
 		return nil // its caller has given up
 	}

@@ -119,6 +119,7 @@ type replyHeader struct {
 	id             int32
 	status         ipcpb.RpcResponseHeader_RpcStatus
 	class, message []byte
+	clientID       []byte
 }
 
 func parseReplyHeader(frame []byte) (h replyHeader, rest []byte, err error) {
@@ -133,6 +134,8 @@ func parseReplyHeader(frame []byte) (h replyHeader, rest []byte, err error) {
 			h.class = fields.bytes
 		case 5<<3 | bytesTag:
 			h.message = fields.bytes
+		case 7<<3 | bytesTag:
+			h.clientID = fields.bytes
 		}
 	}
 	return h, rest, fields.finish(1<<3|varintTag, 2<<3|varintTag)
