@@ -19,7 +19,7 @@ import (
 const datanodeLayoutVersion = 1<<32 - 57
 
 func (s *Session) tell(method string, req, resp proto.Message) error {
-	return s.call("", hdfspb.DatanodeProtocol, method, req, resp)
+	return s.call("", "", hdfspb.DatanodeProtocol, method, req, resp)
 }
 
 func (s *Session) datanodeInfo(name string) *hdfspb.DatanodeInfo {
@@ -59,17 +59,36 @@ func register(s *Session, c command) (string, error) {
 	return "ok", err
 }
 
-// heartbeat NODE [free=BYTES] [volume=NAME] gives the namenode's commands.
-func heartbeat(s *Session, c command) (string, error) {
+func (s *Session) sendHeartbeat(c command) (*hdfspb.HeartbeatResponse, error) {
 	storage := c.storage()
 	resp := new(hdfspb.HeartbeatResponse)
 	err := s.tell("sendHeartbeat", &hdfspb.HeartbeatRequest{
-		Registration: s.datanodes[c.args[0]],
+		Registration: s.datanodes[c.args[0]], RequestFullBlockReportLease: new(c.flag("lease", false)),
 		Reports: []*hdfspb.StorageReport{{
 			StorageUuid: storage.StorageUuid, Storage: storage, Capacity: new(uint64(1 << 40)), Remaining: new(c.number("free", 1<<40)),
 		}},
 	}, resp)
+	return resp, err
+}
+
+// role NODE [txid=false] sends a heartbeat, and gives "active" or "standby".
+func role(s *Session, c command) (string, error) {
+	resp, err := s.sendHeartbeat(c)
+	answer := strings.ToLower(resp.GetHaStatus().GetState().String())
+	if c.flag("txid", false) {
+		answer += " " + strconv.FormatUint(resp.GetHaStatus().GetTxid(), 10)
+	}
+	return answer, err
+}
+
+// heartbeat NODE [free=BYTES] [volume=NAME] [lease=false] gives the namenode's
+// commands, and "lease" among them if it grants leave to send a full report.
+func heartbeat(s *Session, c command) (string, error) {
+	resp, err := s.sendHeartbeat(c)
 	var orders []string
+	if resp.GetFullBlockReportLeaseId() != 0 {
+		orders = append(orders, "lease")
+	}
 	for _, command := range resp.GetCmds() {
 		if command.GetCmdType() == hdfspb.DatanodeCommand_RegisterCommand {
 			orders = append(orders, "register")

@@ -11,6 +11,9 @@
 // With no arrow the command must succeed with "ok" or "true". An argument may be a
 // quoted Go string. The user "super" is whoever started the namenode, and is the
 // default. Lines that start with # are comments.
+//
+// A client's command that has call=NAME is sent under an identity that follows
+// from NAME alone. Another with that name, from any session, is a resend.
 package script
 
 import (

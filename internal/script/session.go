@@ -2,6 +2,7 @@ package script
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"maps"
 	"testing"
 
@@ -53,7 +54,8 @@ func (s *Session) Connect(addr string) {
 
 type connection struct{ user, protocol string }
 
-func (s *Session) call(user, protocol, method string, req, resp proto.Message) error {
+// call sends a call under the identity that its name stands for, if it has one.
+func (s *Session) call(name, user, protocol, method string, req, resp proto.Message) error {
 	to := connection{cmp.Or(user, config.UserName()), protocol}
 	if s.clients[to] == nil {
 		client, err := hadooprpc.Dial(s.t.Context(), s.addr, hadooprpc.ClientOptions{User: to.user, Protocol: protocol})
@@ -62,12 +64,17 @@ func (s *Session) call(user, protocol, method string, req, resp proto.Message) e
 		}
 		s.clients[to] = client
 	}
-	return s.clients[to].Call(s.t.Context(), method, req, resp)
+	if name == "" {
+		return s.clients[to].Call(s.t.Context(), method, req, resp)
+	}
+	sum := sha256.Sum256([]byte(name))
+	identity := hadooprpc.Identity{ClientID: [16]byte(sum[:]), ID: int32(sum[16])}
+	return s.clients[to].CallAs(s.t.Context(), identity, method, req, resp)
 }
 
 // ask calls ClientProtocol as the command's user.
 func (s *Session) ask(c command, method string, req, resp proto.Message) error {
-	return s.call(c.options["as"], hdfspb.ClientProtocol, method, req, resp)
+	return s.call(c.options["call"], c.options["as"], hdfspb.ClientProtocol, method, req, resp)
 }
 
 // empty puts the namespace back as it was formatted.
@@ -98,5 +105,6 @@ var commands = map[string]func(*Session, command) (string, error){
 	"create": create, "touch": touch, "addblock": addBlock, "abandon": abandon, "fsync": fsync,
 	"newstamp": newStamp, "complete": complete, "closed": isClosed, "renew": renew,
 	"locations": locations, "badblock": badBlock,
-	"register": register, "heartbeat": heartbeat, "report": report, "fullreport": fullReport, "sync": syncReports,
+	"register": register, "heartbeat": heartbeat, "role": role,
+	"report": report, "fullreport": fullReport, "sync": syncReports,
 }
