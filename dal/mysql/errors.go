@@ -5,6 +5,8 @@ import (
 	"database/sql/driver"
 	"errors"
 	"fmt"
+	"regexp"
+	"slices"
 
 	gomysql "github.com/go-sql-driver/mysql"
 
@@ -13,12 +15,14 @@ import (
 
 // The server's error codes.
 const (
+	codeDiskFull         = 1021
 	codeDuplicateKey     = 1022
 	codeEngineError      = 1030
 	codeNotFound         = 1032
 	codeNoDatabase       = 1049
 	codeShuttingDown     = 1053
 	codeDuplicateEntry   = 1062
+	codeTableFull        = 1114
 	codeNoTable          = 1146
 	codeDuringCommit     = 1180
 	codeLockTimeout      = 1205
@@ -31,6 +35,25 @@ const (
 	codeIdleDisconnected = 4031
 )
 
+// engineCode finds the storage engine's own code in a message that passes it on.
+var engineCode = regexp.MustCompile(`^Got (?:temporary )?error (\d+)`)
+
+// isFull reports whether a write was refused for lack of room. The server has
+// codes for that, but gives the engine's when the refusal comes at COMMIT.
+func isFull(err *gomysql.MySQLError) bool {
+	if err.Number == codeDiskFull || err.Number == codeTableFull {
+		return true
+	}
+	match := engineCode.FindStringSubmatch(err.Message)
+	return match != nil && slices.Contains(fullCodes, match[1])
+}
+
+var fullCodes = []string{
+	"28", "135", "136", // of any engine: no room on the disk, for rows, for an index
+	"625", "633", "827", "889", "902", // of NDB: no DataMemory, or a partition at its limit
+	"921", // of NDB: no memory for the copy of a row that a write makes
+}
+
 // A verdict is what an error of the driver's means.
 type verdict struct {
 	// kind is the error of package dal, or nil if a retry would not help.
@@ -42,6 +65,8 @@ type verdict struct {
 func judge(ctx context.Context, err error) verdict {
 	server, ok := errors.AsType[*gomysql.MySQLError](err)
 	switch {
+	case ok && isFull(server):
+		return verdict{kind: dal.ErrFull}
 	case ok:
 		return judgeCode(server.Number)
 	case errors.Is(err, dal.ErrCorrupt), errors.Is(err, gomysql.ErrPktTooLarge):
