@@ -31,6 +31,9 @@ const defaultLockTimeout = 100 * time.Millisecond
 type Options struct {
 	// LockTimeout bounds the wait for one lock. The default is 100 ms.
 	LockTimeout time.Duration
+	// IdleTimeout, if set, rolls back a transaction that sits this long after a
+	// read. Its next call fails with [dal.ErrConflict].
+	IdleTimeout time.Duration
 	// UnknownRate is the share, from 0 to 1, of commits with writes that return
 	// [dal.ErrCommitUnknown]. A third of those have happened, a third never will,
 	// and a third are still on their way.

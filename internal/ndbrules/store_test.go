@@ -121,6 +121,27 @@ func TestFindsADeadlockOnlyByTimeout(t *testing.T) {
 	})
 }
 
+func TestRollsBackAnIdleTransaction(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := ndbrules.New(1, ndbrules.Options{IdleTimeout: time.Minute})
+		check(t, begin(t, s).Commit(t.Context(), []dal.Write{insert(a), insert(b)}))
+		idle, busy := begin(t, s, keys(dal.Exclusive, a)), begin(t, s, keys(dal.Exclusive, b))
+		for range 2 {
+			time.Sleep(40 * time.Second) // on the fake clock
+			_, err := busy.Read(t.Context(), keys(dal.Unlocked, c))
+			check(t, err)
+		}
+		if got := look(t, s, keys(dal.Shared, a)) + " " + look(t, s, keys(dal.Shared, b)); got != "found locked" {
+			t.Errorf("the rows of the idle and the busy transaction are %s", got)
+		}
+		check(t, busy.Commit(t.Context(), nil))
+		err := idle.Commit(t.Context(), []dal.Write{insert(c)})
+		if got := look(t, s, keys(dal.Shared, c)); !errors.Is(err, dal.ErrConflict) || got != "missing" {
+			t.Errorf("a late commit returned %v, and its row is %s", err, got)
+		}
+	})
+}
+
 func TestLocksNoGaps(t *testing.T) {
 	s := filled(t, 1)
 	defer begin(t, s, keys(dal.Exclusive, c), dal.Step{Lock: dal.Exclusive, Range: dal.Range{Prefix: "t", Limit: 10}}).Rollback()

@@ -25,6 +25,8 @@ type transaction struct {
 	rand  *rand.Rand
 	locks owner
 	ended bool
+	// idle is set between calls, if the store has an idle timeout.
+	idle *idleTimer
 }
 
 // Read implements [dal.Transaction].
@@ -38,6 +40,7 @@ func (t *transaction) Read(ctx context.Context, steps ...dal.Step) ([]dal.Result
 		t.Rollback()
 		return nil, err
 	}
+	t.rest()
 	return results, nil
 }
 
@@ -177,6 +180,7 @@ func (t *transaction) prepare(ctx context.Context, writes []dal.Write) ([]dal.Wr
 
 // Rollback implements [dal.Transaction].
 func (t *transaction) Rollback() {
+	_ = t.wake() // If it has timed out, there is just less to do.
 	t.unlockAllBut(nil)
 	t.ended = true
 }
@@ -196,6 +200,9 @@ func (t *transaction) unlockAllBut(writes []dal.Write) {
 func (t *transaction) check(ctx context.Context) error {
 	if t.ended {
 		return errEnded
+	}
+	if err := t.wake(); err != nil {
+		return err
 	}
 	if err := ctx.Err(); err != nil {
 		return err
