@@ -13,6 +13,10 @@ import (
 // commit can be in flight, or than clocks differ.
 const markerLife = 24 * time.Hour
 
+// maxSilence is how long an unknown outcome is looked into while the store gives
+// no answer. It outlasts the failure of one of a database's nodes.
+const maxSilence = 15 * time.Second
+
 // A marker is a row that a batch inserts so that it can tell afterwards whether
 // it committed.
 type marker struct {
@@ -80,23 +84,34 @@ func (m *markers) resolve(ctx context.Context, mark marker, unknown error) error
 	mark.Fence = true
 	fence := insertMarker(mark)
 	var wait backoff
-	for {
-		if txn, err := m.store.Begin(ctx); err == nil {
-			_ = txn.Commit(ctx, []Write{fence}) // The read below tells how it went.
-		}
-		results, err := m.store.Read(ctx, Step{Lock: Shared, Keys: []Key{fence.Key}})
-		if err == nil {
-			switch results[0].Rows[0] {
-			case committed.Row:
-				return nil
-			case fence.Row:
-				return fmt.Errorf("%w: a commit was cut off", ErrConflict)
-			}
+	for deadline := time.Now().Add(maxSilence); time.Now().Before(deadline); {
+		switch winner, err := m.race(ctx, fence, deadline); {
+		case winner == committed.Row:
+			return nil
+		case winner == fence.Row:
+			return fmt.Errorf("%w: a commit was cut off", ErrConflict)
+		case err == nil || errors.Is(err, ErrConflict):
+			deadline = time.Now().Add(maxSilence)
 		}
 		if !wait.pause(ctx) {
-			return unknown
+			break
 		}
 	}
+	return unknown
+}
+
+// race tries to insert fence, and returns the row that then has its key.
+func (m *markers) race(ctx context.Context, fence Write, deadline time.Time) (Row, error) {
+	ctx, cancel := context.WithDeadline(ctx, deadline)
+	defer cancel()
+	if txn, err := m.store.Begin(ctx); err == nil {
+		_ = txn.Commit(ctx, []Write{fence}) // The read below tells how it went.
+	}
+	results, err := m.store.Read(ctx, Step{Lock: Shared, Keys: []Key{fence.Key}})
+	if err != nil {
+		return Missing, err
+	}
+	return results[0].Rows[0], nil
 }
 
 func insertMarker(mark marker) Write {

@@ -12,9 +12,9 @@ const (
 	// maxDeferrals is how often an operation may stray from its batch's locks
 	// before it runs alone, where it can take more.
 	maxDeferrals = 2
-	// maxLoneFailures is how often a transaction of one operation may fail on a
-	// duplicate key or a lost connection, either of which a fresh try may cure.
-	maxLoneFailures = 3
+	// maxDuplicates is how often a transaction of one operation may fail on a
+	// duplicate key, which a fresh try may cure.
+	maxDuplicates = 3
 	// patience is how long conflicts are retried, and an unknown outcome is
 	// looked into. It is well under the two minutes that Hadoop's clients wait.
 	patience = time.Minute
@@ -22,6 +22,10 @@ const (
 	firstPause = 2 * time.Millisecond
 	maxPause   = 500 * time.Millisecond
 )
+
+// outagePauses lie between the tries at a store that is out of reach. They outlast
+// a lost connection, and no more: the caller may have somewhere else to go.
+var outagePauses = [...]time.Duration{200 * time.Millisecond, 800 * time.Millisecond}
 
 // Update runs an operation that writes, atomically and as if alone. If the
 // operation returns an error, nothing that it wrote is kept.
@@ -65,7 +69,7 @@ func settle(b *batch[*job], err error) {
 // update is the one home of the rules for retrying.
 func (r *Runner) update(ctx context.Context, op func(*Tx) error, readOnly bool) error {
 	j := &job{ticket: newTicket(r.batchSize), op: op, readOnly: readOnly}
-	var deferrals, failures int
+	var deferrals, duplicates, outages int
 	var wait backoff
 	for {
 		if err := ctx.Err(); err != nil {
@@ -88,11 +92,15 @@ func (r *Runner) update(ctx context.Context, op func(*Tx) error, readOnly bool) 
 			if !wait.pause(ctx) {
 				return fmt.Errorf("gave up retrying: %w", err)
 			}
+		case errors.Is(err, ErrUnavailable): // No one job is at fault.
+			if outages == len(outagePauses) || !sleep(ctx, outagePauses[outages]) {
+				return err
+			}
+			outages++
 		case j.batchSize > 1:
 			j.limit = j.batchSize / 2 // Halving singles out the job at fault.
 		default:
-			curable := errors.Is(err, ErrDuplicate) || errors.Is(err, ErrUnavailable)
-			if failures++; !curable || failures == maxLoneFailures {
+			if duplicates++; !errors.Is(err, ErrDuplicate) || duplicates == maxDuplicates {
 				return err
 			}
 		}
@@ -156,12 +164,16 @@ func (b *backoff) pause(ctx context.Context) bool {
 	if b.limit == 0 {
 		b.limit, b.deadline = firstPause, time.Now().Add(patience)
 	}
-	timer := time.NewTimer(rand.N(b.limit))
-	defer timer.Stop()
+	length := rand.N(b.limit)
 	b.limit = min(2*b.limit, maxPause)
+	return sleep(ctx, length) && time.Now().Before(b.deadline)
+}
+
+// sleep reports whether length passed before ctx was done.
+func sleep(ctx context.Context, length time.Duration) bool {
 	select {
-	case <-timer.C:
-		return time.Now().Before(b.deadline)
+	case <-time.After(length):
+		return true
 	case <-ctx.Done():
 		return false
 	}
