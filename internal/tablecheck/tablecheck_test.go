@@ -1,0 +1,147 @@
+package tablecheck
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"testing"
+
+	"herdfs/dal"
+	"herdfs/internal/ndbrules"
+	"herdfs/ndbschema"
+)
+
+const (
+	dirID, fileID, strayID = 1, 2, 3
+	blockID                = 70
+)
+
+func inode(parent int64, name string, id int64, kind ndbschema.InodeType) *ndbschema.Inode {
+	return &ndbschema.Inode{InodeKey: ndbschema.InodeKey{Parent: parent, Name: ndbschema.NameOf(name)}, ID: id, Type: kind}
+}
+
+// soundTables describe /d/f, an open file with one replica of one block.
+func soundTables() *tables {
+	root, dir := inode(0, "", ndbschema.RootID, ndbschema.TypeDirectory), inode(ndbschema.RootID, "d", dirID, ndbschema.TypeDirectory)
+	file, key := inode(dirID, "f", fileID, ndbschema.TypeFile), ndbschema.BlockKey{Inode: fileID}
+	file.Open, file.BlockCount, file.Size, file.LastStamp = true, 1, 5, 9
+	return &tables{
+		inodes:      []*ndbschema.Inode{root, dir, file},
+		inodeRefs:   []*ndbschema.InodeRef{{ID: root.ID}, {ID: dirID, Key: dir.InodeKey}, {ID: fileID, Key: file.InodeKey}},
+		directories: []*ndbschema.Directory{{ID: root.ID, Entries: 1, Digest: dir.Digest()}, {ID: dirID, Entries: 1, Digest: file.Digest()}},
+		leases:      []*ndbschema.Lease{{Inode: fileID}},
+		blocks:      []*ndbschema.Block{{BlockKey: key, ID: blockID, Stamp: 9, Length: 5}},
+		blockRefs:   []*ndbschema.BlockRef{{ID: blockID, Key: key}},
+		replicas:    []*ndbschema.Replica{{ReplicaKey: ndbschema.ReplicaKey{BlockKey: key}, BlockID: blockID}},
+	}
+}
+
+// stored returns a runner on a store that holds the sound tables, after damage.
+func stored(t *testing.T, damage func(*tables)) *dal.Runner {
+	runner := dal.NewRunner(ndbrules.New(1, ndbrules.Options{Layouts: ndbschema.Layouts()}), dal.Options{})
+	t.Cleanup(runner.Close)
+	rows := soundTables()
+	damage(rows)
+	err := runner.Update(t.Context(), func(tx *dal.Tx) error {
+		insert(tx, ndbschema.Inodes, rows.inodes)
+		insert(tx, ndbschema.InodeRefs, rows.inodeRefs)
+		insert(tx, ndbschema.Directories, rows.directories)
+		insert(tx, ndbschema.Reclaims, rows.reclaims)
+		insert(tx, ndbschema.Freezes, rows.freezes)
+		insert(tx, ndbschema.Leases, rows.leases)
+		insert(tx, ndbschema.Blocks, rows.blocks)
+		insert(tx, ndbschema.BlockRefs, rows.blockRefs)
+		insert(tx, ndbschema.Replicas, rows.replicas)
+		return nil
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return runner
+}
+
+func insert[K, R any](tx *dal.Tx, table *dal.Table[K, R], rows []*R) {
+	for _, row := range rows {
+		table.Insert(tx, row)
+	}
+}
+
+func TestSoundTablesPass(t *testing.T) {
+	runner := stored(t, func(*tables) {})
+	if faults, err := Check(t.Context(), runner); len(faults) > 0 || err != nil {
+		t.Errorf("Check: %q, %v", faults, err)
+	}
+	if done, err := Reclaimed(t.Context(), runner); !done || err != nil {
+		t.Errorf("Reclaimed: %v, %v", done, err)
+	}
+}
+
+func TestDamageIsFound(t *testing.T) {
+	add := func(inodes ...*ndbschema.Inode) func(*tables) {
+		return func(t *tables) { t.inodes = append(t.inodes, inodes...) }
+	}
+	for name, test := range map[string]struct {
+		damage func(*tables)
+		want   string
+	}{
+		"no root":            {func(t *tables) { *t = tables{} }, "no root"},
+		"orphan":             {add(inode(99, "x", strayID, ndbschema.TypeFile)), "is an orphan"},
+		"entry of a file":    {add(inode(fileID, "x", strayID, ndbschema.TypeFile)), "is an orphan"},
+		"two names":          {add(inode(dirID, "g", fileID, ndbschema.TypeFile)), "inode 2 has two names"},
+		"loop":               {add(inode(8, "x", 9, ndbschema.TypeDirectory), inode(9, "y", 8, ndbschema.TypeDirectory), inode(9, "z", 7, ndbschema.TypeFile)), "is in a loop"},
+		"missing inode id":   {func(t *tables) { t.inodeRefs = t.inodeRefs[:2] }, "inode_ids: 2 has nothing"},
+		"stale inode id":     {func(t *tables) { t.inodeRefs[2].Key.Parent++ }, "inode_ids: 2 has {Parent:2"},
+		"stray inode id":     {func(t *tables) { t.inodeRefs = append(t.inodeRefs, &ndbschema.InodeRef{ID: strayID}) }, "inode_ids: 3"},
+		"wrong count":        {func(t *tables) { t.directories[1].Entries++ }, "directories: 1 has {Count:2"},
+		"wrong digest":       {func(t *tables) { t.directories[1].Digest = 4 }, "directories: 1 has {Count:1 Digest:4}"},
+		"missing guard":      {func(t *tables) { t.directories = t.directories[:1] }, "directories: 1 has nothing"},
+		"stray guard":        {func(t *tables) { t.directories = append(t.directories, &ndbschema.Directory{ID: strayID}) }, "directories: 3"},
+		"missing lease":      {func(t *tables) { t.leases = nil }, "leases: 2 has nothing"},
+		"stray lease":        {func(t *tables) { t.inodes[2].Open = false }, "leases: 2 has a lease"},
+		"wrong size":         {func(t *tables) { t.inodes[2].Size++ }, "want {Count:1 Size:6"},
+		"wrong stamp":        {func(t *tables) { t.inodes[2].LastStamp++ }, "LastStamp:10}"},
+		"missing block":      {func(t *tables) { t.inodes[2].BlockCount++ }, "want {Count:2"},
+		"block of no file":   {func(t *tables) { t.blocks[0].Inode = strayID }, "blocks: 3"},
+		"gap between blocks": {func(t *tables) { t.blocks[0].Index++ }, "index 1 where 0 is due"},
+		"block id used twice": {func(t *tables) {
+			t.blocks = append(t.blocks, &ndbschema.Block{BlockKey: ndbschema.BlockKey{Inode: fileID, Index: 1}, ID: blockID})
+		}, "share the id 70"},
+		"missing block id": {func(t *tables) { t.blockRefs = nil }, "block_ids: 70 has nothing"},
+		"stale block id":   {func(t *tables) { t.blockRefs[0].Key.Index++ }, "block_ids: 70 has {Inode:2 Index:1}"},
+		"stray replica":    {func(t *tables) { t.replicas[0].BlockID++ }, "has no block"},
+		"frozen inode":     {func(t *tables) { t.inodes[1].Frozen = true }, "is frozen"},
+		"freeze row":       {func(t *tables) { t.freezes = []*ndbschema.Freeze{{Inode: dirID, Namenode: 4}} }, "namenode 4 still holds inode 1"},
+		"queued inode":     {func(t *tables) { t.reclaims = []*ndbschema.Reclaim{{ID: strayID}} }, "inode 3 is still queued"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			faults, err := Check(t.Context(), stored(t, test.damage))
+			if err != nil || !slices.ContainsFunc(faults, func(f string) bool { return strings.Contains(f, test.want) }) {
+				t.Errorf("got %q, %v; want %q", faults, err, test.want)
+			}
+		})
+	}
+}
+
+func TestReclaimingHasNotEnded(t *testing.T) {
+	for name, damage := range map[string]func(*tables){
+		"an inode is queued":    func(t *tables) { t.reclaims = []*ndbschema.Reclaim{{ID: strayID}} },
+		"a subtree is detached": func(t *tables) { t.inodes = slices.Delete(t.inodes, 1, 2) },
+	} {
+		if done, err := Reclaimed(t.Context(), stored(t, damage)); done || err != nil {
+			t.Errorf("%s: got %v, %v", name, done, err)
+		}
+	}
+}
+
+func TestFailedReadIsNoPass(t *testing.T) {
+	runner := stored(t, func(*tables) {})
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	if _, err := Check(ctx, runner); !errors.Is(err, context.Canceled) {
+		t.Errorf("Check: %v", err)
+	}
+	if done, err := Reclaimed(ctx, runner); done || !errors.Is(err, context.Canceled) {
+		t.Errorf("Reclaimed: %v, %v", done, err)
+	}
+}

@@ -1,0 +1,77 @@
+package tablecheck
+
+import (
+	"context"
+	"fmt"
+
+	"herdfs/dal"
+	"herdfs/ndbschema"
+)
+
+// tables holds every row that describes the tree, in key order.
+type tables struct {
+	inodes      []*ndbschema.Inode
+	inodeRefs   []*ndbschema.InodeRef
+	directories []*ndbschema.Directory
+	reclaims    []*ndbschema.Reclaim
+	freezes     []*ndbschema.Freeze
+	leases      []*ndbschema.Lease
+	blocks      []*ndbschema.Block
+	blockRefs   []*ndbschema.BlockRef
+	replicas    []*ndbschema.Replica
+}
+
+func readTables(ctx context.Context, runner *dal.Runner) (*tables, error) {
+	r := &reader{ctx: ctx, runner: runner}
+	t := &tables{
+		inodes:      read(r, ndbschema.Inodes),
+		inodeRefs:   read(r, ndbschema.InodeRefs),
+		directories: read(r, ndbschema.Directories),
+		reclaims:    read(r, ndbschema.Reclaims),
+		freezes:     read(r, ndbschema.Freezes),
+		leases:      read(r, ndbschema.Leases),
+		blocks:      read(r, ndbschema.Blocks),
+		blockRefs:   read(r, ndbschema.BlockRefs),
+		replicas:    read(r, ndbschema.Replicas),
+	}
+	return t, r.err
+}
+
+// A reader reads whole tables, until one fails.
+type reader struct {
+	ctx    context.Context
+	runner *dal.Runner
+	err    error
+}
+
+func read[K, R any](r *reader, table *dal.Table[K, R]) (rows []*R) {
+	if r.err != nil {
+		return nil
+	}
+	for row, err := range table.All(r.ctx, r.runner) {
+		if err != nil {
+			r.err = fmt.Errorf("read %s: %w", table.Layout().Name, err)
+			return nil
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+// reachable returns the inodes that have a path, by id.
+func reachable(inodes []*ndbschema.Inode) map[int64]*ndbschema.Inode {
+	children := map[int64][]*ndbschema.Inode{}
+	for _, inode := range inodes {
+		children[inode.Parent] = append(children[inode.Parent], inode)
+	}
+	found := map[int64]*ndbschema.Inode{}
+	for queue := children[0]; len(queue) > 0; queue = queue[1:] {
+		if inode := queue[0]; found[inode.ID] == nil {
+			found[inode.ID] = inode
+			if inode.IsDir() {
+				queue = append(queue, children[inode.ID]...)
+			}
+		}
+	}
+	return found
+}
