@@ -187,9 +187,19 @@ func (n *Node) report(ctx context.Context) error {
 // nameservice and that namenode has accepted its full block report. It fails if
 // a nameservice refuses the node, the node stops, or ctx ends.
 func (n *Node) WaitReady(ctx context.Context) error {
+	return n.wait(ctx, (*service).Ready, "no namenode has accepted the datanode yet")
+}
+
+// WaitKnown waits until every configured namenode has accepted a heartbeat, and
+// so can place blocks on the node. It fails as [Node.WaitReady] does.
+func (n *Node) WaitKnown(ctx context.Context) error {
+	return n.wait(ctx, (*service).Known, "not every namenode has accepted the datanode yet")
+}
+
+func (n *Node) wait(ctx context.Context, event func(*service) <-chan struct{}, notYet string) error {
 	for _, s := range n.services {
 		select {
-		case <-s.Ready():
+		case <-event(s):
 		case <-s.ended:
 			if s.err != nil {
 				return s.err
@@ -197,7 +207,7 @@ func (n *Node) WaitReady(ctx context.Context) error {
 			<-n.done
 			return errors.Join(errors.New("the datanode has stopped"), n.failure)
 		case <-ctx.Done():
-			return fmt.Errorf("no namenode has accepted the datanode yet: %w", context.Cause(ctx))
+			return fmt.Errorf("%s: %w", notYet, context.Cause(ctx))
 		}
 	}
 	return nil

@@ -218,6 +218,37 @@ func TestReconnects(t *testing.T) {
 	nn.awaitChange("RECEIVED 1 stamp 1000 length 0")
 }
 
+func TestFindsARestartedNamenodeWithoutWaitingToBeat(t *testing.T) {
+	nn := startNamenode(t)
+	startNode(t, nn, settings{"dfs.heartbeat.interval": "1h"})
+	nn.stop()
+	nn.update(func(s *namenodeState) { s.commands = []*hdfspb.DatanodeCommand{registerCommand} })
+	nn.serve()
+	nn.await("a second full report", func(s *namenodeState) bool { return len(s.full) == 2 })
+}
+
+func TestOnlyOneNamenodeGrantsALease(t *testing.T) {
+	owner := startNamenode(t)
+	other := startNamenode(t, func(s *namenodeState) { s.role, s.withholdLease = hdfspb.NNHAStatusHeartbeat_STANDBY, true })
+	other.stop()
+	n := startNode(t, owner, highAvailability(owner, other))
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	wantError(t, n.WaitKnown(ctx), "not every namenode")
+	other.serve()
+	must(t, n.WaitKnown(t.Context()))
+	n.put(writeOp(1, crc32c), []byte("data"))
+	other.awaitChange("RECEIVED 1 stamp 1000 length 4")
+	wantList(t, other.state().full)
+
+	owner.stop()
+	other.update(func(s *namenodeState) { s.role, s.txid, s.withholdLease = hdfspb.NNHAStatusHeartbeat_ACTIVE, 1, false })
+	other.await("a full report", func(s *namenodeState) bool { return len(s.full) == 1 })
+	wantList(t, []blocklist.Replica{other.reported()[1]}, blocklist.Replica{ID: 1, Length: 4, Stamp: stamp})
+	other.send(invalidate(1, stamp, 0))
+	other.awaitChange("DELETED 1 stamp 1000 length 4")
+}
+
 func TestSeveralPools(t *testing.T) {
 	a, b := startNamenode(t), startNamenode(t, func(s *namenodeState) { s.pool = "BP-2" })
 	n := startNode(t, a, federation(a, b))

@@ -3,7 +3,6 @@ package reporting
 import (
 	"context"
 	"errors"
-	"math/rand/v2"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -18,8 +17,6 @@ const (
 	// namenode refuses a datanode with a version below its minimum.
 	softwareVersion = "3.4.2"
 
-	// firstBackoff doubles with each failure, up to the heartbeat interval.
-	firstBackoff = 20 * time.Millisecond
 	// complaintInterval keeps an absent namenode from filling the log.
 	complaintInterval = time.Minute
 )
@@ -27,10 +24,11 @@ const (
 // actor talks to one namenode. It makes one call at a time, which is what keeps
 // incremental and full reports in order.
 type actor struct {
-	service *Service
-	log     logrus.FieldLogger
-	link    link
-	changes *changeQueue
+	service   *Service
+	log       logrus.FieldLogger
+	link      link
+	changes   *changeQueue
+	markKnown func()
 
 	// Set by register. A nil registration means that it is due.
 	registration *hdfspb.DatanodeRegistration
@@ -45,7 +43,7 @@ type actor struct {
 // run returns nil when ctx ends, or else the final error.
 func (a *actor) run(ctx context.Context) error {
 	defer a.link.close()
-	backoff := firstBackoff
+	var pauses backoff
 	var complained time.Time
 	for {
 		err := a.step(ctx)
@@ -55,9 +53,9 @@ func (a *actor) run(ctx context.Context) error {
 		if _, final := errors.AsType[finalError](err); final {
 			return err
 		}
-		wait, wake := time.Until(a.nextHeartbeat), a.changes.urgent
+		wait, wake, lost := time.Until(a.nextHeartbeat), a.changes.urgent, a.link.lost
 		if err == nil {
-			backoff, complained = firstBackoff, time.Time{}
+			pauses, complained = backoff{}, time.Time{}
 		} else {
 			if time.Since(complained) > complaintInterval {
 				a.log.WithError(err).Warn("cannot report to namenode; will keep trying")
@@ -65,13 +63,18 @@ func (a *actor) run(ctx context.Context) error {
 			}
 			// A heartbeat goes first: its answer may say to register again.
 			a.nextHeartbeat = time.Time{}
-			wait, wake = backoff/2+rand.N(backoff/2), nil
-			backoff = min(2*backoff, max(firstBackoff, a.service.opts.HeartbeatInterval))
+			wait, wake, lost = pauses.after(err, a.service.opts.HeartbeatInterval), nil, nil
 		}
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-wake:
+		case <-lost:
+			// The namenode may be restarting, and can place no block here until it hears from us.
+			a.link.close()
+			if soon := time.Now().Add(maxRedialPause / 2); soon.Before(a.nextHeartbeat) {
+				a.nextHeartbeat = soon
+			}
 		case <-time.After(wait):
 		}
 	}
@@ -89,6 +92,7 @@ func (a *actor) step(ctx context.Context) (err error) {
 		if lease, err = a.heartbeat(ctx); err != nil {
 			return err
 		}
+		a.markKnown()
 	}
 	if err := a.reportChanges(ctx); err != nil || lease == 0 {
 		return err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"slices"
 	"time"
 
@@ -36,15 +37,45 @@ type link struct {
 	addr   string
 	opts   *Options
 	client *hadooprpc.Client
+	// lost gets a value when the client's connection ends. It is nil without a client.
+	lost chan struct{}
+}
+
+// A watchedConn tells of its closing, by which an RPC client answers a failed read.
+type watchedConn struct {
+	net.Conn
+	closed chan<- struct{}
+}
+
+func (c watchedConn) Close() error {
+	select {
+	case c.closed <- struct{}{}:
+	default:
+	}
+	return c.Conn.Close()
+}
+
+func (l *link) connect(ctx context.Context) (err error) {
+	lost := make(chan struct{}, 1)
+	dial := func(ctx context.Context, addr string) (net.Conn, error) {
+		conn, err := l.opts.Host.Dial(ctx, addr)
+		if err != nil {
+			return nil, err
+		}
+		return watchedConn{conn, lost}, nil
+	}
+	l.client, err = hadooprpc.Dial(ctx, l.addr, hadooprpc.ClientOptions{User: l.opts.User, Protocol: hdfspb.DatanodeProtocol, Dial: dial})
+	if err == nil {
+		l.lost = lost
+	}
+	return err
 }
 
 func (l *link) call(ctx context.Context, timeout time.Duration, method string, req, resp proto.Message) (err error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	if l.client == nil {
-		l.client, err = hadooprpc.Dial(ctx, l.addr,
-			hadooprpc.ClientOptions{User: l.opts.User, Protocol: hdfspb.DatanodeProtocol, Dial: l.opts.Host.Dial})
-		if err != nil {
+		if err := l.connect(ctx); err != nil {
 			return err
 		}
 	}
@@ -64,6 +95,6 @@ func (l *link) call(ctx context.Context, timeout time.Duration, method string, r
 func (l *link) close() {
 	if l.client != nil {
 		l.client.Close()
-		l.client = nil
+		l.client, l.lost = nil, nil
 	}
 }

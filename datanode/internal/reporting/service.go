@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -44,6 +45,8 @@ type Service struct {
 	deletions chan deletion
 	ready     chan struct{}
 	markReady func()
+	known     chan struct{}
+	strangers atomic.Int64 // namenodes that have yet to accept a heartbeat
 
 	joinMu sync.Mutex
 	pool   *replicas.Pool // nil until a namenode has answered
@@ -57,12 +60,15 @@ type Service struct {
 func New(addrs []string, opts Options) *Service {
 	s := &Service{opts: opts, deletions: make(chan deletion, maxQueuedDeletions), ready: make(chan struct{}), activeTxid: -1}
 	s.markReady = sync.OnceFunc(func() { close(s.ready) })
+	s.known = make(chan struct{})
+	s.strangers.Store(int64(len(addrs)))
 	for _, addr := range addrs {
 		s.actors = append(s.actors, &actor{
-			service: s,
-			log:     opts.Log.WithField("namenode", addr),
-			link:    link{addr: addr, opts: &s.opts},
-			changes: newChangeQueue(),
+			service:   s,
+			log:       opts.Log.WithField("namenode", addr),
+			link:      link{addr: addr, opts: &s.opts},
+			changes:   newChangeQueue(),
+			markKnown: sync.OnceFunc(s.countKnown),
 		})
 	}
 	return s
@@ -70,6 +76,15 @@ func New(addrs []string, opts Options) *Service {
 
 // Ready is closed once a namenode has accepted a full report.
 func (s *Service) Ready() <-chan struct{} { return s.ready }
+
+// Known is closed once every namenode has accepted a heartbeat.
+func (s *Service) Known() <-chan struct{} { return s.known }
+
+func (s *Service) countKnown() {
+	if s.strangers.Add(-1) == 0 {
+		close(s.known)
+	}
+}
 
 // Run serves until ctx ends, and then returns nil. It returns sooner, with the
 // reasons, if every namenode has refused this node or been refused by it.
