@@ -37,7 +37,7 @@ func run() int {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(devCommand(), formatCommand(), namenodeCommand(), datanodeCommand(), fsCommand())
+	root.AddCommand(devCommand(), formatCommand(), namenodeCommand(), datanodeCommand(), configCommand(), fsCommand())
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return 0

@@ -7,11 +7,13 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
 
 	"herdfs/internal/clitest"
+	"herdfs/internal/config"
 )
 
 // With envRunMain set the test binary is herdfs, and so is built with the race
@@ -181,6 +183,23 @@ func TestUnreachableDatabase(t *testing.T) {
 	}
 }
 
+func TestConfigClient(t *testing.T) {
+	printed := succeeds(t, herdfs(t, "config", "client", "--nameservice", "prod", "--namenodes", "a,b:9000", "--provider", "hedging"))
+	dir := t.TempDir()
+	must(t, os.WriteFile(filepath.Join(dir, config.CoreSite), []byte(printed), 0o644))
+	conf, err := config.Load(dir, nil)
+	must(t, err)
+	if addrs, err := conf.Reader().ClientNamenodes(""); err != nil || !slices.Equal(addrs, []string{"a:8020", "b:9000"}) {
+		t.Errorf("a client finds the namenodes %v, %v", addrs, err)
+	}
+	if !strings.Contains(printed, ".RequestHedgingProxyProvider<") {
+		t.Errorf("the provider is missing from\n%s", printed)
+	}
+	if again := succeeds(t, herdfs(t, "config", "client", "--conf", dir, "--provider", "hedging")); again != printed {
+		t.Errorf("from the configuration it prints\n%s\nbut from the flags\n%s", again, printed)
+	}
+}
+
 func TestBadInput(t *testing.T) {
 	conf := t.TempDir()
 	must(t, os.WriteFile(filepath.Join(conf, "hdfs-site.xml"),
@@ -191,6 +210,10 @@ func TestBadInput(t *testing.T) {
 		`unknown command "namenod"`:              {"namenod"},
 		"unknown flag: --stor":                   dev("--stor", "x"),
 		"only one namenode":                      dev("--namenodes", "2"),
+		`unknown command "clinet"`:               {"config", "clinet"},
+		`proxy provider "random"`:                {"config", "client", "--provider", "random"},
+		"give one or the other":                  {"config", "client", "--namenodes", "a", "--conf", conf},
+		"has no namenodes":                       {"config", "client", "--namenodes", ""},
 		"zones are not supported":                dev("--zones", "3"),
 		"want at least 1":                        dev("--datanodes", "0"),
 		"--store is empty":                       dev("--store", ""),

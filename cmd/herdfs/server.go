@@ -31,8 +31,7 @@ type setup struct {
 // it call run. If cmd has a --store flag, that becomes a setting.
 func serverCommand(cmd *cobra.Command, run func(context.Context, setup) error) *cobra.Command {
 	flags := cmd.Flags()
-	confDir := flags.String("conf", os.Getenv(envConfDir), "`directory` of core-site.xml and hdfs-site.xml; $"+envConfDir+" if not given")
-	defines := flags.StringArrayP("define", "D", nil, "a setting, as `key=value`; overrides the files")
+	confDir, defines := addConfFlags(cmd)
 	logLevel := flags.String("log-level", "info", "lowest `level` to log: debug, info, warn or error")
 	cpuProfile := flags.String("cpu-profile", "", "write a CPU profile of the whole run to `file`")
 
@@ -66,6 +65,12 @@ func allowForBlockedThreads() {
 	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < minSlots {
 		runtime.GOMAXPROCS(minSlots)
 	}
+}
+
+func addConfFlags(cmd *cobra.Command) (confDir *string, defines *[]string) {
+	flags := cmd.Flags()
+	return flags.String("conf", os.Getenv(envConfDir), "`directory` of core-site.xml and hdfs-site.xml; $"+envConfDir+" if not given"),
+		flags.StringArrayP("define", "D", nil, "a setting, as `key=value`; overrides the files")
 }
 
 func addStoreFlag(cmd *cobra.Command, def string) {

@@ -81,11 +81,15 @@ func (r *Reader) ClientNamenodes(authority string) ([]string, error) {
 		}
 		return []string{addr}, r.err
 	}
-	var addrs []string
-	for _, id := range r.members(authority) {
+	addrs := r.rpcAddrs(authority)
+	return addrs, r.err
+}
+
+func (r *Reader) rpcAddrs(nameservice string) (addrs []string) {
+	for _, id := range r.members(nameservice) {
 		addrs = append(addrs, r.rpcAddr(id))
 	}
-	return addrs, r.err
+	return addrs
 }
 
 // NamenodeAddrs returns the addresses that the namenode on this machine binds.

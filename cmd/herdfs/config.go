@@ -1,0 +1,74 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"herdfs/internal/config"
+)
+
+func configCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "config",
+		Short: "Print configuration",
+		// Without these two, cobra would answer a misspelt subcommand with help and success.
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(configClientCommand())
+	return cmd
+}
+
+func configClientCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "client",
+		Short: "Print the core-site.xml that lets a client use every namenode",
+		Long: `Print the settings that let a Hadoop client use every namenode, and fail over
+between them. Save them as the client's core-site.xml: it needs no other file.
+The namenodes are those of --namenodes, or else of the cluster's configuration.`,
+		Example: "  herdfs config client --nameservice prod --namenodes nn1:8020,nn2:8020 > core-site.xml",
+		Args:    cobra.NoArgs,
+	}
+	confDir, defines := addConfFlags(cmd)
+	flags := cmd.Flags()
+	name := flags.String("nameservice", "", "the `name` in hdfs:// URLs (default the configured one, else "+config.DefaultNameservice+")")
+	addrs := flags.StringSlice("namenodes", nil, "the namenodes' `addresses`, separated by commas; no configuration is read")
+	providerName := flags.String("provider", "failover", "the Java client's proxy `provider`: failover, hedging or observer")
+
+	nameservice := func() (config.Nameservice, error) {
+		switch {
+		case !flags.Changed("namenodes"):
+			return configuredNameservice(*confDir, *defines, *name)
+		case flags.Changed("conf") || flags.Changed("define"):
+			return config.Nameservice{}, errors.New("--namenodes takes the place of --conf and -D; give one or the other")
+		}
+		return config.NewNameservice(cmp.Or(*name, config.DefaultNameservice), *addrs)
+	}
+	cmd.RunE = func(*cobra.Command, []string) error {
+		provider, err := config.ParseProxyProvider(*providerName)
+		if err != nil {
+			return err
+		}
+		n, err := nameservice()
+		if err != nil {
+			return err
+		}
+		return config.Write(os.Stdout, n.ClientSettings(provider))
+	}
+	return cmd
+}
+
+func configuredNameservice(confDir string, defines []string, name string) (config.Nameservice, error) {
+	overrides, err := config.ParseOverrides(defines)
+	if err != nil {
+		return config.Nameservice{}, err
+	}
+	conf, err := config.Load(confDir, overrides)
+	if err != nil {
+		return config.Nameservice{}, err
+	}
+	return conf.Reader().ClientNameservice(name)
+}
