@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"runtime"
 	"strings"
+
+	"herdfs/bench/internal/load"
+	"herdfs/bench/internal/table"
 )
 
 // cell names a workload on a system.
@@ -33,17 +36,17 @@ func (r results) report(opts *options) (string, error) {
 	var out strings.Builder
 	fmt.Fprintf(&out, "\n%d clients, %d files, %d cores; medians of %d rounds of %v.\n\n",
 		opts.clients, opts.files, runtime.NumCPU(), opts.rounds, opts.duration)
-	out.WriteString("| workload    | system       |   ops/s | spread |  p50 ms |  p99 ms | server µs/op | generator µs/op | drain s |\n")
-	out.WriteString("|-------------|--------------|--------:|-------:|--------:|--------:|-------------:|----------------:|--------:|\n")
+	figures := table.New("workload %s", "system %s", "ops/s %.0f", "spread %.0f%%", "p50 ms %.2f", "p99 ms %.2f",
+		"server µs/op %.1f", "generator µs/op %.1f", "drain s %.1f")
 	for _, w := range opts.workloads {
 		for _, system := range opts.systems {
-			if rounds := r[cell{system, w.name}]; len(rounds) > 0 {
+			if rounds := r[cell{system, w.Name}]; len(rounds) > 0 {
 				s := summarise(rounds)
-				fmt.Fprintf(&out, "| %-11s | %-12s | %7.0f | %5.0f%% | %7.2f | %7.2f | %12.1f | %15.1f | %7.1f |\n",
-					w.name, system, s.throughput, s.spread*100, s.p50*1e3, s.p99*1e3, s.serverCPU*1e6, s.generatorCPU*1e6, s.drain)
+				figures.Add(w.Name, system, s.throughput, s.spread*100, s.p50*1e3, s.p99*1e3, s.serverCPU*1e6, s.generatorCPU*1e6, s.drain)
 			}
 		}
 	}
+	out.WriteString(figures.String())
 	var missed error
 	for _, c := range comparisons {
 		missed = errors.Join(missed, r.compare(&out, c, opts.workloads))
@@ -52,31 +55,26 @@ func (r results) report(opts *options) (string, error) {
 }
 
 // compare writes the ratios of the workloads that ran on both systems.
-func (r results) compare(out *strings.Builder, c comparison, workloads []workload) error {
-	var rows strings.Builder
+func (r results) compare(out *strings.Builder, c comparison, workloads []load.Workload) error {
+	ratios := table.New("workload %s", "ops/s %.2f", "p50 %.2f", "p99 %.2f", "server CPU %.2f", "target %s")
 	var missed []string
 	for _, w := range workloads {
-		ours, theirs := r[cell{c.system, w.name}], r[cell{c.baseline, w.name}]
+		ours, theirs := r[cell{c.system, w.Name}], r[cell{c.baseline, w.Name}]
 		if len(ours) == 0 || len(theirs) == 0 {
 			continue
 		}
 		a, b := summarise(ours), summarise(theirs)
 		ratio, verdict := a.throughput/b.throughput, "none"
-		switch {
-		case ratio < c.target:
-			verdict = fmt.Sprintf("%g: MISSED", c.target)
-			missed = append(missed, fmt.Sprintf("%s (%.3f)", w.name, ratio))
-		case c.target > 0:
-			verdict = fmt.Sprintf("%g: met", c.target)
+		if c.target > 0 {
+			verdict = table.Verdict(c.target, ratio >= c.target)
 		}
-		fmt.Fprintf(&rows, "| %-11s | %6.2f | %5.2f | %5.2f | %10.2f | %-9s |\n",
-			w.name, ratio, a.p50/b.p50, a.p99/b.p99, a.serverCPU/b.serverCPU, verdict)
+		if ratio < c.target {
+			missed = append(missed, fmt.Sprintf("%s (%.3f)", w.Name, ratio))
+		}
+		ratios.Add(w.Name, ratio, a.p50/b.p50, a.p99/b.p99, a.serverCPU/b.serverCPU, verdict)
 	}
-	if rows.Len() > 0 {
-		fmt.Fprintf(out, "\nRatios of %s to %s:\n\n", c.system, c.baseline)
-		out.WriteString("| workload    |  ops/s |   p50 |   p99 | server CPU | target    |\n")
-		out.WriteString("|-------------|-------:|------:|------:|-----------:|-----------|\n")
-		out.WriteString(rows.String())
+	if ratios.Len() > 0 {
+		fmt.Fprintf(out, "\nRatios of %s to %s:\n\n%s", c.system, c.baseline, ratios)
 	}
 	if len(missed) > 0 {
 		return fmt.Errorf("%s is under %g times %s on %s", c.system, c.target, c.baseline, strings.Join(missed, ", "))

@@ -2,9 +2,13 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log"
-	"time"
+	"os"
+
+	"herdfs/bench/internal/load"
+	"herdfs/bench/internal/measure"
 )
 
 // measureTogether starts those of the systems that are wanted, and measures them.
@@ -27,7 +31,7 @@ func (b *benchmark) measureTogether(ctx context.Context, starters map[string]sta
 				return err
 			}
 			if err := b.warm(ctx, s.clients, system); err != nil {
-				return s.explain(fmt.Errorf("warm up: %w", err))
+				return s.Explain(fmt.Errorf("warm up: %w", err))
 			}
 		}
 	}
@@ -35,7 +39,7 @@ func (b *benchmark) measureTogether(ctx context.Context, starters map[string]sta
 		for _, w := range b.workloads {
 			for _, s := range servers {
 				if err := b.measureRound(ctx, s, w, round); err != nil {
-					return s.explain(fmt.Errorf("%s: %w", w.name, err))
+					return s.Explain(fmt.Errorf("%s: %w", w.Name, err))
 				}
 			}
 		}
@@ -43,52 +47,61 @@ func (b *benchmark) measureTogether(ctx context.Context, starters map[string]sta
 	return nil
 }
 
-func (b *benchmark) measureRound(ctx context.Context, s *server, w workload, round int) error {
-	m, err := s.clients.measure(ctx, w, b.duration, processes(append([]int{s.PID()}, s.databases...)))
-	if err != nil {
+// measureRound runs a round of w on a quiet server, and times it until the server
+// is quiet again.
+func (b *benchmark) measureRound(ctx context.Context, s *server, w load.Workload, round int) error {
+	if err := s.clients.Prepare(ctx, w, b.duration); err != nil {
 		return err
 	}
-	log.Printf("%s: round %d: %-12s %7.0f ops/s", s.system, round+1, w.name, m.throughput)
-	key := cell{s.system, w.name}
-	b.results[key] = append(b.results[key], m)
-	return nil
-}
+	self := measure.Processes(os.Getpid())
+	_, serverBefore, err1 := measure.AwaitQuiet(s.CPU())
+	selfBefore, err2 := self()
+	done, err3 := s.clients.Load(ctx, w.Step, load.Schedule{Length: b.duration})
+	selfAfter, err4 := self()
+	drain, serverAfter, err5 := measure.AwaitQuiet(s.CPU())
+	if err := errors.Join(err1, err2, err3, err4, err5); err != nil {
+		return err
+	}
 
-// populate connects the clients of a server that has started, and builds its tree.
-func (b *benchmark) populate(ctx context.Context, s *server) (err error) {
-	log.Printf("%s: process %d on %s", s.system, s.PID(), s.Addr)
-	start, t := time.Now(), newTree(b.files)
-	if s.clients, err = newGenerator(ctx, s.Addr, t, b.clients); err == nil {
-		err = s.clients.populate(ctx)
+	ops := float64(len(done.Latencies))
+	m := measurement{
+		throughput:   ops / (done.Elapsed + drain).Seconds(),
+		p50:          done.Percentile(50).Seconds(),
+		p99:          done.Percentile(99).Seconds(),
+		serverCPU:    (serverAfter - serverBefore).Seconds() / ops,
+		generatorCPU: (selfAfter - selfBefore).Seconds() / ops,
+		drain:        drain.Seconds(),
 	}
-	if err != nil {
-		return s.explain(fmt.Errorf("build the tree: %w", err))
-	}
-	log.Printf("%s: built %d files in %d directories in %.0f s", s.system, len(t.files), len(t.dirs), time.Since(start).Seconds())
+	log.Printf("%s: round %d: %-12s %7.0f ops/s", s.system, round+1, w.Name, m.throughput)
+	key := cell{s.system, w.Name}
+	b.results[key] = append(b.results[key], m)
 	return nil
 }
 
 // close stops as much of a server as was started.
 func (s *server) close() {
 	if s.clients != nil {
-		s.clients.close()
+		s.clients.Close()
 	}
-	if s.Daemon != nil {
+	if s.Namenode != nil {
 		s.Stop()
 	}
 }
 
-func (b *benchmark) warm(ctx context.Context, g *generator, system string) error {
+func (b *benchmark) warm(ctx context.Context, g *load.Generator, system string) error {
+	if b.warmup <= 0 {
+		return nil
+	}
 	passes := 1
 	if system == apache {
 		passes = apacheWarmups
 	}
 	for range passes {
 		for _, w := range b.workloads {
-			if err := g.prepare(ctx, w, b.warmup); err != nil {
+			if err := g.Prepare(ctx, w, b.warmup); err != nil {
 				return err
 			}
-			if _, err := g.load(ctx, w, b.warmup); err != nil {
+			if _, err := g.Load(ctx, w.Step, load.Schedule{Length: b.warmup}); err != nil {
 				return err
 			}
 		}

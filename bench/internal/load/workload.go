@@ -1,4 +1,4 @@
-package main
+package load
 
 import "math/rand/v2"
 
@@ -24,12 +24,14 @@ const (
 // whole is the sum of a workload's shares, which are hundredths of a percent.
 const whole = 10_000
 
-type workload struct {
-	name   string
+// A Workload is a mix of operations.
+type Workload struct {
+	Name   string
 	shares [opCount]int
 }
 
-var workloads = []workload{
+// Workloads has each kind of operation alone, and then the mixes.
+var Workloads = []Workload{
 	single("stat", opStatFile),
 	single("locations", opLocate),
 	single("list", opListDir),
@@ -38,12 +40,12 @@ var workloads = []workload{
 	single("rename", opRename),
 	single("delete", opDelete),
 	single("chmod", opChmod),
-	spotify,
+	Spotify,
 	writeHeavy(),
 }
 
-// spotify is the mix that HopsFS's benchmark took from Spotify's cluster.
-var spotify = workload{"spotify", [opCount]int{
+// Spotify is the mix that HopsFS's benchmark took from Spotify's cluster.
+var Spotify = Workload{"spotify", [opCount]int{
 	opLocate:         6873,
 	opStatFile:       1304,
 	opListDir:        852,
@@ -59,21 +61,24 @@ var spotify = workload{"spotify", [opCount]int{
 }}
 
 // writeHeavy raises the share of creates to 20%, at getBlockLocations' cost.
-func writeHeavy() workload {
-	w := workload{"write-heavy", spotify.shares}
+func writeHeavy() Workload {
+	w := Workload{"write-heavy", Spotify.shares}
 	extra := whole/5 - w.shares[opCreate]
 	w.shares[opCreate] += extra
 	w.shares[opLocate] -= extra
 	return w
 }
 
-func single(name string, o op) workload {
-	w := workload{name: name}
+func single(name string, o op) Workload {
+	w := Workload{Name: name}
 	w.shares[o] = whole
 	return w
 }
 
-func (w *workload) pick(rng *rand.Rand) op {
+// Step has c do one operation of the mix.
+func (w Workload) Step(c *Client) error { return c.do(w.pick(c.rng)) }
+
+func (w *Workload) pick(rng *rand.Rand) op {
 	o := op(0)
 	for n := rng.IntN(whole); n >= w.shares[o]; o++ {
 		n -= w.shares[o]
@@ -82,4 +87,4 @@ func (w *workload) pick(rng *rand.Rand) op {
 }
 
 // shrinks reports whether w deletes more files than it creates.
-func (w *workload) shrinks() bool { return w.shares[opDelete] > w.shares[opCreate] }
+func (w *Workload) shrinks() bool { return w.shares[opDelete] > w.shares[opCreate] }

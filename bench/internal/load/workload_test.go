@@ -1,4 +1,4 @@
-package main
+package load
 
 import (
 	"math"
@@ -23,7 +23,7 @@ func checkFrequency(t *testing.T, what string, count, draws int, p float64) {
 func TestWorkloadsKeepTheirShares(t *testing.T) {
 	const draws = 200_000
 	rng := rand.New(rand.NewPCG(1, 2))
-	for _, w := range workloads {
+	for _, w := range Workloads {
 		var counts [opCount]int
 		for range draws {
 			counts[w.pick(rng)]++
@@ -31,19 +31,19 @@ func TestWorkloadsKeepTheirShares(t *testing.T) {
 		sum := 0
 		for o, share := range w.shares {
 			sum += share
-			checkFrequency(t, "an operation of "+w.name, counts[o], draws, float64(share)/whole)
+			checkFrequency(t, "an operation of "+w.Name, counts[o], draws, float64(share)/whole)
 		}
 		if sum != whole {
-			t.Errorf("the shares of %s add up to %d", w.name, sum)
+			t.Errorf("the shares of %s add up to %d", w.Name, sum)
 		}
-		if w.shrinks() != (w.name == "delete") {
-			t.Errorf("%s shrinks = %v", w.name, w.shrinks())
+		if w.shrinks() != (w.Name == "delete") {
+			t.Errorf("%s shrinks = %v", w.Name, w.shrinks())
 		}
 	}
 }
 
 func TestWriteHeavyTradesReadsForCreates(t *testing.T) {
-	want := spotify.shares
+	want := Spotify.shares
 	want[opCreate], want[opLocate] = 2000, 5143
 	if got := writeHeavy().shares; got != want {
 		t.Errorf("got %v, want %v", got, want)
@@ -51,8 +51,8 @@ func TestWriteHeavyTradesReadsForCreates(t *testing.T) {
 }
 
 func TestTreeShape(t *testing.T) {
-	tree := newTree(200_000)
-	files, subdirs := map[string]int{}, map[string]int{base: 0}
+	tree := NewTree(Base, 200_000)
+	files, subdirs := map[string]int{}, map[string]int{Base: 0}
 	for i := range tree.files {
 		files[path.Dir(tree.files[i].path)]++
 	}
@@ -67,18 +67,18 @@ func TestTreeShape(t *testing.T) {
 		subdirs[path.Dir(dir)]++
 	}
 	for dir, n := range subdirs {
-		if dir != base && n != 0 && n != dirsPerDir {
+		if dir != Base && n != 0 && n != dirsPerDir {
 			t.Errorf("%s has %d subdirectories", dir, n)
 		}
 	}
-	if got := len(newTree(20).filesIn(1)); got != 4 {
+	if got := len(NewTree(Base, 20).filesIn(1)); got != 4 {
 		t.Errorf("the last directory of 20 files has %d", got)
 	}
 }
 
 func TestFilesArePickedWithZipfSkew(t *testing.T) {
 	const files, draws = 1000, 200_000
-	tree, rng := newTree(files), rand.New(rand.NewPCG(3, 4))
+	tree, rng := NewTree(Base, files), rand.New(rand.NewPCG(3, 4))
 	counts := make([]int, files)
 	for range draws {
 		counts[tree.pick(rng)]++

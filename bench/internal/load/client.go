@@ -1,8 +1,7 @@
-package main
+package load
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -11,34 +10,24 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/encoding/protowire"
-	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/emptypb"
 
-	"herdfs/hadooprpc"
 	"herdfs/internal/hdfspb"
 )
 
-const (
-	// owner is the ordinary user who owns the tree.
-	owner     = "bench"
-	blockSize = 128 << 20
-)
+var errNoFiles = errors.New("the client has no file of its own left")
 
-var (
-	errNoFiles = errors.New("the client has no file of its own left")
-	errFalse   = errors.New("the server answered false")
-)
-
-// client issues one operation at a time, and checks every reply.
+// A Client issues one operation at a time, and checks every reply.
 //
 // It renames and deletes only files that it made itself. They lie in the tree's
 // directories, but nobody else names them, so no operation is ever expected to
 // fail.
-type client struct {
-	rpc       *hadooprpc.Client // as owner
-	superuser *hadooprpc.Client // shared with the other clients
-	name      string
-	tree      *tree
+type Client struct {
+	*Conn // as [Owner]
+	// Number counts a generator's clients from 0.
+	Number    int
+	superuser *Conn // shared with the other clients
+	tree      *Tree
 	rng       *rand.Rand
 
 	files, dirs []string // its own, oldest first
@@ -46,17 +35,17 @@ type client struct {
 	latencies   []time.Duration
 }
 
-func (c *client) do(o op) error {
+func (c *Client) do(o op) error {
 	switch o {
 	case opCreate:
 		path := c.newPath()
 		c.files = append(c.files, path)
-		_, err := c.create(path)
+		_, err := c.Create(path)
 		return err
 	case opMkdir:
 		path := c.newPath()
 		c.dirs = append(c.dirs, path)
-		return mkdirs(c.rpc, path)
+		return c.Mkdirs(path)
 	case opRename, opDelete:
 		return c.doOnOwnFile(o)
 	default:
@@ -64,22 +53,22 @@ func (c *client) do(o op) error {
 	}
 }
 
-func (c *client) doOnOwnFile(o op) error {
+func (c *Client) doOnOwnFile(o op) error {
 	if len(c.files) == 0 {
 		return errNoFiles
 	}
 	src := c.files[0]
 	c.files = c.files[1:]
 	if o == opDelete {
-		return c.delete(src)
+		return c.Delete(src, false)
 	}
 	dst := c.newPath()
 	c.files = append(c.files, dst)
-	return callForTrue(c.rpc, "rename", src, &hdfspb.RenameRequest{Src: &src, Dst: &dst}, &hdfspb.RenameResponse{})
+	return c.Rename(src, dst)
 }
 
 // doOnTree acts on file number i, or on its directory.
-func (c *client) doOnTree(o op, i int) error {
+func (c *Client) doOnTree(o op, i int) error {
 	file, dir := &c.tree.files[i], &c.tree.dirs[i/filesPerDir]
 	switch o {
 	case opLocate:
@@ -95,13 +84,13 @@ func (c *client) doOnTree(o op, i int) error {
 	case opChmod:
 		mode := 0o600 | file.edits.Add(1)%0o100
 		req := &hdfspb.SetPermissionRequest{Src: &file.path, Permission: &hdfspb.FsPermission{Perm: &mode}}
-		return call(c.rpc, "setPermission", file.path, req, &hdfspb.SetPermissionResponse{})
+		return c.call("setPermission", file.path, req, &hdfspb.SetPermissionResponse{})
 	case opChown:
 		group := "group" + strconv.Itoa(int(file.edits.Add(1)%16))
-		return call(c.superuser, "setOwner", file.path, &hdfspb.SetOwnerRequest{Src: &file.path, Groupname: &group}, &hdfspb.SetOwnerResponse{})
+		return c.superuser.call("setOwner", file.path, &hdfspb.SetOwnerRequest{Src: &file.path, Groupname: &group}, &hdfspb.SetOwnerResponse{})
 	case opSetReplication:
 		req := &hdfspb.SetReplicationRequest{Src: &file.path, Replication: new(4 + file.edits.Add(1)%16)}
-		return callForTrue(c.rpc, "setReplication", file.path, req, &hdfspb.SetReplicationResponse{})
+		return c.callForTrue("setReplication", file.path, req, &hdfspb.SetReplicationResponse{})
 	default:
 		return fmt.Errorf("unknown operation %d", o)
 	}
@@ -110,85 +99,28 @@ func (c *client) doOnTree(o op, i int) error {
 // newPath makes up a name in a directory that is chosen without skew. With it,
 // the hottest directories would soon hold thousands of files, and the faster a
 // system created them the more its listings would cost.
-func (c *client) newPath() string {
+func (c *Client) newPath() string {
+	return c.NewName(c.tree.dirs[c.rng.IntN(len(c.tree.dirs))].path)
+}
+
+// NewName returns a path in dir that no client of the generator has used.
+func (c *Client) NewName(dir string) string {
 	c.names++
-	return c.tree.dirs[c.rng.IntN(len(c.tree.dirs))].path + "/" + c.name + "-" + strconv.Itoa(c.names)
+	return dir + "/" + c.name + "-" + strconv.Itoa(c.names)
 }
 
-// call needs no context of its own: closing the connection ends it.
-func call(rpc *hadooprpc.Client, method, path string, req, resp proto.Message) error {
-	if err := rpc.Call(context.Background(), method, req, resp); err != nil {
-		return fmt.Errorf("%s %s: %w", method, path, err)
-	}
-	return nil
-}
-
-type boolResponse interface {
-	proto.Message
-	GetResult() bool
-}
-
-func callForTrue(rpc *hadooprpc.Client, method, path string, req proto.Message, resp boolResponse) error {
-	err := call(rpc, method, path, req, resp)
-	if err == nil && !resp.GetResult() {
-		return fmt.Errorf("%s %s: %w", method, path, errFalse)
-	}
-	return err
-}
-
-func wrongReply(method, path string, resp proto.Message) error {
-	return fmt.Errorf("%s %s: wrong reply: {%v}", method, path, resp)
-}
-
-func mkdirs(rpc *hadooprpc.Client, path string) error {
-	req := &hdfspb.MkdirsRequest{Src: &path, Masked: &hdfspb.FsPermission{Perm: new(uint32(0o755))}, CreateParent: new(true)}
-	return callForTrue(rpc, "mkdirs", path, req, &hdfspb.MkdirsResponse{})
-}
-
-// create makes an empty file and closes it.
-func (c *client) create(path string) (id uint64, err error) {
-	var created hdfspb.CreateResponse
-	err = call(c.rpc, "create", path, &hdfspb.CreateRequest{
-		Src:          &path,
-		Masked:       &hdfspb.FsPermission{Perm: new(uint32(0o644))},
-		ClientName:   &c.name,
-		CreateFlag:   new(uint32(hdfspb.CreateFlag_CREATE)),
-		CreateParent: new(true),
-		Replication:  new(uint32(3)),
-		BlockSize:    new(uint64(blockSize)),
-	}, &created)
-	if err != nil {
-		return 0, err
-	}
-	if id = created.GetFs().GetFileId(); id == 0 {
-		return 0, wrongReply("create", path, &created)
-	}
-	req := &hdfspb.CompleteRequest{Src: &path, ClientName: &c.name, FileId: &id}
-	return id, callForTrue(c.rpc, "complete", path, req, &hdfspb.CompleteResponse{})
-}
-
-func (c *client) delete(path string) error {
-	return callForTrue(c.rpc, "delete", path, &hdfspb.DeleteRequest{Src: &path, Recursive: new(false)}, &hdfspb.DeleteResponse{})
-}
-
-func (c *client) status(node *inode) (*hdfspb.HdfsFileStatus, error) {
-	var resp hdfspb.GetFileInfoResponse
-	err := call(c.rpc, "getFileInfo", node.path, &hdfspb.GetFileInfoRequest{Src: &node.path}, &resp)
-	return resp.GetFs(), err
-}
-
-func (c *client) stat(node *inode, kind hdfspb.HdfsFileStatus_FileType) error {
-	got, err := c.status(node)
-	if err == nil && (got.GetFileId() != node.id || got.GetFileType() != kind || got.GetOwner() != owner) {
+func (c *Client) stat(node *inode, kind hdfspb.HdfsFileStatus_FileType) error {
+	got, err := c.status(node.path)
+	if err == nil && (got.GetFileId() != node.id || got.GetFileType() != kind || got.GetOwner() != Owner) {
 		return wrongReply("getFileInfo", node.path, got)
 	}
 	return err
 }
 
-func (c *client) locate(file *inode) error {
+func (c *Client) locate(file *inode) error {
 	var resp hdfspb.GetBlockLocationsResponse
 	req := &hdfspb.GetBlockLocationsRequest{Src: &file.path, Offset: new(uint64(0)), Length: new(uint64(10 * blockSize))}
-	if err := call(c.rpc, "getBlockLocations", file.path, req, &resp); err != nil {
+	if err := c.call("getBlockLocations", file.path, req, &resp); err != nil {
 		return err
 	}
 	if got := resp.GetLocations(); got == nil || got.GetFileLength() != 0 || got.GetUnderConstruction() {
@@ -198,12 +130,12 @@ func (c *client) locate(file *inode) error {
 }
 
 // list checks that want entries of a listing have names that start with prefix.
-func (c *client) list(node *inode, prefix string, want int) error {
+func (c *Client) list(node *inode, prefix string, want int) error {
 	// Decoded in full, a listing would cost the generator about what it costs
 	// the server. An empty message keeps the bytes as they came.
 	var resp emptypb.Empty
 	req := &hdfspb.GetListingRequest{Src: &node.path, StartAfter: []byte{}, NeedLocation: new(false)}
-	if err := call(c.rpc, "getListing", node.path, req, &resp); err != nil {
+	if err := c.call("getListing", node.path, req, &resp); err != nil {
 		return err
 	}
 	if got := countEntries(resp.ProtoReflect().GetUnknown(), prefix); got != want {
@@ -242,21 +174,17 @@ func findField(message []byte, want protowire.Number) (value, rest []byte) {
 }
 
 // build makes directory number i of the tree, and its files.
-func (c *client) build(i int) error {
+func (c *Client) build(i int) (err error) {
 	dir := &c.tree.dirs[i]
-	if err := mkdirs(c.rpc, dir.path); err != nil {
+	if err := c.Mkdirs(dir.path); err != nil {
 		return err
 	}
-	status, err := c.status(dir)
-	if err != nil {
+	if dir.id, err = c.ID(dir.path); err != nil {
 		return err
-	}
-	if dir.id = status.GetFileId(); dir.id == 0 {
-		return wrongReply("getFileInfo", dir.path, status)
 	}
 	files := c.tree.filesIn(i)
 	for j := range files {
-		if files[j].id, err = c.create(files[j].path); err != nil {
+		if files[j].id, err = c.Create(files[j].path); err != nil {
 			return err
 		}
 	}
@@ -264,10 +192,10 @@ func (c *client) build(i int) error {
 }
 
 // reset leaves the client with so many files of its own, and no directories.
-func (c *client) reset(files int) error {
+func (c *Client) reset(files int) error {
 	keep := min(files, len(c.files))
 	for _, path := range slices.Concat(c.dirs, c.files[keep:]) {
-		if err := c.delete(path); err != nil {
+		if err := c.Delete(path, false); err != nil {
 			return err
 		}
 	}

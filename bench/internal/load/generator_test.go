@@ -1,4 +1,4 @@
-package main
+package load
 
 import (
 	"context"
@@ -44,17 +44,17 @@ func TestWrongRepliesFailTheRun(t *testing.T) {
 		opMkdir: "false", opRename: "false", opDelete: "false", opSetReplication: "false",
 		opChmod: "Unknown method", opChown: "Unknown method",
 	} {
-		g, err := newGenerator(t.Context(), l.Addr().String(), newTree(100), 2)
+		g, err := NewGenerator(t.Context(), NewTree(Base, 100), 2, l.Addr().String())
 		if err != nil {
 			t.Fatal(err)
 		}
 		for _, c := range g.clients {
 			c.files = []string{"/" + c.name}
 		}
-		if _, err := g.load(t.Context(), single("one", op(o)), hangTimeout); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := g.Load(t.Context(), single("one", op(o)).Step, Schedule{Length: hangTimeout}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("operation %d: got %v, want %q", o, err, want)
 		}
-		g.close()
+		g.Close()
 	}
 }
 

@@ -1,4 +1,4 @@
-package main
+package measure
 
 import (
 	"fmt"
@@ -18,11 +18,11 @@ const (
 	maxDrain = 10 * time.Second
 )
 
-// cpuClock reads the CPU time that something has used so far.
-type cpuClock func() (time.Duration, error)
+// A CPUClock reads the CPU time that something has used so far.
+type CPUClock func() (time.Duration, error)
 
-// processes returns the clock of some processes' user and system time together.
-func processes(pids []int) cpuClock {
+// Processes returns the clock of some processes' user and system time together.
+func Processes(pids ...int) CPUClock {
 	return func() (total time.Duration, _ error) {
 		for _, pid := range pids {
 			stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
@@ -57,9 +57,9 @@ func parseStat(stat string) (used time.Duration, _ error) {
 	return used, nil
 }
 
-// awaitQuiet waits, for at most maxDrain, until a server has finished its
+// AwaitQuiet waits, for at most maxDrain, until a server has finished its
 // background work. It returns for how long the server was busy, and its clock.
-func awaitQuiet(clock cpuClock) (busy, now time.Duration, err error) {
+func AwaitQuiet(clock CPUClock) (busy, now time.Duration, err error) {
 	now, err = clock()
 	for start := time.Now(); err == nil && busy < maxDrain; busy = time.Since(start) {
 		before := now

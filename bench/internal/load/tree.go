@@ -1,4 +1,4 @@
-package main
+package load
 
 import (
 	"fmt"
@@ -11,18 +11,20 @@ import (
 const (
 	filesPerDir = 16
 	dirsPerDir  = 2
-	// The tree is a forest of subtrees under base, so that its directories start
-	// at depth 5 and go no deeper than real ones do: to 12, with 200,000 files.
-	base     = "/bench/data/warehouse/tables"
+	// Base is the usual root of a tree. That is a forest of subtrees, so that its
+	// directories start at depth 5 and go no deeper than real ones do: to 12, with
+	// 200,000 files.
+	Base     = "/bench/data/warehouse/tables"
 	subtrees = 64
 
 	filePrefix = "file"
 	zipfSkew   = 0.99
 )
 
-// tree is the part of the namespace whose names never change, so that any
+// A Tree is the part of the namespace whose names never change, so that any
 // client may use them at any time. A directory comes after its parent.
-type tree struct {
+type Tree struct {
+	root  string
 	dirs  []inode
 	files []inode // file i is in directory i / filesPerDir
 
@@ -39,8 +41,10 @@ type inode struct {
 	edits atomic.Uint32
 }
 
-func newTree(files int) *tree {
-	t := &tree{
+// NewTree plans a tree of so many files under root.
+func NewTree(root string, files int) *Tree {
+	t := &Tree{
+		root:       root,
 		dirs:       make([]inode, (files+filesPerDir-1)/filesPerDir),
 		files:      make([]inode, files),
 		byRank:     rand.New(rand.NewPCG(1, 1)).Perm(files),
@@ -48,7 +52,7 @@ func newTree(files int) *tree {
 	}
 	for i := range t.dirs {
 		if i < subtrees {
-			t.dirs[i].path = fmt.Sprintf("%s/table%02d", base, i)
+			t.dirs[i].path = fmt.Sprintf("%s/table%02d", root, i)
 		} else {
 			t.dirs[i].path = fmt.Sprintf("%s/dir%d", t.dirs[(i-subtrees)/dirsPerDir].path, (i-subtrees)%dirsPerDir)
 		}
@@ -62,13 +66,16 @@ func newTree(files int) *tree {
 	return t
 }
 
+// Size returns the numbers of files and of directories below the root.
+func (t *Tree) Size() (files, dirs int) { return len(t.files), len(t.dirs) }
+
 // filesIn returns the files of directory number dir.
-func (t *tree) filesIn(dir int) []inode {
+func (t *Tree) filesIn(dir int) []inode {
 	return t.files[dir*filesPerDir : min((dir+1)*filesPerDir, len(t.files))]
 }
 
 // pick returns the number of a file, chosen with the Zipf skew.
-func (t *tree) pick(rng *rand.Rand) int {
+func (t *Tree) pick(rng *rand.Rand) int {
 	rank, _ := slices.BinarySearch(t.cumulative, rng.Float64()*t.cumulative[len(t.cumulative)-1])
 	return t.byRank[rank]
 }
