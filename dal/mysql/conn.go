@@ -5,6 +5,7 @@ import (
 	"database/sql/driver"
 	"errors"
 	"io"
+	"time"
 )
 
 // driverConn is what this package needs of the driver's connections.
@@ -16,7 +17,16 @@ type driverConn interface {
 }
 
 // A conn is a connection to the server. Its errors are the driver's.
-type conn struct{ driver driverConn }
+type conn struct {
+	driver driverConn
+	node   *node
+	// release keeps [node.cut] from holding on to a closed connection.
+	release   func() bool
+	idleSince time.Time
+}
+
+// stale reports whether the server may be about to close an idle connection.
+func (c *conn) stale() bool { return time.Since(c.idleSince) > maxIdle }
 
 // exec sends statements in one packet. The server stops at the first that fails.
 func (c *conn) exec(ctx context.Context, sql string) error {
@@ -52,6 +62,7 @@ func (c *conn) pairs(ctx context.Context, sql string) (map[string]string, error)
 }
 
 func (c *conn) close() {
+	c.release()
 	_ = c.driver.Close() // the server cleans up after a goodbye that fails
 }
 

@@ -4,10 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
 	"time"
-
-	"herdfs/dal"
 )
 
 // An engine is a storage engine, by the name that the server gives it.
@@ -18,15 +15,20 @@ const (
 	ndb    engine = "ndbcluster"
 )
 
+// idleTimeout is how long the server waits for a client, between calls or within
+// one, before it ends the session. That frees the locks of a frozen namenode.
+const idleTimeout = 4 * time.Second
+
 // sessionSetup makes a session behave the same whatever the server's defaults.
 //
 // The optimizer settings keep a list of keys a list of lookups. With a limit on
 // its memory, the range optimizer gives up on a long list and scans the table,
 // and without a limit on dives, it probes the index for each key just to plan.
-const sessionSetup = "SET SESSION autocommit=1, completion_type='NO_CHAIN'," +
+var sessionSetup = "SET SESSION autocommit=1, completion_type='NO_CHAIN'," +
 	" transaction_isolation='READ-COMMITTED', innodb_lock_wait_timeout=2, lock_wait_timeout=30," +
 	" sql_mode='STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', sql_safe_updates=0, sql_select_limit=18446744073709551615," +
-	" range_optimizer_max_mem_size=0, eq_range_index_dive_limit=1"
+	" range_optimizer_max_mem_size=0, eq_range_index_dive_limit=1," +
+	fmt.Sprintf(" wait_timeout=%[1]v, net_read_timeout=%[1]v, net_write_timeout=%[1]v", idleTimeout.Seconds())
 
 // ndbSessionSetup lets a commit's writes travel to the data nodes together and
 // at once, and keeps the optimizer from asking those nodes for statistics.
@@ -40,6 +42,17 @@ const (
 	ndbBatchingOff = "SET transaction_allow_batching=0;"
 	ndbBatchingOn  = "SET transaction_allow_batching=1;"
 )
+
+// prepare readies a new connection for the store's calls.
+func (s *Store) prepare(ctx context.Context, c *conn) (err error) {
+	if s.examine != nil {
+		err = s.examine(ctx, c)
+	}
+	if err == nil && s.engine == ndb {
+		err = c.exec(ctx, ndbSessionSetup)
+	}
+	return err
+}
 
 // adoptEngine chooses the store's engine and checks that the server can keep
 // the store's promises with it. It runs before the store is shared.
@@ -55,7 +68,7 @@ func (s *Store) adoptEngine(ctx context.Context) error {
 		if settings, err = c.pairs(ctx, "SHOW GLOBAL VARIABLES LIKE 'innodb_flush_log_at_trx_commit'"); err != nil {
 			return err
 		}
-		// The name holds no quote or backslash: see databaseName.
+		// The name holds no quote or backslash: see [mysqlurl.URL].
 		tables, err = c.pairs(ctx,
 			"SELECT table_name, engine FROM information_schema.tables WHERE table_schema='"+s.schema.database+"'")
 		if support := engines[string(ndb)]; err != nil || support != "YES" && support != "DEFAULT" {
@@ -63,7 +76,6 @@ func (s *Store) adoptEngine(ctx context.Context) error {
 			return err
 		}
 		s.engine = ndb
-		s.pool.setup += ";" + ndbSessionSetup
 		return c.exec(ctx, ndbSessionSetup)
 	})
 	if err != nil {
@@ -79,52 +91,4 @@ func (s *Store) adoptEngine(ctx context.Context) error {
 		}
 	}
 	return nil
-}
-
-// probeLayout is the table, on NDB only, that [Store.awaitCheckpoint] writes to.
-var probeLayout = &dal.Layout{Name: "herdfs_sync_probe", Key: []dal.Column{{Name: "id", Kind: dal.Int}}}
-
-const (
-	probeInterval = 100 * time.Millisecond
-	epochVariable = "Ndb_last_commit_epoch_session"
-)
-
-// awaitCheckpoint returns once NDB has every earlier commit on disk.
-//
-// Each commit belongs to a global checkpoint, and none made earlier belongs to a
-// later one than a probe made now. Checkpoint n is saved while n+1 takes
-// commits, and NDB opens n+2 only when that save is done on every data node.
-func (s *Store) awaitCheckpoint(ctx context.Context) error {
-	first, err := s.probeCheckpoint(ctx)
-	for current := first; err == nil && current < first+2; {
-		select {
-		case <-time.After(probeInterval):
-			current, err = s.probeCheckpoint(ctx)
-		case <-ctx.Done():
-			err = ctx.Err()
-		}
-	}
-	if err != nil {
-		return fmt.Errorf("wait for a global checkpoint: %w", err)
-	}
-	return nil
-}
-
-// probeCheckpoint commits a write, and returns the global checkpoint that it
-// belongs to: the high half of its epoch.
-func (s *Store) probeCheckpoint(ctx context.Context) (uint64, error) {
-	var status map[string]string
-	err := s.pool.use(ctx, func(c *conn) (err error) {
-		status, err = c.pairs(ctx,
-			"BEGIN;REPLACE INTO "+s.schema.probe.name+" (id) VALUES (0);COMMIT;SHOW SESSION STATUS LIKE '"+epochVariable+"'")
-		return err
-	})
-	if err != nil {
-		return 0, err
-	}
-	epoch, err := strconv.ParseUint(status[epochVariable], 10, 64)
-	if err != nil || epoch == 0 {
-		return 0, fmt.Errorf("the server gives %s as %q", epochVariable, status[epochVariable])
-	}
-	return epoch >> 32, nil
 }

@@ -19,14 +19,17 @@ const (
 	codeDuplicateKey     = 1022
 	codeEngineError      = 1030
 	codeNotFound         = 1032
+	codeTooManyConns     = 1040
 	codeNoDatabase       = 1049
 	codeShuttingDown     = 1053
 	codeDuplicateEntry   = 1062
 	codeTableFull        = 1114
 	codeNoTable          = 1146
 	codeDuringCommit     = 1180
+	codeUserConns        = 1203
 	codeLockTimeout      = 1205
 	codeDeadlock         = 1213
+	codeUserLimit        = 1226
 	codeNDBError         = 1296 // not temporary: above all, the data nodes are out of reach
 	codeNDBTemporary     = 1297
 	codeInterrupted      = 1317
@@ -52,6 +55,12 @@ var fullCodes = []string{
 	"28", "135", "136", // of any engine: no room on the disk, for rows, for an index
 	"625", "633", "827", "889", "902", // of NDB: no DataMemory, or a partition at its limit
 	"921", // of NDB: no memory for the copy of a row that a write makes
+}
+
+// isCrowded reports whether a login was refused for a limit on connections.
+func isCrowded(err error) bool {
+	server, ok := errors.AsType[*gomysql.MySQLError](err)
+	return ok && slices.Contains([]uint16{codeTooManyConns, codeUserConns, codeUserLimit}, server.Number)
 }
 
 // A verdict is what an error of the driver's means.

@@ -41,3 +41,16 @@ func (s *Store) explain(ctx context.Context, sql string) (map[string]string, err
 		})
 	})
 }
+
+// OpenAliases is [Open] for hosts that all lead to one server. If that has only
+// InnoDB, they are taken for SQL nodes all the same.
+func OpenAliases(ctx context.Context, url string, layouts []*dal.Layout, opts Options, hasNDB bool) (*Store, error) {
+	s, err := newStore(url, layouts, opts)
+	if err != nil {
+		return nil, err
+	}
+	if !hasNDB {
+		s.examine = func(ctx context.Context, c *conn) error { return c.exec(ctx, "DO 0") }
+	}
+	return s.open(ctx)
+}

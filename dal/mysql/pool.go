@@ -1,66 +1,52 @@
 package mysql
 
 import (
+	"cmp"
 	"context"
-	"database/sql/driver"
 	"errors"
 	"fmt"
-	"net"
-	"sync"
+	"slices"
+	"sync/atomic"
 	"time"
-
-	gomysql "github.com/go-sql-driver/mysql"
-	"github.com/sirupsen/logrus"
 
 	"herdfs/dal"
 )
 
 const (
-	// maxConns leaves room for others under MySQL's default limit of 151.
+	// maxConns bounds the connections that are out, to all servers together.
 	maxConns = 96
-	// connectTimeout bounds dialling, logging in and setting up the session.
-	connectTimeout = 5 * time.Second
-	// ioTimeout bounds the silence of a server, which is longest during NDB's DDL.
-	ioTimeout = time.Minute
+	// crowdedPause lies between the tries at a server that has no connection to
+	// spare.
+	crowdedPause = 20 * time.Millisecond
 )
 
 var errClosed = fmt.Errorf("%w: it is closed", dal.ErrUnavailable)
 
-// A pool lends connections, each outside any transaction.
+// A pool lends connections to a database's servers, each outside any transaction.
 //
 // It uses the driver directly. Package database/sql would add a goroutine to
 // each query and a conversion to each column, and resend by its own rules.
 type pool struct {
-	connector driver.Connector
-	addr      string
-	// setup is the SQL that a new connection runs first.
-	setup string
+	nodes []*node
+	// prepare readies a new connection, or refuses its server.
+	prepare func(context.Context, *conn) error
 	// lent has an element for each connection that is out.
-	lent chan struct{}
-
-	mu     sync.Mutex
-	idle   []*conn // the most recently used last
-	closed bool
+	lent   chan struct{}
+	closed atomic.Bool
 }
 
-func newPool(loc location, opts Options) (*pool, error) {
-	cfg := gomysql.NewConfig()
-	cfg.User, cfg.Passwd, cfg.Net, cfg.Addr = loc.user, loc.password, "tcp", loc.addr
-	cfg.MultiStatements = true
-	cfg.MaxAllowedPacket = 0 // ask the server, which would hang up on a larger packet
-	cfg.ReadTimeout, cfg.WriteTimeout = ioTimeout, ioTimeout
-	cfg.Logger = driverLog{opts.Log.WithField("component", "mysql")}
-	cfg.DialFunc = func(ctx context.Context, _, addr string) (net.Conn, error) { return opts.Dial(ctx, addr) }
-	connector, err := gomysql.NewConnector(cfg)
-	if err != nil {
-		return nil, err
-	}
-	return &pool{connector: connector, addr: loc.addr, setup: sessionSetup, lent: make(chan struct{}, maxConns)}, nil
+// choose returns the least busy of the servers that are well. If none is, the one
+// that has failed least is still worth a try.
+func (p *pool) choose() *node {
+	return slices.MinFunc(p.nodes, func(a, b *node) int {
+		return cmp.Or(cmp.Compare(a.failures.Load(), b.failures.Load()), cmp.Compare(a.lent.Load(), b.lent.Load()))
+	})
 }
 
-// get borrows a connection, which must go back by put or discard.
+// get borrows a connection, which must go back by put, abort or fail. If the server
+// is at its limit, get waits for room there or for another call's connection.
 func (p *pool) get(ctx context.Context) (*conn, error) {
-	if err := ctx.Err(); err != nil {
+	if err := cmp.Or(ctx.Err(), p.check()); err != nil {
 		return nil, err
 	}
 	select {
@@ -68,9 +54,14 @@ func (p *pool) get(ctx context.Context) (*conn, error) {
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
-	c, err := p.reuse(ctx)
-	if c == nil && err == nil {
-		c, err = p.connect(ctx)
+	c, err := p.take(ctx)
+	if isCrowded(err) {
+		deadline := time.Now().Add(connectTimeout)
+		for isCrowded(err) && time.Now().Before(deadline) {
+			if err = sleep(ctx, crowdedPause); err == nil {
+				c, err = p.take(ctx)
+			}
+		}
 	}
 	if err != nil {
 		<-p.lent
@@ -78,79 +69,29 @@ func (p *pool) get(ctx context.Context) (*conn, error) {
 	return c, err
 }
 
-// reuse returns an idle connection that the server has not closed, or nil.
-func (p *pool) reuse(ctx context.Context) (*conn, error) {
-	for {
-		c, err := p.popIdle()
-		if c == nil || c.driver.ResetSession(ctx) == nil {
-			return c, err
-		}
-		c.close()
-	}
-}
-
-func (p *pool) popIdle() (c *conn, err error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.closed {
-		return nil, errClosed
-	}
-	if n := len(p.idle); n > 0 {
-		c, p.idle = p.idle[n-1], p.idle[:n-1]
-	}
-	return c, nil
-}
-
-func (p *pool) connect(ctx context.Context) (*conn, error) {
-	bounded, cancel := context.WithTimeout(ctx, connectTimeout)
-	defer cancel()
-	c, err := p.login(bounded)
-	switch {
-	case err == nil:
+// take returns a connection to the best server, idle or new.
+func (p *pool) take(ctx context.Context) (*conn, error) {
+	n := p.choose()
+	n.lent.Add(1)
+	if c := n.reuse(ctx); c != nil {
 		return c, nil
-	case ctx.Err() != nil:
-		return nil, ctx.Err()
-	case bounded.Err() != nil:
-		return nil, fmt.Errorf("%w: MySQL at %s did not answer within %v", dal.ErrUnavailable, p.addr, connectTimeout)
-	default:
-		return nil, fmt.Errorf("%w: connect to MySQL at %s: %w", dal.ErrUnavailable, p.addr, err)
 	}
-}
-
-func (p *pool) login(ctx context.Context) (*conn, error) {
-	raw, err := p.connector.Connect(ctx)
+	c, err := n.connect(ctx, p.prepare)
 	if err != nil {
-		return nil, err
+		n.lent.Add(-1)
+		n.blame(err)
 	}
-	full, ok := raw.(driverConn)
-	if !ok {
-		return nil, errors.Join(errors.New("the driver's connections cannot run queries"), raw.Close())
-	}
-	c := &conn{driver: full}
-	if err := c.exec(ctx, p.setup); err != nil {
-		c.close()
-		return nil, err
-	}
-	return c, nil
+	return c, err
 }
 
 // put takes back a connection that is outside any transaction.
 func (p *pool) put(c *conn) {
-	p.mu.Lock()
-	closed := p.closed
-	if !closed {
-		p.idle = append(p.idle, c)
-	}
-	p.mu.Unlock()
-	if closed {
-		c.close()
-	}
-	<-p.lent
+	c.node.keep(c)
+	p.forget(c)
 }
 
-// discard closes a borrowed connection, which rolls back its transaction.
-func (p *pool) discard(c *conn) {
-	c.close()
+func (p *pool) forget(c *conn) {
+	c.node.lent.Add(-1)
 	<-p.lent
 }
 
@@ -162,46 +103,68 @@ func (p *pool) abort(c *conn) {
 	if c.exec(ctx, "ROLLBACK") == nil {
 		p.put(c)
 	} else {
-		p.discard(c)
+		c.close() // which rolls back too
+		p.forget(c)
 	}
 }
 
-// use calls do with a borrowed connection, and classifies its error.
+// fail takes back a connection on which the driver returned err.
+func (p *pool) fail(ctx context.Context, c *conn, err error) {
+	c.node.blame(judge(ctx, err).kind)
+	p.abort(c)
+}
+
+// failOver calls try again, up to once for each server, while it finds the store
+// unavailable. Each such failure turns the pool's choice away from a server.
+func (p *pool) failOver(try func() error) error {
+	err := try()
+	for range p.nodes[1:] {
+		if !errors.Is(err, dal.ErrUnavailable) {
+			break
+		}
+		err = try()
+	}
+	return err
+}
+
+// use calls do with a borrowed connection, and classifies its error. It may do so
+// more than once, so do must be safe to repeat.
 func (p *pool) use(ctx context.Context, do func(*conn) error) error {
-	c, err := p.get(ctx)
-	if err != nil {
-		return err
-	}
-	if err := do(c); err != nil {
-		p.abort(c)
-		return classify(ctx, err)
-	}
-	p.put(c)
-	return nil
+	return p.failOver(func() error {
+		c, err := p.get(ctx)
+		if err != nil {
+			return err
+		}
+		if err := do(c); err != nil {
+			p.fail(ctx, c, err)
+			return classify(ctx, err)
+		}
+		p.put(c)
+		return nil
+	})
 }
 
 // check fails if the pool is closed.
 func (p *pool) check() error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.closed {
+	if p.closed.Load() {
 		return errClosed
 	}
 	return nil
 }
 
 func (p *pool) close() {
-	p.mu.Lock()
-	idle := p.idle
-	p.idle, p.closed = nil, true
-	p.mu.Unlock()
-	for _, c := range idle {
-		c.close()
+	p.closed.Store(true)
+	for _, n := range p.nodes {
+		n.close()
 	}
 }
 
-// driverLog takes the driver's messages, which repeat errors that it returns.
-type driverLog struct{ log logrus.FieldLogger }
-
-// Print implements the driver's Logger.
-func (l driverLog) Print(args ...any) { l.log.Debug(args...) }
+// sleep waits for length, or until ctx is done.
+func sleep(ctx context.Context, length time.Duration) error {
+	select {
+	case <-time.After(length):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}

@@ -7,6 +7,7 @@ package mysql
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 
@@ -14,32 +15,48 @@ import (
 
 	"herdfs/dal"
 	"herdfs/internal/host"
+	"herdfs/internal/mysqlurl"
 )
 
 // Options configure [Open]. The zero value is ready to use.
 type Options struct {
-	// Log receives the driver's messages, at debug level. The default is logrus's
-	// standard logger.
+	// Log is told of SQL nodes that fail and recover, and gets the driver's messages
+	// at debug level. The default is logrus's standard logger.
 	Log logrus.FieldLogger
 	// Dial opens a TCP connection to a host:port address. The default is the real
 	// network.
 	Dial func(ctx context.Context, addr string) (net.Conn, error)
 }
 
-// A Store is a [dal.Store] in one database of a MySQL server.
+// A Store is a [dal.Store] in one database of a MySQL server, or of the SQL nodes
+// of one NDB cluster.
 type Store struct {
 	pool   *pool
 	schema *schema
 	engine engine
+	// These are nil if there is only one server.
+	examine func(context.Context, *conn) error
+	monitor *monitor
 }
 
 var _ dal.Store = (*Store)(nil)
 
-// Open connects to the server that url names, in the form
-// mysql://user:password@host:port/database. The database need not exist before
-// [Store.CreateTables]. No error or log holds the password.
+// Open connects to the servers that url names, in the form
+// mysql://user:password@host:port,host:port/database?ssl-mode=MODE. The database
+// need not exist before [Store.CreateTables]. No error or log holds the password.
+//
+// Several hosts must be SQL nodes of one NDB cluster, of which one must answer.
+// Calls are spread over those that are well.
 func Open(ctx context.Context, url string, layouts []*dal.Layout, opts Options) (*Store, error) {
-	loc, err := parseURL(url)
+	s, err := newStore(url, layouts, opts)
+	if err != nil {
+		return nil, err
+	}
+	return s.open(ctx)
+}
+
+func newStore(url string, layouts []*dal.Layout, opts Options) (*Store, error) {
+	u, err := mysqlurl.Parse(url)
 	if err != nil {
 		return nil, err
 	}
@@ -47,14 +64,26 @@ func Open(ctx context.Context, url string, layouts []*dal.Layout, opts Options) 
 		opts.Log = logrus.StandardLogger()
 	}
 	opts.Dial = host.Host{Dial: opts.Dial}.OrReal().Dial
-	pool, err := newPool(loc, opts)
-	if err != nil {
-		return nil, err
+	s := &Store{schema: newSchema(u.Database, layouts)}
+	s.pool = &pool{prepare: s.prepare, lent: make(chan struct{}, maxConns)}
+	for _, addr := range u.Addrs {
+		s.pool.nodes = append(s.pool.nodes, newNode(u.Config(addr), opts))
 	}
-	s := &Store{pool: pool, schema: newSchema(loc.database, layouts)}
-	if err := s.adoptEngine(ctx); err != nil {
-		pool.close()
-		return nil, fmt.Errorf("open the database %s: %w", loc.database, err)
+	if len(u.Addrs) > 1 {
+		s.examine = (&gate{probe: s.schema.probe}).examine
+	}
+	return s, nil
+}
+
+func (s *Store) open(ctx context.Context) (_ *Store, err error) {
+	if s.examine != nil {
+		s.monitor, err = startMonitor(ctx, s.pool, s.examine)
+	}
+	if err == nil {
+		err = s.adoptEngine(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("open the database %s: %w", s.schema.database, err), s.Close())
 	}
 	return s, nil
 }
@@ -100,6 +129,9 @@ func (s *Store) CreateTables(ctx context.Context) error {
 				return err
 			}
 		}
+		if s.engine == ndb {
+			return s.fillProbe(ctx, c)
+		}
 		return nil
 	})
 	if err != nil {
@@ -110,6 +142,9 @@ func (s *Store) CreateTables(ctx context.Context) error {
 
 // Close implements [dal.Store].
 func (s *Store) Close() error {
+	if s.monitor != nil {
+		s.monitor.close()
+	}
 	s.pool.close()
 	return nil
 }

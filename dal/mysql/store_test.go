@@ -74,6 +74,14 @@ func newDatabase(t *testing.T) string {
 	return url
 }
 
+// oneHost returns the URL of a database by its first host alone, so that a store
+// sends nothing unless it is called.
+func oneHost(t *testing.T) string {
+	t.Helper()
+	url := storetest.Database(t, layouts)
+	return withHosts(t, url, parse(t, url).Addrs[0])
+}
+
 // run runs SQL behind the store's back.
 func run(t *testing.T, sql string) {
 	t.Helper()
@@ -188,7 +196,7 @@ func TestCreateTables(t *testing.T) {
 
 func TestEachCallIsOnePacket(t *testing.T) {
 	var n network
-	store := open(t, storetest.Database(t, layouts), n.options())
+	store := open(t, oneHost(t), n.options())
 	want := func(what string, packets int64) {
 		t.Helper()
 		if got := n.packets.Swap(0); got != packets {
@@ -216,7 +224,7 @@ func TestEachCallIsOnePacket(t *testing.T) {
 func TestConnectionsAreReused(t *testing.T) {
 	const callers = 64
 	var n network
-	store := open(t, storetest.Database(t, layouts), n.options())
+	store := open(t, oneHost(t), n.options())
 	check(t, commit(t, store, name(1, "a")))
 	for range 3 {
 		var open []dal.Transaction
@@ -235,7 +243,7 @@ func TestConnectionsAreReused(t *testing.T) {
 
 func TestLostAnswer(t *testing.T) {
 	var n network
-	store := open(t, storetest.Database(t, layouts), n.options())
+	store := open(t, oneHost(t), n.options())
 	w := name(1, "a")
 
 	n.cut.Store(true)
@@ -253,7 +261,7 @@ func TestLostAnswer(t *testing.T) {
 }
 
 func TestCancelInFlight(t *testing.T) {
-	url := storetest.Database(t, layouts)
+	url := oneHost(t)
 	w := name(1, "a")
 	other := open(t, url, mysql.Options{})
 	check(t, commit(t, other, w))

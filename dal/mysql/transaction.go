@@ -25,22 +25,17 @@ func (t *transaction) Read(ctx context.Context, steps ...dal.Step) (results []da
 	if len(steps) == 0 {
 		return nil, nil
 	}
-	defer func() {
-		if err != nil {
-			t.Rollback()
-		}
-	}()
 	sql, err := t.store.schema.appendReads(t.newPacket(), steps)
+	if err == nil {
+		err = t.send(ctx, classify, func(c *conn) (err error) {
+			results, err = t.store.schema.read(ctx, c, string(sql), steps)
+			return err
+		})
+	}
 	if err != nil {
-		return nil, err
+		t.Rollback()
 	}
-	if err := t.connect(ctx); err != nil {
-		return nil, err
-	}
-	if results, err = t.store.schema.read(ctx, t.conn, string(sql), steps); err != nil {
-		return nil, classify(ctx, err)
-	}
-	return results, nil
+	return results, err
 }
 
 // Commit implements [dal.Transaction].
@@ -56,14 +51,13 @@ func (t *transaction) Commit(ctx context.Context, writes []dal.Write) error {
 	if err != nil {
 		return err
 	}
-	if err := t.connect(ctx); err != nil {
-		return err
+	translate := classifyCommit
+	if len(writes) == 0 {
+		translate = classify
 	}
-	if err := t.conn.exec(ctx, string(append(sql, "COMMIT"...))); err != nil {
-		if len(writes) == 0 {
-			return classify(ctx, err)
-		}
-		return classifyCommit(ctx, err)
+	sql = append(sql, "COMMIT"...)
+	if err := t.send(ctx, translate, func(c *conn) error { return c.exec(ctx, string(sql)) }); err != nil {
+		return err
 	}
 	t.store.pool.put(t.conn)
 	t.conn = nil
@@ -85,11 +79,29 @@ func (t *transaction) newPacket() []byte {
 	return newPacket()
 }
 
-// connect readies the transaction to send, unless ctx has ended.
-func (t *transaction) connect(ctx context.Context) (err error) {
-	if t.conn != nil {
-		return ctx.Err()
+// send calls do with the transaction's connection, and translates its error. Only
+// the first packet can go to another server, because later ones rely on locks.
+func (t *transaction) send(ctx context.Context, translate func(context.Context, error) error, do func(*conn) error) error {
+	pool := t.store.pool
+	try := func() error {
+		err := do(t.conn)
+		if err == nil {
+			return nil
+		}
+		pool.fail(ctx, t.conn, err)
+		t.conn = nil
+		return translate(ctx, err)
 	}
-	t.conn, err = t.store.pool.get(ctx)
-	return err
+	if t.conn != nil {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		return try()
+	}
+	return pool.failOver(func() (err error) {
+		if t.conn, err = pool.get(ctx); err != nil {
+			return err
+		}
+		return try()
+	})
 }

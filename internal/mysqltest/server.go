@@ -3,20 +3,19 @@
 package mysqltest
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"database/sql"
+	"database/sql/driver"
 	"errors"
 	"fmt"
-	"net"
-	"net/url"
 	"os"
-	"regexp"
 	"strings"
 	"time"
 
 	"github.com/go-sql-driver/mysql"
+
+	"herdfs/internal/mysqlurl"
 )
 
 // EnvStore is the environment variable that names a server to use, as a
@@ -27,11 +26,12 @@ const EnvStore = "HERDFS_TEST_STORE"
 // ErrNoServer means that there is no server to use and none can be started.
 var ErrNoServer = errors.New("no MySQL server: mysqld is not on PATH and " + EnvStore + " is not set")
 
-var databasePath = regexp.MustCompile(`^/[A-Za-z0-9_-]{1,50}$`)
+// maxPrefix leaves room in the name of a database for a random suffix.
+const maxPrefix = 50
 
 // A Server is a running MySQL server. It is safe for concurrent use.
 type Server struct {
-	url     *url.URL
+	url     *mysqlurl.URL
 	db      *sql.DB
 	ndb     bool
 	private *process // nil if the server is someone else's
@@ -47,39 +47,57 @@ func Start() (*Server, error) {
 
 // attach connects to the server at a URL.
 func attach(spec string) (*Server, error) {
-	u, err := url.Parse(spec)
-	if err != nil || u.Scheme != "mysql" || u.Hostname() == "" || !databasePath.MatchString(u.Path) {
-		return nil, errors.New(EnvStore + " must have the form mysql://user:password@host:port/database")
-	}
-	cfg := mysql.NewConfig()
-	cfg.User = u.User.Username()
-	cfg.Passwd, _ = u.User.Password()
-	cfg.Net, cfg.Addr = "tcp", net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "3306"))
-	cfg.Timeout, cfg.ReadTimeout = 5*time.Second, 2*time.Minute
-	cfg.Logger = new(mysql.NopLogger)
-	connector, err := mysql.NewConnector(cfg)
+	u, err := mysqlurl.Parse(spec)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("%s: %w", EnvStore, err)
 	}
-	s := &Server{url: u, db: sql.OpenDB(connector)}
+	if len(u.Database) > maxPrefix {
+		return nil, fmt.Errorf("%s: the database's name is longer than %d characters", EnvStore, maxPrefix)
+	}
+	s := &Server{url: u, db: sql.OpenDB(anyHost{u})}
 	err = s.db.QueryRowContext(context.Background(), "SELECT COUNT(*) FROM information_schema.engines"+
 		" WHERE engine = 'ndbcluster' AND support IN ('YES', 'DEFAULT')").Scan(&s.ndb)
 	if err != nil {
-		return nil, errors.Join(fmt.Errorf("reach MySQL at %s: %w", cfg.Addr, err), s.db.Close())
+		return nil, errors.Join(err, s.db.Close())
 	}
 	return s, nil
 }
+
+// anyHost connects to the first of a URL's hosts that answers.
+type anyHost struct{ url *mysqlurl.URL }
+
+// Connect implements [driver.Connector].
+func (h anyHost) Connect(ctx context.Context) (driver.Conn, error) {
+	var errs []error
+	for _, addr := range h.url.Addrs {
+		cfg := h.url.Config(addr)
+		cfg.Timeout, cfg.ReadTimeout = 5*time.Second, 2*time.Minute
+		cfg.Logger = new(mysql.NopLogger)
+		connector, err := mysql.NewConnector(cfg)
+		if err != nil {
+			return nil, err
+		}
+		conn, err := connector.Connect(ctx)
+		if err == nil {
+			return conn, nil
+		}
+		errs = append(errs, fmt.Errorf("reach MySQL at %s: %w", addr, err))
+	}
+	return nil, errors.Join(errs...)
+}
+
+// Driver implements [driver.Connector].
+func (anyHost) Driver() driver.Driver { return mysql.MySQLDriver{} }
 
 // NewDatabase returns the URL of a database that nobody else uses, and a
 // function that drops it. Creating a store's tables brings it into being.
 func (s *Server) NewDatabase() (storeURL string, drop func() error, err error) {
 	if err := s.db.PingContext(context.Background()); err != nil {
-		return "", nil, fmt.Errorf("reach MySQL at %s: %w", s.url.Host, err)
+		return "", nil, err
 	}
-	u := *s.url
-	u.Path += "_" + strings.ToLower(rand.Text()[:10])
-	return u.String(), func() error {
-		_, err := s.db.ExecContext(context.Background(), "DROP DATABASE IF EXISTS `"+u.Path[1:]+"`")
+	name := s.url.Database + "_" + strings.ToLower(rand.Text()[:10])
+	return s.url.WithDatabase(name), func() error {
+		_, err := s.db.ExecContext(context.Background(), "DROP DATABASE IF EXISTS `"+name+"`")
 		return err
 	}, nil
 }
