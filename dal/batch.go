@@ -46,7 +46,18 @@ func (s *batchState) accept(tx *Tx, err error) error {
 
 // runBatch locks, executes and commits a batch on a store that has row locks.
 func (r *Runner) runBatch(b *batch[*job]) {
-	settle(b, r.transact(b))
+	err := r.transact(b)
+	r.onConflict.note(err)
+	settle(b, err)
+}
+
+// A conflictHook is [Options.OnConflict].
+type conflictHook func(error)
+
+func (hook conflictHook) note(err error) {
+	if hook != nil && errors.Is(err, ErrConflict) {
+		hook(err)
+	}
 }
 
 func (r *Runner) transact(b *batch[*job]) error {

@@ -12,11 +12,12 @@ const maxStepKeys = 1024
 // one statement for each table. A read never joins a trip that has begun, so it
 // sees every commit that returned before it was asked for.
 type fetcher struct {
-	ctx       context.Context
-	store     Store
-	lock      Lock // for keys and ranges; checks take none
-	batchSize int
-	queue     queue[*fetch]
+	ctx        context.Context
+	store      Store
+	lock       Lock // for keys and ranges; checks take none
+	batchSize  int
+	onConflict conflictHook
+	queue      queue[*fetch]
 }
 
 // A fetch reads keys and ranges, and after them checks.
@@ -32,8 +33,8 @@ type fetch struct {
 	err     error
 }
 
-func newFetcher(ctx context.Context, store Store, lock Lock, batchSize int) *fetcher {
-	f := &fetcher{ctx: ctx, store: store, lock: lock, batchSize: batchSize}
+func newFetcher(ctx context.Context, store Store, lock Lock, batchSize int, onConflict conflictHook) *fetcher {
+	f := &fetcher{ctx: ctx, store: store, lock: lock, batchSize: batchSize, onConflict: onConflict}
 	f.queue.lanes, f.queue.run = maxLanes, f.run
 	return f
 }
@@ -60,6 +61,7 @@ func (f *fetcher) run(b *batch[*fetch]) {
 
 	results, err := f.store.Read(f.ctx, steps...)
 	if err != nil {
+		f.onConflict.note(err)
 		for _, job := range b.jobs {
 			job.err = err
 		}

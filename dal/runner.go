@@ -25,6 +25,9 @@ type Options struct {
 	HintRows int
 	// Now reads the wall clock.
 	Now func() time.Time
+	// OnConflict, if set, is called for each batch of updates or reads that ends in
+	// [ErrConflict]. The runner tries again by itself, so nobody else hears of it.
+	OnConflict func(error)
 }
 
 // A Runner runs operations on a store, and owns batching, lock order and
@@ -36,9 +39,10 @@ type Runner struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 
-	store     Store
-	local     LocalStore // store, if it is one
-	batchSize int
+	store      Store
+	local      LocalStore // store, if it is one
+	batchSize  int
+	onConflict conflictHook
 
 	writes  queue[*job]
 	markers markers
@@ -49,7 +53,7 @@ type Runner struct {
 
 // NewRunner returns a runner on a store that has the tables of [Layouts].
 func NewRunner(store Store, opts Options) *Runner {
-	r := &Runner{store: store, batchSize: cmp.Or(opts.BatchSize, DefaultBatchSize)}
+	r := &Runner{store: store, batchSize: cmp.Or(opts.BatchSize, DefaultBatchSize), onConflict: opts.OnConflict}
 	r.ctx, r.cancel = context.WithCancel(context.Background())
 	r.markers.store, r.markers.now = store, opts.Now
 	if opts.Now == nil {
@@ -62,8 +66,8 @@ func NewRunner(store Store, opts Options) *Runner {
 	}
 	r.writes.lanes, r.writes.run = maxLanes, r.runBatch
 	r.hints = newHints(cmp.Or(opts.HintRows, DefaultHintRows))
-	r.unlocked = newFetcher(r.ctx, store, Unlocked, r.batchSize)
-	r.shared = newFetcher(r.ctx, store, Shared, r.batchSize)
+	r.unlocked = newFetcher(r.ctx, store, Unlocked, r.batchSize, r.onConflict)
+	r.shared = newFetcher(r.ctx, store, Shared, r.batchSize, r.onConflict)
 	return r
 }
 

@@ -17,6 +17,7 @@ import (
 	"herdfs/dal"
 	"herdfs/hadooprpc"
 	"herdfs/internal/host"
+	"herdfs/internal/logging"
 	"herdfs/internal/stores"
 	"herdfs/namenode/internal/service"
 	"herdfs/ndbschema"
@@ -73,7 +74,11 @@ func openEnvironment(ctx context.Context, opts Options, create bool) (env *envir
 			return nil, err
 		}
 	}
-	env.runner = dal.NewRunner(env.store, dal.Options{BatchSize: env.settings.batchSize, Now: env.host.Now})
+	env.runner = dal.NewRunner(env.store, dal.Options{
+		BatchSize:  env.settings.batchSize,
+		Now:        env.host.Now,
+		OnConflict: func(err error) { env.log.WithError(err).Warn(logging.Conflict) },
+	})
 	return env, nil
 }
 
