@@ -3,6 +3,7 @@ package ndbrules
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"sync"
@@ -19,6 +20,8 @@ type rowSet struct {
 	mu      sync.Mutex
 	records map[dal.Key]*record
 	keys    []dal.Key // those of records, sorted
+	// used and capacity are in bytes.
+	used, capacity int
 }
 
 // A record exists while its key has a row or a request for its lock. That is how
@@ -40,7 +43,7 @@ type request struct {
 type owner map[dal.Key]*request
 
 func newRowSet(timeout time.Duration) *rowSet {
-	return &rowSet{timeout: timeout, records: make(map[dal.Key]*record)}
+	return &rowSet{timeout: timeout, records: make(map[dal.Key]*record), capacity: math.MaxInt}
 }
 
 func (s *rowSet) get(key dal.Key) dal.Row {

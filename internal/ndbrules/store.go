@@ -7,6 +7,7 @@
 //   - It does not lock a missing row, or a gap.
 //   - It aborts the whole transaction on a duplicate key.
 //   - It sometimes hides whether a commit happened.
+//   - It can be full, and then refuses even a commit that would make room.
 //
 // InnoDB and the embedded store hide most of these, so code that passes on them
 // alone proves little. The seed fixes the store's choices but not the Go

@@ -212,3 +212,18 @@ func TestRefusesBreachesOfContract(t *testing.T) {
 		}
 	}
 }
+
+func TestAFullStoreRefusesEvenACommitThatMakesRoom(t *testing.T) {
+	s := filled(t, 1)
+	full := s.Used()
+	s.SetCapacity(full)
+	remove := func(key dal.Key) dal.Write { return dal.Write{Action: dal.Delete, Key: key} }
+	if err := begin(t, s).Commit(t.Context(), []dal.Write{remove(a), remove(b), insert(c)}); !errors.Is(err, dal.ErrFull) {
+		t.Fatalf("got %v", err)
+	}
+	check(t, begin(t, s).Commit(t.Context(), []dal.Write{remove(a), {Action: dal.Replace, Key: b, Row: row}}))
+	check(t, begin(t, s).Commit(t.Context(), []dal.Write{insert(c)}))
+	if s.Used() != full {
+		t.Errorf("two rows took %d bytes, and now take %d", full, s.Used())
+	}
+}

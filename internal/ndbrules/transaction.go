@@ -175,7 +175,7 @@ func (t *transaction) prepare(ctx context.Context, writes []dal.Write) ([]dal.Wr
 			changes = append(changes, w)
 		}
 	}
-	return changes, nil
+	return changes, rows.allocate(changes)
 }
 
 // Rollback implements [dal.Transaction].
