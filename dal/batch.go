@@ -89,7 +89,12 @@ func (r *Runner) transact(b *batch[*job]) error {
 	if len(writes) == 0 {
 		return nil
 	}
-	if err := r.markers.commit(r.ctx, txn, writes); err != nil {
+	if slices.ContainsFunc(b.jobs, func(j *job) bool { return j.unmarked }) {
+		err = txn.Commit(r.ctx, writes)
+	} else {
+		err = r.markers.commit(r.ctx, txn, writes)
+	}
+	if err != nil {
 		return err
 	}
 	for _, w := range state.writes.writes {

@@ -39,12 +39,13 @@ var markerTable = NewTable(TableSpec[int64, marker]{
 })
 
 // Layouts returns the tables that a [Runner] needs in its store.
-func Layouts() []*Layout { return []*Layout{markerTable.Layout()} }
+func Layouts() []*Layout { return []*Layout{markerTable.Layout(), paddingTable.Layout()} }
 
 // markers commits transactions whose outcome is never in doubt for long.
 type markers struct {
-	store Store
-	now   func() time.Time
+	store   Store
+	reserve *reserve
+	now     func() time.Time
 
 	mu sync.Mutex
 	// spent are the markers of batches known to have committed. The next commit
@@ -105,7 +106,10 @@ func (m *markers) race(ctx context.Context, fence Write, deadline time.Time) (Ro
 	ctx, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
 	if txn, err := m.store.Begin(ctx); err == nil {
-		_ = txn.Commit(ctx, []Write{fence}) // The read below tells how it went.
+		// The read below tells how it went.
+		if seen := m.reserve.changes.Load(); errors.Is(txn.Commit(ctx, []Write{fence}), ErrFull) {
+			_, _ = m.reserve.draw(ctx, seen)
+		}
 	}
 	results, err := m.store.Read(ctx, Step{Lock: Shared, Keys: []Key{fence.Key}})
 	if err != nil {

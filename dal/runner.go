@@ -23,6 +23,11 @@ type Options struct {
 	BatchSize int
 	// HintRows is the most rows remembered as hints.
 	HintRows int
+	// Reserve is how many bytes of a database [Runner.Replenish] holds back for when
+	// it is full.
+	Reserve int64
+	// DiskReserve is how many bytes must be free in a [Gauge], or it counts as full.
+	DiskReserve int64
 	// Now reads the wall clock.
 	Now func() time.Time
 	// OnConflict, if set, is called for each batch of updates or reads that ends in
@@ -49,13 +54,21 @@ type Runner struct {
 	hints   *hints
 	// Reads that may wait for a lock travel apart from those that never do.
 	unlocked, shared *fetcher
+
+	shortage    shortage
+	reserve     reserve
+	diskReserve int64
 }
 
 // NewRunner returns a runner on a store that has the tables of [Layouts].
 func NewRunner(store Store, opts Options) *Runner {
 	r := &Runner{store: store, batchSize: cmp.Or(opts.BatchSize, DefaultBatchSize), onConflict: opts.OnConflict}
 	r.ctx, r.cancel = context.WithCancel(context.Background())
-	r.markers.store, r.markers.now = store, opts.Now
+	r.reserve.store, r.reserve.shortage, r.diskReserve = store, &r.shortage, opts.DiskReserve
+	if opts.Reserve > 0 {
+		r.reserve.chunks = 1 + (opts.Reserve-1)/chunkBytes
+	}
+	r.markers.store, r.markers.reserve, r.markers.now = store, &r.reserve, opts.Now
 	if opts.Now == nil {
 		r.markers.now = time.Now
 	}

@@ -4,7 +4,7 @@ import "fmt"
 
 // A TableSpec describes a table whose rows are R, with the primary key K.
 type TableSpec[K, R any] struct {
-	// ID and Name are stored, so they never change. ID 0 is this package's.
+	// ID and Name are stored, so they never change. IDs 0 and 255 are this package's.
 	ID   byte
 	Name string
 	// Key visits the key columns and Values the others.

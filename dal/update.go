@@ -49,6 +49,9 @@ type job struct {
 	// inOrder asks for a statement for each lock, which cannot deadlock with
 	// another transaction that does the same.
 	inOrder bool
+	// unmarked asks for a commit with no marker, for which the store has no room. If
+	// its outcome is unknown, it stays so.
+	unmarked bool
 
 	// err is the operation's own outcome. It stands if batchErr is nil.
 	err       error
@@ -75,6 +78,7 @@ func (r *Runner) update(ctx context.Context, op func(*Tx) error, readOnly bool) 
 		if err := ctx.Err(); err != nil {
 			return err
 		}
+		seen := r.reserve.changes.Load()
 		if j.batchErr, j.batchSize = r.learn(j), 1; j.batchErr == nil {
 			r.writes.do(j)
 		}
@@ -97,6 +101,13 @@ func (r *Runner) update(ctx context.Context, op func(*Tx) error, readOnly bool) 
 				return err
 			}
 			outages++
+		case errors.Is(err, ErrFull) && r.local == nil && !j.unmarked:
+			again, drawErr := r.reserve.draw(r.ctx, seen)
+			if drawErr != nil || !wait.pause(ctx) {
+				return errors.Join(err, drawErr)
+			}
+			// With the reserve gone, what adds no row can still make room.
+			j.unmarked = !again
 		case j.batchSize > 1:
 			j.limit = j.batchSize / 2 // Halving singles out the job at fault.
 		default:

@@ -1,8 +1,10 @@
 package ndbschema
 
 import (
+	"cmp"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -23,8 +25,9 @@ func TestLayoutsAreThoseOfTheVersion(t *testing.T) {
 		return strings.Join(words, " ")
 	}
 	var got strings.Builder
-	for i, l := range Layouts() {
-		if int(l.ID) != i {
+	byID := func(a, b *dal.Layout) int { return cmp.Compare(a.ID, b.ID) }
+	for i, l := range slices.SortedFunc(slices.Values(Layouts()), byID) {
+		if int(l.ID) != i && !slices.Contains(dal.Layouts(), l) {
 			t.Errorf("table %s has the ID %d, and is number %d", l.Name, l.ID, i)
 		}
 		fmt.Fprintf(&got, "%d %s (%s) %s\n", l.ID, l.Name, columns(l.Key), columns(l.Values))

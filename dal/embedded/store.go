@@ -46,6 +46,8 @@ type Options struct {
 type Store struct {
 	db      *pebble.DB
 	dirLock io.Closer
+	fs      vfs.FS
+	dir     string
 	// By table ID: whether there is such a table, and whether its partitions can
 	// have several rows.
 	tables, partitioned [256]bool
@@ -89,6 +91,8 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 	s := &Store{
 		db:         db,
 		dirLock:    dirLock,
+		fs:         cmp.Or(opts.FS, vfs.Default),
+		dir:        dir,
 		writer:     make(chan struct{}, 1),
 		rows:       newCache[dal.Row](cacheSize - blockCacheSize - partitionCacheSize),
 		partitions: newCache[packedEntries](partitionCacheSize),
