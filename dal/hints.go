@@ -66,6 +66,9 @@ func (h *hints) set(t *table, key Key, row Row) { h.update(t, key, row, false) }
 func (h *hints) setLocked(t *table, key Key, row Row) { h.update(t, key, row, true) }
 
 func (h *hints) update(t *table, key Key, row Row, locked bool) {
+	if t.seldomFound {
+		return
+	}
 	s := h.lockShard(key)
 	defer s.mu.Unlock()
 	entry, known := s.get(key)

@@ -22,6 +22,9 @@ type TableSpec[K, R any] struct {
 	// change. Reads take those from hints and then check them, so such a row must
 	// never return to an earlier value: give it a version.
 	IsAncestor func(*R) bool
+	// SeldomFound says that nearly every read by key finds nothing. An update then
+	// reads such a row only under its lock, and it is never kept as a hint.
+	SeldomFound bool
 }
 
 // A Guard is a [Table] in the role of [TableSpec.Guard].
@@ -38,9 +41,10 @@ type Table[K, R any] struct {
 
 // table is what the runner knows of a [Table].
 type table struct {
-	layout  Layout
-	guard   *table
-	isGuard bool
+	layout      Layout
+	guard       *table
+	isGuard     bool
+	seldomFound bool
 	// isAncestor is nil for a table that has no ancestors.
 	isAncestor func(Row) bool
 }
@@ -49,6 +53,7 @@ type table struct {
 func NewTable[K, R any](spec TableSpec[K, R]) *Table[K, R] {
 	t := &Table[K, R]{spec: spec}
 	t.layout = Layout{ID: spec.ID, Name: spec.Name, Key: describe(spec.Key), Values: describe(spec.Values)}
+	t.seldomFound = spec.SeldomFound
 	if spec.Guard != nil {
 		t.guard = spec.Guard.untyped()
 		t.guard.isGuard = true

@@ -45,6 +45,9 @@ func (tx *Tx) RequireLocks() error {
 	return nil
 }
 
+// ReadOnly reports whether the operation is a [View].
+func (tx *Tx) ReadOnly() bool { return tx.readOnly }
+
 // Discard drops what the operation has written so far. What it has read stays
 // locked.
 func (tx *Tx) Discard() { tx.writes.reset() }

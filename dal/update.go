@@ -142,6 +142,9 @@ type guessedReads struct {
 }
 
 func (g *guessedReads) get(t *table, key Key) (Row, error) {
+	if t.seldomFound {
+		return Missing, nil
+	}
 	if h, ok := g.runner.hints.get(key); ok {
 		return h.row, nil
 	}

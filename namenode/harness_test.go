@@ -42,7 +42,7 @@ func newCluster(t *testing.T, store dal.Store) *cluster {
 	c.opts = Options{
 		Log:      quietLog(),
 		Now:      func() time.Time { return time.Now().Add(time.Duration(c.skew.Load())) },
-		Settings: map[string]string{"dfs.namenode.rpc-address": "127.0.0.1:0"},
+		Settings: map[string]string{"dfs.namenode.rpc-address": "127.0.0.1:0", "herdfs.namenode.drain.time": "0"},
 		store:    lend(store),
 	}
 	must(t, Format(t.Context(), c.opts))

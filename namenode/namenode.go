@@ -1,7 +1,7 @@
 // Package namenode serves a namespace to Hadoop's clients and datanodes.
 //
 // A namenode keeps nothing that matters: the namespace is in its store, and the
-// process may be killed at any moment.
+// process may be killed at any moment. Any number may serve one store at once.
 package namenode
 
 import (
@@ -9,6 +9,8 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
+	"strconv"
 	"sync"
 	"time"
 
@@ -16,15 +18,16 @@ import (
 
 	"herdfs/dal"
 	"herdfs/hadooprpc"
-	"herdfs/internal/host"
-	"herdfs/internal/logging"
 	"herdfs/internal/stores"
 	"herdfs/namenode/internal/service"
-	"herdfs/ndbschema"
 )
 
-// drainTimeout is how long Close lets the calls in flight finish.
-const drainTimeout = 15 * time.Second
+const (
+	// finishTimeout is how long Close lets the calls in flight finish.
+	finishTimeout = 15 * time.Second
+	// leaveTimeout is how long it tries to tell the other namenodes.
+	leaveTimeout = 2 * time.Second
+)
 
 // Options say how to format or start a namenode.
 type Options struct {
@@ -34,6 +37,11 @@ type Options struct {
 	Settings map[string]string
 	// Log is logrus's standard logger by default.
 	Log logrus.FieldLogger
+
+	// Beside, if set, is a running namenode whose store this one shares, whatever the
+	// settings name. Only so can two namenodes use an embedded store. They may be
+	// closed in any order.
+	Beside *Node
 
 	// Now, Listen and Dial stand in for the machine's wall clock and network, if
 	// they are set.
@@ -45,52 +53,6 @@ type Options struct {
 	store dal.Store
 }
 
-// An environment is what both formatting and serving begin with.
-type environment struct {
-	settings settings
-	host     host.Host
-	log      logrus.FieldLogger
-	store    dal.Store
-	runner   *dal.Runner
-}
-
-// openEnvironment creates a store only if it is told to, so that a mistyped path
-// or a disk that is not mounted leaves nothing behind.
-func openEnvironment(ctx context.Context, opts Options, create bool) (env *environment, err error) {
-	env = &environment{log: opts.Log, host: host.Host{Now: opts.Now, Listen: opts.Listen, Dial: opts.Dial}.OrReal()}
-	if env.log == nil {
-		env.log = logrus.StandardLogger()
-	}
-	if env.settings, err = readSettings(opts); err != nil {
-		return nil, err
-	}
-	if env.store = opts.store; env.store == nil {
-		if !create && stores.Absent(env.settings.store) {
-			return nil, env.storeIs(ErrNotFormatted)
-		}
-		env.store, err = stores.Open(ctx, env.settings.store, ndbschema.Layouts(),
-			stores.Options{Log: env.log, Dial: env.host.Dial, CacheSize: env.settings.cacheSize})
-		if err != nil {
-			return nil, err
-		}
-	}
-	env.runner = dal.NewRunner(env.store, dal.Options{
-		BatchSize:  env.settings.batchSize,
-		Now:        env.host.Now,
-		OnConflict: func(err error) { env.log.WithError(err).Warn(logging.Conflict) },
-	})
-	return env, nil
-}
-
-func (env *environment) storeIs(state error) error {
-	return fmt.Errorf("the store %s is %w", stores.Redact(env.settings.store), state)
-}
-
-func (env *environment) close() error {
-	env.runner.Close()
-	return env.store.Close()
-}
-
 // A Node is a running namenode.
 type Node struct {
 	env    *environment
@@ -98,9 +60,28 @@ type Node struct {
 	server *hadooprpc.Server
 	addr   string
 
-	stopChores context.CancelFunc
-	running    sync.WaitGroup
-	close      func() error
+	// Heartbeats go on while the rest stops, for the calls that need the seat.
+	chores, heartbeats group
+	serving            sync.WaitGroup
+	close              func() error
+}
+
+// A group is goroutines that are told to stop together. The zero value is empty.
+type group struct {
+	sync.WaitGroup
+	cancels []context.CancelFunc
+}
+
+func (g *group) start(ctx context.Context, run func(context.Context)) {
+	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	g.cancels = append(g.cancels, cancel)
+	g.Go(func() { run(ctx) })
+}
+
+func (g *group) cancel() {
+	for _, cancel := range g.cancels {
+		cancel()
+	}
 }
 
 // Start opens a formatted store and serves it. ctx bounds only the start.
@@ -111,16 +92,11 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	}
 	n := &Node{env: env, server: hadooprpc.NewServer(hadooprpc.ServerOptions{Log: env.log, MaxFrame: env.settings.maxFrame})}
 	n.close = sync.OnceValue(n.shutDown)
-	choresCtx, stopChores := context.WithCancel(context.WithoutCancel(ctx))
-	n.stopChores = stopChores
-	if err := n.start(ctx); err != nil {
-		return nil, errors.Join(err, n.Close())
-	}
-	for _, c := range n.parts.Chores() {
-		n.running.Go(func() { c.Run(choresCtx, env.log) })
-	}
 	for _, key := range env.settings.ignored {
 		env.log.WithField("key", key).Warn("HerdFS does not honour this setting yet")
+	}
+	if err := n.start(ctx); err != nil {
+		return nil, errors.Join(err, n.Close())
 	}
 	env.log.WithFields(logrus.Fields{"addr": n.addr, "store": stores.Redact(env.settings.store)}).Info("namenode started")
 	return n, nil
@@ -132,39 +108,78 @@ func (n *Node) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if n.parts, err = service.Assemble(ctx, env.settings.Settings, *cluster, env.runner, env.host.Now, env.log); err != nil {
+	if n.parts, err = service.Assemble(ctx, env.settings.Settings, *cluster, env.runner, env.newRunner, env.host.Now, env.log); err != nil {
 		return err
 	}
 	n.parts.Register(n.server)
-	if n.addr, err = n.listen(ctx, env.settings.rpcAddr); err == nil && env.settings.serviceAddr != "" {
-		_, err = n.listen(ctx, env.settings.serviceAddr)
+	// Holding the port comes first: it shows that the last namenode here is dead.
+	listeners, err := n.listen(ctx)
+	if err == nil {
+		n.addr = listeners[0].Addr().String()
+		err = n.parts.Member().Join(ctx, memberAddress(listeners[0].Addr()), env.sole)
 	}
-	return err
+	if err != nil {
+		for _, listener := range listeners {
+			_ = listener.Close()
+		}
+		return err
+	}
+	n.heartbeats.start(ctx, n.parts.Member().Run)
+	for _, c := range n.parts.Chores() {
+		n.chores.start(ctx, func(ctx context.Context) { c.Run(ctx, env.log) })
+	}
+	for _, listener := range listeners {
+		n.serving.Go(func() {
+			if err := n.server.Serve(listener); err != nil {
+				env.log.WithError(err).WithField("addr", listener.Addr().String()).Error("no longer accepting connections")
+			}
+		})
+	}
+	return nil
 }
 
-func (n *Node) listen(ctx context.Context, addr string) (bound string, err error) {
-	listener, err := n.env.host.Listen(ctx, addr)
-	if err != nil {
-		return "", fmt.Errorf("namenode: %w", err)
+// listen returns the listeners that it opened, even with an error. The clients'
+// comes first.
+func (n *Node) listen(ctx context.Context) (listeners []net.Listener, err error) {
+	addrs := []string{n.env.settings.rpcAddr}
+	if addr := n.env.settings.serviceAddr; addr != "" {
+		addrs = append(addrs, addr)
 	}
-	n.running.Go(func() {
-		if err := n.server.Serve(listener); err != nil {
-			n.env.log.WithError(err).WithField("addr", addr).Error("no longer accepting connections")
+	for _, addr := range addrs {
+		listener, err := n.env.host.Listen(ctx, addr)
+		if err != nil {
+			return listeners, fmt.Errorf("namenode: %w", err)
 		}
-	})
-	return listener.Addr().String(), nil
+		listeners = append(listeners, listener)
+	}
+	return listeners, nil
+}
+
+// memberAddress tells this namenode from those of other machines, which a wildcard
+// would not.
+func memberAddress(bound net.Addr) string {
+	if tcp, ok := bound.(*net.TCPAddr); ok && tcp.IP.IsUnspecified() {
+		if name, err := os.Hostname(); err == nil {
+			return net.JoinHostPort(name, strconv.Itoa(tcp.Port))
+		}
+	}
+	return bound.String()
 }
 
 // Addr returns the host:port on which clients are served.
 func (n *Node) Addr() string { return n.addr }
 
-// Close answers the calls in flight, stops, and releases the store. It may be
-// called again.
+// Close sends clients to the other namenodes, if there are any, answers the calls
+// in flight, leaves the cluster, and releases the store. It may be called again.
 func (n *Node) Close() error { return n.close() }
 
 func (n *Node) shutDown() error {
-	n.stopChores()
-	ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
+	if n.parts == nil {
+		return errors.Join(n.server.Shutdown(context.Background()), n.env.close())
+	}
+	n.parts.Drain()
+	n.chores.cancel()
+	ctx, cancel := context.WithTimeout(context.Background(), finishTimeout)
 	defer cancel()
 	if err := n.server.Shutdown(ctx); err != nil {
 		n.env.log.WithError(err).Warn("cutting off the calls that are still running")
@@ -172,9 +187,23 @@ func (n *Node) shutDown() error {
 	// Nothing waits on the store after this, so the rest is brief.
 	n.env.runner.Close()
 	err := n.server.Shutdown(context.Background())
-	n.running.Wait()
-	if n.parts != nil {
-		n.parts.Wait()
-	}
+	n.serving.Wait()
+	n.chores.Wait()
+	n.parts.Wait()
+	n.leave()
 	return errors.Join(err, n.env.close())
+}
+
+// leave is a courtesy: a namenode that cannot tell the others is evicted.
+func (n *Node) leave() {
+	member := n.parts.Member()
+	defer member.Close()
+	defer time.AfterFunc(leaveTimeout, member.Close).Stop()
+	n.heartbeats.cancel()
+	n.heartbeats.Wait()
+	ctx, cancel := context.WithTimeout(context.Background(), leaveTimeout)
+	defer cancel()
+	if err := member.Leave(ctx); err != nil {
+		n.env.log.WithError(err).Warn("cannot tell the other namenodes that this one is leaving")
+	}
 }

@@ -119,7 +119,8 @@ func TestLeaseLapses(t *testing.T) {
 
 func TestRenewalsAreThrottledAndSwept(t *testing.T) {
 	eachCluster(t, func(t *testing.T, c *cluster) {
-		s := c.session()
+		node := c.start(nil)
+		s := script.NewSession(t, node.Addr())
 		s.Run("renew")
 		first := *rows(c, ndbschema.Holders)[0]
 		c.advance(time.Second)
@@ -128,6 +129,7 @@ func TestRenewalsAreThrottledAndSwept(t *testing.T) {
 			t.Errorf("a renewal a second later wrote %+v over %+v", again, first)
 		}
 		c.advance(2 * time.Hour)
+		must(t, node.Close())
 		c.start(nil)
 		eventually(t, "the silent holder to be forgotten", func() bool { return len(rows(c, ndbschema.Holders)) == 0 })
 	})

@@ -14,6 +14,7 @@ import (
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/datanodes"
+	"herdfs/namenode/internal/members"
 	"herdfs/namenode/internal/namespace"
 	"herdfs/namenode/internal/service"
 	"herdfs/namenode/internal/topology"
@@ -54,6 +55,9 @@ func readSettings(opts Options) (s settings, err error) {
 	s.Timeouts = readTimeouts(r)
 	s.DeletionsPerHeartbeat = r.Int("dfs.block.invalidate.limit", 1000, 1, 10_000)
 	s.ReportWait = r.Duration("herdfs.namenode.report.wait", 10*time.Second, time.Millisecond)
+	s.Heartbeats = readHeartbeats(r)
+	s.DrainTime = r.Duration("herdfs.namenode.drain.time", 2*time.Second, time.Millisecond)
+	s.RetryExpiry = time.Millisecond * time.Duration(r.Int("dfs.namenode.retrycache.expirytime.millis", 600_000, 100, math.MaxInt32))
 	for _, key := range []string{"dfs.hosts", "dfs.hosts.exclude", "hadoop.security.group.mapping"} {
 		if r.Has(key) {
 			s.ignored = append(s.ignored, key)
@@ -92,6 +96,7 @@ func readLimits(r *config.Reader) namespace.Limits {
 		MaxReplication:   int64(r.Int("dfs.replication.max", 512, 1, math.MaxInt16)),
 		MinBlockSize:     r.Size("dfs.namenode.fs-limits.min-block-size", 1<<20, 0, math.MaxInt64),
 		BlocksPerFile:    int64(r.Int("dfs.namenode.fs-limits.max-blocks-per-file", 10_000, 1, math.MaxInt32)),
+		InlineSubtree:    r.Int("herdfs.namenode.subtree.inline.limit", 1000, 0, 10_000),
 	}
 }
 
@@ -163,6 +168,18 @@ func readTopology(r *config.Reader) (resolver topology.Resolver) {
 		r.Fail(key, err)
 	}
 	return resolver
+}
+
+func readHeartbeats(r *config.Reader) members.Timing {
+	const keyInterval, keyTimeout = "herdfs.namenode.heartbeat.interval", "herdfs.namenode.heartbeat.timeout"
+	timing := members.Timing{Interval: r.Duration(keyInterval, 500*time.Millisecond, time.Millisecond)}
+	if timing.Interval < time.Millisecond {
+		r.Fail(keyInterval, errors.New("it must be at least 1ms"))
+	}
+	if timing.Timeout = r.Duration(keyTimeout, 4*timing.Interval, time.Millisecond); timing.Timeout < 2*timing.Interval {
+		r.Fail(keyTimeout, fmt.Errorf("%v is less than twice %s, %v", timing.Timeout, keyInterval, timing.Interval))
+	}
+	return timing
 }
 
 func readTimeouts(r *config.Reader) datanodes.Timeouts {

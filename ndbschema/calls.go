@@ -26,9 +26,10 @@ type Call struct {
 // Calls is the retry cache. It needs no guard: of two transactions that both find
 // a call missing, the second fails on the duplicate key.
 var Calls = dal.NewTable(dal.TableSpec[CallKey, Call]{
-	ID:    21,
-	Name:  "retry_cache",
-	KeyOf: func(r *Call) *CallKey { return &r.CallKey },
+	ID:          21,
+	Name:        "retry_cache",
+	SeldomFound: true,
+	KeyOf:       func(r *Call) *CallKey { return &r.CallKey },
 	Key: func(k *CallKey, c *dal.Columns) {
 		c.Int("client_high", &k.ClientHigh)
 		c.Int("client_low", &k.ClientLow)

@@ -85,6 +85,65 @@ func (SafeModeAction) EnumDescriptor() ([]byte, []int) {
 	return file_internal_hdfspb_cluster_proto_rawDescGZIP(), []int{0}
 }
 
+type HAServiceState int32
+
+const (
+	HAServiceState_INITIALIZING HAServiceState = 0
+	HAServiceState_ACTIVE       HAServiceState = 1
+	HAServiceState_STANDBY      HAServiceState = 2
+)
+
+// Enum value maps for HAServiceState.
+var (
+	HAServiceState_name = map[int32]string{
+		0: "INITIALIZING",
+		1: "ACTIVE",
+		2: "STANDBY",
+	}
+	HAServiceState_value = map[string]int32{
+		"INITIALIZING": 0,
+		"ACTIVE":       1,
+		"STANDBY":      2,
+	}
+)
+
+func (x HAServiceState) Enum() *HAServiceState {
+	p := new(HAServiceState)
+	*p = x
+	return p
+}
+
+func (x HAServiceState) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (HAServiceState) Descriptor() protoreflect.EnumDescriptor {
+	return file_internal_hdfspb_cluster_proto_enumTypes[1].Descriptor()
+}
+
+func (HAServiceState) Type() protoreflect.EnumType {
+	return &file_internal_hdfspb_cluster_proto_enumTypes[1]
+}
+
+func (x HAServiceState) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Do not use.
+func (x *HAServiceState) UnmarshalJSON(b []byte) error {
+	num, err := protoimpl.X.UnmarshalJSONEnum(x.Descriptor(), b)
+	if err != nil {
+		return err
+	}
+	*x = HAServiceState(num)
+	return nil
+}
+
+// Deprecated: Use HAServiceState.Descriptor instead.
+func (HAServiceState) EnumDescriptor() ([]byte, []int) {
+	return file_internal_hdfspb_cluster_proto_rawDescGZIP(), []int{1}
+}
+
 // FsServerDefaults holds the settings that clients take from the namenode. The
 // trash interval is in minutes.
 type FsServerDefaults struct {
@@ -601,6 +660,86 @@ func (*MsyncResponse) Descriptor() ([]byte, []int) {
 	return file_internal_hdfspb_cluster_proto_rawDescGZIP(), []int{8}
 }
 
+type HAServiceStateRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HAServiceStateRequest) Reset() {
+	*x = HAServiceStateRequest{}
+	mi := &file_internal_hdfspb_cluster_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HAServiceStateRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HAServiceStateRequest) ProtoMessage() {}
+
+func (x *HAServiceStateRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_cluster_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HAServiceStateRequest.ProtoReflect.Descriptor instead.
+func (*HAServiceStateRequest) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_cluster_proto_rawDescGZIP(), []int{9}
+}
+
+type HAServiceStateResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	State         *HAServiceState        `protobuf:"varint,1,req,name=state,enum=herdfs.hdfs.HAServiceState" json:"state,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HAServiceStateResponse) Reset() {
+	*x = HAServiceStateResponse{}
+	mi := &file_internal_hdfspb_cluster_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HAServiceStateResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HAServiceStateResponse) ProtoMessage() {}
+
+func (x *HAServiceStateResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_cluster_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HAServiceStateResponse.ProtoReflect.Descriptor instead.
+func (*HAServiceStateResponse) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_cluster_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *HAServiceStateResponse) GetState() HAServiceState {
+	if x != nil && x.State != nil {
+		return *x.State
+	}
+	return HAServiceState_INITIALIZING
+}
+
 // The empty response means that security is off.
 type GetDelegationTokenRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -611,7 +750,7 @@ type GetDelegationTokenRequest struct {
 
 func (x *GetDelegationTokenRequest) Reset() {
 	*x = GetDelegationTokenRequest{}
-	mi := &file_internal_hdfspb_cluster_proto_msgTypes[9]
+	mi := &file_internal_hdfspb_cluster_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -623,7 +762,7 @@ func (x *GetDelegationTokenRequest) String() string {
 func (*GetDelegationTokenRequest) ProtoMessage() {}
 
 func (x *GetDelegationTokenRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_cluster_proto_msgTypes[9]
+	mi := &file_internal_hdfspb_cluster_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -636,7 +775,7 @@ func (x *GetDelegationTokenRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetDelegationTokenRequest.ProtoReflect.Descriptor instead.
 func (*GetDelegationTokenRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_cluster_proto_rawDescGZIP(), []int{9}
+	return file_internal_hdfspb_cluster_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *GetDelegationTokenRequest) GetRenewer() string {
@@ -654,7 +793,7 @@ type GetDelegationTokenResponse struct {
 
 func (x *GetDelegationTokenResponse) Reset() {
 	*x = GetDelegationTokenResponse{}
-	mi := &file_internal_hdfspb_cluster_proto_msgTypes[10]
+	mi := &file_internal_hdfspb_cluster_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -666,7 +805,7 @@ func (x *GetDelegationTokenResponse) String() string {
 func (*GetDelegationTokenResponse) ProtoMessage() {}
 
 func (x *GetDelegationTokenResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_cluster_proto_msgTypes[10]
+	mi := &file_internal_hdfspb_cluster_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -679,7 +818,7 @@ func (x *GetDelegationTokenResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetDelegationTokenResponse.ProtoReflect.Descriptor instead.
 func (*GetDelegationTokenResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_cluster_proto_rawDescGZIP(), []int{10}
+	return file_internal_hdfspb_cluster_proto_rawDescGZIP(), []int{12}
 }
 
 var File_internal_hdfspb_cluster_proto protoreflect.FileDescriptor
@@ -720,7 +859,10 @@ const file_internal_hdfspb_cluster_proto_rawDesc = "" +
 	"\x13SetSafeModeResponse\x12\x16\n" +
 	"\x06result\x18\x01 \x02(\bR\x06result\"\x0e\n" +
 	"\fMsyncRequest\"\x0f\n" +
-	"\rMsyncResponse\"5\n" +
+	"\rMsyncResponse\"\x17\n" +
+	"\x15HAServiceStateRequest\"K\n" +
+	"\x16HAServiceStateResponse\x121\n" +
+	"\x05state\x18\x01 \x02(\x0e2\x1b.herdfs.hdfs.HAServiceStateR\x05state\"5\n" +
 	"\x19GetDelegationTokenRequest\x12\x18\n" +
 	"\arenewer\x18\x01 \x02(\tR\arenewer\"\x1c\n" +
 	"\x1aGetDelegationTokenResponse*c\n" +
@@ -728,7 +870,12 @@ const file_internal_hdfspb_cluster_proto_rawDesc = "" +
 	"\x0eSAFEMODE_LEAVE\x10\x01\x12\x12\n" +
 	"\x0eSAFEMODE_ENTER\x10\x02\x12\x10\n" +
 	"\fSAFEMODE_GET\x10\x03\x12\x17\n" +
-	"\x13SAFEMODE_FORCE_EXIT\x10\x04B\x18Z\x16herdfs/internal/hdfspb"
+	"\x13SAFEMODE_FORCE_EXIT\x10\x04*;\n" +
+	"\x0eHAServiceState\x12\x10\n" +
+	"\fINITIALIZING\x10\x00\x12\n" +
+	"\n" +
+	"\x06ACTIVE\x10\x01\x12\v\n" +
+	"\aSTANDBY\x10\x02B\x18Z\x16herdfs/internal/hdfspb"
 
 var (
 	file_internal_hdfspb_cluster_proto_rawDescOnce sync.Once
@@ -742,32 +889,36 @@ func file_internal_hdfspb_cluster_proto_rawDescGZIP() []byte {
 	return file_internal_hdfspb_cluster_proto_rawDescData
 }
 
-var file_internal_hdfspb_cluster_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_internal_hdfspb_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_internal_hdfspb_cluster_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_internal_hdfspb_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_internal_hdfspb_cluster_proto_goTypes = []any{
 	(SafeModeAction)(0),                // 0: herdfs.hdfs.SafeModeAction
-	(*FsServerDefaults)(nil),           // 1: herdfs.hdfs.FsServerDefaults
-	(*GetServerDefaultsRequest)(nil),   // 2: herdfs.hdfs.GetServerDefaultsRequest
-	(*GetServerDefaultsResponse)(nil),  // 3: herdfs.hdfs.GetServerDefaultsResponse
-	(*GetFsStatusRequest)(nil),         // 4: herdfs.hdfs.GetFsStatusRequest
-	(*GetFsStatsResponse)(nil),         // 5: herdfs.hdfs.GetFsStatsResponse
-	(*SetSafeModeRequest)(nil),         // 6: herdfs.hdfs.SetSafeModeRequest
-	(*SetSafeModeResponse)(nil),        // 7: herdfs.hdfs.SetSafeModeResponse
-	(*MsyncRequest)(nil),               // 8: herdfs.hdfs.MsyncRequest
-	(*MsyncResponse)(nil),              // 9: herdfs.hdfs.MsyncResponse
-	(*GetDelegationTokenRequest)(nil),  // 10: herdfs.hdfs.GetDelegationTokenRequest
-	(*GetDelegationTokenResponse)(nil), // 11: herdfs.hdfs.GetDelegationTokenResponse
-	(ChecksumType)(0),                  // 12: herdfs.hdfs.ChecksumType
+	(HAServiceState)(0),                // 1: herdfs.hdfs.HAServiceState
+	(*FsServerDefaults)(nil),           // 2: herdfs.hdfs.FsServerDefaults
+	(*GetServerDefaultsRequest)(nil),   // 3: herdfs.hdfs.GetServerDefaultsRequest
+	(*GetServerDefaultsResponse)(nil),  // 4: herdfs.hdfs.GetServerDefaultsResponse
+	(*GetFsStatusRequest)(nil),         // 5: herdfs.hdfs.GetFsStatusRequest
+	(*GetFsStatsResponse)(nil),         // 6: herdfs.hdfs.GetFsStatsResponse
+	(*SetSafeModeRequest)(nil),         // 7: herdfs.hdfs.SetSafeModeRequest
+	(*SetSafeModeResponse)(nil),        // 8: herdfs.hdfs.SetSafeModeResponse
+	(*MsyncRequest)(nil),               // 9: herdfs.hdfs.MsyncRequest
+	(*MsyncResponse)(nil),              // 10: herdfs.hdfs.MsyncResponse
+	(*HAServiceStateRequest)(nil),      // 11: herdfs.hdfs.HAServiceStateRequest
+	(*HAServiceStateResponse)(nil),     // 12: herdfs.hdfs.HAServiceStateResponse
+	(*GetDelegationTokenRequest)(nil),  // 13: herdfs.hdfs.GetDelegationTokenRequest
+	(*GetDelegationTokenResponse)(nil), // 14: herdfs.hdfs.GetDelegationTokenResponse
+	(ChecksumType)(0),                  // 15: herdfs.hdfs.ChecksumType
 }
 var file_internal_hdfspb_cluster_proto_depIdxs = []int32{
-	12, // 0: herdfs.hdfs.FsServerDefaults.checksum_type:type_name -> herdfs.hdfs.ChecksumType
-	1,  // 1: herdfs.hdfs.GetServerDefaultsResponse.server_defaults:type_name -> herdfs.hdfs.FsServerDefaults
+	15, // 0: herdfs.hdfs.FsServerDefaults.checksum_type:type_name -> herdfs.hdfs.ChecksumType
+	2,  // 1: herdfs.hdfs.GetServerDefaultsResponse.server_defaults:type_name -> herdfs.hdfs.FsServerDefaults
 	0,  // 2: herdfs.hdfs.SetSafeModeRequest.action:type_name -> herdfs.hdfs.SafeModeAction
-	3,  // [3:3] is the sub-list for method output_type
-	3,  // [3:3] is the sub-list for method input_type
-	3,  // [3:3] is the sub-list for extension type_name
-	3,  // [3:3] is the sub-list for extension extendee
-	0,  // [0:3] is the sub-list for field type_name
+	1,  // 3: herdfs.hdfs.HAServiceStateResponse.state:type_name -> herdfs.hdfs.HAServiceState
+	4,  // [4:4] is the sub-list for method output_type
+	4,  // [4:4] is the sub-list for method input_type
+	4,  // [4:4] is the sub-list for extension type_name
+	4,  // [4:4] is the sub-list for extension extendee
+	0,  // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_internal_hdfspb_cluster_proto_init() }
@@ -781,8 +932,8 @@ func file_internal_hdfspb_cluster_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_hdfspb_cluster_proto_rawDesc), len(file_internal_hdfspb_cluster_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   11,
+			NumEnums:      2,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,6 +1,7 @@
 package blocks
 
 import (
+	"slices"
 	"time"
 
 	"herdfs/dal"
@@ -52,8 +53,10 @@ func LoadTail(tx *dal.Tx, file *ndbschema.Inode) (*Tail, error) {
 // are ever incomplete.
 func (t *Tail) MayGrow() bool { return t.Penultimate == nil || t.Penultimate.Complete() }
 
-// Complete reports whether every block of the file is.
-func (t *Tail) Complete() bool { return t.MayGrow() && (t.Last == nil || t.Last.Complete()) }
+// Incomplete returns those of the file's blocks that are not complete.
+func (t *Tail) Incomplete() []*Block {
+	return slices.DeleteFunc([]*Block{t.Penultimate, t.Last}, func(b *Block) bool { return b == nil || b.Complete() })
+}
 
 // Commit fixes the length of the last block. Doing so again is harmless.
 func (t *Tail) Commit(length int64) error {

@@ -25,6 +25,19 @@ func (b Bell) Ring() {
 	}
 }
 
+// A Ringer is told that there is work.
+type Ringer interface{ Ring() }
+
+// Ringers are rung together.
+type Ringers []Ringer
+
+// Ring rings them all.
+func (all Ringers) Ring() {
+	for _, r := range all {
+		r.Ring()
+	}
+}
+
 // A Chore is a job that finds its work in the store, so that it can stop at any
 // moment and be taken up by any namenode.
 type Chore struct {

@@ -23,6 +23,8 @@ type Registry struct {
 	now      func() time.Time
 	timeouts Timeouts
 
+	loading sync.Mutex
+
 	mu sync.RWMutex
 	// nodes is in order of id. It is replaced, never changed, so a [Roster] may
 	// share it.
@@ -37,21 +39,59 @@ func Load(ctx context.Context, runner *dal.Runner, now func() time.Time, timeout
 		runner: runner, now: now, timeouts: timeouts,
 		byUUID: map[string]int64{}, storages: map[ndbschema.StorageKey]ndbschema.Storage{},
 	}
+	return r, r.load(ctx)
+}
+
+// load reads what the store says of the nodes that have not spoken for themselves.
+func (r *Registry) load(ctx context.Context) error {
 	storagesOf := map[int64][]Storage{}
-	for s, err := range ndbschema.Storages.All(ctx, runner) {
+	for s, err := range ndbschema.Storages.All(ctx, r.runner) {
 		if err != nil {
-			return nil, err
+			return err
 		}
-		r.storages[s.StorageKey] = *s
 		storagesOf[s.Datanode] = append(storagesOf[s.Datanode], Storage{Storage: *s})
 	}
-	for d, err := range ndbschema.Datanodes.All(ctx, runner) {
+	for d, err := range ndbschema.Datanodes.All(ctx, r.runner) {
 		if err != nil {
-			return nil, err
+			return err
 		}
-		r.put(&Node{Datanode: *d, Storages: storagesOf[d.ID], Heard: now()})
+		r.adopt(*d, storagesOf[d.ID])
 	}
-	return r, nil
+	return nil
+}
+
+func (r *Registry) adopt(d ndbschema.Datanode, storages []Storage) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	node := Node{Heard: r.now()}
+	if i, known := position(r.nodes, d.ID); known {
+		node = *r.nodes[i]
+	}
+	if node.Beating {
+		return
+	}
+	if !node.Registered {
+		node.Datanode = d
+	}
+	node.Storages = storages
+	for _, s := range storages {
+		r.storages[s.StorageKey] = s.Storage
+	}
+	r.put(&node)
+}
+
+// Learn makes sure that rosters know of the places where replicas are. Those may so
+// far have made themselves known only to other namenodes.
+func (r *Registry) Learn(ctx context.Context, replicas []ndbschema.Replica) error {
+	if r.Roster().knows(replicas) {
+		return nil
+	}
+	r.loading.Lock()
+	defer r.loading.Unlock()
+	if r.Roster().knows(replicas) {
+		return nil
+	}
+	return r.load(ctx)
 }
 
 // Roster returns the datanodes as they are now.

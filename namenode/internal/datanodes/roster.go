@@ -17,7 +17,8 @@ type Node struct {
 	Registered bool
 	// Beating means that it has also sent a heartbeat, so its usage is known.
 	Beating bool
-	// Heard is the time of the last heartbeat, or else of this namenode's start.
+	// Heard is the time of the last heartbeat, or else when this namenode first
+	// knew of the node.
 	Heard time.Time
 	// Transfers is the number of reads and writes that it is serving.
 	Transfers int64
@@ -84,6 +85,14 @@ func (r Roster) Find(id int64) *Node {
 		return r.Nodes[i]
 	}
 	return nil
+}
+
+// knows reports whether the store could tell nothing new of where replicas are.
+func (r Roster) knows(replicas []ndbschema.Replica) bool {
+	return !slices.ContainsFunc(replicas, func(replica ndbschema.Replica) bool {
+		n := r.Find(replica.Datanode)
+		return n == nil || (!n.Beating && n.Storage(replica.Storage) == nil)
+	})
 }
 
 // Dead reports whether n is taken to be gone.

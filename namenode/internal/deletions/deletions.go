@@ -3,6 +3,7 @@ package deletions
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"herdfs/dal"
 	"herdfs/namenode/internal/chore"
 	"herdfs/namenode/internal/datanodes"
+	"herdfs/namenode/internal/owners"
 	"herdfs/ndbschema"
 )
 
@@ -30,49 +32,69 @@ type Order struct {
 	BlockID, Stamp int64
 }
 
-// A Dispatcher gets orders ready for each datanode's next heartbeat. Orders that
-// are lost with it are given again, since a row stays queued until the datanode
-// reports the replica gone.
+// A Dispatcher gets orders ready for the next heartbeat of each datanode that this
+// namenode owns. Orders that are lost with it are given again by the next owner,
+// since a row stays queued until the datanode reports the replica gone.
 type Dispatcher struct {
 	runner *dal.Runner
 	nodes  *datanodes.Registry
+	book   *owners.Book
 	limit  int
 	bell   chore.Bell
 
 	mu    sync.Mutex
-	ready map[int64][]Order // by datanode
+	ready map[int64]prepared // by datanode
+}
+
+// prepared are orders that only one tenure may give.
+type prepared struct {
+	epoch  int64
+	orders []Order
 }
 
 // NewDispatcher returns a Dispatcher that gives at most limit orders in one
 // heartbeat, and rings bell when it wants another round of [Dispatcher.Prepare].
-func NewDispatcher(runner *dal.Runner, nodes *datanodes.Registry, limit int, bell chore.Bell) *Dispatcher {
-	return &Dispatcher{runner: runner, nodes: nodes, limit: limit, bell: bell, ready: map[int64][]Order{}}
+func NewDispatcher(runner *dal.Runner, nodes *datanodes.Registry, book *owners.Book, limit int, bell chore.Bell) *Dispatcher {
+	return &Dispatcher{runner: runner, nodes: nodes, book: book, limit: limit, bell: bell, ready: map[int64]prepared{}}
 }
 
 // Take returns the orders that are ready for a datanode, and forgets them.
-func (d *Dispatcher) Take(datanode int64) []Order {
+func (d *Dispatcher) Take(tenure owners.Tenure) []Order {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	orders := d.ready[datanode]
+	orders := d.readyFor(tenure)
 	if len(orders) > 0 {
-		delete(d.ready, datanode)
+		delete(d.ready, tenure.Datanode)
 		d.bell.Ring()
 	}
 	return orders
+}
+
+func (d *Dispatcher) readyFor(tenure owners.Tenure) []Order {
+	if ready := d.ready[tenure.Datanode]; ready.epoch == tenure.Epoch {
+		return ready.orders
+	}
+	return nil
+}
+
+// A backlog is the first of a datanode's deletions that are due.
+type backlog struct {
+	tenure owners.Tenure
+	keys   []ndbschema.DeletionKey
 }
 
 // Prepare finds orders for each live datanode that has none waiting. One call
 // runs at a time.
 func (d *Dispatcher) Prepare(ctx context.Context) error {
 	roster := d.nodes.Roster()
-	found := make([][]ndbschema.DeletionKey, len(roster.Nodes))
+	found := make([]backlog, len(roster.Nodes))
 	err := forEach(len(found), func(i int) (err error) {
-		if node := roster.Nodes[i]; roster.Live(node) && !d.hasReady(node.ID) {
-			found[i], err = d.findDue(ctx, node.ID, roster.Now)
+		if tenure, owned := d.book.Tenure(roster.Nodes[i].ID); owned && roster.Live(roster.Nodes[i]) && !d.hasReady(tenure) {
+			found[i], err = d.findDue(ctx, tenure, roster.Now)
 		}
 		return err
 	})
-	found = slices.DeleteFunc(found, func(keys []ndbschema.DeletionKey) bool { return len(keys) == 0 })
+	found = slices.DeleteFunc(found, func(b backlog) bool { return len(b.keys) == 0 })
 	if len(found) == 0 || err != nil {
 		return err
 	}
@@ -82,10 +104,14 @@ func (d *Dispatcher) Prepare(ctx context.Context) error {
 		return err
 	}
 	return forEach(len(found), func(i int) error {
-		orders, err := dal.Update(ctx, d.runner, func(tx *dal.Tx) ([]Order, error) { return markOrdered(tx, found[i], roster.Now) })
+		tenure := found[i].tenure
+		orders, err := dal.Update(tenure.Fenced(ctx), d.runner, func(tx *dal.Tx) ([]Order, error) { return found[i].markOrdered(tx, roster.Now) })
+		if errors.Is(err, owners.ErrDisowned) {
+			return nil
+		}
 		d.mu.Lock()
 		defer d.mu.Unlock()
-		d.ready[found[i][0].Datanode] = orders
+		d.ready[tenure.Datanode] = prepared{tenure.Epoch, orders}
 		return err
 	})
 }
@@ -99,48 +125,47 @@ func forEach(n int, do func(i int) error) error {
 	return group.Wait()
 }
 
-func (d *Dispatcher) hasReady(datanode int64) bool {
+func (d *Dispatcher) hasReady(tenure owners.Tenure) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return len(d.ready[datanode]) > 0
+	return len(d.readyFor(tenure)) > 0
 }
 
-func due(deletion *ndbschema.Deletion, now time.Time) bool {
-	return now.Sub(time.UnixMilli(deletion.OrderedAt)).Abs() >= repeatAfter
+func (b backlog) due(deletion *ndbschema.Deletion, now time.Time) bool {
+	return deletion.OrderedIn != b.tenure.Epoch || now.Sub(time.UnixMilli(deletion.OrderedAt)).Abs() >= repeatAfter
 }
 
-// findDue returns the first deletions of a node that are due.
-func (d *Dispatcher) findDue(ctx context.Context, datanode int64, now time.Time) ([]ndbschema.DeletionKey, error) {
-	var keys []ndbschema.DeletionKey
-	for deletion, err := range ndbschema.Deletions.Partition(ctx, d.runner, datanode) {
+func (d *Dispatcher) findDue(ctx context.Context, tenure owners.Tenure, now time.Time) (backlog, error) {
+	b := backlog{tenure: tenure}
+	for deletion, err := range ndbschema.Deletions.Partition(ctx, d.runner, tenure.Datanode) {
 		if err != nil {
-			return nil, err
+			return backlog{}, err
 		}
-		if due(deletion, now) {
-			if keys = append(keys, deletion.DeletionKey); len(keys) == d.limit {
+		if b.due(deletion, now) {
+			if b.keys = append(b.keys, deletion.DeletionKey); len(b.keys) == d.limit {
 				break
 			}
 		}
 	}
-	return keys, nil
+	return b, nil
 }
 
-// markOrdered returns the orders for those of one node's deletions that are still due.
-func markOrdered(tx *dal.Tx, keys []ndbschema.DeletionKey, now time.Time) ([]Order, error) {
-	rows, err := ndbschema.Deletions.GetAll(tx, keys)
+// markOrdered returns the orders for those of the deletions that are still due.
+func (b backlog) markOrdered(tx *dal.Tx, now time.Time) ([]Order, error) {
+	rows, err := ndbschema.Deletions.GetAll(tx, b.keys)
 	if err != nil {
 		return nil, err
 	}
 	var orders []Order
 	var overdue []ndbschema.ReportedKey
 	for _, row := range rows {
-		if row == nil || !due(row, now) {
+		if row == nil || !b.due(row, now) {
 			continue
 		}
 		if row.OrderedAt != 0 && now.Sub(time.UnixMilli(row.CondemnedAt)) > giveUpAfter {
 			overdue = append(overdue, ndbschema.ReportedKey{Storage: row.Storage, BlockID: row.BlockID})
 		}
-		row.OrderedAt = now.UnixMilli()
+		row.OrderedAt, row.OrderedIn = now.UnixMilli(), b.tenure.Epoch
 		ndbschema.Deletions.Put(tx, row)
 		orders = append(orders, Order{row.BlockID, row.Stamp})
 	}
@@ -148,7 +173,7 @@ func markOrdered(tx *dal.Tx, keys []ndbschema.DeletionKey, now time.Time) ([]Ord
 	reported, err := ndbschema.ReportedReplicas.GetAll(tx, overdue)
 	for i, replica := range reported {
 		if replica == nil {
-			ndbschema.Deletions.Delete(tx, ndbschema.DeletionKey{Datanode: keys[0].Datanode, BlockID: overdue[i].BlockID})
+			ndbschema.Deletions.Delete(tx, ndbschema.DeletionKey{Datanode: b.tenure.Datanode, BlockID: overdue[i].BlockID})
 		}
 	}
 	return orders, err

@@ -10,7 +10,7 @@ import (
 // [errors.Is] can test for it.
 type Kind string //nolint:errname // It reads as fault.Kind.
 
-// The kinds of refusal.
+// The kinds of refusal. The retry cache stores their text, so it never changes.
 //
 //nolint:errname // They read as fault.NotFound, like the values of syscall.Errno.
 const (
@@ -31,6 +31,9 @@ const (
 	Unsupported        Kind = "not supported"
 	ForeignDatanode    Kind = "datanode of another cluster"
 	UnregisteredCaller Kind = "datanode is not registered"
+	// These two ask the client to send the call again: to this namenode, or to another.
+	Busy    Kind = "busy"
+	Standby Kind = "standby"
 )
 
 func (k Kind) Error() string { return string(k) }

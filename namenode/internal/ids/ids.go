@@ -22,6 +22,7 @@ var (
 	Blocks    = Series{"block", 1<<30 + 1}
 	Datanodes = Series{"datanode", 1}
 	Storages  = Series{"storage", 1}
+	Namenodes = Series{"namenode", 1}
 )
 
 // Take takes n consecutive ids within tx, and returns the first. All who do so
@@ -79,6 +80,15 @@ func NewPool(runner *dal.Runner, series Series) *Pool {
 	p := &Pool{series: series, runner: runner}
 	p.reserve()
 	return p
+}
+
+// AwaitFirst returns once the first reservation has ended, well or not, or ctx has.
+// Call it before the pool is used.
+func (p *Pool) AwaitFirst(ctx context.Context) {
+	select {
+	case <-p.spare.done:
+	case <-ctx.Done():
+	}
 }
 
 // Take returns the first of n consecutive ids. It may have to wait for the

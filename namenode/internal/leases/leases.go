@@ -96,12 +96,16 @@ func (r *Renewer) Renew(ctx context.Context, holder string) error {
 	return err
 }
 
-// Sweep forgets the clients that have long been silent.
-func (r *Renewer) Sweep(ctx context.Context) error {
+// Forget frees the memory of renewals that no longer spare the store a write.
+func (r *Renewer) Forget() {
 	now := r.now()
 	r.mu.Lock()
+	defer r.mu.Unlock()
 	maps.DeleteFunc(r.written, func(_ string, at time.Time) bool { return now.Sub(at) > writeInterval })
-	r.mu.Unlock()
-	cutoff := now.Add(-forgetAfter).UnixMilli()
+}
+
+// Sweep removes the rows of clients that have long been silent.
+func (r *Renewer) Sweep(ctx context.Context) error {
+	cutoff := r.now().Add(-forgetAfter).UnixMilli()
 	return ndbschema.Holders.Prune(ctx, r.runner, func(h *ndbschema.Holder) bool { return h.RenewedAt < cutoff })
 }

@@ -6,6 +6,7 @@ import (
 	"herdfs/dal"
 	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/retries"
 	"herdfs/ndbschema"
 )
 
@@ -41,11 +42,7 @@ func (ns *Namespace) SetOwner(ctx context.Context, user *access.User, src, owner
 }
 
 func (ns *Namespace) changeOwned(ctx context.Context, user *access.User, src string, change func(*ndbschema.Inode) error) error {
-	return ns.updatePath(ctx, user, src, func(tx *dal.Tx, c *chain) error {
-		inode, err := c.existing()
-		if err != nil {
-			return err
-		}
+	return ns.changeExisting(ctx, user, src, func(tx *dal.Tx, c *chain, inode *ndbschema.Inode) error {
 		if !user.Owns(inode) {
 			return user.OwnerDenial(c.path.String())
 		}
@@ -59,11 +56,7 @@ func (ns *Namespace) changeOwned(ctx context.Context, user *access.User, src str
 
 // SetTimes changes the times that are not [KeepTime].
 func (ns *Namespace) SetTimes(ctx context.Context, user *access.User, src string, modTime, accessTime int64) error {
-	return ns.updatePath(ctx, user, src, func(tx *dal.Tx, c *chain) error {
-		inode, err := c.existing()
-		if err != nil {
-			return err
-		}
+	return ns.changeExisting(ctx, user, src, func(tx *dal.Tx, c *chain, inode *ndbschema.Inode) error {
 		if err := c.checkTarget(access.Write); err != nil {
 			return err
 		}
@@ -95,19 +88,16 @@ func (ns *Namespace) SetReplication(ctx context.Context, user *access.User, src 
 	if err := ns.checkReplication(src, replication); err != nil {
 		return false, err
 	}
-	var isFile bool
-	err := ns.updatePath(ctx, user, src, func(tx *dal.Tx, c *chain) error {
-		if err := c.checkTarget(access.Write); err != nil {
-			return err
-		}
+	answer, err := ns.changePath(ctx, user, src, func(tx *dal.Tx, c *chain) (retries.Answer, error) {
 		file := c.target()
-		if isFile = file != nil && !file.IsDir(); isFile {
-			file.Replication = replication
-			save(tx, file)
+		if err := c.checkTarget(access.Write); err != nil || file == nil || file.IsDir() {
+			return verdict(false), err
 		}
-		return nil
+		file.Replication = replication
+		save(tx, file)
+		return verdict(true), nil
 	})
-	return isFile && err == nil, err
+	return answer.Result == yes, err
 }
 
 func (ns *Namespace) checkReplication(src string, replication int64) error {
@@ -120,16 +110,30 @@ func (ns *Namespace) checkReplication(src string, replication int64) error {
 	return nil
 }
 
-// updatePath runs a write on one path that is expected to exist.
-func (ns *Namespace) updatePath(ctx context.Context, user *access.User, src string, op func(*dal.Tx, *chain) error) error {
+// changeExisting runs a change to the inode at a path.
+func (ns *Namespace) changeExisting(ctx context.Context, user *access.User, src string, op func(*dal.Tx, *chain, *ndbschema.Inode) error) error {
+	_, err := ns.changePath(ctx, user, src, func(tx *dal.Tx, c *chain) (none retries.Answer, _ error) {
+		inode, err := c.existing()
+		if err != nil {
+			return none, err
+		}
+		return none, op(tx, c, inode)
+	})
+	return err
+}
+
+// changePath runs a change on one path that is expected to exist.
+func (ns *Namespace) changePath(
+	ctx context.Context, user *access.User, src string, op func(*dal.Tx, *chain) (retries.Answer, error),
+) (none retries.Answer, err error) {
 	p, err := parsePath(src)
 	if err != nil {
-		return err
+		return none, err
 	}
-	return ns.Runner.Update(ctx, func(tx *dal.Tx) error {
+	return ns.change(ctx, ns.Now(), func(tx *dal.Tx) (retries.Answer, error) {
 		c, err := resolve(tx, user, p)
 		if err != nil {
-			return err
+			return none, err
 		}
 		return op(tx, c)
 	})

@@ -9,6 +9,7 @@ import (
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/leases"
+	"herdfs/namenode/internal/retries"
 	"herdfs/ndbschema"
 )
 
@@ -18,25 +19,30 @@ func (ns *Namespace) Mkdirs(ctx context.Context, user *access.User, src string, 
 	if err != nil {
 		return err
 	}
-	return ns.Runner.Update(ctx, func(tx *dal.Tx) error {
-		c, err := resolveNew(tx, user, b.path)
-		if err != nil {
-			return err
-		}
-		if existing := c.target(); existing != nil {
-			if existing.IsDir() {
-				return nil
-			}
-			return fault.Exists.Errorf("Path is not a directory: %s", c.path)
-		}
-		if err := c.checkAdd(); err != nil {
-			return err
-		}
-		if err := b.addParents(tx, c, mode, createParent); err != nil {
-			return err
-		}
-		return b.addDirectory(tx, c, mode)
+	_, err = ns.change(ctx, b.now, func(tx *dal.Tx) (none retries.Answer, _ error) {
+		return none, b.mkdirs(tx, user, mode, createParent)
 	})
+	return err
+}
+
+func (b builder) mkdirs(tx *dal.Tx, user *access.User, mode int64, createParent bool) error {
+	c, err := resolveNew(tx, user, b.path)
+	if err != nil {
+		return err
+	}
+	if existing := c.target(); existing != nil {
+		if existing.IsDir() {
+			return nil
+		}
+		return fault.Exists.Errorf("Path is not a directory: %s", c.path)
+	}
+	if err := c.checkAdd(); err != nil {
+		return err
+	}
+	if err := b.addParents(tx, c, mode, createParent); err != nil {
+		return err
+	}
+	return b.addDirectory(tx, c, mode)
 }
 
 // A NewFile is a request to create a file.
@@ -61,13 +67,14 @@ func (ns *Namespace) Create(ctx context.Context, user *access.User, req NewFile)
 		return nil, err
 	}
 	var reclaim bool
-	file, err := dal.Update(ctx, ns.Runner, func(tx *dal.Tx) (*ndbschema.Inode, error) {
+	// The answer is the new file's id and group, or 0 if there was a file already.
+	answer, err := ns.change(ctx, b.now, func(tx *dal.Tx) (none retries.Answer, err error) {
 		c, err := resolveNew(tx, user, b.path)
 		if err != nil {
-			return nil, err
+			return none, err
 		}
 		if err := c.checkAdd(); err != nil {
-			return nil, err
+			return none, err
 		}
 		switch old := c.target(); {
 		case old == nil && !req.Create:
@@ -78,7 +85,7 @@ func (ns *Namespace) Create(ctx context.Context, user *access.User, req NewFile)
 			err = fault.Exists.Errorf("%s already exists as a directory", c.path)
 		case !req.Overwrite:
 			// The refusal comes after the commit, which may close the old file.
-			return nil, takeOver(tx, c, req.Holder, b.now)
+			return none, takeOver(tx, c, req.Holder, b.now)
 		default:
 			if err = c.checkTarget(access.Write); err == nil {
 				reclaim, err = destroy(tx, old, b.now)
@@ -86,19 +93,29 @@ func (ns *Namespace) Create(ctx context.Context, user *access.User, req NewFile)
 			}
 		}
 		if err != nil {
-			return nil, err
+			return none, err
 		}
-		return b.addFile(tx, c, req)
+		file := req.inode(b.nextID(c), user.Name, c.lowest.Group, b.now)
+		leases.Grant(tx, file, req.Holder, b.now)
+		return retries.Answer{Result: file.ID, Detail: file.Group}, b.add(tx, c, file)
 	})
 	switch {
 	case err != nil:
 		return nil, err
-	case file == nil:
+	case answer.Result == 0:
 		return nil, fault.Exists.Errorf("%s already exists", b.path)
 	case reclaim:
 		ns.Deleted.Ring()
 	}
-	return &Status{Inode: file}, nil
+	return &Status{Inode: req.inode(answer.Result, user.Name, answer.Detail, answer.At)}, nil
+}
+
+// inode returns the file that req makes, before it has a name or a lease.
+func (req NewFile) inode(id int64, owner, group string, now time.Time) *ndbschema.Inode {
+	return &ndbschema.Inode{
+		ID: id, Type: ndbschema.TypeFile, Mode: req.Mode & access.ModeMask, Owner: owner, Group: group,
+		ModTime: now.UnixMilli(), AccessTime: now.UnixMilli(), Replication: req.Replication, BlockSize: req.BlockSize,
+	}
 }
 
 func (ns *Namespace) checkNewFile(req NewFile) error {
@@ -132,7 +149,7 @@ func takeOver(tx *dal.Tx, c *chain, holder string, now time.Time) error {
 	if err != nil {
 		return err
 	}
-	if !tail.Complete() {
+	if len(tail.Incomplete()) > 0 {
 		return fault.BeingCreated.Errorf(refusal+"%s left it unfinished, and %v: overwrite or delete it",
 			c.path, holder, lease.Holder, fault.Lacking("block recovery"))
 	}
@@ -174,29 +191,17 @@ func (b builder) addParents(tx *dal.Tx, c *chain, mode int64, allowed bool) erro
 }
 
 func (b builder) addDirectory(tx *dal.Tx, c *chain, mode int64) error {
-	dir := b.next(c, ndbschema.TypeDirectory, mode)
+	dir := &ndbschema.Inode{
+		ID: b.nextID(c), Type: ndbschema.TypeDirectory, Mode: mode & access.ModeMask, Owner: c.user.Name, Group: c.lowest.Group,
+	}
 	ndbschema.Directories.Insert(tx, &ndbschema.Directory{ID: dir.ID, ModTime: b.now.UnixMilli()})
 	return b.add(tx, c, dir)
 }
 
-func (b builder) addFile(tx *dal.Tx, c *chain, req NewFile) (*ndbschema.Inode, error) {
-	file := b.next(c, ndbschema.TypeFile, req.Mode)
-	file.ModTime, file.AccessTime = b.now.UnixMilli(), b.now.UnixMilli()
-	file.Replication, file.BlockSize = req.Replication, req.BlockSize
-	leases.Grant(tx, file, req.Holder, b.now)
-	return file, b.add(tx, c, file)
-}
+// nextID returns the id for the first missing name of c.
+func (b builder) nextID(c *chain) int64 { return b.firstID + int64(c.depth) }
 
-// next returns an inode for the first missing name of c. It takes the group of
-// its directory.
-func (b builder) next(c *chain, kind ndbschema.InodeType, mode int64) *ndbschema.Inode {
-	return &ndbschema.Inode{
-		ID: b.firstID + int64(c.depth), Type: kind, Mode: mode & access.ModeMask,
-		Owner: c.user.Name, Group: c.lowest.Group,
-	}
-}
-
-// add stores the inode that next returned, and extends c with it.
+// add stores inode under the first missing name of c, and extends c with it.
 func (b builder) add(tx *dal.Tx, c *chain, inode *ndbschema.Inode) error {
 	if err := b.ns.link(tx, c.lowest, c.path[:c.depth+1], inode, b.now); err != nil {
 		return err

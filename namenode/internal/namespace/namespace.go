@@ -6,12 +6,14 @@
 package namespace
 
 import (
+	"context"
 	"time"
 
 	"herdfs/dal"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/chore"
 	"herdfs/namenode/internal/ids"
+	"herdfs/namenode/internal/members"
 	"herdfs/ndbschema"
 )
 
@@ -23,31 +25,44 @@ type Limits struct {
 	MaxReplication   int64
 	MinBlockSize     int64
 	BlocksPerFile    int64
+	// InlineSubtree is the most entries of a subtree that one transaction checks.
+	InlineSubtree int
 }
 
 // Config is what a [Namespace] works with.
 type Config struct {
 	Runner             *dal.Runner
+	Member             *members.Member
 	InodeIDs, BlockIDs *ids.Pool
 	Now                func() time.Time
 	Limits             Limits
+	// Room refuses if the store is too full for anything but closing and deleting.
+	// It is called inside operations, so it does not wait.
+	Room func() error
+	// Leaving ends when the namenode begins to shut down. A call that is waiting, or
+	// walking a frozen subtree, then fails with its cause.
+	Leaving context.Context
 	// Arrivals tells of finalized replicas. A writer waits for one for up to
 	// ReportWait, since its call races with the datanode's.
 	Arrivals   *blocks.Arrivals
 	ReportWait time.Duration
-	// Deleted is rung when there is work for [Namespace.Reclaim], and Condemned
-	// when there are replicas to delete.
-	Deleted, Condemned chore.Bell
+	// StandIn stores what this namenode has overheard of a block's replicas.
+	StandIn func(context.Context, *ndbschema.Block) error
+	// Deleted is rung when there is work for [Namespace.Reclaim], Abandoned when
+	// there is some for [Namespace.ThawAbandoned], and Condemned when there are
+	// replicas to delete.
+	Deleted, Abandoned, Condemned chore.Ringer
 }
 
 // A Namespace is a directory tree in a store. It keeps nothing of its own, so
 // any number may share one.
 type Namespace struct {
 	Config
+	freezers freezers
 }
 
 // New returns the namespace in a formatted store.
-func New(config Config) *Namespace { return &Namespace{config} }
+func New(config Config) *Namespace { return &Namespace{Config: config} }
 
 // CreateRoot adds the root directory to a new store.
 func CreateRoot(tx *dal.Tx, owner, group string, now time.Time) {

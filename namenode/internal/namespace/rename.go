@@ -8,6 +8,7 @@ import (
 	"herdfs/dal"
 	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/retries"
 	"herdfs/ndbschema"
 )
 
@@ -18,30 +19,36 @@ func (ns *Namespace) Rename(ctx context.Context, user *access.User, src, dst str
 	if err != nil {
 		return false, err
 	}
-	return dal.Update(ctx, ns.Runner, func(tx *dal.Tx) (bool, error) {
-		from, to, err := m.resolve(tx)
-		if err != nil {
-			return false, err
-		}
-		if dir := to.target(); dir != nil && dir.IsDir() && len(from.path) > 0 {
-			to.path = to.path.child(from.path[len(from.path)-1])
-			if err := to.descend(tx); err != nil {
-				return false, err
-			}
-		}
-		if err := checkMove(from, to); err != nil {
-			return false, err
-		}
-		switch {
-		case from.target() == nil || len(from.path) == 0:
-			return false, nil
-		case slices.Equal(from.path, to.path):
-			return true, nil
-		case to.path.isUnder(from.path) || to.target() != nil || to.parent() == nil:
-			return false, nil
-		}
-		return true, m.apply(tx, from, to)
+	answer, err := ns.change(ctx, m.now, func(tx *dal.Tx) (retries.Answer, error) {
+		renamed, err := m.toOrInto(tx)
+		return verdict(renamed), err
 	})
+	return answer.Result == yes, err
+}
+
+func (m move) toOrInto(tx *dal.Tx) (bool, error) {
+	from, to, err := m.resolve(tx, resolve)
+	if err != nil {
+		return false, err
+	}
+	if dir := to.target(); dir != nil && dir.IsDir() && len(from.path) > 0 {
+		to.path = to.path.child(from.path[len(from.path)-1])
+		if err := to.descend(tx); err != nil {
+			return false, err
+		}
+	}
+	if err := checkMove(from, to); err != nil {
+		return false, err
+	}
+	switch {
+	case from.target() == nil || len(from.path) == 0:
+		return false, nil
+	case slices.Equal(from.path, to.path):
+		return true, nil
+	case to.path.isUnder(from.path) || to.target() != nil || to.parent() == nil:
+		return false, nil
+	}
+	return true, m.apply(tx, from, to)
 }
 
 // RenameOptions change what [Namespace.Rename2] allows.
@@ -58,29 +65,34 @@ func (ns *Namespace) Rename2(ctx context.Context, user *access.User, src, dst st
 	if err != nil {
 		return err
 	}
-	reclaim, err := ns.updateRemoving(ctx, func(tx *dal.Tx, checkSubtree subtreeCheck) (reclaim bool, err error) {
-		from, to, err := m.resolve(tx)
+	subtree, resolveSource := removal{ns: ns}, resolve
+	if opts.ToTrash {
+		resolveSource = subtree.resolve
+	}
+	var reclaim bool
+	_, err = subtree.run(ctx, m.now, ns.needingRoom(func(tx *dal.Tx) (none retries.Answer, err error) {
+		from, to, err := m.resolve(tx, resolveSource)
 		if err != nil {
-			return false, err
+			return none, err
 		}
 		if err := checkMove(from, to); err != nil {
-			return false, err
+			return none, err
 		}
 		if opts.ToTrash {
-			if err := checkSubtree(tx, from); err != nil {
-				return false, err
+			if err := subtree.check(tx, from); err != nil {
+				return none, err
 			}
 		}
 		if err := checkExactMove(tx, from, to, opts.Overwrite); err != nil {
-			return false, err
+			return none, err
 		}
 		if old := to.target(); old != nil {
 			if reclaim, err = destroy(tx, old, m.now); err != nil {
-				return false, err
+				return none, err
 			}
 		}
-		return reclaim, m.apply(tx, from, to)
-	})
+		return none, m.apply(tx, from, to)
+	}))
 	if reclaim {
 		ns.Deleted.Ring()
 	}
@@ -139,8 +151,8 @@ func (ns *Namespace) newMove(user *access.User, src, dst string) (m move, err er
 	return m, err
 }
 
-func (m move) resolve(tx *dal.Tx) (from, to *chain, err error) {
-	if from, err = resolve(tx, m.user, m.src); err == nil {
+func (m move) resolve(tx *dal.Tx, source func(*dal.Tx, *access.User, path) (*chain, error)) (from, to *chain, err error) {
+	if from, err = source(tx, m.user, m.src); err == nil {
 		to, err = resolveNew(tx, m.user, m.dst)
 	}
 	return from, to, err

@@ -93,6 +93,9 @@ func (c *chain) descend(tx *dal.Tx) error {
 		}
 		spare = c.above
 		c.push(next)
+		if next.Frozen && !tx.ReadOnly() {
+			return fmt.Errorf("%s: %w", c.path[:c.depth], errFrozen)
+		}
 	}
 	return nil
 }
@@ -144,13 +147,12 @@ func byID(tx *dal.Tx, id int64) (*ndbschema.Inode, error) {
 	var found *ndbschema.Inode
 	for visited := map[int64]bool{}; !visited[id]; {
 		visited[id] = true
-		ref, err := ndbschema.InodeRefs.Get(tx, id)
-		if ref == nil || err != nil {
+		inode, err := entryByID(tx, id)
+		if inode == nil {
 			return nil, err
 		}
-		inode, err := ndbschema.Inodes.Get(tx, ref.Key)
-		if inode == nil || inode.ID != id || err != nil {
-			return nil, err
+		if inode.Frozen && !tx.ReadOnly() {
+			return nil, fmt.Errorf("directory %d: %w", id, errFrozen)
 		}
 		if found == nil {
 			found = inode
@@ -161,4 +163,18 @@ func byID(tx *dal.Tx, id int64) (*ndbschema.Inode, error) {
 		id = inode.Parent
 	}
 	return nil, fmt.Errorf("%w: directory %d is its own ancestor", dal.ErrCorrupt, id)
+}
+
+// entryByID returns the inode with an id, or nil if no directory holds it. That
+// directory may itself have been deleted.
+func entryByID(tx *dal.Tx, id int64) (*ndbschema.Inode, error) {
+	ref, err := ndbschema.InodeRefs.Get(tx, id)
+	if ref == nil {
+		return nil, err
+	}
+	inode, err := ndbschema.Inodes.Get(tx, ref.Key)
+	if inode == nil || inode.ID != id {
+		return nil, err
+	}
+	return inode, nil
 }

@@ -3,6 +3,7 @@ package namespace
 import (
 	"context"
 
+	"herdfs/dal"
 	"herdfs/namenode/internal/access"
 	"herdfs/ndbschema"
 )
@@ -27,7 +28,10 @@ func (ns *Namespace) Summarize(ctx context.Context, user *access.User, src strin
 	if !c.target().IsDir() {
 		return sum, nil
 	}
-	err = ns.walk(ctx, c, func(dir *walkedDir, entries []ndbschema.Inode) error {
+	read := func(pages []dal.Page[ndbschema.InodeKey]) ([][]ndbschema.Inode, error) {
+		return dal.View(ctx, ns.Runner, func(tx *dal.Tx) ([][]ndbschema.Inode, error) { return ndbschema.Inodes.ScanAll(tx, pages) })
+	}
+	err = walk(c.path, c.target(), read, func(dir *walkedDir, entries []ndbschema.Inode) error {
 		if action := access.Read | access.Execute; !user.May(action, dir.inode) {
 			return user.Denial(action, dir.path.String(), dir.inode)
 		}

@@ -1,7 +1,6 @@
 package namespace
 
 import (
-	"context"
 	"slices"
 
 	"herdfs/dal"
@@ -20,11 +19,17 @@ type walkedDir struct {
 	after *ndbschema.InodeKey
 }
 
-// walk calls visit with each page of entries of each directory, from the target of
-// c down. It goes depth first, so memory does not grow with the subtree. It holds
-// no lock, and an entry that moves meanwhile may be seen twice or not at all.
-func (ns *Namespace) walk(ctx context.Context, c *chain, visit func(*walkedDir, []ndbschema.Inode) error) error {
-	stack := []*walkedDir{{path: c.path, inode: c.target()}}
+// A pager reads pages of entries, and a visitor is shown each.
+type (
+	pager   func([]dal.Page[ndbschema.InodeKey]) ([][]ndbschema.Inode, error)
+	visitor func(*walkedDir, []ndbschema.Inode) error
+)
+
+// walk visits each directory from top, which is at p, down. It goes depth first, so
+// memory does not grow with the subtree. Unless that is locked or frozen, an entry
+// that moves meanwhile may be seen twice or not at all.
+func walk(p path, top *ndbschema.Inode, read pager, visit visitor) error {
+	stack := []*walkedDir{{path: p, inode: top}}
 	for len(stack) > 0 {
 		split := max(0, len(stack)-walkWidth)
 		dirs := slices.Clone(stack[split:])
@@ -34,9 +39,7 @@ func (ns *Namespace) walk(ctx context.Context, c *chain, visit func(*walkedDir, 
 		for i, dir := range dirs {
 			pages[i] = dal.Page[ndbschema.InodeKey]{Partition: dir.inode.ID, After: dir.after, Limit: walkPage}
 		}
-		found, err := dal.View(ctx, ns.Runner, func(tx *dal.Tx) ([][]ndbschema.Inode, error) {
-			return ndbschema.Inodes.ScanAll(tx, pages)
-		})
+		found, err := read(pages)
 		if err != nil {
 			return err
 		}

@@ -1,6 +1,7 @@
 package namespace
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -12,9 +13,9 @@ import (
 	"herdfs/ndbschema"
 )
 
-// reportPoll is how often a waiting writer looks for a report that another
-// namenode stored.
-const reportPoll = 200 * time.Millisecond
+// standInAfter is how long a writer leaves it to the datanodes' owners to store
+// their reports.
+const standInAfter = 250 * time.Millisecond
 
 // A Placer chooses the pipeline of a new block. It runs inside an operation, so
 // it has no effects and does not wait.
@@ -34,9 +35,13 @@ func (ns *Namespace) AddBlock(ctx context.Context, w Writer, previous *blocks.Re
 		return NewBlock{}, err
 	}
 	var added NewBlock
-	err = ns.awaitReports(ctx, w, func(now time.Time) error {
-		return ns.updateTail(ctx, w, func(file *ndbschema.Inode, tail *blocks.Tail) error {
+	err = ns.awaitReports(ctx, w, func(now time.Time) (awaited []*blocks.Block, err error) {
+		err = ns.updateTail(ctx, w, func(file *ndbschema.Inode, tail *blocks.Tail) error {
+			awaited = tail.Incomplete()
 			err := ns.addBlock(w, file, tail, previous, func() error {
+				if err := ns.Room(); err != nil {
+					return err
+				}
 				targets, err := place(file.Replication, file.BlockSize)
 				if err == nil {
 					tail.Add(id, targets, now)
@@ -46,6 +51,7 @@ func (ns *Namespace) AddBlock(ctx context.Context, w Writer, previous *blocks.Re
 			added = NewBlock{tail.Last, file.Size}
 			return err
 		})
+		return awaited, err
 	})
 	return added, err
 }
@@ -103,34 +109,35 @@ func (ns *Namespace) Flush(ctx context.Context, w Writer, lastBlockLength int64)
 func (ns *Namespace) IssueStamp(ctx context.Context, holder string, blockID int64) (int64, error) {
 	now := ns.Now()
 	notOpen := fault.Failed.Errorf("block %d does not exist or is not under construction", blockID)
-	return dal.Update(ctx, ns.Runner, func(tx *dal.Tx) (stamp int64, err error) {
+	var stamp int64
+	err := ns.update(ctx, func(tx *dal.Tx) error {
 		ref, err := ndbschema.BlockRefs.Get(tx, blockID)
-		if err != nil {
-			return 0, err
-		}
 		if ref == nil {
-			return 0, notOpen
+			return cmp.Or(err, notOpen)
 		}
-		err = withTail(tx, Writer{FileID: ref.Key.Inode, Holder: holder}, func(_ *ndbschema.Inode, tail *blocks.Tail) error {
+		return withTail(tx, Writer{FileID: ref.Key.Inode, Holder: holder}, func(_ *ndbschema.Inode, tail *blocks.Tail) error {
 			if tail.Last == nil || tail.Last.ID != blockID || tail.Last.Committed {
 				return notOpen
 			}
 			stamp = tail.IssueStamp(now)
 			return nil
 		})
-		return stamp, err
 	})
+	return stamp, err
 }
 
 // Complete commits last, the file's last block, and closes the file. It answers
 // false if no datanode has yet reported a block, and the writer should ask again.
 func (ns *Namespace) Complete(ctx context.Context, w Writer, last *blocks.Ref) (bool, error) {
-	err := ns.awaitReports(ctx, w, func(now time.Time) error {
-		closed, err := dal.Update(ctx, ns.Runner, func(tx *dal.Tx) (bool, error) { return complete(tx, w, last, now) })
-		if err == nil && !closed {
-			return fault.NotReplicatedYet
+	err := ns.awaitReports(ctx, w, func(now time.Time) (awaited []*blocks.Block, err error) {
+		err = ns.update(ctx, func(tx *dal.Tx) (err error) {
+			awaited, err = complete(tx, w, last, now)
+			return err
+		})
+		if err == nil && len(awaited) > 0 {
+			err = fault.NotReplicatedYet
 		}
-		return err
+		return awaited, err
 	})
 	if errors.Is(err, fault.NotReplicatedYet) {
 		return false, nil
@@ -138,36 +145,37 @@ func (ns *Namespace) Complete(ctx context.Context, w Writer, last *blocks.Ref) (
 	return err == nil, err
 }
 
-func complete(tx *dal.Tx, w Writer, last *blocks.Ref, now time.Time) (closed bool, err error) {
+// complete closes the file, or else returns the blocks that keep it open.
+func complete(tx *dal.Tx, w Writer, last *blocks.Ref, now time.Time) (awaited []*blocks.Block, err error) {
 	file, err := w.find(tx)
 	if err != nil {
-		return false, err
+		return nil, err
 	}
 	tail, err := blocks.LoadTail(tx, file)
 	if err != nil {
-		return false, err
+		return nil, err
 	}
 	if !file.Open && !file.IsDir() && last.Names(tail.Last) {
-		return true, nil // The call is a repeat.
+		return nil, nil // The call is a repeat.
 	}
 	if err := w.checkLease(tx, file); err != nil {
-		return false, err
+		return nil, err
 	}
 	size := file.Size
 	if last != nil {
 		if !last.Names(tail.Last) {
-			return false, fault.Failed.Errorf("Cannot close %s: block %d with stamp %d is not its last block", w, last.ID, last.Stamp)
+			return nil, fault.Failed.Errorf("Cannot close %s: block %d with stamp %d is not its last block", w, last.ID, last.Stamp)
 		}
 		if err := tail.Commit(last.Length); err != nil {
-			return false, err
+			return nil, err
 		}
 	}
-	if tail.Complete() {
+	if awaited = tail.Incomplete(); len(awaited) == 0 {
 		closeFile(tx, file, now)
 	} else if file.Size != size {
 		save(tx, file)
 	}
-	return !file.Open, nil
+	return awaited, nil
 }
 
 func closeFile(tx *dal.Tx, file *ndbschema.Inode, now time.Time) {
@@ -177,7 +185,7 @@ func closeFile(tx *dal.Tx, file *ndbschema.Inode, now time.Time) {
 }
 
 func (ns *Namespace) updateTail(ctx context.Context, w Writer, change func(*ndbschema.Inode, *blocks.Tail) error) error {
-	return ns.Runner.Update(ctx, func(tx *dal.Tx) error { return withTail(tx, w, change) })
+	return ns.update(ctx, func(tx *dal.Tx) error { return withTail(tx, w, change) })
 }
 
 // withTail lets the holder of a file's lease change its end.
@@ -206,18 +214,27 @@ func withTail(tx *dal.Tx, w Writer, change func(*ndbschema.Inode, *blocks.Tail) 
 // awaitReports repeats attempt, for a while, as long as it fails with
 // [fault.NotReplicatedYet]. Java's client would sleep 400 ms before it asked
 // again, and others do not ask again at all.
-func (ns *Namespace) awaitReports(ctx context.Context, w Writer, attempt func(now time.Time) error) error {
+func (ns *Namespace) awaitReports(ctx context.Context, w Writer, attempt func(now time.Time) (awaited []*blocks.Block, err error)) error {
 	arrived, stop := ns.Arrivals.Watch(w.FileID)
 	defer stop()
-	for start := time.Now(); ; {
-		err := attempt(ns.Now())
-		if !errors.Is(err, fault.NotReplicatedYet) || time.Since(start) >= ns.ReportWait {
+	var wait poll
+	for {
+		awaited, err := attempt(ns.Now())
+		if !errors.Is(err, fault.NotReplicatedYet) {
 			return err
 		}
-		select {
-		case <-arrived:
-		case <-time.After(reportPoll):
-		case <-ctx.Done():
+		// A writer that is told to ask again must get further when it does.
+		if wait.elapsed() >= min(standInAfter, ns.ReportWait) {
+			for _, block := range awaited {
+				if err := ns.StandIn(ctx, &block.Block); err != nil {
+					return err
+				}
+			}
+		}
+		if wait.elapsed() >= ns.ReportWait {
+			return err
+		}
+		if err := ns.pause(ctx, &wait, arrived); err != nil {
 			return err
 		}
 	}

@@ -79,6 +79,8 @@ func applyToBlock(tx *dal.Tx, storage ndbschema.Storage, change Change, key ndbs
 		}
 	case old == nil:
 		ndbschema.Replicas.Insert(tx, replica)
+	case old.State == ndbschema.Finalized && change.State == ndbschema.BeingWritten && change.Stamp == old.Stamp:
+		// The report is older than what another namenode has stood in for.
 	default:
 		replica.Corrupt = old.Corrupt && old.Stamp == change.Stamp
 		if *replica != *old {

@@ -1,5 +1,7 @@
 // Package reports stores what datanodes say of their replicas.
 //
+// Only a datanode's owner stores its reports, under a fence that the caller sets.
+//
 // A report never condemns a replica. One of a block that no file has is recorded
 // and left alone: it may be the only copy of data whose metadata was lost.
 package reports
@@ -31,7 +33,8 @@ type Change struct {
 type Recorder struct {
 	runner    *dal.Runner
 	arrivals  *blocks.Arrivals
-	condemned chore.Bell
+	condemned chore.Ringer
+	overheard overheard
 
 	mu sync.Mutex
 	// turns keeps the reports of each storage from overlapping, as they would when
@@ -41,7 +44,7 @@ type Recorder struct {
 
 // NewRecorder returns a Recorder that tells arrivals of finalized replicas, and
 // rings condemned when one turns up that is to be deleted.
-func NewRecorder(runner *dal.Runner, arrivals *blocks.Arrivals, condemned chore.Bell) *Recorder {
+func NewRecorder(runner *dal.Runner, arrivals *blocks.Arrivals, condemned chore.Ringer) *Recorder {
 	return &Recorder{runner: runner, arrivals: arrivals, condemned: condemned, turns: map[int64]*sync.Mutex{}}
 }
 

@@ -10,6 +10,7 @@ import (
 	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/placement"
+	"herdfs/namenode/internal/retries"
 )
 
 // A caller is who makes a call, and from where.
@@ -34,18 +35,27 @@ func (p *Parts) locate(ctx context.Context, c caller) placement.Client {
 	return placement.Client{IP: ip, Rack: rack}
 }
 
-// handle adds a method to a protocol. It identifies the caller before, and
-// translates the error after.
+// A protocol is a set of methods, whose calls must first pass admit.
+type protocol struct {
+	*hadooprpc.Protocol
+	admit func() error
+}
+
+// handle adds a method to a protocol. It identifies the caller and the call before,
+// and translates the error after.
 func handle[Req any, PReq interface {
 	*Req
 	proto.Message
-}, Resp proto.Message](p *Parts, protocol *hadooprpc.Protocol, method string, handler func(context.Context, caller, PReq) (Resp, error)) {
-	hadooprpc.Handle(protocol, method, func(ctx context.Context, call *hadooprpc.Call, req PReq) (resp Resp, err error) {
-		if call.RealUser != "" && call.RealUser != call.User {
+}, Resp proto.Message](p *Parts, on protocol, method string, handler func(context.Context, caller, PReq) (Resp, error)) {
+	hadooprpc.Handle(on.Protocol, method, func(ctx context.Context, call *hadooprpc.Call, req PReq) (resp Resp, err error) {
+		ctx = retries.WithCall(ctx, call.ClientID, call.ID)
+		switch err = on.admit(); {
+		case err != nil:
+		case call.RealUser != "" && call.RealUser != call.User:
 			err = fault.Lacking("proxy users")
-		} else {
+		default:
 			resp, err = handler(ctx, caller{p.users.Lookup(call.User), call.RemoteAddr}, req)
 		}
-		return resp, p.exception(method, err)
+		return resp, p.exception(ctx, method, err)
 	})
 }

@@ -6,7 +6,6 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/emptypb"
 
-	"herdfs/hadooprpc"
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/fault"
@@ -15,7 +14,7 @@ import (
 // clientService is ClientProtocol.
 type clientService struct {
 	*Parts
-	protocol *hadooprpc.Protocol
+	protocol protocol
 }
 
 func (s clientService) register() {
@@ -54,7 +53,8 @@ func (s clientService) register() {
 	handle(p, on, "getFsStats", s.getFsStats)
 	handle(p, on, "setSafeMode", s.setSafeMode)
 
-	// Every read already sees every acknowledged write.
+	// Every namenode is active, and its reads already see every acknowledged write.
+	handle(p, on, "getHAServiceState", answer[*hdfspb.HAServiceStateRequest](&hdfspb.HAServiceStateResponse{State: hdfspb.HAServiceState_ACTIVE.Enum()}))
 	handle(p, on, "msync", answer[*hdfspb.MsyncRequest](new(hdfspb.MsyncResponse)))
 	// Clients ask these in passing, and the true answer is "none".
 	handle(p, on, "getDelegationToken", answer[*hdfspb.GetDelegationTokenRequest](new(hdfspb.GetDelegationTokenResponse)))

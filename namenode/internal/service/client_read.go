@@ -20,10 +20,14 @@ func (s clientService) getFileInfo(ctx context.Context, c caller, req *hdfspb.Ge
 
 func (s clientService) getLocatedFileInfo(ctx context.Context, c caller, req *hdfspb.GetLocatedFileInfoRequest) (*hdfspb.GetLocatedFileInfoResponse, error) {
 	status, err := s.namespace.Stat(ctx, c.user, req.GetSrc(), true)
+	if status == nil {
+		return new(hdfspb.GetLocatedFileInfoResponse), err
+	}
+	locator, err := s.newLocator(ctx, c, *status)
 	if err != nil {
 		return nil, err
 	}
-	return withStatus(new(hdfspb.GetLocatedFileInfoResponse), status, s.newLocator(ctx, c).whole)
+	return withStatus(new(hdfspb.GetLocatedFileInfoResponse), status, locator.whole)
 }
 
 func (s clientService) getListing(ctx context.Context, c caller, req *hdfspb.GetListingRequest) (*hdfspb.GetListingResponse, error) {
@@ -31,11 +35,14 @@ func (s clientService) getListing(ctx context.Context, c caller, req *hdfspb.Get
 	if err != nil {
 		return nil, err
 	}
-	var locate locateFunc
-	if req.GetNeedLocation() {
-		locate = s.newLocator(ctx, c).whole
+	if listing == nil || !req.GetNeedLocation() {
+		return listingResponse(listing, nil)
 	}
-	return listingResponse(listing, locate)
+	locator, err := s.newLocator(ctx, c, listing.Entries...)
+	if err != nil {
+		return nil, err
+	}
+	return listingResponse(listing, locator.whole)
 }
 
 func (s clientService) getBlockLocations(ctx context.Context, c caller, req *hdfspb.GetBlockLocationsRequest) (*hdfspb.GetBlockLocationsResponse, error) {
@@ -47,7 +54,11 @@ func (s clientService) getBlockLocations(ctx context.Context, c caller, req *hdf
 	if err != nil {
 		return nil, err
 	}
-	return &hdfspb.GetBlockLocationsResponse{Locations: s.newLocator(ctx, c).file(status, offset, length)}, nil
+	locator, err := s.newLocator(ctx, c, *status)
+	if err != nil {
+		return nil, err
+	}
+	return &hdfspb.GetBlockLocationsResponse{Locations: locator.file(status, offset, length)}, nil
 }
 
 // noQuota is -1 in Java.

@@ -60,6 +60,9 @@ func (s clientService) addBlock(ctx context.Context, c caller, req *hdfspb.AddBl
 	if err != nil {
 		return nil, err
 	}
+	if err := s.nodes.Learn(ctx, added.Replicas); err != nil { // Another namenode may have chosen them.
+		return nil, err
+	}
 	pipeline := placement.Sites(s.nodes.Roster(), added.Replicas)
 	return &hdfspb.AddBlockResponse{Block: s.locatedBlock(&added.Block.Block, added.Offset, pipeline)}, nil
 }

@@ -6,7 +6,6 @@ import (
 
 	"github.com/sirupsen/logrus"
 
-	"herdfs/hadooprpc"
 	"herdfs/internal/blocklist"
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/datanodes"
@@ -22,10 +21,14 @@ const (
 	hadoopLayoutVersion = -67
 )
 
+var registerAgain = &hdfspb.DatanodeCommand{
+	CmdType: hdfspb.DatanodeCommand_RegisterCommand.Enum(), RegisterCmd: new(hdfspb.RegisterCommand),
+}
+
 // datanodeService is DatanodeProtocol.
 type datanodeService struct {
 	*Parts
-	protocol *hadooprpc.Protocol
+	protocol protocol
 }
 
 func (s datanodeService) register() {
@@ -45,7 +48,8 @@ func (s datanodeService) versionRequest(context.Context, caller, *hdfspb.Version
 		BuildVersion: new("HerdFS"), SoftwareVersion: new(hadoopVersion), Unused: new(uint32(0)),
 		BlockPoolId:  &s.cluster.PoolID,
 		Capabilities: new(blocklist.BufferCapability),
-		State:        hdfspb.NNHAStatusHeartbeat_ACTIVE.Enum(),
+		// Only a heartbeat says whom to obey.
+		State: hdfspb.NNHAStatusHeartbeat_STANDBY.Enum(),
 		StorageInfo: &hdfspb.StorageInfo{
 			LayoutVersion: new(uint32(layout)),
 			NamespaceId:   new(uint32(s.cluster.NamespaceID)),
@@ -79,7 +83,7 @@ func (s datanodeService) registerDatanode(ctx context.Context, c caller, req *hd
 	s.log.WithFields(logrus.Fields{
 		"datanode": id.GetDatanodeUuid(), "ip": id.GetIpAddr(), "port": id.GetXferPort(), "rack": rack,
 	}).Info("datanode registered")
-	s.namespace.Condemned.Ring() // Deletions may have waited for it.
+	s.owners.Registered(s.nodes.ID(id.GetDatanodeUuid()))
 
 	registration.Keys = &hdfspb.ExportedBlockKeys{
 		IsBlockTokenEnabled: new(false), KeyUpdateInterval: new(uint64(0)), TokenLifeTime: new(uint64(0)),
@@ -90,13 +94,11 @@ func (s datanodeService) registerDatanode(ctx context.Context, c caller, req *hd
 
 func (s datanodeService) sendHeartbeat(ctx context.Context, _ caller, req *hdfspb.HeartbeatRequest) (*hdfspb.HeartbeatResponse, error) {
 	resp := &hdfspb.HeartbeatResponse{
-		HaStatus: &hdfspb.NNHAStatusHeartbeat{State: hdfspb.NNHAStatusHeartbeat_ACTIVE.Enum(), Txid: new(uint64(1))},
+		HaStatus: &hdfspb.NNHAStatusHeartbeat{State: hdfspb.NNHAStatusHeartbeat_STANDBY.Enum(), Txid: new(uint64(0))},
 	}
 	node, err := s.sender(req.GetRegistration())
 	if errors.Is(err, fault.UnregisteredCaller) {
-		resp.Cmds = append(resp.Cmds, &hdfspb.DatanodeCommand{
-			CmdType: hdfspb.DatanodeCommand_RegisterCommand.Enum(), RegisterCmd: new(hdfspb.RegisterCommand),
-		})
+		resp.Cmds = append(resp.Cmds, registerAgain)
 		return resp, nil
 	}
 	if err != nil {
@@ -108,10 +110,19 @@ func (s datanodeService) sendHeartbeat(ctx context.Context, _ caller, req *hdfsp
 	}
 	s.nodes.Heartbeat(node, storages, int64(req.GetXceiverCount()))
 
-	if req.GetRequestFullBlockReportLease() {
-		resp.FullBlockReportLeaseId = new(uint64(1)) // Reports are not rationed, and any but 0 is leave.
+	standing, err := s.owners.Heartbeat(ctx, node.ID, req.GetRequestFullBlockReportLease())
+	if !standing.Owner {
+		return resp, err
 	}
-	if orders := s.deletions.Take(node.ID); len(orders) > 0 {
+	resp.HaStatus = &hdfspb.NNHAStatusHeartbeat{State: hdfspb.NNHAStatusHeartbeat_ACTIVE.Enum(), Txid: new(uint64(standing.Epoch))}
+	if standing.Register {
+		resp.Cmds = append(resp.Cmds, registerAgain)
+		return resp, nil
+	}
+	if req.GetRequestFullBlockReportLease() {
+		resp.FullBlockReportLeaseId = new(uint64(standing.Epoch)) // Reports are not rationed, and any but 0 is leave.
+	}
+	if orders := s.deletions.Take(standing.Tenure); len(orders) > 0 {
 		resp.Cmds = append(resp.Cmds, s.invalidate(orders))
 	}
 	return resp, nil

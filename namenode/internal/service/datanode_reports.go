@@ -34,9 +34,13 @@ func (s datanodeService) blockReport(ctx context.Context, _ caller, req *hdfspb.
 				held = append(held, reports.Change{BlockID: r.ID, ReplicaStatus: status})
 			}
 		}
-		differences, err := s.reports.Full(ctx, storage, held)
-		if err != nil {
-			return nil, err
+		var differences int
+		stored, err := s.owners.IfOwner(ctx, node.ID, func(ctx context.Context) (err error) {
+			differences, err = s.reports.Full(ctx, storage, held)
+			return err
+		})
+		if !stored {
+			return new(hdfspb.BlockReportResponse), err
 		}
 		s.log.WithFields(logrus.Fields{
 			"datanode": node.UUID, "storage": storage.UUID, "replicas": len(held), "differences": differences,
@@ -61,8 +65,14 @@ func (s datanodeService) blockReceivedAndDeleted(ctx context.Context, _ caller, 
 				return nil, err
 			}
 		}
-		if err := s.reports.Incremental(ctx, storage, changes); err != nil {
+		stored, err := s.owners.IfOwner(ctx, node.ID, func(ctx context.Context) error {
+			return s.reports.Incremental(ctx, storage, changes)
+		})
+		if err != nil {
 			return nil, err
+		}
+		if !stored {
+			s.reports.Overhear(storage, changes)
 		}
 	}
 	return new(hdfspb.BlockReceivedAndDeletedResponse), nil

@@ -2,11 +2,14 @@ package service
 
 import (
 	"cmp"
+	"context"
 	"errors"
 
 	"herdfs/dal"
 	"herdfs/hadooprpc"
 	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/members"
+	"herdfs/namenode/internal/retries"
 )
 
 // javaClasses names the exception for each kind of refusal. Clients match the
@@ -27,11 +30,13 @@ var javaClasses = map[fault.Kind]string{
 	fault.NotReplicatedYet: "org.apache.hadoop.hdfs.server.namenode.NotReplicatedYetException",
 	fault.Unsupported:      "java.lang.UnsupportedOperationException",
 	fault.ForeignDatanode:  "org.apache.hadoop.hdfs.protocol.UnregisteredNodeException",
+	fault.Busy:             hadooprpc.RetriableException,
+	fault.Standby:          hadooprpc.StandbyException,
 }
 
 // exception turns a handler's error into what its caller sees, and logs those
 // that are not the caller's doing.
-func (p *Parts) exception(method string, err error) error {
+func (p *Parts) exception(ctx context.Context, method string, err error) error {
 	if err == nil {
 		return nil
 	}
@@ -40,10 +45,14 @@ func (p *Parts) exception(method string, err error) error {
 		return &hadooprpc.Error{Class: cmp.Or(javaClasses[kind], class), Message: err.Error()}
 	}
 	p.log.WithError(err).WithField("method", method).Warn("call failed")
-	// These two have clients repeat the call, so they are for calls that did nothing.
 	switch {
 	case errors.Is(err, dal.ErrCommitUnknown):
-	case errors.Is(err, dal.ErrUnavailable):
+		// Another namenode finds the outcome in the retry cache, if it knows the call.
+		if retries.Known(ctx) {
+			class = hadooprpc.StandbyException
+		}
+	// The rest did nothing, so any client may repeat them.
+	case errors.Is(err, dal.ErrUnavailable), errors.Is(err, members.ErrEvicted):
 		class = hadooprpc.StandbyException
 	case errors.Is(err, dal.ErrConflict):
 		class = hadooprpc.RetriableException

@@ -25,8 +25,16 @@ type locator struct {
 	roster datanodes.Roster
 }
 
-func (p *Parts) newLocator(ctx context.Context, c caller) *locator {
-	return &locator{Parts: p, ctx: ctx, caller: c}
+// newLocator returns a locator for the blocks of statuses.
+func (p *Parts) newLocator(ctx context.Context, c caller, statuses ...namespace.Status) (*locator, error) {
+	for _, status := range statuses {
+		for _, block := range status.Blocks {
+			if err := p.nodes.Learn(ctx, block.Replicas); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return &locator{Parts: p, ctx: ctx, caller: c}, nil
 }
 
 // whole locates all of a file.

@@ -4,7 +4,6 @@ package service
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -19,7 +18,9 @@ import (
 	"herdfs/namenode/internal/deletions"
 	"herdfs/namenode/internal/ids"
 	"herdfs/namenode/internal/leases"
+	"herdfs/namenode/internal/members"
 	"herdfs/namenode/internal/namespace"
+	"herdfs/namenode/internal/owners"
 	"herdfs/namenode/internal/reports"
 	"herdfs/namenode/internal/topology"
 	"herdfs/ndbschema"
@@ -34,6 +35,9 @@ type Settings struct {
 	Timeouts              datanodes.Timeouts
 	DeletionsPerHeartbeat int
 	ReportWait            time.Duration
+	Heartbeats            members.Timing
+	RetryExpiry           time.Duration
+	DrainTime             time.Duration
 }
 
 // Parts are the working parts of one namenode.
@@ -43,6 +47,11 @@ type Parts struct {
 	runner   *dal.Runner
 	log      logrus.FieldLogger
 
+	bells bells
+	leave context.CancelCauseFunc
+
+	member    *members.Member
+	owners    *owners.Book
 	namespace *namespace.Namespace
 	users     *access.Users
 	leases    *leases.Renewer
@@ -51,51 +60,62 @@ type Parts struct {
 	deletions *deletions.Dispatcher
 }
 
-// Assemble builds the parts on a formatted store.
+// Assemble builds the parts on a formatted store. They share runner, except for the
+// heartbeats, which get one from newRunner.
 func Assemble(
 	ctx context.Context, settings Settings, cluster ndbschema.Cluster,
-	runner *dal.Runner, now func() time.Time, log logrus.FieldLogger,
+	runner *dal.Runner, newRunner func(batchSize int) *dal.Runner, now func() time.Time, log logrus.FieldLogger,
 ) (*Parts, error) {
 	nodes, err := datanodes.Load(ctx, runner, now, settings.Timeouts)
 	if err != nil {
 		return nil, err
 	}
-	arrivals, condemned := new(blocks.Arrivals), chore.NewBell()
-	return &Parts{
-		settings: settings, cluster: cluster, runner: runner, log: log,
-		namespace: namespace.New(namespace.Config{
-			Runner:     runner,
-			InodeIDs:   ids.NewPool(runner, ids.Inodes),
-			BlockIDs:   ids.NewPool(runner, ids.Blocks),
-			Now:        now,
-			Limits:     settings.Limits,
-			Arrivals:   arrivals,
-			ReportWait: settings.ReportWait,
-			Deleted:    chore.NewBell(),
-			Condemned:  condemned,
-		}),
-		users:     access.NewUsers(settings.Users),
-		leases:    leases.NewRenewer(runner, now),
-		nodes:     nodes,
-		reports:   reports.NewRecorder(runner, arrivals, condemned),
-		deletions: deletions.NewDispatcher(runner, nodes, settings.DeletionsPerHeartbeat, condemned),
-	}, nil
+	p := &Parts{
+		settings: settings, cluster: cluster, runner: runner, log: log, bells: newBells(),
+		users:  access.NewUsers(settings.Users),
+		leases: leases.NewRenewer(runner, now),
+		nodes:  nodes,
+	}
+	arrivals := new(blocks.Arrivals)
+	p.member = members.New(members.Config{Timing: settings.Heartbeats, Runner: newRunner(1), Now: now, Log: log, Stirred: p.bells.all()})
+	p.owners = owners.NewBook(runner, p.member, now, p.bells.condemned)
+	p.reports = reports.NewRecorder(runner, arrivals, p.bells.condemned)
+	p.deletions = deletions.NewDispatcher(runner, nodes, p.owners, settings.DeletionsPerHeartbeat, p.bells.condemned)
+
+	leaving, leave := context.WithCancelCause(context.WithoutCancel(ctx))
+	p.leave = leave
+	p.namespace = namespace.New(namespace.Config{
+		Runner:     runner,
+		Member:     p.member,
+		InodeIDs:   ids.NewPool(runner, ids.Inodes),
+		BlockIDs:   ids.NewPool(runner, ids.Blocks),
+		Now:        now,
+		Limits:     settings.Limits,
+		Room:       func() error { return nil },
+		Leaving:    leaving,
+		Arrivals:   arrivals,
+		ReportWait: settings.ReportWait,
+		StandIn:    p.reports.StandIn,
+		Abandoned:  p.bells.abandoned,
+		// This work may fall to another namenode.
+		Deleted:   chore.Ringers{p.bells.deleted, p.member},
+		Condemned: chore.Ringers{p.bells.condemned, p.member},
+	})
+	// NDB takes seconds to put the first ids on disk, and no client should wait.
+	p.namespace.InodeIDs.AwaitFirst(ctx)
+	p.namespace.BlockIDs.AwaitFirst(ctx)
+	return p, nil
 }
+
+// Member returns the namenode's part in the cluster, for the caller to join, run
+// and close.
+func (p *Parts) Member() *members.Member { return p.member }
 
 // Register adds the namenode's protocols to a server.
 func (p *Parts) Register(server *hadooprpc.Server) {
-	clientService{p, server.Protocol(hdfspb.ClientProtocol, 1)}.register()
-	datanodeService{p, server.Protocol(hdfspb.DatanodeProtocol, 1)}.register()
-}
-
-// Chores returns the background jobs, for the caller to run.
-func (p *Parts) Chores() []chore.Chore {
-	sweep := func(ctx context.Context) error { return errors.Join(p.leases.Sweep(ctx), p.runner.Sweep(ctx)) }
-	return []chore.Chore{
-		{Name: "reclaim", Round: p.namespace.Reclaim, Interval: time.Minute, Rest: 50 * time.Millisecond, Bell: p.namespace.Deleted},
-		{Name: "deletions", Round: p.deletions.Prepare, Interval: time.Minute, Rest: 500 * time.Millisecond, Bell: p.namespace.Condemned},
-		{Name: "sweep", Round: sweep, Interval: 10 * time.Minute},
-	}
+	clientService{p, protocol{server.Protocol(hdfspb.ClientProtocol, 1), p.admit}}.register()
+	// A datanode calls every namenode, so there is nowhere to send it.
+	datanodeService{p, protocol{server.Protocol(hdfspb.DatanodeProtocol, 1), func() error { return nil }}}.register()
 }
 
 // Wait returns once the parts have stopped using the store. Close the runner

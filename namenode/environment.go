@@ -1,0 +1,115 @@
+package namenode
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/sirupsen/logrus"
+
+	"herdfs/dal"
+	"herdfs/internal/host"
+	"herdfs/internal/logging"
+	"herdfs/internal/stores"
+	"herdfs/ndbschema"
+)
+
+// An environment is what both formatting and serving begin with.
+type environment struct {
+	settings settings
+	host     host.Host
+	log      logrus.FieldLogger
+	store    dal.Store
+	users    *storeUsers
+	runner   *dal.Runner
+	// sole means that no other namenode, in any process, has the store open.
+	sole bool
+}
+
+// openEnvironment creates a store only if it is told to, so that a mistyped path
+// or a disk that is not mounted leaves nothing behind.
+func openEnvironment(ctx context.Context, opts Options, create bool) (env *environment, err error) {
+	env = &environment{
+		log: opts.Log, host: host.Host{Now: opts.Now, Listen: opts.Listen, Dial: opts.Dial}.OrReal(),
+		store: opts.store, users: &storeUsers{count: 1},
+	}
+	if env.log == nil {
+		env.log = logrus.StandardLogger()
+	}
+	if env.settings, err = readSettings(opts); err != nil {
+		return nil, err
+	}
+	switch {
+	case opts.Beside != nil:
+		err = env.share(opts.Beside.env)
+	case env.store == nil:
+		err = env.open(ctx, create)
+	}
+	if err != nil {
+		return nil, err
+	}
+	env.runner = env.newRunner(env.settings.batchSize)
+	return env, nil
+}
+
+func (env *environment) newRunner(batchSize int) *dal.Runner {
+	return dal.NewRunner(env.store, dal.Options{
+		BatchSize:  batchSize,
+		Now:        env.host.Now,
+		OnConflict: func(err error) { env.log.WithError(err).Warn(logging.Conflict) },
+	})
+}
+
+func (env *environment) open(ctx context.Context, create bool) (err error) {
+	if !create && stores.Absent(env.settings.store) {
+		return env.storeIs(ErrNotFormatted)
+	}
+	env.store, err = stores.Open(ctx, env.settings.store, ndbschema.Layouts(),
+		stores.Options{Log: env.log, Dial: env.host.Dial, CacheSize: env.settings.cacheSize})
+	_, env.sole = env.store.(dal.LocalStore)
+	return err
+}
+
+func (env *environment) share(other *environment) error {
+	if !other.users.join() {
+		return errors.New("the namenode in Options.Beside has closed its store")
+	}
+	env.store, env.users, env.settings.store = other.store, other.users, other.settings.store
+	return nil
+}
+
+func (env *environment) storeIs(state error) error {
+	return fmt.Errorf("the store %s is %w", stores.Redact(env.settings.store), state)
+}
+
+func (env *environment) close() error {
+	env.runner.Close()
+	if last := env.users.leave(); !last {
+		return nil
+	}
+	return env.store.Close()
+}
+
+// storeUsers counts the environments that share an open store.
+type storeUsers struct {
+	mu    sync.Mutex
+	count int
+}
+
+// join reports false if the last user has left.
+func (u *storeUsers) join() bool {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.count > 0 {
+		u.count++
+	}
+	return u.count > 0
+}
+
+func (u *storeUsers) leave() (last bool) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.count--
+	return u.count == 0
+}

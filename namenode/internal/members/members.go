@@ -1,0 +1,136 @@
+// Package members knows which namenodes there are, and which of them leads.
+//
+// It uses the database as shared memory, after HopsFS. A namenode joins under an id
+// above all others, and raises a counter at each heartbeat. One whose counter
+// stands still is evicted, and the lowest id leads.
+//
+// Timing decides only who is evicted. What a member may commit depends on its seat,
+// a row that eviction deletes and that [Member.Fenced] work locks, so neither a
+// pause nor a wrong clock can make two leaders.
+package members
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"herdfs/dal"
+	"herdfs/namenode/internal/chore"
+	"herdfs/ndbschema"
+)
+
+// ErrEvicted refuses the work of a namenode that has lost its seat.
+var ErrEvicted = errors.New("this namenode has been evicted from the cluster")
+
+// Timing sets the pace of heartbeats.
+type Timing struct {
+	Interval time.Duration
+	// Timeout is how long the others are to let this member be silent.
+	Timeout time.Duration
+}
+
+// Config is what a [Member] works with.
+type Config struct {
+	Timing
+	// Runner is the member's alone, so that no heartbeat queues behind a request.
+	Runner *dal.Runner
+	Now    func() time.Time
+	Log    logrus.FieldLogger
+	// Stirred are rung when there may be new work: the members have changed, or
+	// one of them has called [Member.Ring].
+	Stirred []chore.Bell
+}
+
+// A Member is one namenode's part in the cluster.
+type Member struct {
+	config Config
+	view   atomic.Pointer[View]
+	news   atomic.Bool
+	wake   chore.Bell
+
+	// These belong to whichever of Join, Run and Leave is running.
+	row     ndbschema.Namenode
+	seat    ndbschema.Seat
+	watcher watcher
+}
+
+// New returns a member that has yet to join.
+func New(config Config) *Member {
+	m := &Member{config: config, wake: chore.NewBell()}
+	m.view.Store(new(View))
+	return m
+}
+
+// A View is the cluster as one member last saw it. It never changes.
+type View struct {
+	// Seat is the member's own. It may have been lost since.
+	Seat ndbschema.Seat
+	// Members are in order of id.
+	Members []ndbschema.Namenode
+	// Leads stays true for as long as the seat is kept.
+	Leads bool
+	// expiry is when the others may evict the member, if it has not beaten again.
+	expiry time.Time
+}
+
+// View returns the latest view.
+func (m *Member) View() *View { return m.view.Load() }
+
+// Has reports whether the namenode with an id is in the view.
+func (v *View) Has(id int64) bool {
+	_, found := slices.BinarySearchFunc(v.Members, id, func(n ndbschema.Namenode, id int64) int { return cmp.Compare(n.ID, id) })
+	return found
+}
+
+// HasPeers reports whether there is another member.
+func (v *View) HasPeers() bool { return len(v.Members) > 1 }
+
+// CutOff reports whether the member's heartbeats no longer reach the store.
+func (v *View) CutOff() bool { return time.Now().After(v.expiry) }
+
+// Fenced returns a context under which updates fail with [ErrEvicted] once the
+// view's seat is lost.
+func (v *View) Fenced(ctx context.Context) context.Context { return dal.WithFence(ctx, holds(v.Seat)) }
+
+func holds(seat ndbschema.Seat) dal.Fence {
+	return func(tx *dal.Tx) error {
+		stored, err := ndbschema.Seats.Get(tx, seat.Namenode)
+		if err == nil && (stored == nil || *stored != seat) {
+			return ErrEvicted
+		}
+		return err
+	}
+}
+
+// Gone reports whether a namenode has left or been evicted, which is for good.
+func Gone(tx *dal.Tx, id int64) (bool, error) {
+	seat, err := ndbschema.Seats.Get(tx, id)
+	return seat == nil && err == nil, err
+}
+
+// AsLeader turns a round of background work into one that only the leader does,
+// and can commit only while it leads.
+func (m *Member) AsLeader(round func(context.Context) error) func(context.Context) error {
+	return func(ctx context.Context) error {
+		view := m.View()
+		if !view.Leads {
+			return nil
+		}
+		if err := round(view.Fenced(ctx)); !errors.Is(err, ErrEvicted) {
+			return err
+		}
+		return nil
+	}
+}
+
+// Ring tells the other members, with the next heartbeat, that work has been queued.
+func (m *Member) Ring() { m.news.Store(true) }
+
+// Close cuts short whatever is waiting for the store. A member that has not left
+// is evicted in time.
+func (m *Member) Close() { m.config.Runner.Close() }

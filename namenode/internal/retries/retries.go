@@ -1,0 +1,93 @@
+// Package retries makes a call take effect once, however often and wherever its
+// client sends it. The answer is stored by the call's own transaction.
+package retries
+
+import (
+	"context"
+	"encoding/binary"
+	"strings"
+	"time"
+
+	"herdfs/dal"
+	"herdfs/namenode/internal/fault"
+	"herdfs/ndbschema"
+)
+
+const clientIDBytes = 16
+
+type callKey struct{}
+
+// WithCall returns a context that names the call being served. A client that gives
+// no id of its own or of the call cannot be recognised again.
+func WithCall(ctx context.Context, clientID []byte, number int32) context.Context {
+	if len(clientID) != clientIDBytes || number < 0 {
+		return ctx
+	}
+	return context.WithValue(ctx, callKey{}, &ndbschema.CallKey{
+		ClientHigh: int64(binary.BigEndian.Uint64(clientID)),
+		ClientLow:  int64(binary.BigEndian.Uint64(clientID[clientIDBytes/2:])),
+		Number:     int64(number),
+	})
+}
+
+// Known reports whether the call being served would be recognised if it came again.
+func Known(ctx context.Context) bool { return ctx.Value(callKey{}) != nil }
+
+// An Answer is all that a method needs, besides the request, to respond.
+type Answer struct {
+	Result int64
+	Detail string
+	// At is the time given to the [Once] that took effect.
+	At time.Time
+}
+
+// Once runs op, unless the call has been answered before, and returns the call's
+// first answer. That holds for a refusal too, or else a twin that arrived late
+// might do what its client has been told was not done.
+func Once(ctx context.Context, runner *dal.Runner, now time.Time, op func(*dal.Tx) (Answer, error)) (Answer, error) {
+	key, known := ctx.Value(callKey{}).(*ndbschema.CallKey)
+	if !known {
+		answer, err := dal.Update(ctx, runner, op)
+		answer.At = now
+		return answer, err
+	}
+	var call ndbschema.Call
+	err := runner.Update(ctx, func(tx *dal.Tx) error {
+		if found, err := ndbschema.Calls.GetInto(tx, *key, &call); found || err != nil {
+			return err
+		}
+		answer, err := op(tx)
+		call = ndbschema.Call{CallKey: *key, AnsweredAt: now.UnixMilli(), Result: answer.Result, Detail: answer.Detail}
+		stored := &call
+		if kind, refused := fault.KindOf(err); refused {
+			tx.Discard()
+			call.Refusal, call.Detail = string(kind), err.Error()
+			stored = shortened(call)
+		} else if err != nil {
+			return err
+		}
+		ndbschema.Calls.Insert(tx, stored)
+		return nil
+	})
+	switch {
+	case err != nil:
+		return Answer{}, err
+	case call.Refusal != "":
+		return Answer{}, fault.Kind(call.Refusal).Errorf("%s", call.Detail)
+	}
+	return Answer{call.Result, call.Detail, time.UnixMilli(call.AnsweredAt)}, nil
+}
+
+// shortened cuts a refusal's message to fit its column.
+func shortened(call ndbschema.Call) *ndbschema.Call {
+	const ellipsis = "..."
+	if len(call.Detail) > ndbschema.MaxDetail {
+		call.Detail = strings.ToValidUTF8(call.Detail[:ndbschema.MaxDetail-len(ellipsis)], "") + ellipsis
+	}
+	return &call
+}
+
+// Sweep forgets the calls that were answered before cutoff.
+func Sweep(ctx context.Context, runner *dal.Runner, cutoff time.Time) error {
+	return ndbschema.Calls.Prune(ctx, runner, func(call *ndbschema.Call) bool { return call.AnsweredAt < cutoff.UnixMilli() })
+}

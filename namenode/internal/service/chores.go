@@ -1,0 +1,52 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"herdfs/namenode/internal/chore"
+	"herdfs/namenode/internal/retries"
+)
+
+// bells wake this namenode's chores.
+type bells struct {
+	deleted, abandoned, condemned chore.Bell
+}
+
+func newBells() bells { return bells{chore.NewBell(), chore.NewBell(), chore.NewBell()} }
+
+func (b bells) all() []chore.Bell { return []chore.Bell{b.deleted, b.abandoned, b.condemned} }
+
+// Chores returns the background jobs, for the caller to run. Work on the whole
+// namespace falls to the leader, and work for a datanode to its owner.
+func (p *Parts) Chores() []chore.Chore {
+	leader := p.member.AsLeader
+	return []chore.Chore{
+		{Name: "reclaim", Round: leader(p.namespace.Reclaim), Interval: time.Minute, Rest: 50 * time.Millisecond, Bell: p.bells.deleted},
+		{Name: "sweep", Round: leader(p.sweep), Interval: 10 * time.Minute},
+		{Name: "retry cache", Round: leader(p.sweepCalls), Interval: p.settings.RetryExpiry / 2},
+		{Name: "thaw", Round: p.namespace.ThawAbandoned, Interval: time.Minute, Bell: p.bells.abandoned},
+		{Name: "deletions", Round: p.deletions.Prepare, Interval: time.Minute, Rest: 500 * time.Millisecond, Bell: p.bells.condemned},
+		{Name: "silent peers", Round: p.forgetSilent, Interval: p.settings.Timeouts.Return},
+	}
+}
+
+func (p *Parts) sweep(ctx context.Context) error {
+	return errors.Join(p.leases.Sweep(ctx), p.runner.Sweep(ctx))
+}
+
+func (p *Parts) sweepCalls(ctx context.Context) error {
+	return retries.Sweep(ctx, p.runner, p.namespace.Now().Add(-p.settings.RetryExpiry))
+}
+
+// forgetSilent lets go of the clients and datanodes that this namenode no longer
+// hears from.
+func (p *Parts) forgetSilent(ctx context.Context) error {
+	p.leases.Forget()
+	roster := p.nodes.Roster()
+	return p.owners.Release(ctx, func(datanode int64) bool {
+		node := roster.Find(datanode)
+		return node != nil && !roster.Fresh(node)
+	})
+}
