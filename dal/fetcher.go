@@ -15,6 +15,7 @@ type fetcher struct {
 	ctx        context.Context
 	store      Store
 	lock       Lock // for keys and ranges; checks take none
+	apart      bool // gives each key its own statement
 	batchSize  int
 	onConflict conflictHook
 	queue      queue[*fetch]
@@ -56,7 +57,13 @@ func (f *fetcher) run(b *batch[*fetch]) {
 	}
 	keys, checks = sortedSet(keys), sortedSet(checks)
 	scans := len(steps)
-	steps = appendKeySteps(steps, f.lock, keys)
+	if f.apart {
+		for key := range slices.Chunk(keys, 1) {
+			steps = append(steps, Step{Lock: f.lock, Keys: key})
+		}
+	} else {
+		steps = appendKeySteps(steps, f.lock, keys)
+	}
 	steps = appendKeySteps(steps, Unlocked, checks)
 
 	results, err := f.store.Read(f.ctx, steps...)

@@ -54,6 +54,8 @@ type Runner struct {
 	hints   *hints
 	// Reads that may wait for a lock travel apart from those that never do.
 	unlocked, shared *fetcher
+	// latest is nil if every read gets the latest row.
+	latest *fetcher
 
 	shortage    shortage
 	reserve     reserve
@@ -81,6 +83,7 @@ func NewRunner(store Store, opts Options) *Runner {
 	r.hints = newHints(cmp.Or(opts.HintRows, DefaultHintRows))
 	r.unlocked = newFetcher(r.ctx, store, Unlocked, r.batchSize, r.onConflict)
 	r.shared = newFetcher(r.ctx, store, Shared, r.batchSize, r.onConflict)
+	r.latest = newLatestFetcher(r)
 	return r
 }
 

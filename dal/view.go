@@ -73,9 +73,14 @@ type checkedReads struct {
 	tables []*table
 	// unchecked is how many of those, from the first, still need a check.
 	unchecked int
+	// wantLatest is set during [Table.GetLatest].
+	wantLatest bool
 }
 
 func (c *checkedReads) get(t *table, key Key) (Row, error) {
+	if c.wantLatest {
+		return c.getLatest(t, key)
+	}
 	if t.isAncestor != nil {
 		if h, _ := c.runner.hints.get(key); h.ancestor {
 			c.remember(t, key, h.row)

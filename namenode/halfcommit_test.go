@@ -87,6 +87,10 @@ func TestReadsDuringHalfACommit(t *testing.T) {
 		"nor trust a guard that came early": {
 			"touch /d/a", "rename /d/a /d/b", func(w dal.Write) bool { return guard(w) || oldName(w) }, `ls /d -> ["b"]`,
 		},
+		"a listing finds the new name once the old is gone": {
+			"touch /d/a\n touch /e/x", "rename /d/a /e/b", oldName, `ls /e -> ["b" "x"]`,
+		},
+		"a listing has what a lookup would find": {"mkdirs /d", "mkdirs /d/e", newName, `ls /d -> ["e"]`},
 		"a page of a large directory misses neither": {
 			"touch /d/a\n touch /d/w\n touch /d/x\n touch /d/y\n touch /d/z", "rename /d/a /d/b",
 			func(w dal.Write) bool { return guard(w) || oldName(w) }, `ls /d -> ["b" "w" "x" "y" ...]`,

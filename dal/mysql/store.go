@@ -39,7 +39,7 @@ type Store struct {
 	monitor *monitor
 }
 
-var _ dal.Store = (*Store)(nil)
+var _ dal.AtomicStore = (*Store)(nil)
 
 // Open connects to the servers that url names, in the form
 // mysql://user:password@host:port,host:port/database?ssl-mode=MODE. The database
@@ -104,6 +104,9 @@ func (s *Store) Read(ctx context.Context, steps ...dal.Step) ([]dal.Result, erro
 	})
 	return results, err
 }
+
+// ShowsWholeCommits implements [dal.AtomicStore].
+func (s *Store) ShowsWholeCommits() bool { return s.engine == innoDB }
 
 // Begin implements [dal.Store]. It does not talk to the server.
 func (s *Store) Begin(context.Context) (dal.Transaction, error) {

@@ -1,6 +1,7 @@
 package namespace
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sort"
@@ -45,9 +46,11 @@ func (ns *Namespace) List(ctx context.Context, user *access.User, src, after str
 }
 
 func (ns *Namespace) listPage(tx *dal.Tx, dirID int64, after ndbschema.Name, withBlocks bool) (*Listing, error) {
-	guard, err := guardOf(tx, dirID)
-	if err != nil {
-		return nil, err
+	// An old guard and old entries agree with each other, yet may lack a file whose
+	// old name is already gone.
+	guard, err := ndbschema.Directories.GetLatest(tx, dirID)
+	if guard == nil || err != nil {
+		return nil, cmp.Or(err, noGuard(dirID))
 	}
 	limit := ns.Limits.ListingPage
 	entries, err := entriesAfter(tx, guard, after, limit+1)
@@ -75,9 +78,6 @@ func (ns *Namespace) listPage(tx *dal.Tx, dirID int64, after ndbschema.Name, wit
 // is read under locks.
 func entriesAfter(tx *dal.Tx, guard *ndbschema.Directory, after ndbschema.Name, limit int) ([]ndbschema.Inode, error) {
 	page := dal.Page[ndbschema.InodeKey]{Partition: guard.ID, Limit: limit}
-	if guard.Entries == 0 {
-		return nil, nil
-	}
 	if guard.Entries >= int64(limit) {
 		if err := tx.RequireLocks(); err != nil {
 			return nil, err

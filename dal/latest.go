@@ -1,0 +1,45 @@
+package dal
+
+// An AtomicStore can tell whether it gives more than a [Store] has to.
+type AtomicStore interface {
+	Store
+	// ShowsWholeCommits reports whether all of a commit shows at one moment, even
+	// to readers that take no locks.
+	ShowsWholeCommits() bool
+}
+
+func showsWholeCommits(store Store) bool {
+	atomic, ok := store.(AtomicStore)
+	return ok && atomic.ShowsWholeCommits()
+}
+
+// GetLatest is [Table.Get] for a row that must not lag behind the others of its
+// commit: once any of them has shown, to any reader, it returns the new row. In a
+// [View] that may cost a statement, and a wait for the row's writer.
+func (t *Table[K, R]) GetLatest(tx *Tx, key K) (*R, error) {
+	if reads, unlocked := tx.source.(*checkedReads); unlocked && reads.runner.latest != nil {
+		reads.wantLatest = true
+		defer func() { reads.wantLatest = false }()
+	}
+	return t.Get(tx, key)
+}
+
+// newLatestFetcher reads each key under a shared lock, in a statement of its own.
+// Such a statement holds nothing while it waits, so it is part of no deadlock.
+func newLatestFetcher(r *Runner) *fetcher {
+	if showsWholeCommits(r.store) {
+		return nil
+	}
+	f := newFetcher(r.ctx, r.store, Shared, r.batchSize, r.onConflict)
+	f.apart = true
+	return f
+}
+
+func (c *checkedReads) getLatest(t *table, key Key) (Row, error) {
+	job := &fetch{keys: []Key{key}}
+	if err := c.fetch(c.runner.latest, job); err != nil {
+		return Missing, err
+	}
+	c.remember(t, key, job.rows[0])
+	return job.rows[0], nil
+}
