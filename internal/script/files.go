@@ -30,6 +30,9 @@ func (s *Session) block(c command, label string) *hdfspb.ExtendedBlock {
 	return b
 }
 
+// Label lets commands name a block that was added by other means.
+func (s *Session) Label(label string, b *hdfspb.ExtendedBlock) { s.blocks[label] = b }
+
 func (s *Session) label(id uint64) string {
 	for label, b := range s.blocks {
 		if b.GetBlockId() == id {

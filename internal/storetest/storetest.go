@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	// envSeed is the environment variable that fixes the seed of ndbrules.
+	// envSeed is the environment variable that fixes [Seed].
 	envSeed = "HERDFS_TEST_SEED"
 	// unknownRate is the share of commits whose outcome ndbrules hides in [Each].
 	unknownRate = 0.1
@@ -63,7 +63,7 @@ func each(t *testing.T, layouts []*dal.Layout, unknownRate float64, test func(*t
 		test(t, store)
 	})
 	t.Run("ndbrules", func(t *testing.T) {
-		store := ndbrules.New(seed(t), ndbrules.Options{UnknownRate: unknownRate, Layouts: layouts})
+		store := ndbrules.New(Seed(t), ndbrules.Options{UnknownRate: unknownRate, Layouts: layouts})
 		closeAfter(t, store)
 		test(t, store)
 	})
@@ -80,7 +80,8 @@ func closeAfter(t *testing.T, store dal.Store) {
 	})
 }
 
-func seed(t *testing.T) uint64 {
+// Seed returns HERDFS_TEST_SEED, or else a random seed, and logs it.
+func Seed(t *testing.T) uint64 {
 	seed := rand.Uint64()
 	if text := os.Getenv(envSeed); text != "" {
 		var err error

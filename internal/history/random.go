@@ -1,0 +1,53 @@
+package history
+
+import "slices"
+
+const (
+	randomRivals = 4
+	randomSteps  = 5
+)
+
+// crowded are so few paths that most calls meet another.
+var crowded = []string{"/a", "/b", "/a/a", "/a/b", "/b/a", "/b/b", "/a/a/a", "/a/b/a"}
+
+// randomCalls looks for the races that nobody has thought of.
+func randomCalls(c *client) string {
+	for range 3 {
+		c.do(pick(c, newDir, newFile)(pick(c, crowded[2:]...)))
+	}
+	c.race(crowded, slices.Repeat([]func(*client){func(c *client) {
+		for range randomSteps {
+			switch o := c.randomChange(); c.rand.IntN(8) {
+			case 0:
+				c.hedge(o)
+			case 1:
+				defer c.resend(c.send(c.newCall(o)))
+			default:
+				if a := c.do(o); o.verb == create && a.result == ok && pick(c, true, false) {
+					c.do(op{verb: complete, path: o.path, file: a.only().id})
+				}
+			}
+		}
+	}}, randomRivals)...)
+	return "done"
+}
+
+func (c *client) randomChange() op {
+	o := op{verb: pick(c, mkdirs, create, create, rename, rename2, rename2, remove, chmod), path: pick(c, crowded...), user: pick(c, "", "", ordinary)}
+	mode, often := pick[uint32](c, 0o777, 0o777, 0o755), func() bool { return c.rand.IntN(4) > 0 }
+	switch o.verb {
+	case mkdirs:
+		o.mode, o.parents = mode, often()
+	case create:
+		o.mode, o.parents, o.overwrite = mode, often(), often()
+	case rename:
+		o.dst = pick(c, crowded...)
+	case rename2:
+		o.dst, o.overwrite = pick(c, crowded...), often()
+	case remove:
+		o.recursive = often()
+	default:
+		o.mode = mode
+	}
+	return o
+}
