@@ -66,22 +66,40 @@ func must(t *testing.T, err error) {
 	}
 }
 
+// succeed runs cmd, which must end with 0, and returns its output.
+func succeed(t *testing.T, cmd *exec.Cmd) string {
+	t.Helper()
+	r := clitest.Run(t, cmd)
+	if r.Code != 0 {
+		t.Fatalf("%v: exit code %d\n%s", cmd.Args[1:], r.Code, r.Stderr)
+	}
+	return r.Stdout
+}
+
 // eachStore runs test on a new embedded store and on a new MySQL database.
 func eachStore(t *testing.T, test func(t *testing.T, store string)) {
 	t.Run("embedded", func(t *testing.T) { test(t, t.TempDir()) })
-	t.Run("mysql", func(t *testing.T) {
-		server, err := mysqltest.Start()
-		if errors.Is(err, mysqltest.ErrNoServer) && os.Getenv("CI") != "true" {
-			t.Skip(err)
-		}
-		must(t, err)
-		t.Cleanup(func() { must(t, server.Close()) })
-		url, drop, err := server.NewDatabase()
-		must(t, err)
-		t.Cleanup(func() { must(t, drop()) })
-		t.Log("engine:", server.Engine())
-		test(t, url)
-	})
+	t.Run("mysql", func(t *testing.T) { test(t, newDatabase(t, startDatabase(t))) })
+}
+
+func startDatabase(t *testing.T) *mysqltest.Server {
+	t.Helper()
+	server, err := mysqltest.Start()
+	if errors.Is(err, mysqltest.ErrNoServer) && os.Getenv("CI") != "true" {
+		t.Skip(err)
+	}
+	must(t, err)
+	t.Cleanup(func() { must(t, server.Close()) })
+	t.Log("engine:", server.Engine())
+	return server
+}
+
+func newDatabase(t *testing.T, server *mysqltest.Server) (url string) {
+	t.Helper()
+	url, drop, err := server.NewDatabase()
+	must(t, err)
+	t.Cleanup(func() { must(t, drop()) })
+	return url
 }
 
 // A cluster is a running HDFS.

@@ -55,9 +55,7 @@ func TestCrashOfOneRole(t *testing.T) {
 		addr, err := hadooptest.FreeAddr(t.Context())
 		must(t, err)
 		common := []string{"-D", "fs.defaultFS=hdfs://" + addr, "-D", "dfs.heartbeat.interval=1"}
-		if r := clitest.Run(t, herdfs(t, "format", "--store", store)); r.Code != 0 {
-			t.Fatal(r.Stderr)
-		}
+		succeed(t, herdfs(t, "format", "--store", store))
 		startNamenode := func() []*clitest.Server {
 			return []*clitest.Server{clitest.Start(t, herdfs(t, append([]string{"namenode", "--store", store}, common...)...))}
 		}

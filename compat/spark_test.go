@@ -42,9 +42,7 @@ func TestSpark(t *testing.T) {
 	must(t, os.WriteFile(input, []byte(csv), 0o644))
 
 	eachCluster(t, func(t *testing.T, c cluster) {
-		if r := clitest.Run(t, herdfs(t, "fs", "--conf", c.confDir, "put", input, "/")); r.Code != 0 {
-			t.Fatal(r.Stderr)
-		}
+		succeed(t, herdfs(t, "fs", "--conf", c.confDir, "put", input, "/"))
 		args := append([]string{"-Djava.io.tmpdir=" + t.TempDir()}, sparkFlags...)
 		job, err := hadooptest.Java(t.Context(), "spark", c.confDir, append(args, javaSource("SalesReport"), "/sales.csv", "/warehouse/sales")...)
 		must(t, err)

@@ -13,8 +13,8 @@ import (
 	"time"
 )
 
-// patience bounds every wait. It is there to explain a hang, not to time anything.
-const patience = 3 * time.Minute
+// Patience bounds every wait. It is there to explain a hang, not to time anything.
+const Patience = 3 * time.Minute
 
 // Result is how a command ended.
 type Result struct {
@@ -74,7 +74,7 @@ func Start(t *testing.T, cmd *exec.Cmd) *Server {
 	t.Cleanup(func() {
 		s.Stop(os.Kill)
 		if log := s.Log(); t.Failed() {
-			t.Logf("end of the log of herdfs %s:\n%s", cmd.Args[1], log[max(0, len(log)-8<<10):])
+			t.Logf("end of the log of %s %s:\n%s", filepath.Base(cmd.Path), cmd.Args[1], log[max(0, len(log)-8<<10):])
 		}
 	})
 	return s
@@ -88,10 +88,18 @@ func (s *Server) Ready() string {
 		return strings.TrimPrefix(rest, "hdfs://")
 	case <-s.exited:
 		s.t.Fatalf("the server ended before it was ready: %s", s.cmd.ProcessState)
-	case <-time.After(patience):
+	case <-time.After(Patience):
 		s.t.Fatal("the server never became ready")
 	}
 	return ""
+}
+
+// Signal sends a signal that does not end the server.
+func (s *Server) Signal(signal os.Signal) {
+	s.t.Helper()
+	if err := s.cmd.Process.Signal(signal); err != nil {
+		s.t.Fatal(err)
+	}
 }
 
 // Stop sends a signal, waits for the server to end and returns its exit code,
@@ -101,7 +109,7 @@ func (s *Server) Stop(signal os.Signal) int {
 	_ = s.cmd.Process.Signal(signal) // Fails only if the process has ended.
 	select {
 	case <-s.exited:
-	case <-time.After(patience):
+	case <-time.After(Patience):
 		s.t.Fatalf("the server did not end on %v", signal)
 	}
 	return s.cmd.ProcessState.ExitCode()
@@ -120,7 +128,7 @@ func (s *Server) Log() string {
 // Eventually waits until check returns nil.
 func Eventually(t *testing.T, check func() error) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(10 * time.Millisecond) {
+	for deadline := time.Now().Add(Patience); ; time.Sleep(10 * time.Millisecond) {
 		err := check()
 		if err == nil {
 			return

@@ -1,0 +1,89 @@
+//go:build compat
+
+package compat_test
+
+import (
+	"bufio"
+	"encoding/base64"
+	"fmt"
+	"net"
+	"strings"
+	"testing"
+	"time"
+
+	"herdfs/internal/clitest"
+	"herdfs/internal/hadooptest"
+)
+
+// javaUser is whom the Java clients act as. It is not a superuser.
+const javaUser = "alice"
+
+// A jvm is a running RemoteClient.java, and is the address that it listens on.
+type jvm string
+
+func startJVM(t *testing.T, confDir string) jvm {
+	t.Helper()
+	cmd, err := hadooptest.Java(t.Context(), "hadoop", confDir, "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", javaSource("RemoteClient"))
+	must(t, err)
+	isolated(cmd)
+	cmd.Env = append(cmd.Env, "HADOOP_USER_NAME="+javaUser)
+	return jvm(clitest.Start(t, cmd).Ready())
+}
+
+// A javaClient is one of Hadoop's FileSystem objects. It runs a command at a time.
+type javaClient struct {
+	conn    net.Conn
+	answers *bufio.Reader
+}
+
+// newClient returns a client that has yet to call a namenode.
+func (j jvm) newClient(t *testing.T) *javaClient {
+	t.Helper()
+	conn, err := net.Dial("tcp", string(j))
+	must(t, err)
+	t.Cleanup(func() { must(t, conn.Close()) })
+	c := &javaClient{conn, bufio.NewReader(conn)}
+	must(t, c.expect("", "connect"))
+	return c
+}
+
+// do runs one of the commands of RemoteClient.java, and returns its result.
+func (c *javaClient) do(words ...string) (string, error) {
+	if err := c.conn.SetDeadline(time.Now().Add(clitest.Patience)); err != nil {
+		return "", err
+	}
+	if _, err := fmt.Fprintln(c.conn, strings.Join(words, "\t")); err != nil {
+		return "", err
+	}
+	line, err := c.answers.ReadString('\n')
+	if err != nil {
+		return "", fmt.Errorf("%.60q: %w", words, err)
+	}
+	status, encoded, _ := strings.Cut(line, "\t")
+	result, err := base64.StdEncoding.DecodeString(encoded)
+	if err == nil && status != "ok" {
+		err = fmt.Errorf("%.60q threw %s", words, result)
+	}
+	return string(result), err
+}
+
+func (c *javaClient) expect(want string, words ...string) error {
+	got, err := c.do(words...)
+	if err == nil && got != want {
+		err = fmt.Errorf("%.60q gave %.60q (%d bytes), want %.60q (%d bytes)", words, got, len(got), want, len(want))
+	}
+	return err
+}
+
+// create opens a file that must not exist yet.
+func (c *javaClient) create(path string, replicas int) error {
+	return c.expect("", "create", path, fmt.Sprint(replicas), fmt.Sprint(blockSize))
+}
+
+// finish writes to the open file, and closes it.
+func (c *javaClient) finish(content []byte) error {
+	if err := c.expect("", "write", base64.StdEncoding.EncodeToString(content)); err != nil {
+		return err
+	}
+	return c.expect("", "close")
+}
