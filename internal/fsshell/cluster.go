@@ -8,29 +8,25 @@ import (
 	"io"
 	"io/fs"
 	"math"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/colinmarc/hdfs/v2"
-	"google.golang.org/protobuf/proto"
 
-	"herdfs/hadooprpc"
 	"herdfs/internal/config"
 	"herdfs/internal/hdfspb"
 )
 
 // A cluster is a connection to one HDFS namespace.
 //
-// Most calls go through the client library. Those that it cannot make safely go
-// straight to a namenode: its Rename always overwrites, and its Chown cannot
-// leave the owner or the group alone.
+// Most calls go through the client library and a relay. Those that it cannot make
+// safely go straight to the namenodes: its Rename always overwrites, and its Chown
+// cannot leave the owner or the group alone.
 type cluster struct {
 	client    *hdfs.Client
-	direct    *hadooprpc.Client // nil until needed
+	relay     *relay
+	namenodes *namenodes
 	url       string
-	addrs     []string
-	user      string
 	umask     fs.FileMode
 	replicas  int   // 0 for the server's default
 	blockSize int64 // 0 for the server's default
@@ -48,10 +44,10 @@ func (sh *shell) connect(ctx context.Context, authority string) (*cluster, error
 		return c, nil
 	}
 	r.RefuseSecurity()
+	authority = cmp.Or(authority, r.DefaultAuthority())
 	c := &cluster{
-		url:       "hdfs://" + cmp.Or(authority, r.DefaultAuthority()),
-		addrs:     addrs,
-		user:      sh.env.User,
+		namenodes: newNamenodes(r, authority, addrs, sh.env.User),
+		url:       "hdfs://" + authority,
 		umask:     readUmask(r),
 		replicas:  r.Int("dfs.replication", 0, 1, math.MaxInt16),
 		blockSize: r.Size("dfs.blocksize", 0, checksumChunk, math.MaxInt64),
@@ -60,17 +56,23 @@ func (sh *shell) connect(ctx context.Context, authority string) (*cluster, error
 		r.Fail("dfs.blocksize", fmt.Errorf("want a multiple of %d", checksumChunk))
 	}
 	options := hdfs.ClientOptions{
-		Addresses:           addrs,
-		User:                c.user,
+		Addresses:           []string{authority},
+		User:                sh.env.User,
 		UseDatanodeHostname: r.Bool("dfs.client.use.datanode.hostname", false),
-		NamenodeDialFunc:    dialer(ctx),
 		DatanodeDialFunc:    dialer(ctx),
 	}
 	if err := r.Err(); err != nil {
 		return nil, err
 	}
-	if c.client, err = hdfs.NewClient(options); err != nil {
+	if err := c.namenodes.connect(ctx); err != nil {
 		return nil, fmt.Errorf("cannot reach %s: %w", c.url, err)
+	}
+	c.relay = startRelay(ctx, c.namenodes)
+	options.NamenodeDialFunc = c.relay.dial
+	if c.client, err = hdfs.NewClient(options); err != nil {
+		c.relay.close()
+		c.namenodes.close()
+		return nil, err
 	}
 	sh.clusters[key] = c
 	return c, nil
@@ -98,35 +100,9 @@ func readUmask(r *config.Reader) fs.FileMode {
 // close drops the connections. Every change has been acknowledged by now, so
 // an error here says nothing about the command.
 func (c *cluster) close() {
+	c.relay.close() // first, as the library would wait for a lease renewal
 	_ = c.client.Close()
-	if c.direct != nil {
-		_ = c.direct.Close()
-	}
-}
-
-// call makes an RPC to the first namenode that is reachable and not a standby.
-func (c *cluster) call(ctx context.Context, method string, req, resp proto.Message) (err error) {
-	ctx, cancel := context.WithTimeout(ctx, stallTimeout)
-	defer cancel()
-	for range c.addrs {
-		if c.direct == nil {
-			c.direct, err = hadooprpc.Dial(ctx, c.addrs[0], hadooprpc.ClientOptions{User: c.user, Protocol: hdfspb.ClientProtocol})
-		}
-		if c.direct != nil {
-			if err = c.direct.Call(ctx, method, req, resp); !isRemote(err, hadooprpc.StandbyException) {
-				return err
-			}
-			_ = c.direct.Close()
-			c.direct = nil
-		}
-		c.addrs = slices.Concat(c.addrs[1:], c.addrs[:1])
-	}
-	return err
-}
-
-func isRemote(err error, class string) bool {
-	remote, ok := errors.AsType[*hadooprpc.Error](err)
-	return ok && remote.Class == class
+	c.namenodes.close()
 }
 
 // A renameMode is one of the ways to rename.
@@ -140,7 +116,7 @@ const (
 
 func (c *cluster) rename(ctx context.Context, from, to string, mode renameMode) error {
 	req := &hdfspb.Rename2Request{Src: &from, Dst: &to, OverwriteDest: new(mode == replaceTarget), MoveToTrash: new(mode == toTrash)}
-	err := c.call(ctx, "rename2", req, new(hdfspb.Rename2Response))
+	err := c.namenodes.call(ctx, "rename2", req, new(hdfspb.Rename2Response))
 	if isRemote(err, "org.apache.hadoop.fs.FileAlreadyExistsException") {
 		return fs.ErrExist
 	}
@@ -156,7 +132,7 @@ func (c *cluster) setOwner(ctx context.Context, path, owner, group string) error
 	if group != "" {
 		req.Groupname = &group
 	}
-	return c.call(ctx, "setOwner", req, new(hdfspb.SetOwnerResponse))
+	return c.namenodes.call(ctx, "setOwner", req, new(hdfspb.SetOwnerResponse))
 }
 
 // status returns what the namenode said about an entry of a cluster.
@@ -166,12 +142,7 @@ func status(info fs.FileInfo) *hdfs.FileStatus {
 }
 
 func (c *cluster) lstat(path string) (fs.FileInfo, error) {
-	info, err := c.client.Stat(path)
-	if err != nil && strings.Contains(err.Error(), hadooprpc.StandbyException) {
-		// The client library has dropped the namenode's reason, such as a store that is down.
-		err = cmp.Or(c.call(context.Background(), "getFileInfo", &hdfspb.GetFileInfoRequest{Src: &path}, new(hdfspb.GetFileInfoResponse)), err)
-	}
-	return info, err
+	return c.client.Stat(path)
 }
 
 // list refuses a listing with a name that is not one path component. Joined to
@@ -229,11 +200,11 @@ func (c *cluster) write(ctx context.Context, path string, content io.Reader, ove
 }
 
 // discard removes a temporary file, if it can, even after an interruption has
-// closed the client library's connections.
+// ended the client library's calls.
 func (c *cluster) discard(ctx context.Context, path string) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
 	defer cancel()
-	_ = c.call(ctx, "delete", &hdfspb.DeleteRequest{Src: &path, Recursive: new(false)}, new(hdfspb.DeleteResponse))
+	_ = c.namenodes.call(ctx, "delete", &hdfspb.DeleteRequest{Src: &path, Recursive: new(false)}, new(hdfspb.DeleteResponse))
 }
 
 // closeWhenReplicated closes a file. The namenode puts that off until a

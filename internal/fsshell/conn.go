@@ -12,8 +12,8 @@ const (
 	stallTimeout = 2 * time.Minute
 )
 
-// dialer returns a dial function for the client library, which has neither
-// contexts nor timeouts of its own. Its connections close when ctx ends, and
+// dialer returns the client library's way to datanodes. The library has neither
+// contexts nor timeouts of its own, so these connections close when ctx ends, and
 // fail if the other side stalls.
 func dialer(ctx context.Context) func(context.Context, string, string) (net.Conn, error) {
 	return func(_ context.Context, network, addr string) (net.Conn, error) {

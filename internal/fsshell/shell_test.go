@@ -241,10 +241,14 @@ func TestDf(t *testing.T) {
 
 // mockNamenode serves whatever register adds, and returns its address.
 func mockNamenode(t *testing.T, register func(*hadooprpc.Protocol)) string {
-	server := hadooprpc.NewServer(hadooprpc.ServerOptions{})
-	register(server.Protocol(hdfspb.ClientProtocol, 1))
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
+	return mockNamenodeOn(t, l, register)
+}
+
+func mockNamenodeOn(t *testing.T, l net.Listener, register func(*hadooprpc.Protocol)) string {
+	server := hadooprpc.NewServer(hadooprpc.ServerOptions{})
+	register(server.Protocol(hdfspb.ClientProtocol, 1))
 	served := make(chan error)
 	go func() { served <- server.Serve(l) }()
 	t.Cleanup(func() { must(t, errors.Join(server.Shutdown(context.WithoutCancel(t.Context())), <-served)) })
@@ -274,24 +278,4 @@ func TestListedNameCannotLeaveTheTarget(t *testing.T) {
 		f.want(f.fs("get", "/d", dir+"/target"), fmt.Sprintf("get: `/d': the namenode listed the invalid name %q\n[exit 1]\n", name))
 		f.want(localTree(t, dir), "")
 	}
-}
-
-func TestStandbyIsPassedOver(t *testing.T) {
-	f := newFixture(t, nil)
-	refusal := &hadooprpc.Error{Class: hadooprpc.StandbyException, Message: "standby"}
-	standby := mockNamenode(t, func(p *hadooprpc.Protocol) {
-		hadooprpc.Handle(p, "getFileInfo", answer[hdfspb.GetFileInfoRequest, hdfspb.GetFileInfoResponse](nil, refusal))
-		hadooprpc.Handle(p, "rename2", answer[hdfspb.Rename2Request, hdfspb.Rename2Response](nil, refusal))
-	})
-	f.want(f.fs("-Ddfs.nameservices=ha", "-Ddfs.ha.namenodes.ha=a,b", "-Ddfs.namenode.rpc-address.ha.a="+standby,
-		"-Ddfs.namenode.rpc-address.ha.b="+f.addr, "put", "one", "hdfs://ha/f"), "")
-	f.want(f.fs("cat", "/f"), "1\n")
-}
-
-func TestTheLastStandbyGivesItsReason(t *testing.T) {
-	refusal := &hadooprpc.Error{Class: hadooprpc.StandbyException, Message: "store unavailable"}
-	f := fixture{t, mockNamenode(t, func(p *hadooprpc.Protocol) {
-		hadooprpc.Handle(p, "getFileInfo", answer[hdfspb.GetFileInfoRequest, hdfspb.GetFileInfoResponse](nil, refusal))
-	})}
-	f.want(f.fs("ls", "/d"), "ls: `/d': store unavailable\n[exit 1]\n")
 }
