@@ -1,5 +1,5 @@
-// Package devcluster runs a whole HerdFS cluster in one process: a namenode and
-// some datanodes, on real sockets and real files. It is what `herdfs dev` runs,
+// Package devcluster runs a whole HerdFS cluster in one process: namenodes and
+// datanodes, on real sockets and real files. It is what `herdfs dev` runs,
 // and what a Go test uses in place of Hadoop's MiniDFSCluster:
 //
 //	cluster, err := devcluster.Start(t.Context(), devcluster.Options{Dir: t.TempDir()})
@@ -39,7 +39,11 @@ type Options struct {
 	// as many as Dir holds or, in a new Dir, three datanodes of one volume.
 	// Fewer than Dir holds is an error, because it would hide stored blocks.
 	Datanodes, Volumes int
-	// RPCAddr is the namenode's address. The default is a free port on
+	// Namenodes is how many to run on the store. Zero means one. They keep
+	// nothing of their own, so the number may change between runs.
+	Namenodes int
+	// RPCAddr is the first namenode's address, and the others take the next
+	// ports. With port 0 each takes a free one, and the default is that on
 	// loopback. Datanodes take free ports on the same host.
 	RPCAddr string
 	// ConfDir names Hadoop's XML files, and Settings override them. Addresses
@@ -54,9 +58,9 @@ type Options struct {
 // Cluster is a running cluster. Its methods are safe for concurrent use.
 type Cluster struct {
 	dir       *directory
-	namenode  *namenode.Node
+	namenodes []*namenode.Node
 	datanodes []*datanode.Node
-	addr      string
+	addrs     []string // the namenodes'
 
 	life     context.Context // ends, with the cause, when the cluster fails or is closed
 	end      context.CancelCauseFunc
@@ -93,13 +97,13 @@ func (c *Cluster) start(ctx context.Context, opts Options) error {
 	if err != nil {
 		return err
 	}
-	if err := c.startNamenode(ctx, p, opts.Log); err != nil {
+	if err := c.startNamenodes(ctx, p, opts.Log); err != nil {
 		return err
 	}
 	for i := range p.datanodes {
 		node, err := datanode.Start(ctx, datanode.Options{
 			ConfDir:  p.confDir,
-			Settings: p.datanodeSettings(i, c.addr),
+			Settings: p.datanodeSettings(i, c.addrs),
 			Log:      opts.Log.WithField("node", datanodeName(i)),
 			Dial:     c.dial,
 		})
@@ -112,6 +116,9 @@ func (c *Cluster) start(ctx context.Context, opts Options) error {
 		if err := node.WaitReady(ctx); err != nil {
 			return fmt.Errorf("%s: %w", datanodeName(i), err)
 		}
+		if err := node.WaitKnown(ctx); err != nil {
+			return fmt.Errorf("%s: %w", datanodeName(i), err)
+		}
 		c.watchers.Go(func() {
 			select {
 			case <-node.Done():
@@ -120,47 +127,63 @@ func (c *Cluster) start(ctx context.Context, opts Options) error {
 			}
 		})
 	}
-	return p.writeClientConf(c.addr)
+	return p.writeClientConf(c.addrs)
 }
 
-// startNamenode formats the store if both it and the datanodes are new. Blocks
-// beside an empty store mean that the user has named the wrong store.
-func (c *Cluster) startNamenode(ctx context.Context, p *plan, log logrus.FieldLogger) error {
-	opts := namenode.Options{ConfDir: p.confDir, Settings: p.settings, Log: log.WithField("node", "namenode")}
+func (c *Cluster) startNamenodes(ctx context.Context, p *plan, log logrus.FieldLogger) error {
+	for i := range p.rpcAddrs {
+		opts := namenode.Options{ConfDir: p.confDir, Settings: p.namenodeSettings(i), Log: log.WithField("node", p.namenodeName(i))}
+		start := c.startFirstNamenode
+		if i > 0 {
+			start, opts.Beside = namenode.Start, c.namenodes[0]
+		}
+		node, err := start(ctx, opts)
+		if err != nil {
+			return err
+		}
+		addr := node.Addr()
+		if host, port, err := net.SplitHostPort(addr); err == nil && net.ParseIP(host).IsUnspecified() {
+			addr = net.JoinHostPort("127.0.0.1", port)
+		}
+		c.namenodes, c.addrs = append(c.namenodes, node), append(c.addrs, addr)
+	}
+	return nil
+}
+
+// startFirstNamenode formats the store if both it and the datanodes are new.
+// Blocks beside an empty store mean that the user has named the wrong store.
+func (c *Cluster) startFirstNamenode(ctx context.Context, opts namenode.Options) (*namenode.Node, error) {
 	if c.dir.datanodes == 0 {
 		if err := namenode.Format(ctx, opts); errors.Is(err, namenode.ErrFormatted) {
-			log.WithField("dir", c.dir.path).Warn("the store is not new, but the datanodes are: any files in it have their blocks elsewhere")
+			opts.Log.WithField("dir", c.dir.path).Warn("the store is not new, but the datanodes are: any files in it have their blocks elsewhere")
 		} else if err != nil {
-			return err
+			return nil, err
 		}
 	}
 	node, err := namenode.Start(ctx, opts)
 	if errors.Is(err, namenode.ErrNotFormatted) {
-		return fmt.Errorf("%s holds the datanodes of another store; name that store, or a new directory: %w", c.dir.path, namenode.ErrNotFormatted)
+		return nil, fmt.Errorf("%s holds the datanodes of another store; name that store, or a new directory: %w", c.dir.path, namenode.ErrNotFormatted)
 	}
-	if err != nil {
-		return err
-	}
-	c.namenode, c.addr = node, node.Addr()
-	if host, port, err := net.SplitHostPort(c.addr); err == nil && net.ParseIP(host).IsUnspecified() {
-		c.addr = net.JoinHostPort("127.0.0.1", port)
-	}
-	return nil
+	return node, err
 }
 
 // dial connects from the cluster's own address. A namenode sends clients to the
 // address that a datanode called from, so that must be where it listens.
 func (c *Cluster) dial(ctx context.Context, addr string) (net.Conn, error) {
-	host, _, _ := net.SplitHostPort(c.addr)
+	host, _, _ := net.SplitHostPort(c.Addr())
 	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(host)}}
 	return dialer.DialContext(ctx, "tcp", addr)
 }
 
-// Addr returns the namenode's address, as host:port.
-func (c *Cluster) Addr() string { return c.addr }
+// Addr returns the first namenode's address, as host:port.
+func (c *Cluster) Addr() string { return c.addrs[0] }
+
+// Addrs returns every namenode's address.
+func (c *Cluster) Addrs() []string { return slices.Clone(c.addrs) }
 
 // ConfDir returns a directory of XML files that point Hadoop's clients at the
-// cluster: a value for HADOOP_CONF_DIR.
+// cluster: a value for HADOOP_CONF_DIR. Several namenodes are listed there as the
+// nameservice "herdfs".
 func (c *Cluster) ConfDir() string { return c.dir.confDir() }
 
 // Done is closed when a server has stopped by itself, or on [Cluster.Close].
@@ -178,7 +201,7 @@ func (c *Cluster) Err() error {
 // may be called more than once.
 func (c *Cluster) Close() error { return c.close() }
 
-// stop ends the datanodes first, so that none sees its namenode vanish.
+// stop ends the datanodes first, so that none sees a namenode vanish.
 func (c *Cluster) stop() error {
 	c.end(errClosed)
 	c.watchers.Wait()
@@ -186,8 +209,8 @@ func (c *Cluster) stop() error {
 	for _, node := range slices.Backward(c.datanodes) {
 		errs = append(errs, node.Close())
 	}
-	if c.namenode != nil {
-		errs = append(errs, c.namenode.Close())
+	for _, node := range slices.Backward(c.namenodes) {
+		errs = append(errs, node.Close())
 	}
 	return errors.Join(append(errs, c.dir.lock.Close())...)
 }

@@ -3,9 +3,11 @@ package devcluster_test
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 
@@ -47,18 +49,18 @@ func wantRefusal(t *testing.T, opts devcluster.Options, want string) {
 
 var content = bytes.Repeat([]byte("0123456789"), 250_000)
 
-func connect(t *testing.T, c *devcluster.Cluster) *hdfs.Client {
+func connect(t *testing.T, addr string) *hdfs.Client {
 	t.Helper()
-	client, err := hdfs.NewClient(hdfs.ClientOptions{Addresses: []string{c.Addr()}, User: config.UserName()})
+	client, err := hdfs.NewClient(hdfs.ClientOptions{Addresses: []string{addr}, User: config.UserName()})
 	must(t, err)
 	t.Cleanup(func() { _ = client.Close() }) // The cluster may be gone.
 	return client
 }
 
 // write makes its first attempt at once: that is what Start promises.
-func write(t *testing.T, c *devcluster.Cluster, path string) {
+func write(t *testing.T, addr, path string) {
 	t.Helper()
-	w, err := connect(t, c).Create(path)
+	w, err := connect(t, addr).Create(path)
 	must(t, err)
 	_, err = w.Write(content)
 	must(t, err)
@@ -71,9 +73,9 @@ func write(t *testing.T, c *devcluster.Cluster, path string) {
 	must(t, err)
 }
 
-func wantContent(t *testing.T, c *devcluster.Cluster, path string) {
+func wantContent(t *testing.T, addr, path string) {
 	t.Helper()
-	got, err := connect(t, c).ReadFile(path)
+	got, err := connect(t, addr).ReadFile(path)
 	if err != nil || !bytes.Equal(got, content) {
 		t.Errorf("%s: read %d bytes, %v; want the %d written", path, len(got), err, len(content))
 	}
@@ -102,7 +104,7 @@ func TestRestartKeepsFiles(t *testing.T) {
 	eachStore(t, func(t *testing.T, store string) {
 		dir := filepath.Join(t.TempDir(), "a b%20é")
 		c := start(t, devcluster.Options{Dir: dir, Store: store, Datanodes: 2, Volumes: 2, Settings: map[string]string{"dfs.block.size": "1m"}})
-		write(t, c, "/f")
+		write(t, c.Addr(), "/f")
 		for key, want := range map[string]string{"fs.defaultFS": "hdfs://" + c.Addr(), "dfs.replication": "2", "dfs.blocksize": "1048576"} {
 			if got := clientSetting(t, c, key); got != want {
 				t.Errorf("the clients' %s is %q, want %q", key, got, want)
@@ -122,13 +124,42 @@ func TestRestartKeepsFiles(t *testing.T) {
 		wantRefusal(t, devcluster.Options{Dir: dir, Store: t.TempDir()}, "holds the datanodes of another store")
 
 		c = start(t, devcluster.Options{Dir: dir, Store: store})
-		wantContent(t, c, "/f")
+		wantContent(t, c.Addr(), "/f")
 		must(t, c.Close())
 
 		c = start(t, devcluster.Options{Dir: dir, Store: store, Datanodes: 3})
-		write(t, c, "/g")
-		wantContent(t, c, "/f")
-		wantContent(t, c, "/g")
+		write(t, c.Addr(), "/g")
+		wantContent(t, c.Addr(), "/f")
+		wantContent(t, c.Addr(), "/g")
+	})
+}
+
+func TestSeveralNamenodes(t *testing.T) {
+	eachStore(t, func(t *testing.T, store string) {
+		opts := devcluster.Options{Dir: t.TempDir(), Store: store, Namenodes: 3, Datanodes: 2}
+		c := start(t, opts)
+		addrs := c.Addrs()
+		conf, err := config.Load(c.ConfDir(), nil)
+		must(t, err)
+		if listed, err := conf.Reader().ClientNamenodes(""); err != nil || len(listed) != 3 || !slices.Equal(listed, addrs) {
+			t.Fatalf("clients are given %v, %v; want the three of %v", listed, err, addrs)
+		}
+		for i, addr := range addrs {
+			write(t, addr, fmt.Sprint("/f", i))
+			wantContent(t, addrs[(i+1)%len(addrs)], fmt.Sprint("/f", i))
+		}
+		replicas, err := filepath.Glob(filepath.Join(opts.Dir, "datanode*/volume1/current/BP-*/current/finalized/subdir*/subdir*/blk_*.meta"))
+		if err != nil || len(replicas) != 3*2 {
+			t.Errorf("found %d replicas, %v; want two from each namenode", len(replicas), err)
+		}
+		must(t, c.Close())
+
+		opts.Namenodes = 1
+		c = start(t, opts)
+		wantContent(t, c.Addr(), "/f2")
+		if got := clientSetting(t, c, "dfs.nameservices"); got != "" {
+			t.Errorf("the clients of one namenode are given the nameservice %q", got)
+		}
 	})
 }
 
@@ -136,26 +167,26 @@ func TestDirectoryInUse(t *testing.T) {
 	eachStore(t, func(t *testing.T, store string) {
 		opts := devcluster.Options{Dir: t.TempDir(), Store: store, Datanodes: 1}
 		c := start(t, opts)
-		write(t, c, "/f")
+		write(t, c.Addr(), "/f")
 		for range 2 { // The first refusal must not release the lock.
 			wantRefusal(t, opts, "is in use by another cluster")
 		}
 		if got := clientSetting(t, c, "fs.defaultFS"); got != "hdfs://"+c.Addr() {
 			t.Errorf("the clients' fs.defaultFS became %s", got)
 		}
-		wantContent(t, c, "/f")
+		wantContent(t, c.Addr(), "/f")
 	})
 }
 
 func TestAnotherClustersStoreIsRefused(t *testing.T) {
 	one, other := t.TempDir(), t.TempDir()
 	c := start(t, devcluster.Options{Dir: one, Datanodes: 1})
-	write(t, c, "/f")
+	write(t, c.Addr(), "/f")
 	must(t, c.Close())
 	must(t, start(t, devcluster.Options{Dir: other, Datanodes: 1}).Close())
 
 	wantRefusal(t, devcluster.Options{Dir: one, Store: filepath.Join(other, "store")}, "cluster")
-	wantContent(t, start(t, devcluster.Options{Dir: one}), "/f")
+	wantContent(t, start(t, devcluster.Options{Dir: one}).Addr(), "/f")
 }
 
 // A developer's HADOOP_CONF_DIR may well describe a real cluster.
@@ -163,20 +194,22 @@ func TestFilesCannotPlaceTheCluster(t *testing.T) {
 	realCluster := start(t, devcluster.Options{Dir: t.TempDir(), Datanodes: 1})
 	confDir, realDisk := t.TempDir(), t.TempDir()
 	must(t, config.WriteFile(filepath.Join(confDir, config.HDFSSite), map[string]string{
-		"fs.defaultFS":                     "hdfs://real",
-		"dfs.nameservices":                 "real",
-		"dfs.ha.namenodes.real":            "nn",
-		"dfs.namenode.rpc-address.real.nn": realCluster.Addr(),
-		"dfs.namenode.servicerpc-address":  realCluster.Addr(),
-		"dfs.data.dir":                     realDisk,
-		"herdfs.store":                     realDisk,
-		"dfs.replication":                  "1",
-		"dfs.permissions.superusergroup":   "wheel",
+		"fs.defaultFS":                               "hdfs://real",
+		"dfs.nameservices":                           "real",
+		"dfs.ha.namenodes.real":                      "nn",
+		"dfs.namenode.rpc-address.real.nn":           realCluster.Addr(),
+		"dfs.namenode.servicerpc-address":            realCluster.Addr(),
+		"dfs.namenode.servicerpc-address.herdfs":     realCluster.Addr(),
+		"dfs.namenode.servicerpc-address.herdfs.nn1": realCluster.Addr(),
+		"dfs.data.dir":                               realDisk,
+		"herdfs.store":                               realDisk,
+		"dfs.replication":                            "1",
+		"dfs.permissions.superusergroup":             "wheel",
 	}))
 	c := start(t, devcluster.Options{Dir: t.TempDir(), Datanodes: 2, ConfDir: confDir})
-	write(t, c, "/f")
+	write(t, c.Addr(), "/f")
 
-	info, err := connect(t, c).Stat("/f")
+	info, err := connect(t, c.Addr()).Stat("/f")
 	must(t, err)
 	if status := info.Sys().(*hdfs.FileStatus); status.GetBlockReplication() != 1 || status.GetGroup() != "wheel" {
 		t.Errorf("the files' other settings were not applied: %v", status)
@@ -206,6 +239,9 @@ func TestBadOptions(t *testing.T) {
 		"would be overwritten": {Dir: hadoopHome},
 		"want 1 to":            {Dir: t.TempDir(), Datanodes: -1},
 		"want host:port":       {Dir: t.TempDir(), RPCAddr: "8020"},
+		"-1 namenodes":         {Dir: t.TempDir(), Namenodes: -1},
+		"want a port":          {Dir: t.TempDir(), RPCAddr: "127.0.0.1:http"},
+		"too few ports":        {Dir: t.TempDir(), RPCAddr: "127.0.0.1:65535", Namenodes: 2},
 		"chooses its own":      {Dir: t.TempDir(), Settings: map[string]string{"dfs.data.dir": t.TempDir()}},
 		"dfs.replication":      {Dir: t.TempDir(), Settings: map[string]string{"dfs.replication": "three"}},
 		"Kerberos":             {Dir: t.TempDir(), Settings: map[string]string{"hadoop.security.authentication": "kerberos"}},
@@ -219,6 +255,6 @@ func TestAnotherAddressOfTheMachine(t *testing.T) {
 		t.Skip("only Linux has a second loopback address to begin with")
 	}
 	c := start(t, devcluster.Options{Dir: t.TempDir(), RPCAddr: "127.0.0.2:0"})
-	write(t, c, "/f")
-	wantContent(t, c, "/f")
+	write(t, c.Addr(), "/f")
+	wantContent(t, c.Addr(), "/f")
 }

@@ -26,6 +26,7 @@ const (
 	keyReplication = "dfs.replication"
 	keyBlockSize   = "dfs.blocksize"
 	keyRPCAddr     = "dfs.namenode.rpc-address"
+	keyDrainTime   = "herdfs.namenode.drain.time"
 	keyDataDirs    = "dfs.datanode.data.dir"
 )
 
@@ -33,8 +34,9 @@ const (
 type plan struct {
 	dir                *directory
 	datanodes, volumes int
+	rpcAddrs           []string // for each namenode to bind
 	confDir            string
-	settings           map[string]string // the namenode's; datanodes add to them
+	settings           map[string]string // those that every server starts from
 	client             map[string]string // those that clients must share
 }
 
@@ -53,10 +55,17 @@ func newPlan(dir *directory, opts Options) (*plan, error) {
 		p.confDir = ""
 	}
 
+	namenodes, err := count(dir, "namenodes", opts.Namenodes, 0, 1)
+	if err != nil {
+		return nil, err
+	}
 	rpcAddr := cmp.Or(opts.RPCAddr, "127.0.0.1:0")
-	host, _, err := net.SplitHostPort(rpcAddr)
+	host, port, err := net.SplitHostPort(rpcAddr)
 	if err != nil || host == "" {
 		return nil, fmt.Errorf("RPC address %q: want host:port", rpcAddr)
+	}
+	if p.rpcAddrs, err = consecutiveAddrs(host, port, namenodes); err != nil {
+		return nil, fmt.Errorf("RPC address %q: %w", rpcAddr, err)
 	}
 	placement := placementSettings(rpcAddr, net.JoinHostPort(host, "0"))
 	if err := refuseAny(opts.Settings, placement); err != nil {
@@ -66,6 +75,8 @@ func newPlan(dir *directory, opts Options) (*plan, error) {
 	maps.Copy(p.settings, opts.Settings)
 	maps.Copy(p.settings, placement)
 	p.settings[keyStore] = cmp.Or(opts.Store, opts.Settings[keyStore], dir.storeDir())
+	// The namenodes stop together, so there is nowhere to send their clients.
+	p.settings[keyDrainTime] = "0"
 
 	conf, err := config.Load(p.confDir, p.settings)
 	if err != nil {
@@ -90,6 +101,23 @@ func count(dir *directory, what string, asked, held, def int) (int, error) {
 		return 0, fmt.Errorf("%s holds %d %s; running %d would hide the blocks on the others", dir.path, held, what, asked)
 	}
 	return cmp.Or(asked, held, def), nil
+}
+
+// consecutiveAddrs returns n addresses from port up, or each with port 0.
+func consecutiveAddrs(host, port string, n int) ([]string, error) {
+	first, err := strconv.ParseUint(port, 10, 16)
+	if err != nil {
+		return nil, fmt.Errorf("want a port from 0 to %d", math.MaxUint16)
+	}
+	step := min(1, int(first))
+	if int(first)+step*(n-1) > math.MaxUint16 {
+		return nil, fmt.Errorf("too few ports follow it for %d namenodes", n)
+	}
+	addrs := make([]string, n)
+	for i := range addrs {
+		addrs[i] = net.JoinHostPort(host, strconv.Itoa(int(first)+step*i))
+	}
+	return addrs, nil
 }
 
 // placementSettings returns every setting that says where a server listens,
@@ -128,24 +156,45 @@ func refuseAny(settings, reserved map[string]string) error {
 	return r.Err()
 }
 
-func (p *plan) datanodeSettings(i int, namenodeAddr string) map[string]string {
+func (p *plan) namenodeName(i int) string {
+	if len(p.rpcAddrs) == 1 {
+		return "namenode"
+	}
+	return "namenode" + strconv.Itoa(i+1)
+}
+
+func (p *plan) namenodeSettings(i int) map[string]string {
+	settings := maps.Clone(p.settings)
+	settings[keyRPCAddr] = p.rpcAddrs[i]
+	return settings
+}
+
+func nameservice(namenodeAddrs []string) config.Nameservice {
+	return config.Nameservice{ID: config.DefaultNameservice, Addrs: namenodeAddrs}
+}
+
+func (p *plan) datanodeSettings(i int, namenodeAddrs []string) map[string]string {
 	volumes := make([]string, p.volumes)
 	for v := range volumes {
 		volumes[v] = p.dir.volumeDir(i, v)
 	}
 	settings := maps.Clone(p.settings)
-	settings[keyRPCAddr] = namenodeAddr
+	maps.Copy(settings, nameservice(namenodeAddrs).DatanodeSettings())
 	settings[keyDataDirs] = strings.Join(volumes, ",")
 	return settings
 }
 
-func (p *plan) writeClientConf(namenodeAddr string) error {
+func (p *plan) writeClientConf(namenodeAddrs []string) error {
 	dir := p.dir.confDir()
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err
 	}
+	core := map[string]string{"fs.defaultFS": "hdfs://" + namenodeAddrs[0]}
+	if len(namenodeAddrs) > 1 {
+		core = nameservice(namenodeAddrs).ClientSettings(config.ConfiguredFailover)
+	}
 	return errors.Join(
-		config.WriteFile(filepath.Join(dir, config.CoreSite), map[string]string{"fs.defaultFS": "hdfs://" + namenodeAddr}),
+		config.WriteFile(filepath.Join(dir, config.CoreSite), core),
 		config.WriteFile(filepath.Join(dir, config.HDFSSite), p.client),
 	)
 }

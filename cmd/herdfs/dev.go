@@ -14,7 +14,7 @@ func devCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "dev",
 		Short: "Run a whole cluster in one process",
-		Long: `Run a namenode and datanodes in one process, with everything kept under --dir.
+		Long: `Run namenodes and datanodes in one process, with everything kept under --dir.
 It formats on first use, writes client configuration to the folder conf there,
 and prints "ready hdfs://ADDRESS" once a write would succeed.`,
 	}
@@ -22,16 +22,16 @@ and prints "ready hdfs://ADDRESS" once a write would succeed.`,
 	flags := cmd.Flags()
 	flags.StringVar(&opts.Dir, "dir", "./herdfs-dev", "the cluster's `directory`")
 	flags.IntVar(&opts.Datanodes, "datanodes", 0, "how many datanodes (default 3, or as many as --dir holds)")
-	flags.StringVar(&opts.RPCAddr, "rpc-addr", config.DefaultNamenodeAddr, "the namenode's `address`; port 0 takes a free one")
+	flags.StringVar(&opts.RPCAddr, "rpc-addr", config.DefaultNamenodeAddr, "the first namenode's `address`; the others take the next ports, or free ones if it is 0")
 	flags.String("http-addr", "127.0.0.1:9870", "the HTTP `address`; unused, as there is no HTTP server yet")
-	namenodes := flags.Int("namenodes", 1, "how many namenodes; only 1 is supported yet")
+	flags.IntVar(&opts.Namenodes, "namenodes", 1, "how many namenodes")
 	zones := flags.Int("zones", 1, "how many availability zones; only 1 is supported yet")
 	addStoreFlag(cmd, "a folder in --dir")
 
 	return serverCommand(cmd, func(ctx context.Context, s setup) error {
 		switch {
-		case *namenodes != 1:
-			return fmt.Errorf("--namenodes %d: only one namenode is supported yet", *namenodes)
+		case opts.Namenodes < 1:
+			return fmt.Errorf("--namenodes %d: want at least 1", opts.Namenodes)
 		case *zones != 1:
 			return fmt.Errorf("--zones %d: availability zones are not supported yet", *zones)
 		case flags.Changed("datanodes") && opts.Datanodes < 1:

@@ -121,9 +121,9 @@ func TestDev(t *testing.T) {
 	}
 
 	fails(t, herdfs(t, "dev", "--dir", dir, "--rpc-addr", "127.0.0.1:0", "--datanodes", "2"), "holds 3 datanodes")
-	dev = clitest.Start(t, herdfs(t, "dev", "--dir", dir, "--rpc-addr", "127.0.0.1:0"))
+	dev = clitest.Start(t, herdfs(t, "dev", "--dir", dir, "--rpc-addr", "127.0.0.1:0", "--namenodes", "2"))
 	dev.Ready()
-	if got := succeeds(t, herdfs(t, "fs", "--conf", dir+"/conf", "cat", "/f")); got != "kept" {
+	if got := succeeds(t, herdfs(t, "fs", "--conf", dir+"/conf", "cat", "hdfs://herdfs/f")); got != "kept" {
 		t.Errorf("after a restart the file holds %q", got)
 	}
 	stopsCleanly(t, dev, os.Interrupt)
@@ -209,7 +209,7 @@ func TestBadInput(t *testing.T) {
 	for want, args := range map[string][]string{
 		`unknown command "namenod"`:              {"namenod"},
 		"unknown flag: --stor":                   dev("--stor", "x"),
-		"only one namenode":                      dev("--namenodes", "2"),
+		"--namenodes 0: want at least 1":         dev("--namenodes", "0"),
 		`unknown command "clinet"`:               {"config", "clinet"},
 		`proxy provider "random"`:                {"config", "client", "--provider", "random"},
 		"give one or the other":                  {"config", "client", "--namenodes", "a", "--conf", conf},

@@ -35,7 +35,9 @@ func namenodeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "namenode",
 		Short: "Run a namenode",
-		Long:  `Run a namenode on a formatted store. It prints "ready hdfs://ADDRESS" once it serves.`,
+		Long: `Run a namenode on a formatted store. It prints "ready hdfs://ADDRESS" once it serves.
+Any number may share a MySQL store. On SIGTERM it sends its clients to the others,
+answers the calls in flight, and leaves.`,
 	}
 	addStoreFlag(cmd, defaultStore)
 	return serverCommand(cmd, func(ctx context.Context, s setup) error {

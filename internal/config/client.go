@@ -102,10 +102,24 @@ func (n Nameservice) Settings() map[string]string {
 	settings := map[string]string{keyNameservices: n.ID}
 	names := make([]string, len(n.Addrs))
 	for i, addr := range n.Addrs {
-		names[i] = "nn" + strconv.Itoa(i+1)
+		names[i] = namenodeName(i)
 		settings[namenodeID{n.ID, names[i]}.key(keyRPCAddr)] = addr
 	}
 	settings[namenodeID{nameservice: n.ID}.key(keyNamenodeIDs)] = strings.Join(names, ",")
+	return settings
+}
+
+func namenodeName(i int) string { return "nn" + strconv.Itoa(i+1) }
+
+// DatanodeSettings returns overrides that send a datanode to n's addresses and no
+// others, even if its files describe another nameservice of the same name.
+func (n Nameservice) DatanodeSettings() map[string]string {
+	settings := n.Settings()
+	settings[keyInternalNameservices] = n.ID
+	settings[keyServiceAddr], settings[namenodeID{nameservice: n.ID}.key(keyServiceAddr)] = "", ""
+	for i := range n.Addrs {
+		settings[namenodeID{n.ID, namenodeName(i)}.key(keyServiceAddr)] = ""
+	}
 	return settings
 }
 
