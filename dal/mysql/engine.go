@@ -68,9 +68,7 @@ func (s *Store) adoptEngine(ctx context.Context) error {
 		if settings, err = c.pairs(ctx, "SHOW GLOBAL VARIABLES LIKE 'innodb_flush_log_at_trx_commit'"); err != nil {
 			return err
 		}
-		// The name holds no quote or backslash: see [mysqlurl.URL].
-		tables, err = c.pairs(ctx,
-			"SELECT table_name, engine FROM information_schema.tables WHERE table_schema='"+s.schema.database+"'")
+		tables, err = s.schema.engines(ctx, c)
 		if support := engines[string(ndb)]; err != nil || support != "YES" && support != "DEFAULT" {
 			s.engine = innoDB
 			return err

@@ -21,6 +21,7 @@ const (
 	codeNotFound         = 1032
 	codeTooManyConns     = 1040
 	codeNoDatabase       = 1049
+	codeTableExists      = 1050
 	codeShuttingDown     = 1053
 	codeDuplicateEntry   = 1062
 	codeTableFull        = 1114
@@ -58,9 +59,12 @@ var fullCodes = []string{
 }
 
 // isCrowded reports whether a login was refused for a limit on connections.
-func isCrowded(err error) bool {
+func isCrowded(err error) bool { return hasCode(err, codeTooManyConns, codeUserConns, codeUserLimit) }
+
+// hasCode reports whether err is the server's, with one of the codes.
+func hasCode(err error, codes ...uint16) bool {
 	server, ok := errors.AsType[*gomysql.MySQLError](err)
-	return ok && slices.Contains([]uint16{codeTooManyConns, codeUserConns, codeUserLimit}, server.Number)
+	return ok && slices.Contains(codes, server.Number)
 }
 
 // A verdict is what an error of the driver's means.

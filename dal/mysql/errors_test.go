@@ -31,3 +31,32 @@ func TestErrorsOfACommit(t *testing.T) {
 		}
 	}
 }
+
+// These came out of a cluster under load whose nodes were killed or stopped.
+func TestErrorsOfAFailingCluster(t *testing.T) {
+	temporary := func(cause string) error {
+		return &gomysql.MySQLError{Number: 1297, Message: "Got temporary error " + cause + " from NDBCLUSTER"}
+	}
+	const aborted = " 'Node failure caused abort of transaction'"
+	for _, c := range []struct{ err, read, commit error }{
+		{temporary("270 'Transaction aborted due to node shutdown'"), dal.ErrConflict, dal.ErrCommitUnknown},
+		{temporary("286" + aborted), dal.ErrConflict, dal.ErrCommitUnknown},
+		{temporary("499 'Scan take over error, restart scan transaction'"), dal.ErrConflict, dal.ErrCommitUnknown},
+		{temporary("1204 'Temporary failure, distribution changed'"), dal.ErrConflict, dal.ErrCommitUnknown},
+		{temporary("4010" + aborted), dal.ErrConflict, dal.ErrCommitUnknown},
+		{temporary("4028" + aborted), dal.ErrConflict, dal.ErrCommitUnknown},
+		{temporary("4031" + aborted), dal.ErrConflict, dal.ErrCommitUnknown},
+		{&gomysql.MySQLError{Number: 1205, Message: "Lock wait timeout exceeded"}, dal.ErrConflict, dal.ErrConflict},
+		{&gomysql.MySQLError{Number: 1296, Message: "Got error 4009 'Cluster Failure' from NDBCLUSTER"}, dal.ErrUnavailable, dal.ErrCommitUnknown},
+		{&gomysql.MySQLError{Number: 1053, Message: "Server shutdown in progress"}, dal.ErrUnavailable, dal.ErrCommitUnknown},
+		{gomysql.ErrInvalidConn, dal.ErrUnavailable, dal.ErrCommitUnknown},
+	} {
+		for got, want := range map[error]error{classify(t.Context(), c.err): c.read, classifyCommit(t.Context(), c.err): c.commit} {
+			for _, kind := range []error{dal.ErrConflict, dal.ErrUnavailable, dal.ErrCommitUnknown, dal.ErrFull} {
+				if errors.Is(got, kind) != errors.Is(want, kind) {
+					t.Errorf("got %v, want %v alone", got, want)
+				}
+			}
+		}
+	}
+}

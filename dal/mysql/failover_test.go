@@ -226,3 +226,22 @@ func TestSeveralHostsNeedNDB(t *testing.T) {
 	p.a.kill()
 	_ = wantRefusal(t, p.url, p.opts, "several hosts must be SQL nodes of one NDB cluster, but b:3306 has only InnoDB")
 }
+
+func TestAHostWithAnotherDatabaseIsRefused(t *testing.T) {
+	if storetest.Server(t).Engine() != "NDB" {
+		t.Skip("the server has no NDB")
+	}
+	p := newPair(t)
+	p.b.kill()
+	store := p.open(t)
+	p.a.kill()
+	run(t, "UPDATE `"+parse(t, p.url).Database+"`.herdfs_probe SET token = token ^ 1 WHERE id = 1")
+	p.b.dead.Store(false)
+	p.await(t, "b", "SQL node is refused")
+	for range 20 {
+		wantError(t, commit(t, store, name(1, "a")), dal.ErrUnavailable)
+	}
+	if p.b.calls.Load() > 0 {
+		t.Error("the host was used")
+	}
+}

@@ -45,7 +45,7 @@ type identity struct {
 
 // A gate holds servers to the identity that it saw first.
 type gate struct {
-	probe *table
+	schema *schema
 
 	mu    sync.Mutex
 	known identity
@@ -56,7 +56,7 @@ func (g *gate) examine(ctx context.Context, c *conn) error {
 	g.mu.Lock()
 	created := g.known.token != ""
 	g.mu.Unlock()
-	shown, err := g.identify(ctx, c)
+	shown, err := g.identify(ctx, c, created)
 	if err != nil {
 		return err
 	}
@@ -82,7 +82,7 @@ func (g *gate) admit(shown identity, created bool) error {
 }
 
 // identify reads a server's identity, which takes a trip to its data nodes.
-func (g *gate) identify(ctx context.Context, c *conn) (identity, error) {
+func (g *gate) identify(ctx context.Context, c *conn, created bool) (identity, error) {
 	id := identity{addr: c.node.cfg.Addr}
 	status, err := c.pairs(ctx,
 		"SHOW GLOBAL STATUS WHERE variable_name IN ('Ndb_system_name', 'Ndb_number_of_ready_data_nodes')")
@@ -95,11 +95,17 @@ func (g *gate) identify(ctx context.Context, c *conn) (identity, error) {
 	case ready == "0":
 		return id, errors.New("it reaches no data node")
 	}
-	row, err := c.pairs(ctx, "SELECT 'token', CAST(token AS CHAR) FROM "+g.probe.name+" WHERE id="+tokenRow)
+	id.cluster = status["Ndb_system_name"]
+	if !created { // Reading a table that is missing would wait for all DDL in the cluster.
+		if tables, err := g.schema.engines(ctx, c); tables[probeLayout.Name] == "" {
+			return id, err
+		}
+	}
+	row, err := c.pairs(ctx, "SELECT 'token', CAST(token AS CHAR) FROM "+g.schema.probe.name+" WHERE id="+tokenRow)
 	if err != nil && !errors.Is(judge(ctx, err).kind, dal.ErrNoTable) {
 		return id, err
 	}
-	id.cluster, id.token = status["Ndb_system_name"], row["token"]
+	id.token = row["token"]
 	return id, nil
 }
 

@@ -7,6 +7,7 @@ import (
 	neturl "net/url"
 	"os"
 	"path"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -30,8 +31,9 @@ func wantRefusal(t *testing.T, url string, opts mysql.Options, want string) erro
 	return err
 }
 
+var unreachable = mysql.Options{Dial: func(context.Context, string) (net.Conn, error) { return nil, syscall.ECONNREFUSED }}
+
 func TestBadURL(t *testing.T) {
-	refuse := mysql.Options{Dial: func(context.Context, string) (net.Conn, error) { return nil, syscall.ECONNREFUSED }}
 	for url, want := range map[string]string{
 		"":                                     "malformed",
 		"postgres://u:hunter2@host/db":         "malformed",
@@ -59,7 +61,7 @@ func TestBadURL(t *testing.T) {
 		"mysql://u:hunter2@host/db%0A":         "database's name",
 		"mysql://u:hunter2@[::1]/db":           "connect to MySQL at [::1]:3306: connection refused",
 	} {
-		t.Run(url, func(t *testing.T) { _ = wantRefusal(t, url, refuse, want) })
+		t.Run(url, func(t *testing.T) { _ = wantRefusal(t, url, unreachable, want) })
 	}
 }
 
@@ -75,7 +77,7 @@ func TestSilentServer(t *testing.T) {
 }
 
 func TestWrongPassword(t *testing.T) {
-	u, err := neturl.Parse(newDatabase(t))
+	u, err := neturl.Parse(oneHost(t))
 	check(t, err)
 	u.User = neturl.UserPassword(u.User.Username(), password)
 	_ = wantRefusal(t, u.String(), mysql.Options{}, "Access denied")
@@ -83,7 +85,7 @@ func TestWrongPassword(t *testing.T) {
 
 func TestTableOfAnotherEngine(t *testing.T) {
 	url := newDatabase(t)
-	run(t, "CREATE DATABASE `"+path.Base(url)+"`")
+	run(t, "CREATE DATABASE `"+parse(t, url).Database+"`")
 	run(t, "CREATE TABLE "+tableName(url, singles)+" (id BIGINT PRIMARY KEY) ENGINE=MyISAM")
 	_ = wantRefusal(t, url, mysql.Options{}, `the table singles has the engine "MyISAM"`)
 }
@@ -99,9 +101,14 @@ func needPrivateServer(t *testing.T) {
 func setGlobal(t *testing.T, variable, value string) {
 	t.Helper()
 	needPrivateServer(t)
+	var old string
+	check(t, storetest.Server(t).DB().QueryRowContext(t.Context(), "SELECT @@GLOBAL."+variable).Scan(&old))
+	if _, err := strconv.ParseUint(old, 10, 64); err != nil {
+		old = "'" + old + "'"
+	}
 	run(t, "SET GLOBAL "+variable+"="+value)
 	t.Cleanup(func() {
-		_, err := storetest.Server(t).DB().ExecContext(context.Background(), "SET GLOBAL "+variable+"=DEFAULT")
+		_, err := storetest.Server(t).DB().ExecContext(context.Background(), "SET GLOBAL "+variable+"="+old)
 		check(t, err)
 	})
 }
@@ -131,7 +138,7 @@ func TestServerWithOddDefaults(t *testing.T) {
 
 func TestPasswordWithPunctuation(t *testing.T) {
 	const secret = "p@:/?#% w"
-	u, err := neturl.Parse(storetest.Database(t, layouts))
+	u, err := neturl.Parse(oneHost(t))
 	check(t, err)
 	needPrivateServer(t)
 	run(t, "CREATE USER IF NOT EXISTS herdfs IDENTIFIED BY '"+secret+"'")

@@ -78,18 +78,6 @@ func (s *schema) tableOf(key dal.Key) (*table, error) {
 	return s.byID[key.Table()], nil
 }
 
-// definitions returns the statements that create whatever is missing.
-func (s *schema) definitions(e engine) []string {
-	statements := []string{"CREATE DATABASE IF NOT EXISTS " + quote(s.database)}
-	if e == ndb {
-		statements = append(statements, s.probe.definition(e))
-	}
-	for _, t := range s.tables {
-		statements = append(statements, t.definition(e))
-	}
-	return statements
-}
-
 func (t *table) definition(e engine) string {
 	var columns []string
 	for _, column := range slices.Concat(t.Key, t.Values) {
@@ -102,7 +90,7 @@ func (t *table) definition(e engine) string {
 	if t.fillers() > 0 {
 		columns = append(columns, filler+" TINYINT NOT NULL DEFAULT 0")
 	}
-	sql := fmt.Sprintf("CREATE TABLE IF NOT EXISTS %s (%s, PRIMARY KEY (%s)) ENGINE=%s",
+	sql := fmt.Sprintf("CREATE TABLE %s (%s, PRIMARY KEY (%s)) ENGINE=%s",
 		t.name, strings.Join(columns, ", "), t.keyList, e)
 	if e == ndb {
 		// READ_BACKUP lets any replica serve an unlocked read. It also holds back a

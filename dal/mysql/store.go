@@ -70,7 +70,7 @@ func newStore(url string, layouts []*dal.Layout, opts Options) (*Store, error) {
 		s.pool.nodes = append(s.pool.nodes, newNode(u.Config(addr), opts))
 	}
 	if len(u.Addrs) > 1 {
-		s.examine = (&gate{probe: s.schema.probe}).examine
+		s.examine = (&gate{schema: s.schema}).examine
 	}
 	return s, nil
 }
@@ -119,25 +119,14 @@ func (s *Store) Begin(context.Context) (dal.Transaction, error) {
 // Sync implements [dal.Store]. On NDB it takes up to two global checkpoints.
 func (s *Store) Sync(ctx context.Context) error {
 	if s.engine == ndb {
-		return s.awaitCheckpoint(ctx)
+		return awaitCheckpoint(ctx, s.probeCheckpoint)
 	}
 	return s.pool.check()
 }
 
 // CreateTables implements [dal.Store]. It also creates the database.
 func (s *Store) CreateTables(ctx context.Context) error {
-	err := s.pool.use(ctx, func(c *conn) error {
-		for _, sql := range s.schema.definitions(s.engine) {
-			if err := c.exec(ctx, sql); err != nil {
-				return err
-			}
-		}
-		if s.engine == ndb {
-			return s.fillProbe(ctx, c)
-		}
-		return nil
-	})
-	if err != nil {
+	if err := s.createTables(ctx); err != nil {
 		return fmt.Errorf("create the %s tables of the database %s: %w", s.engine, s.schema.database, err)
 	}
 	return nil

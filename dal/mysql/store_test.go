@@ -90,6 +90,7 @@ func run(t *testing.T, sql string) {
 }
 
 func tableName(url string, layout *dal.Layout) string {
+	url, _, _ = strings.Cut(url, "?")
 	return "`" + path.Base(url) + "`." + layout.Name
 }
 
@@ -243,11 +244,19 @@ func TestConnectionsAreReused(t *testing.T) {
 
 func TestLostAnswer(t *testing.T) {
 	var n network
-	store := open(t, oneHost(t), n.options())
+	url := oneHost(t)
+	store, other := open(t, url, n.options()), open(t, url, mysql.Options{})
 	w := name(1, "a")
 
-	n.cut.Store(true)
+	n.onSend = func() {
+		eventually(t, "the commit", func() bool {
+			results, err := other.Read(t.Context(), step(dal.Unlocked, w))
+			return err == nil && results[0].Rows[0] == w.Row
+		})
+		n.cut.Store(true)
+	}
 	wantError(t, commit(t, store, w), dal.ErrCommitUnknown)
+	n.onSend = nil
 	wantError(t, commit(t, store, w), dal.ErrUnavailable) // it could not even log in
 	n.cut.Store(false)
 	wantRow(t, store, w, w.Row)
