@@ -75,9 +75,9 @@ func (r *Runner) transact(b *batch[*job]) error {
 	state := &batchState{base: locks}
 	for _, j := range b.jobs {
 		lacking := execute(j, state, locks)
-		// An operation that is alone keeps nobody waiting, so it takes what it
-		// lacks. That breaks the lock order, but is sure to get somewhere.
-		for len(b.jobs) == 1 && lacking != nil {
+		// Taking more locks breaks their order, so it is the last resort of an
+		// operation that keeps straying. It is sure to get somewhere.
+		for j.grasping && len(b.jobs) == 1 && lacking != nil {
 			if err := locks.acquire(lacking, true); err != nil {
 				return err
 			}

@@ -4,6 +4,7 @@ import (
 	"hash/maphash"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -12,13 +13,16 @@ const (
 	// contentionMemory is how long a row counts as contended after another
 	// runner was seen to have written it.
 	contentionMemory = 10 * time.Second
+	// conflictMemory is how long a runner stays wary after failing to get its locks.
+	conflictMemory = 10 * time.Minute
 )
 
 // hints remembers rows as they were last seen. A hint may be out of date, so it
 // only ever says which rows to check or to lock.
 type hints struct {
-	seed   maphash.Seed
-	shards [hintShards]hintShard
+	seed         maphash.Seed
+	shards       [hintShards]hintShard
+	lastConflict atomic.Pointer[time.Time]
 }
 
 type hint struct {
@@ -90,6 +94,15 @@ func (h *hints) update(t *table, key Key, row Row, locked bool) {
 func (h *hints) contended(key Key) bool {
 	entry, _ := h.get(key)
 	return !entry.foreignWrite.IsZero() && time.Since(entry.foreignWrite) < contentionMemory
+}
+
+func (h *hints) noteConflict() { h.lastConflict.Store(new(time.Now())) }
+
+// wary reports whether the runner has lately failed to get its locks. Then others
+// may want even the rows that they have not been seen to write.
+func (h *hints) wary() bool {
+	last := h.lastConflict.Load()
+	return last != nil && time.Since(*last) < conflictMemory
 }
 
 func (s *hintShard) get(key Key) (hint, bool) {

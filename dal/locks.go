@@ -1,12 +1,8 @@
 package dal
 
-import (
-	"cmp"
-	"maps"
-	"slices"
-)
+import "errors"
 
-// lockedRows is what a transaction has locked, and the one home of lock order.
+// lockedRows is what a transaction has locked.
 type lockedRows struct {
 	runner *Runner
 	txn    Transaction
@@ -25,11 +21,14 @@ func newLockedRows(r *Runner, txn Transaction) *lockedRows {
 
 // acquire takes the locks of f in one round trip.
 func (l *lockedRows) acquire(f *footprint, inOrder bool) error {
-	steps := l.plan(f, inOrder)
+	steps := lockSteps(f, inOrder, l.runner.hints)
 	if len(steps) == 0 {
 		return nil
 	}
 	results, err := l.txn.Read(l.runner.ctx, steps...)
+	if errors.Is(err, ErrConflict) {
+		l.runner.hints.noteConflict()
+	}
 	if err != nil {
 		return err
 	}
@@ -42,36 +41,6 @@ func (l *lockedRows) acquire(f *footprint, inOrder bool) error {
 		}
 	}
 	return nil
-}
-
-// plan orders f's locks by tier, then by key, and its scans last.
-//
-// A store takes the locks of one statement in any order, so a statement for
-// many rows can deadlock with another runner's. That is risked, for speed, except
-// on rows that another runner has written lately, and when inOrder is set.
-func (l *lockedRows) plan(f *footprint, inOrder bool) []Step {
-	keys := slices.Sorted(maps.Keys(f.rows))
-	var lists [rowTier + 1][Exclusive + 1][]Key
-	var singles [rowTier + 1][]Step
-	for i, key := range keys {
-		n := f.rows[key]
-		if inOrder || (n.tier != ancestorTier && l.runner.hints.contended(key)) {
-			singles[n.tier] = append(singles[n.tier], Step{Lock: n.lock, Keys: keys[i : i+1]})
-		} else {
-			lists[n.tier][n.lock] = append(lists[n.tier][n.lock], key)
-		}
-	}
-	var steps []Step
-	for tier := range lists {
-		steps = appendKeySteps(steps, Shared, lists[tier][Shared])
-		steps = appendKeySteps(steps, Exclusive, lists[tier][Exclusive])
-		steps = append(steps, singles[tier]...)
-	}
-	byStart := func(a, b Range) int { return cmp.Or(cmp.Compare(a.Prefix, b.Prefix), cmp.Compare(a.After, b.After)) }
-	for _, r := range slices.SortedFunc(slices.Values(f.ranges), byStart) {
-		steps = append(steps, Step{Lock: Shared, Range: r})
-	}
-	return steps
 }
 
 func (l *lockedRows) record(t *table, key Key, locked lockedRow) {

@@ -62,16 +62,20 @@ func (s *tap) want(t *testing.T, trips ...string) {
 	}
 }
 
-// describeSteps writes steps as "S:branches*1 X:accounts*2".
+// describeSteps writes steps as "S:branches*1 X:accounts*2", with "<" for "*" if
+// several keys are locked in order.
 func describeSteps(steps []dal.Step) string {
 	var words []string
 	for _, step := range steps {
-		key, count := step.Range.Prefix, "scan"
+		key, count := step.Range.Prefix, "*scan"
 		if len(step.Keys) > 0 {
-			key, count = step.Keys[0], fmt.Sprint(len(step.Keys))
+			key, count = step.Keys[0], fmt.Sprint("*", len(step.Keys))
+		}
+		if step.InOrder && len(step.Keys) > 1 {
+			count = "<" + count[1:]
 		}
 		table := slices.IndexFunc(bankLayouts, func(l *dal.Layout) bool { return l.ID == key.Table() })
-		words = append(words, []string{"", "S:", "X:"}[step.Lock]+bankLayouts[table].Name+"*"+count)
+		words = append(words, []string{"", "S:", "X:"}[step.Lock]+bankLayouts[table].Name+count)
 	}
 	return strings.Join(words, " ")
 }
@@ -174,34 +178,88 @@ func TestUnbatchedUpdatesRunSideBySide(t *testing.T) {
 
 func TestLockOrder(t *testing.T) {
 	several := func(tx *dal.Tx) error {
-		return errors.Join(deposit("b", 1)(tx), deposit("a", 1)(tx), deposit("new", 1)(tx))
+		return errors.Join(deposit("b", 1)(tx), deposit("a", 1)(tx), deposit("c", 1)(tx), deposit("bb", 1)(tx))
 	}
+	const listed = "lock S:branches*1 X:ledgers*1 S:accounts*1 X:accounts*3"
 	t.Run("ancestors, guards, rows", func(t *testing.T) {
 		tapped(t, dal.Options{}, func(t *testing.T, b bank, store *tap) {
 			b.update(several)
-			store.want(t, "read accounts*1", "lock S:branches*1 X:ledgers*1 S:accounts*1 X:accounts*2", "commit")
+			store.want(t, "read accounts*1", listed, "commit")
 		})
 	})
-	t.Run("one by one after a conflict", func(t *testing.T) {
+	t.Run("a few rows in order", func(t *testing.T) {
 		tapped(t, dal.Options{}, func(t *testing.T, b bank, store *tap) {
+			b.update(func(tx *dal.Tx) error { return errors.Join(deposit("b", 1)(tx), deposit("a", 1)(tx)) })
+			store.want(t, "lock S:branches*1 X:accounts<2", "commit")
+		})
+	})
+	t.Run("guards in order, unless they are many and nobody else seems to want them", func(t *testing.T) {
+		tapped(t, dal.Options{}, func(t *testing.T, b bank, store *tap) {
+			write := func(b bank, guards, value int64) {
+				store.take()
+				b.update(func(tx *dal.Tx) error {
+					for id := range guards {
+						ledgers.Put(tx, &ledger{id, value})
+					}
+					return nil
+				})
+			}
+			write(b, 8, 0)
+			store.want(t, "lock X:ledgers<8", "commit")
+			write(b, 9, 0)
+			store.want(t, "lock X:ledgers*9", "commit")
+
+			write(newBank(t, store.Store, dal.Options{}), 1, 1)
+			write(b, 1, 0)
+			write(b, 9, 0)
+			store.want(t, "lock X:ledgers<9", "commit")
+			time.Sleep(time.Minute)
+			write(b, 9, 0)
+			store.want(t, "lock X:ledgers*9", "commit")
+
+			store.failLocks = 1
+			b.update(deposit("a", 1))
+			write(b, 9, 0)
+			store.want(t, "lock X:ledgers<9", "commit")
+			time.Sleep(time.Hour)
+			write(b, 9, 0)
+			store.want(t, "lock X:ledgers*9", "commit")
+		})
+	})
+	t.Run("in order after a conflict", func(t *testing.T) {
+		var conflicts []error
+		tapped(t, dal.Options{OnConflict: func(err error) { conflicts = append(conflicts, err) }}, func(t *testing.T, b bank, store *tap) {
 			store.failLocks = 1
 			b.update(several)
 			store.want(t,
-				"read accounts*1", "lock S:branches*1 X:ledgers*1 S:accounts*1 X:accounts*2",
-				"read accounts*1", "lock S:branches*1 X:ledgers*1 X:accounts*1 X:accounts*1 S:accounts*1", "commit")
+				"read accounts*1", listed,
+				"read accounts*1", "lock S:branches*1 X:ledgers*1 X:accounts<2 S:accounts*1 X:accounts*1", "commit")
+			if !slices.Equal(conflicts, []error{dal.ErrConflict}) {
+				t.Errorf("the hook was told of %v", conflicts)
+			}
 		})
 	})
-	t.Run("one by one where another runner writes", func(t *testing.T) {
+	t.Run("in order where another runner writes", func(t *testing.T) {
 		tapped(t, dal.Options{}, func(t *testing.T, b bank, store *tap) {
-			newBank(t, store.Store, dal.Options{}).update(several)
+			newBank(t, store.Store, dal.Options{}).update(deposit("a", 1))
 			b.update(several)
 			store.take()
 			b.update(several)
-			store.want(t, "lock S:branches*1 X:accounts*1 X:accounts*1 X:accounts*1", "commit")
+			store.want(t, "lock S:branches*1 X:accounts<4", "commit")
 
 			time.Sleep(time.Minute)
 			b.update(several)
-			store.want(t, "lock S:branches*1 X:accounts*3", "commit")
+			store.want(t, "lock S:branches*1 X:accounts*4", "commit")
+		})
+	})
+	t.Run("a stale hint leads to a fresh start, not to a guard after a row", func(t *testing.T) {
+		tapped(t, dal.Options{}, func(t *testing.T, b bank, store *tap) {
+			newBank(t, store.Store, dal.Options{}).update(func(tx *dal.Tx) error {
+				accounts.Delete(tx, accountKey{1, "a"})
+				return nil
+			})
+			b.update(deposit("a", 1))
+			store.want(t, "lock S:branches*1 X:accounts*1", "read accounts*1", "lock S:branches*1 X:ledgers*1 S:accounts*1", "commit")
 		})
 	})
 	t.Run("a change to an ancestor runs alone", func(t *testing.T) {

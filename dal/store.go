@@ -32,7 +32,8 @@ var (
 //   - A commit is atomic to readers that lock. Unlocked readers never wait for
 //     a lock, and may see a commit arrive a row at a time, but all of it shows
 //     before Commit returns.
-//   - The keys of one [Step] are read and locked in no particular order.
+//   - The keys of one [Step] are read and locked in no particular order,
+//     unless it is InOrder.
 //   - Locking a missing row locks nothing, but a locking read, of keys or of a
 //     range, waits for an insert that is being committed.
 //   - A deadlock ends in [ErrConflict], perhaps only after a timeout.
@@ -105,6 +106,9 @@ type Step struct {
 	// Keys are distinct, and of one table.
 	Keys  []Key
 	Range Range
+	// InOrder has Keys, which must ascend, locked one after another. On NDB each
+	// then costs a trip to a data node.
+	InOrder bool
 }
 
 // A Result is what a [Step] read.

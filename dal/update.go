@@ -46,9 +46,11 @@ type job struct {
 	ticket
 	op       func(*Tx) error
 	readOnly bool
-	// inOrder asks for a statement for each lock, which cannot deadlock with
-	// another transaction that does the same.
+	// inOrder has every lock taken in order, which cannot deadlock with another
+	// transaction that does the same.
 	inOrder bool
+	// grasping lets a job that is alone take the locks that it turns out to lack.
+	grasping bool
 	// unmarked asks for a commit with no marker, for which the store has no room. If
 	// its outcome is unknown, it stays so.
 	unmarked bool
@@ -86,6 +88,7 @@ func (r *Runner) update(ctx context.Context, op func(*Tx) error, readOnly bool) 
 		case err == nil && errors.Is(j.err, errNotLocked):
 			if deferrals++; deferrals >= maxDeferrals {
 				j.runAlone()
+				j.grasping = true
 			}
 		case err == nil:
 			return j.err

@@ -13,6 +13,11 @@ import (
 // fixed number of keys and cannot share a packet. Only digits and hexadecimal
 // strings are written, so no name can be mistaken for SQL in any sql_mode.
 
+// oneKeyAtATime turns off the multi-range read with which NDB asks for a list's
+// rows all at once, so the server looks them up in key order. NDB does not heed
+// the hint NO_MRR.
+const oneKeyAtATime = "/*+ SET_VAR(optimizer_switch='mrr=off') */ "
+
 func newPacket() []byte { return make([]byte, 0, 2048) }
 
 // appendReads appends a SELECT for each step, with semicolons between.
@@ -25,7 +30,11 @@ func (s *schema) appendReads(sql []byte, steps []dal.Step) ([]byte, error) {
 		if i > 0 {
 			sql = append(sql, ';')
 		}
-		sql = appendAll(sql, "SELECT ", t.selectList, " FROM ", t.name, " FORCE INDEX (PRIMARY)")
+		sql = append(sql, "SELECT "...)
+		if step.InOrder && len(step.Keys) > 1 {
+			sql = append(sql, oneKeyAtATime...)
+		}
+		sql = appendAll(sql, t.selectList, " FROM ", t.name, " FORCE INDEX (PRIMARY)")
 		if len(step.Keys) > 0 {
 			sql, err = t.appendWhereKeys(sql, step.Keys)
 		} else {

@@ -15,6 +15,9 @@ func checkStep(step dal.Step) error {
 	if len(step.Keys) == 0 {
 		return checkRange(step.Range)
 	}
+	if step.InOrder && !slices.IsSorted(step.Keys) {
+		return fmt.Errorf("the keys %q of a step are to be locked in order, but do not ascend", step.Keys)
+	}
 	seen := make(map[dal.Key]bool, len(step.Keys))
 	for _, key := range step.Keys {
 		if key == "" || key.Table() != step.Keys[0].Table() {

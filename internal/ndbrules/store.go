@@ -1,7 +1,7 @@
 // Package ndbrules is an in-memory [dal.Store] for tests, which takes every
 // liberty that the interface allows and that NDB Cluster really takes:
 //
-//   - It locks a step's keys, and a commit's, in any order.
+//   - It locks a step's keys, and a commit's, in any order, unless told not to.
 //   - It finds a deadlock only by timeout.
 //   - It shows a commit a row at a time, and frees each row's lock as it goes.
 //   - It does not lock a missing row, or a gap.

@@ -53,7 +53,11 @@ func (t *transaction) readStep(ctx context.Context, step dal.Step) (result dal.R
 		return result, err
 	}
 	result.Rows = make([]dal.Row, len(step.Keys))
-	for _, i := range t.rand.Perm(len(step.Keys)) {
+	order := t.rand.Perm(len(step.Keys))
+	if step.InOrder {
+		slices.Sort(order)
+	}
+	for _, i := range order {
 		if result.Rows[i], err = t.readRow(ctx, step.Keys[i], step.Lock); err != nil {
 			break
 		}
