@@ -89,6 +89,9 @@ func (t *table) tierOf(row Row) tier {
 // Layout returns what a [Store] must be told of the table.
 func (t *Table[K, R]) Layout() *Layout { return &t.layout }
 
+// KeyOf returns a row's key.
+func (t *Table[K, R]) KeyOf(r *R) K { return *t.spec.KeyOf(r) }
+
 // Get returns the row with a key, or nil.
 func (t *Table[K, R]) Get(tx *Tx, key K) (*R, error) {
 	r := new(R)

@@ -24,7 +24,7 @@ func Reclaimed(ctx context.Context, runner *dal.Runner) (bool, error) {
 }
 
 // Check rebuilds each table that follows from another, and describes every
-// difference. Nobody may be writing, so wait until [Reclaimed].
+// difference. No further commit may begin, so wait until [Reclaimed].
 func Check(ctx context.Context, runner *dal.Runner) (faults []string, err error) {
 	t, err := readTables(ctx, runner)
 	if err != nil {
@@ -35,6 +35,7 @@ func Check(ctx context.Context, runner *dal.Runner) (faults []string, err error)
 	c.checkDirectories()
 	c.checkLeases()
 	c.checkBlocks()
+	c.checkSeats()
 	c.checkUnfinished()
 	return c.faults, nil
 }
@@ -132,13 +133,21 @@ func (c *checker) checkBlocks() {
 	}
 }
 
+func (c *checker) checkSeats() {
+	members := index(c.namenodes, func(n *ndbschema.Namenode) (int64, string) { return n.ID, "a seat" })
+	compare(c, "namenode_seats", members, index(c.seats, func(s *ndbschema.Seat) (int64, string) { return s.Namenode, "a seat" }))
+}
+
 // checkUnfinished finds what an operation of several transactions has left behind.
 func (c *checker) checkUnfinished() {
+	frozen := map[int64]string{}
 	for _, inode := range c.inodes {
 		if inode.Frozen {
+			frozen[inode.ID] = "an owner"
 			c.failf("inode %d at %v is frozen", inode.ID, inode.InodeKey)
 		}
 	}
+	compare(c, "frozen_subtrees", frozen, index(c.freezes, func(f *ndbschema.Freeze) (int64, string) { return f.Inode, "an owner" }))
 	for _, f := range c.freezes {
 		c.failf("frozen_subtrees: namenode %d still holds inode %d", f.Namenode, f.Inode)
 	}

@@ -30,6 +30,8 @@ func soundTables() *tables {
 		inodes:      []*ndbschema.Inode{root, dir, file},
 		inodeRefs:   []*ndbschema.InodeRef{{ID: root.ID}, {ID: dirID, Key: dir.InodeKey}, {ID: fileID, Key: file.InodeKey}},
 		directories: []*ndbschema.Directory{{ID: root.ID, Entries: 1, Digest: dir.Digest()}, {ID: dirID, Entries: 1, Digest: file.Digest()}},
+		namenodes:   []*ndbschema.Namenode{{ID: 4}},
+		seats:       []*ndbschema.Seat{{Namenode: 4}},
 		leases:      []*ndbschema.Lease{{Inode: fileID}},
 		blocks:      []*ndbschema.Block{{BlockKey: key, ID: blockID, Stamp: 9, Length: 5}},
 		blockRefs:   []*ndbschema.BlockRef{{ID: blockID, Key: key}},
@@ -49,6 +51,8 @@ func stored(t *testing.T, damage func(*tables)) *dal.Runner {
 		insert(tx, ndbschema.Directories, rows.directories)
 		insert(tx, ndbschema.Reclaims, rows.reclaims)
 		insert(tx, ndbschema.Freezes, rows.freezes)
+		insert(tx, ndbschema.Namenodes, rows.namenodes)
+		insert(tx, ndbschema.Seats, rows.seats)
 		insert(tx, ndbschema.Leases, rows.leases)
 		insert(tx, ndbschema.Blocks, rows.blocks)
 		insert(tx, ndbschema.BlockRefs, rows.blockRefs)
@@ -112,6 +116,10 @@ func TestDamageIsFound(t *testing.T) {
 		"stray replica":    {func(t *tables) { t.replicas[0].BlockID++ }, "has no block"},
 		"frozen inode":     {func(t *tables) { t.inodes[1].Frozen = true }, "is frozen"},
 		"freeze row":       {func(t *tables) { t.freezes = []*ndbschema.Freeze{{Inode: dirID, Namenode: 4}} }, "namenode 4 still holds inode 1"},
+		"flag with no row": {func(t *tables) { t.inodes[1].Frozen = true }, "frozen_subtrees: 1 has nothing"},
+		"row with no flag": {func(t *tables) { t.freezes = []*ndbschema.Freeze{{Inode: dirID}} }, "frozen_subtrees: 1 has an owner"},
+		"missing seat":     {func(t *tables) { t.seats = nil }, "namenode_seats: 4 has nothing"},
+		"stray seat":       {func(t *tables) { t.namenodes = nil }, "namenode_seats: 4 has a seat"},
 		"queued inode":     {func(t *tables) { t.reclaims = []*ndbschema.Reclaim{{ID: strayID}} }, "inode 3 is still queued"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -120,6 +128,18 @@ func TestDamageIsFound(t *testing.T) {
 				t.Errorf("got %q, %v; want %q", faults, err, test.want)
 			}
 		})
+	}
+}
+
+func TestEveryPageIsRead(t *testing.T) {
+	const strays = 2*pageSize + 1
+	faults, err := Check(t.Context(), stored(t, func(t *tables) {
+		for i := range int64(strays) {
+			t.leases = append(t.leases, &ndbschema.Lease{Inode: strayID + i})
+		}
+	}))
+	if len(faults) != strays || err != nil {
+		t.Errorf("%d faults, %v; want %d", len(faults), err, strays)
 	}
 }
 

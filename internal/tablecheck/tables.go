@@ -8,13 +8,15 @@ import (
 	"herdfs/ndbschema"
 )
 
-// tables holds every row that describes the tree, in key order.
+// tables holds every row that describes the tree and who serves it, in key order.
 type tables struct {
 	inodes      []*ndbschema.Inode
 	inodeRefs   []*ndbschema.InodeRef
 	directories []*ndbschema.Directory
 	reclaims    []*ndbschema.Reclaim
 	freezes     []*ndbschema.Freeze
+	namenodes   []*ndbschema.Namenode
+	seats       []*ndbschema.Seat
 	leases      []*ndbschema.Lease
 	blocks      []*ndbschema.Block
 	blockRefs   []*ndbschema.BlockRef
@@ -22,13 +24,15 @@ type tables struct {
 }
 
 func readTables(ctx context.Context, runner *dal.Runner) (*tables, error) {
-	r := &reader{ctx: ctx, runner: runner}
+	r := &reader{ctx: ctx, runner: runner, locked: true}
 	t := &tables{
 		inodes:      read(r, ndbschema.Inodes),
 		inodeRefs:   read(r, ndbschema.InodeRefs),
 		directories: read(r, ndbschema.Directories),
 		reclaims:    read(r, ndbschema.Reclaims),
 		freezes:     read(r, ndbschema.Freezes),
+		namenodes:   read(r, ndbschema.Namenodes),
+		seats:       read(r, ndbschema.Seats),
 		leases:      read(r, ndbschema.Leases),
 		blocks:      read(r, ndbschema.Blocks),
 		blockRefs:   read(r, ndbschema.BlockRefs),
@@ -37,23 +41,37 @@ func readTables(ctx context.Context, runner *dal.Runner) (*tables, error) {
 	return t, r.err
 }
 
+const pageSize = 500
+
 // A reader reads whole tables, until one fails.
 type reader struct {
 	ctx    context.Context
 	runner *dal.Runner
+	// locked makes it wait for a commit that is half shown.
+	locked bool
 	err    error
 }
 
 func read[K, R any](r *reader, table *dal.Table[K, R]) (rows []*R) {
-	if r.err != nil {
-		return nil
-	}
-	for row, err := range table.All(r.ctx, r.runner) {
+	for after := (*K)(nil); r.err == nil; {
+		page, err := dal.View(r.ctx, r.runner, func(tx *dal.Tx) ([]R, error) {
+			if r.locked {
+				if err := tx.RequireLocks(); err != nil {
+					return nil, err
+				}
+			}
+			return table.Browse(tx, after, pageSize)
+		})
 		if err != nil {
 			r.err = fmt.Errorf("read %s: %w", table.Layout().Name, err)
-			return nil
 		}
-		rows = append(rows, row)
+		for i := range page {
+			rows = append(rows, &page[i])
+		}
+		if len(page) < pageSize {
+			break
+		}
+		after = new(table.KeyOf(&page[pageSize-1]))
 	}
 	return rows
 }
