@@ -21,6 +21,8 @@ type Call struct {
 	Refusal string
 	Result  int64
 	Detail  string
+	// Receipt is what a copy of the call waits for before it gives this answer.
+	Receipt dal.Receipt
 }
 
 // Calls is the retry cache. It needs no guard: of two transactions that both find
@@ -40,5 +42,6 @@ var Calls = dal.NewTable(dal.TableSpec[CallKey, Call]{
 		c.Bytes("refusal", MaxText, &r.Refusal)
 		c.Int("result", &r.Result)
 		c.Bytes("detail", MaxDetail, &r.Detail)
+		c.Bytes("receipt", dal.MaxReceipt, (*string)(&r.Receipt))
 	},
 })

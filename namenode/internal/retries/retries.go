@@ -52,8 +52,9 @@ func Once(ctx context.Context, runner *dal.Runner, now time.Time, op func(*dal.T
 		return answer, err
 	}
 	var call ndbschema.Call
-	err := runner.Update(ctx, func(tx *dal.Tx) error {
-		if found, err := ndbschema.Calls.GetInto(tx, *key, &call); found || err != nil {
+	var answered bool
+	err := runner.Update(ctx, func(tx *dal.Tx) (err error) {
+		if answered, err = ndbschema.Calls.GetInto(tx, *key, &call); answered || err != nil {
 			return err
 		}
 		answer, err := op(tx)
@@ -66,9 +67,13 @@ func Once(ctx context.Context, runner *dal.Runner, now time.Time, op func(*dal.T
 		} else if err != nil {
 			return err
 		}
+		stored.Receipt = tx.Receipt()
 		ndbschema.Calls.Insert(tx, stored)
 		return nil
 	})
+	if answered && err == nil {
+		err = runner.Await(ctx, call.Receipt)
+	}
 	switch {
 	case err != nil:
 		return Answer{}, err
