@@ -45,7 +45,9 @@ func (c *client) randomChange() op {
 	case rename2:
 		o.dst, o.overwrite = pick(c, crowded...), often()
 	case remove:
-		o.recursive = often()
+		// An ordinary user may have two reasons to be refused a directory with entries.
+		// Which is given depends on its size, and no promise says.
+		o.recursive = often() || o.user == ordinary
 	default:
 		o.mode = mode
 	}

@@ -12,6 +12,7 @@ import (
 )
 
 const (
+	roundsDir = "/rounds"
 	// watchers is how many clients read while the rivals race, each at most
 	// maxLooks times.
 	watchers = 2
@@ -35,10 +36,8 @@ type Round struct {
 // Run runs a race once, in a directory of its own. The seed fixes what the clients
 // choose, though not how they interleave.
 func (c *Cluster) Run(race Race, seed uint64) Round {
-	r := &round{cluster: c, root: fmt.Sprint("/round-", c.lastRound.Add(1)), began: time.Now()}
-	if a := c.send(0, c.lastCall.Add(1), r.root, op{verb: mkdirs, mode: 0o777}); a.result != ok {
-		c.t.Errorf("mkdirs %s: %v", r.root, a)
-	}
+	r := &round{cluster: c, root: fmt.Sprint(roundsDir, "/", c.lastRound.Add(1)), began: time.Now()}
+	c.arrange(newDir(r.root))
 	referee := &client{round: r, rand: rand.New(rand.NewPCG(seed, 0))}
 	outcome := race.run(referee)
 	r.hedges.Wait()
@@ -46,6 +45,16 @@ func (c *Cluster) Run(race Race, seed uint64) Round {
 
 	slices.SortFunc(r.history, func(a, b Call) int { return cmp.Compare(a.Start, b.Start) })
 	return Round{r.history, outcome, r.history.hasRivalry()}
+}
+
+// Clear deletes what the rounds so far have left. None may be running.
+func (c *Cluster) Clear() { c.arrange(op{verb: remove, path: roundsDir, recursive: true}) }
+
+// arrange makes a call that is part of no history.
+func (c *Cluster) arrange(o op) {
+	if a := c.send(0, c.lastCall.Add(1), "", o); a.result != ok {
+		c.t.Errorf("%v -> %v", o, a)
+	}
 }
 
 func (h History) hasRivalry() bool {

@@ -1,7 +1,6 @@
 package history
 
 import (
-	"maps"
 	"slices"
 	"strings"
 )
@@ -40,7 +39,7 @@ func (n inode) writableBy(user string) bool {
 
 // names returns those of a directory's entries, sorted.
 func (t tree) names(dir inode) (names []string) {
-	for at := range maps.Keys(t) {
+	for at := range t {
 		if at.dir == dir.birth {
 			names = append(names, at.name)
 		}
