@@ -58,7 +58,11 @@ func quietLog() *logrus.Logger {
 // start starts a namenode, which runs until the test ends or closes it.
 func (c *cluster) start(settings map[string]string) *Node {
 	c.t.Helper()
-	opts := c.opts
+	return c.startWith(c.opts, settings)
+}
+
+func (c *cluster) startWith(opts Options, settings map[string]string) *Node {
+	c.t.Helper()
 	opts.Settings = maps.Clone(opts.Settings)
 	maps.Copy(opts.Settings, settings)
 	node, err := Start(c.t.Context(), opts)

@@ -1,0 +1,92 @@
+package namenode
+
+import (
+	"strings"
+	"testing"
+
+	"herdfs/hadooprpc"
+	"herdfs/internal/hdfspb"
+	"herdfs/internal/script"
+	"herdfs/ndbschema"
+)
+
+func TestACutOffNamenodeSendsClientsElsewhereAndRecovers(t *testing.T) {
+	eachCluster(t, func(t *testing.T, c *cluster) {
+		leader, other := c.peers(1, mortal)[0], c.peers(1, nil)[0]
+		awaitMembers(t, 2, leader)
+		leader.Run("touch /a/f")
+
+		leader.cut.Store(true)
+		leader.Run("stat /a -> StandbyException")
+		eventually(t, "it to stop trying the store", func() bool {
+			return leader.Do("stat /a") == "StandbyException: this namenode is cut off from its database"
+		})
+		other.Run("delete /a recursive=true")
+		c.awaitReclaimed()
+
+		leader.cut.Store(false)
+		eventually(t, "it to serve again", func() bool { return leader.Do("stat /a") == "none" })
+		leader.Run("mkdirs /b")
+	})
+}
+
+func TestDrainingSendsClientsElsewhereFirst(t *testing.T) {
+	eachCluster(t, func(t *testing.T, c *cluster) {
+		peers := c.peers(2, map[string]string{"herdfs.namenode.report.wait": "1h"})
+		leaving, staying := peers[0], peers[1]
+		leaving.Run("register dn1\n create /f replication=1\n addblock /f name=b1 -> b1@0+0:dn1")
+		const told = " -> StandbyException: this namenode is shutting down\n"
+		waiting := leaving.meanwhile("complete /f last=b1 length=9" + told + "stat /f" + told)
+		eventually(t, "the writer to wait", func() bool { return strings.Contains(staying.Do("stat /f"), "size=9") })
+
+		leaving.parts.Drain()
+		waiting()
+		must(t, leaving.Close())
+		if left := rows(c, ndbschema.Namenodes); len(left) != 1 || left[0].Address != staying.Addr() {
+			t.Errorf("%d members are left, want only the one that stays", len(left))
+		}
+	})
+}
+
+func TestEveryNamenodeTellsClientsThatItIsActive(t *testing.T) {
+	eachCluster(t, func(t *testing.T, c *cluster) {
+		for _, p := range c.peers(2, nil) {
+			client, err := hadooprpc.Dial(t.Context(), p.Addr(), hadooprpc.ClientOptions{User: "alice", Protocol: hdfspb.ClientProtocol})
+			must(t, err)
+			resp := new(hdfspb.HAServiceStateResponse)
+			err = client.Call(t.Context(), "getHAServiceState", new(hdfspb.HAServiceStateRequest), resp)
+			client.Close()
+			if err != nil || resp.GetState() != hdfspb.HAServiceState_ACTIVE {
+				t.Errorf("got %v, %v", resp, err)
+			}
+		}
+	})
+}
+
+func TestNamenodesShareAnEmbeddedStore(t *testing.T) {
+	opts := onDisk(t, map[string]string{"herdfs.namenode.drain.time": "0"})
+	must(t, Format(t.Context(), opts))
+	first, err := Start(t.Context(), opts)
+	must(t, err)
+	beside := opts
+	beside.Beside = first
+	second, err := Start(t.Context(), beside)
+	must(t, err)
+
+	script.NewSession(t, first.Addr()).Run("mkdirs /a")
+	must(t, first.Close())
+	script.NewSession(t, second.Addr()).Run("rename /a /b")
+	// Its row stays, as if it had been killed.
+	must(t, second.env.store.Close())
+	_ = second.Close()
+	_, err = Start(t.Context(), beside)
+	wantError(t, err, "has closed its store")
+
+	third, err := Start(t.Context(), opts)
+	must(t, err)
+	if view := third.parts.Member().View(); !view.Leads || view.HasPeers() {
+		t.Errorf("alone on an embedded store, it has the view %+v", view)
+	}
+	script.NewSession(t, third.Addr()).Run(`ls / -> ["b"]`)
+	must(t, third.Close())
+}
