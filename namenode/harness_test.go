@@ -40,10 +40,15 @@ func newCluster(t *testing.T, store dal.Store) *cluster {
 	c := &cluster{t: t, runner: dal.NewRunner(store, dal.Options{})}
 	t.Cleanup(c.runner.Close)
 	c.opts = Options{
-		Log:      quietLog(),
-		Now:      func() time.Time { return time.Now().Add(time.Duration(c.skew.Load())) },
-		Settings: map[string]string{"dfs.namenode.rpc-address": "127.0.0.1:0", "herdfs.namenode.drain.time": "0"},
-		store:    lend(store),
+		Log: quietLog(),
+		Now: func() time.Time { return time.Now().Add(time.Duration(c.skew.Load())) },
+		Settings: map[string]string{
+			"dfs.namenode.rpc-address":   "127.0.0.1:0",
+			"herdfs.namenode.drain.time": "0",
+			// However slow the machine, only a namenode that a test means to lose is evicted.
+			"herdfs.namenode.heartbeat.timeout": "1h",
+		},
+		store: lend(store),
 	}
 	must(t, Format(t.Context(), c.opts))
 	return c

@@ -24,10 +24,9 @@ type peer struct {
 }
 
 // peers starts namenodes with quick heartbeats, and returns once they have all met.
-// Unless settings say otherwise, none is evicted.
 func (c *cluster) peers(n int, settings map[string]string) []*peer {
 	c.t.Helper()
-	all := map[string]string{"herdfs.namenode.heartbeat.interval": "20ms", "herdfs.namenode.heartbeat.timeout": "1h"}
+	all := map[string]string{"herdfs.namenode.heartbeat.interval": "20ms"}
 	maps.Copy(all, script.Settings())
 	maps.Copy(all, settings)
 	peers := make([]*peer, n)
