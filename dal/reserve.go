@@ -96,21 +96,19 @@ func (r *reserve) replenish(ctx context.Context) error {
 }
 
 // step adds or removes a chunk, or seals the padding. To end a shortage it adds a
-// margin of further chunks, which proves that there is room, and then frees them.
+// chunk too many, which proves that there is room, and then frees it. A wider margin
+// might never be reached: NDB frees no page while one row on it lives.
 func (r *reserve) step(ctx context.Context) (more bool, err error) {
 	err = changePadding(ctx, r.store, func(p *padding) {
-		margin := (r.chunks + marginShare - 1) / marginShare
 		switch {
 		case !p.founded:
 			p.found()
 			more = true
-		case !p.sealed && p.chunks < r.chunks+margin:
+		case !p.sealed && p.chunks <= r.chunks:
 			p.grow()
 			more = true
 		case !p.sealed:
-			for range margin {
-				p.shrink()
-			}
+			p.shrink()
 			p.seal()
 		case p.chunks < r.chunks:
 			p.grow()

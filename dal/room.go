@@ -11,7 +11,7 @@ import (
 // [Runner.Room] turns away the operations that can wait, and the others live on
 // the reserve.
 
-// marginShare keeps a store from going back and forth. Once full, it counts as full
+// marginShare keeps a [Gauge] from going back and forth. Once full, it counts as full
 // until it has room for its reserve and for one part in marginShare more.
 const marginShare = 4
 

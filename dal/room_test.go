@@ -139,8 +139,8 @@ func TestAShortageReachesEveryRunnerAndEndsByItself(t *testing.T) {
 			t.Fatal(err)
 		}
 		w.tend()
-		// A quarter of the reserve must be free as well.
-		full := (id+1)*crateSize < reserveSize/4
+		// A chunk more than the reserve must be free as well.
+		full := (id+1)*crateSize < chunk
 		w.one.wantFull(full)
 		w.two.wantFull(full)
 	}
