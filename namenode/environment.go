@@ -55,9 +55,11 @@ func openEnvironment(ctx context.Context, opts Options, create bool) (env *envir
 
 func (env *environment) newRunner(batchSize int) *dal.Runner {
 	return dal.NewRunner(env.store, dal.Options{
-		BatchSize:  batchSize,
-		Now:        env.host.Now,
-		OnConflict: func(err error) { env.log.WithError(err).Warn(logging.Conflict) },
+		BatchSize:   batchSize,
+		Reserve:     env.settings.reserve,
+		DiskReserve: env.settings.diskReserve,
+		Now:         env.host.Now,
+		OnConflict:  func(err error) { env.log.WithError(err).Warn(logging.Conflict) },
 	})
 }
 

@@ -21,10 +21,14 @@ import (
 	"herdfs/ndbschema"
 )
 
+// defaultReserve is small beside the least memory that NDB runs with.
+const defaultReserve = 16 << 20
+
 type settings struct {
 	service.Settings
 	store                string
 	cacheSize            int64
+	reserve, diskReserve int64
 	batchSize            int
 	clusterID            string
 	rpcAddr, serviceAddr string
@@ -44,6 +48,8 @@ func readSettings(opts Options) (s settings, err error) {
 	s.store = readStore(r)
 	s.cacheSize = r.Size("herdfs.store.cache.size", 0, 0, math.MaxInt64)
 	s.batchSize = r.Int("herdfs.store.batch.size", dal.DefaultBatchSize, 1, 4096)
+	s.reserve = r.Size("herdfs.store.reserve", defaultReserve, 0, 1<<30)
+	s.diskReserve = r.Size("dfs.namenode.resource.du.reserved", 100<<20, 0, 1<<60)
 	s.clusterID = r.String("herdfs.cluster.id", "")
 	s.rpcAddr, s.serviceAddr = r.NamenodeAddrs()
 	s.maxFrame = r.Int("ipc.maximum.data.length", 128<<20, 1<<10, math.MaxInt32)

@@ -41,7 +41,7 @@ func (p *Parts) exception(ctx context.Context, method string, err error) error {
 		return nil
 	}
 	class := hadooprpc.IOException
-	if kind, refused := fault.KindOf(err); refused || errors.Is(err, dal.ErrTooLong) {
+	if kind, refused := fault.KindOf(err); refused || errors.Is(err, dal.ErrTooLong) || errors.Is(err, dal.ErrFull) {
 		return &hadooprpc.Error{Class: cmp.Or(javaClasses[kind], class), Message: err.Error()}
 	}
 	p.log.WithError(err).WithField("method", method).Warn("call failed")

@@ -66,6 +66,9 @@ func Assemble(
 	ctx context.Context, settings Settings, cluster ndbschema.Cluster,
 	runner *dal.Runner, newRunner func(batchSize int) *dal.Runner, now func() time.Time, log logrus.FieldLogger,
 ) (*Parts, error) {
+	if err := runner.CheckRoom(ctx); err != nil {
+		return nil, err
+	}
 	nodes, err := datanodes.Load(ctx, runner, now, settings.Timeouts)
 	if err != nil {
 		return nil, err
@@ -91,7 +94,7 @@ func Assemble(
 		BlockIDs:   ids.NewPool(runner, ids.Blocks),
 		Now:        now,
 		Limits:     settings.Limits,
-		Room:       func() error { return nil },
+		Room:       p.room,
 		Leaving:    leaving,
 		Arrivals:   arrivals,
 		ReportWait: settings.ReportWait,
