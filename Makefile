@@ -6,7 +6,7 @@
 # make bench [ONLY=name] [ARGS=flags]
 
 COMPAT_SUITES := protos namespace shell spark crash datanode failover
-BENCHMARKS    := metadata contention
+BENCHMARKS    := metadata contention subtree
 
 PROTOS       := $(wildcard hadooprpc/internal/ipcpb/*.proto internal/hdfspb/*.proto)
 LINT_VERSION := v2.12.2

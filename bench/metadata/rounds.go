@@ -9,6 +9,7 @@ import (
 
 	"herdfs/bench/internal/load"
 	"herdfs/bench/internal/measure"
+	"herdfs/bench/internal/systems"
 )
 
 // measureTogether starts those of the systems that are wanted, and measures them.
@@ -94,7 +95,7 @@ func (b *benchmark) warm(ctx context.Context, g *load.Generator, system string) 
 	}
 	passes := 1
 	if system == apache {
-		passes = apacheWarmups
+		passes = systems.ApacheWarmups
 	}
 	for range passes {
 		for _, w := range b.workloads {

@@ -10,15 +10,11 @@ import (
 
 // The systems that are measured.
 const (
-	apache    = "apache"
-	embedded  = "embedded"
-	mysql     = "mysql"
+	apache    = systems.Apache
+	embedded  = systems.Embedded
+	mysql     = systems.OnMySQL
 	unbatched = "mysql-batch1"
 )
-
-// apacheWarmups is the JVM's number of warm-up passes, where Go gets one. Its
-// compiler needs them when it shares the cores with a full load.
-const apacheWarmups = 4
 
 // benchmark is one run of the program.
 type benchmark struct {

@@ -17,6 +17,17 @@ import (
 	"herdfs/internal/hadooptest"
 )
 
+// The names of the systems.
+const (
+	Apache   = "apache"
+	Embedded = "embedded"
+	OnMySQL  = "mysql"
+)
+
+// ApacheWarmups is the JVM's number of warm-up passes, where Go gets one. Its
+// compiler needs them when it shares the cores with a full load.
+const ApacheWarmups = 4
+
 var apacheJVMFlags = []string{"-Xms4g", "-Xmx4g", "-XX:+AlwaysPreTouch", "-XX:+UseParallelGC"}
 
 // Settings are Hadoop's keys and their values.

@@ -7,7 +7,10 @@ package namespace
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
+
+	"github.com/sirupsen/logrus"
 
 	"herdfs/dal"
 	"herdfs/namenode/internal/blocks"
@@ -36,6 +39,9 @@ type Config struct {
 	InodeIDs, BlockIDs *ids.Pool
 	Now                func() time.Time
 	Limits             Limits
+	Log                logrus.FieldLogger
+	// Calls counts the calls that clients have made to this namenode.
+	Calls func() int64
 	// Room refuses if the store is too full for anything but closing and deleting.
 	// It is called inside operations, so it does not wait.
 	Room func() error
@@ -59,6 +65,8 @@ type Config struct {
 type Namespace struct {
 	Config
 	freezers freezers
+	// created counts the requests to create a file or directory.
+	created atomic.Int64
 }
 
 // New returns the namespace in a formatted store.

@@ -10,6 +10,7 @@ import (
 // admit sends clients elsewhere while this namenode is leaving or cut off from the
 // store. With no other to send them to, it does its best.
 func (p *Parts) admit() error {
+	p.calls.Add(1)
 	switch view := p.member.View(); {
 	case !view.HasPeers():
 		return nil

@@ -4,6 +4,7 @@ package service
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -49,6 +50,7 @@ type Parts struct {
 
 	bells bells
 	leave context.CancelCauseFunc
+	calls atomic.Int64 // of clients
 
 	member    *members.Member
 	owners    *owners.Book
@@ -95,6 +97,8 @@ func Assemble(
 		Now:        now,
 		Limits:     settings.Limits,
 		Room:       p.room,
+		Log:        log,
+		Calls:      p.calls.Load,
 		Leaving:    leaving,
 		Arrivals:   arrivals,
 		ReportWait: settings.ReportWait,

@@ -1,0 +1,71 @@
+package namespace
+
+import (
+	"context"
+	"errors"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+// paced has a pacer run waves of 1 ms for a minute, beside clients that make so
+// many calls and creates a second. Each step does one unit of work.
+func paced(t *testing.T, calls, created, namenodes int64) (waves, work int) {
+	synctest.Test(t, func(t *testing.T) {
+		start := time.Now()
+		p := newPacer(func() traffic {
+			ms := time.Since(start).Milliseconds()
+			return traffic{calls * ms / 1000, created * ms / 1000, namenodes}
+		})
+		for time.Since(start) < time.Minute {
+			size, err := p.begin(t.Context())
+			if err != nil {
+				t.Fatal(err)
+			}
+			time.Sleep(time.Millisecond)
+			p.end(size.width)
+			waves, work = waves+1, work+size.width
+		}
+	})
+	return waves / 60, work / 60
+}
+
+func TestPace(t *testing.T) {
+	for name, test := range map[string]struct {
+		calls, created, namenodes int64
+		waves, work               [2]int // the least and most, each second
+	}{
+		"idle":                   {0, 0, 1, [2]int{990, 1000}, [2]int{31_800, 32_000}},
+		"beside readers":         {50_000, 0, 1, [2]int{100, 100}, [2]int{400, 400}},
+		"beside a few creates":   {2000, 50, 1, [2]int{100, 100}, [2]int{400, 400}},
+		"beside many":            {20_000, 10_000, 1, [2]int{990, 1000}, [2]int{19_900, 20_100}},
+		"beside other namenodes": {2000, 1000, 3, [2]int{100, 1000}, [2]int{5900, 6100}},
+	} {
+		waves, work := paced(t, test.calls, test.created, test.namenodes)
+		if waves < test.waves[0] || waves > test.waves[1] || work < test.work[0] || work > test.work[1] {
+			t.Errorf("%s: %d waves and %d of work a second, want %v and %v", name, waves, work, test.waves, test.work)
+		}
+	}
+}
+
+func TestARestIsBounded(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var now traffic
+		p := newPacer(func() traffic { now.calls++; return now })
+		afterSlowWave := func(ctx context.Context) (time.Duration, error) {
+			p.began = time.Now().Add(-time.Minute)
+			p.end(1)
+			start := time.Now()
+			_, err := p.begin(ctx)
+			return time.Since(start), err
+		}
+		if rest, err := afterSlowWave(t.Context()); rest != maxRest || err != nil {
+			t.Errorf("rested for %v: %v", rest, err)
+		}
+		ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
+		defer cancel()
+		if rest, err := afterSlowWave(ctx); rest != time.Millisecond || !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("rested for %v when told to stop: %v", rest, err)
+		}
+	})
+}
