@@ -1,6 +1,7 @@
 package dal
 
 import (
+	"cmp"
 	"context"
 	"iter"
 )
@@ -15,8 +16,13 @@ const (
 // All yields every row of the table, in key order, or an error and then no more.
 // Each page is read by a [View] of its own, so the rows are not of one moment.
 func (t *Table[K, R]) All(ctx context.Context, r *Runner) iter.Seq2[*R, error] {
+	return t.Above(ctx, r, nil)
+}
+
+// Above is [Table.All] for the rows above a key, if that is set.
+func (t *Table[K, R]) Above(ctx context.Context, r *Runner, key *K) iter.Seq2[*R, error] {
 	return t.iterate(ctx, r, func(tx *Tx, after *K) ([]R, error) {
-		return t.Browse(tx, after, iterationPage)
+		return t.Browse(tx, cmp.Or(after, key), iterationPage)
 	})
 }
 
@@ -30,8 +36,13 @@ func (t *Table[K, R]) Partition(ctx context.Context, r *Runner, partition int64)
 // Prune deletes the rows that are obsolete, a page to a transaction. A row is
 // judged again under its lock, so one that changes meanwhile is safe.
 func (t *Table[K, R]) Prune(ctx context.Context, r *Runner, obsolete func(*R) bool) error {
+	return t.PruneAmong(ctx, r, t.All(ctx, r), obsolete)
+}
+
+// PruneAmong is [Table.Prune] for some of the table's rows.
+func (t *Table[K, R]) PruneAmong(ctx context.Context, r *Runner, rows iter.Seq2[*R, error], obsolete func(*R) bool) error {
 	var keys []K
-	for row, err := range t.All(ctx, r) {
+	for row, err := range rows {
 		if err == nil && len(keys) == prunePage {
 			keys, err = nil, t.prune(ctx, r, keys, obsolete)
 		}

@@ -135,6 +135,15 @@ func TestAnOwnerThatReturnsAsksForAFullReport(t *testing.T) {
 	})
 }
 
+func TestANewOwnerAsksAgainForAFullReportThatItDropped(t *testing.T) {
+	eachCluster(t, func(t *testing.T, c *cluster) {
+		owner, others := registerWithAll(t, "dn1", c.peers(2, nil))
+		others[0].Run("fullreport dn1")
+		must(t, owner.Close())
+		awaitOrders(t, others[0].Session, "dn1", "[register]")
+	})
+}
+
 func TestAFileClosesWhileItsDatanodeHasNoOwner(t *testing.T) {
 	eachCluster(t, func(t *testing.T, c *cluster) {
 		peers := c.peers(2, map[string]string{"herdfs.namenode.report.wait": "1h"})

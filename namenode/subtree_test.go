@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"herdfs/dal"
@@ -31,13 +32,16 @@ func TestScriptsWithEverySubtreeFrozen(t *testing.T) {
 }
 
 // holdWalk runs a script that freezes a subtree, and returns once its walk has
-// begun. The walk goes on when resume is called, which waits for the script.
+// read the top directory. The walk goes on when resume is called, which waits for the
+// script.
 func (p *peer) holdWalk(t *testing.T, text string) (resume func()) {
 	held, released := make(chan struct{}), make(chan struct{})
 	hold := sync.OnceFunc(func() { close(held) })
+	var top atomic.Pointer[dal.Key]
 	p.trap.Store(new(func(steps []dal.Step) {
 		if slices.ContainsFunc(steps, func(s dal.Step) bool {
-			return s.Lock == dal.Shared && len(s.Keys) == 0 && s.Range.Prefix.Table() == ndbschema.Inodes.Layout().ID
+			isWalk := s.Lock == dal.Shared && len(s.Keys) == 0 && s.Range.Prefix.Table() == ndbschema.Inodes.Layout().ID
+			return isWalk && !top.CompareAndSwap(nil, &s.Range.Prefix) && *top.Load() != s.Range.Prefix
 		}) {
 			hold()
 			<-released
@@ -136,7 +140,7 @@ func TestADeadOwnersFreezeIsClearedAndItsWalkCountsForNothing(t *testing.T) {
 		resume := owner.holdWalk(t, "delete /t recursive=true as=alice -> AccessControlException")
 
 		owner.cut.Store(true)
-		other.Run("touch /t/sub/private/f") // It waits for the thaw.
+		other.Run("chown /t/sub owner=bob") // It waits for the thaw, and the walk has passed it.
 		owner.cut.Store(false)
 		awaitMembers(t, 2, owner, other)
 		eventually(t, "the owner to join again", func() bool { return !owner.parts.Member().View().CutOff() })
@@ -157,9 +161,9 @@ func TestTwoRemovalsShareAFreeze(t *testing.T) {
 func TestAFrozenSubtreeMayBeDeletedFromAbove(t *testing.T) {
 	eachCluster(t, func(t *testing.T, c *cluster) {
 		peers := c.peers(2, alwaysFreeze)
-		peers[0].Run(aliceTree)
-		resume := peers[1].holdWalk(t, "delete /t/sub recursive=true as=alice -> false")
-		peers[0].Run("delete /t recursive=true")
+		peers[0].Run(aliceTree + "mkdirs /above mode=777\n rename /t /above")
+		resume := peers[1].holdWalk(t, "delete /above/t recursive=true as=alice -> false")
+		peers[0].Run("delete /above recursive=true")
 		eventually(t, "the subtree to be reclaimed", func() bool { return len(rows(c, ndbschema.Inodes)) == 1 })
 		resume()
 	})

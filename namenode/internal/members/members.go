@@ -83,8 +83,12 @@ func (m *Member) View() *View { return m.view.Load() }
 
 // Has reports whether the namenode with an id is in the view.
 func (v *View) Has(id int64) bool {
-	_, found := slices.BinarySearchFunc(v.Members, id, func(n ndbschema.Namenode, id int64) int { return cmp.Compare(n.ID, id) })
+	_, found := v.place(id)
 	return found
+}
+
+func (v *View) place(id int64) (int, bool) {
+	return slices.BinarySearchFunc(v.Members, id, func(n ndbschema.Namenode, id int64) int { return cmp.Compare(n.ID, id) })
 }
 
 // HasPeers reports whether there is another member.
@@ -117,15 +121,31 @@ func Gone(tx *dal.Tx, id int64) (bool, error) {
 // and can commit only while it leads.
 func (m *Member) AsLeader(round func(context.Context) error) func(context.Context) error {
 	return func(ctx context.Context) error {
-		view := m.View()
-		if !view.Leads {
-			return nil
-		}
-		if err := round(view.Fenced(ctx)); !errors.Is(err, ErrEvicted) {
-			return err
+		if view := m.View(); view.Leads {
+			return unlessEvicted(round(view.Fenced(ctx)))
 		}
 		return nil
 	}
+}
+
+// InShares turns a round of background work into one that each member does a share
+// of. While members come and go, a share may be done twice or wait for the next round.
+func (m *Member) InShares(round func(ctx context.Context, share, shares int) error) func(context.Context) error {
+	return func(ctx context.Context) error {
+		view := m.View()
+		if share, seated := view.place(view.Seat.Namenode); seated {
+			return unlessEvicted(round(view.Fenced(ctx), share, len(view.Members)))
+		}
+		return nil
+	}
+}
+
+// unlessEvicted is for work that has passed to another member, which is no failure.
+func unlessEvicted(err error) error {
+	if errors.Is(err, ErrEvicted) {
+		return nil
+	}
+	return err
 }
 
 // Ring tells the other members, with the next heartbeat, that work has been queued.

@@ -55,7 +55,8 @@ type Book struct {
 	mu sync.Mutex
 	// Each of these is by datanode, and since it last registered.
 	held map[int64]Tenure
-	// leased is the epoch in which it was given leave to send a full report.
+	// leased is the epoch in which it was given leave to send a full report, or 0 if
+	// its last was dropped.
 	leased map[int64]int64
 	// passedOver is the epoch in which it was left for another namenode to claim.
 	passedOver map[int64]int64
@@ -99,6 +100,14 @@ func (b *Book) Registered(datanode int64) {
 	delete(b.held, datanode)
 	delete(b.leased, datanode)
 	delete(b.passedOver, datanode)
+}
+
+// Dropped notes a full report that was not stored. The datanode offers no other for
+// hours, even if it sent that one unasked.
+func (b *Book) Dropped(datanode int64) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.leased[datanode] = 0
 }
 
 // A Standing is what a heartbeat is told.

@@ -5,6 +5,7 @@ package retries
 import (
 	"context"
 	"encoding/binary"
+	"math"
 	"strings"
 	"time"
 
@@ -92,7 +93,28 @@ func shortened(call ndbschema.Call) *ndbschema.Call {
 	return &call
 }
 
-// Sweep forgets the calls that were answered before cutoff.
-func Sweep(ctx context.Context, runner *dal.Runner, cutoff time.Time) error {
-	return ndbschema.Calls.Prune(ctx, runner, func(call *ndbschema.Call) bool { return call.AnsweredAt < cutoff.UnixMilli() })
+// Sweep forgets the calls that were answered before cutoff, in one of several equal
+// shares of the clients. Calls come in as fast as all namenodes can serve them, so
+// each must sweep a share.
+func Sweep(ctx context.Context, runner *dal.Runner, cutoff time.Time, share, shares int) error {
+	first, last := bounds(share, shares)
+	inShare := func(yield func(*ndbschema.Call, error) bool) {
+		start := &ndbschema.CallKey{ClientHigh: first, ClientLow: math.MinInt64, Number: math.MinInt64}
+		for call, err := range ndbschema.Calls.Above(ctx, runner, start) {
+			if (err == nil && call.ClientHigh > last) || !yield(call, err) {
+				return
+			}
+		}
+	}
+	return ndbschema.Calls.PruneAmong(ctx, runner, inShare, func(call *ndbschema.Call) bool { return call.AnsweredAt < cutoff.UnixMilli() })
+}
+
+// bounds cuts the range of int64 into shares, and returns the ends of one.
+func bounds(share, shares int) (first, last int64) {
+	width := math.MaxUint64 / uint64(shares)
+	start := func(share int) int64 { return math.MinInt64 + int64(uint64(share)*width) }
+	if share == shares-1 {
+		return start(share), math.MaxInt64
+	}
+	return start(share), start(share+1) - 1
 }

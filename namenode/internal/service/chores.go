@@ -19,13 +19,14 @@ func newBells() bells { return bells{chore.NewBell(), chore.NewBell(), chore.New
 func (b bells) all() []chore.Bell { return []chore.Bell{b.deleted, b.abandoned, b.condemned} }
 
 // Chores returns the background jobs, for the caller to run. Work on the whole
-// namespace falls to the leader, and work for a datanode to its owner.
+// namespace falls to the leader or is shared out, and work for a datanode falls to
+// its owner.
 func (p *Parts) Chores() []chore.Chore {
 	leader := p.member.AsLeader
 	return []chore.Chore{
 		{Name: "reclaim", Round: leader(p.namespace.Reclaim), Interval: time.Minute, Rest: 50 * time.Millisecond, Bell: p.bells.deleted},
 		{Name: "sweep", Round: leader(p.sweep), Interval: 10 * time.Minute},
-		{Name: "retry cache", Round: leader(p.sweepCalls), Interval: p.settings.RetryExpiry / 2},
+		{Name: "retry cache", Round: p.member.InShares(p.sweepCalls), Interval: p.settings.RetryExpiry / 2},
 		{Name: "thaw", Round: p.namespace.ThawAbandoned, Interval: time.Minute, Bell: p.bells.abandoned},
 		{Name: "deletions", Round: p.deletions.Prepare, Interval: time.Minute, Rest: 500 * time.Millisecond, Bell: p.bells.condemned},
 		{Name: "room", Round: p.watchRoom(), Interval: time.Second},
@@ -37,8 +38,8 @@ func (p *Parts) sweep(ctx context.Context) error {
 	return errors.Join(p.leases.Sweep(ctx), p.runner.Sweep(ctx))
 }
 
-func (p *Parts) sweepCalls(ctx context.Context) error {
-	return retries.Sweep(ctx, p.runner, p.namespace.Now().Add(-p.settings.RetryExpiry))
+func (p *Parts) sweepCalls(ctx context.Context, share, shares int) error {
+	return retries.Sweep(ctx, p.runner, p.namespace.Now().Add(-p.settings.RetryExpiry), share, shares)
 }
 
 // forgetSilent lets go of the clients and datanodes that this namenode no longer

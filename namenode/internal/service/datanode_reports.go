@@ -39,8 +39,12 @@ func (s datanodeService) blockReport(ctx context.Context, _ caller, req *hdfspb.
 			differences, err = s.reports.Full(ctx, storage, held)
 			return err
 		})
+		if err != nil {
+			return nil, err
+		}
 		if !stored {
-			return new(hdfspb.BlockReportResponse), err
+			s.owners.Dropped(node.ID)
+			break
 		}
 		s.log.WithFields(logrus.Fields{
 			"datanode": node.UUID, "storage": storage.UUID, "replicas": len(held), "differences": differences,

@@ -1,0 +1,52 @@
+package retries
+
+import (
+	"math"
+	"testing"
+	"time"
+
+	"herdfs/dal"
+	"herdfs/internal/storetest"
+	"herdfs/ndbschema"
+)
+
+func TestMain(m *testing.M) { storetest.Main(m) }
+
+func TestEachCallIsInOneShare(t *testing.T) {
+	const shares = 3
+	storetest.Each(t, ndbschema.Layouts(), func(t *testing.T, store dal.Store) {
+		runner := dal.NewRunner(store, dal.Options{})
+		defer runner.Close()
+		ends := []int64{math.MinInt64, -3074457345618258604, -3074457345618258603, 3074457345618258601, 3074457345618258602, math.MaxInt64}
+		err := runner.Update(t.Context(), func(tx *dal.Tx) error {
+			for _, client := range ends {
+				ndbschema.Calls.Insert(tx, &ndbschema.Call{CallKey: ndbschema.CallKey{ClientHigh: client, ClientLow: math.MinInt64}})
+			}
+			return nil
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		for done, share := range []int{1, 0, 2} {
+			if err := Sweep(t.Context(), runner, time.Now(), share, shares); err != nil {
+				t.Fatal(err)
+			}
+			left := 0
+			for _, err := range ndbschema.Calls.All(t.Context(), runner) {
+				if left++; err != nil {
+					t.Fatal(err)
+				}
+			}
+			if want := len(ends) - 2*(done+1); left != want {
+				t.Errorf("after share %d, %d calls are left, want %d", share, left, want)
+			}
+		}
+	})
+}
+
+func TestOnlyACallWithBothIDsIsKnown(t *testing.T) {
+	client := make([]byte, clientIDBytes)
+	if !Known(WithCall(t.Context(), client, 0)) || Known(WithCall(t.Context(), nil, 0)) || Known(WithCall(t.Context(), client, -2)) {
+		t.Error("a call is known by a client id and a call id that is not negative, and by nothing less")
+	}
+}
