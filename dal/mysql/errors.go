@@ -35,6 +35,7 @@ const (
 	codeNDBTemporary     = 1297
 	codeInterrupted      = 1317
 	codeTableChanged     = 1412
+	codeUndoFull         = 3019
 	codeSessionKilled    = 3169
 	codeIdleDisconnected = 4031
 )
@@ -45,7 +46,7 @@ var engineCode = regexp.MustCompile(`^Got (?:temporary )?error (\d+)`)
 // isFull reports whether a write was refused for lack of room. The server has
 // codes for that, but gives the engine's when the refusal comes at COMMIT.
 func isFull(err *gomysql.MySQLError) bool {
-	if err.Number == codeDiskFull || err.Number == codeTableFull {
+	if err.Number == codeDiskFull || err.Number == codeTableFull || err.Number == codeUndoFull {
 		return true
 	}
 	match := engineCode.FindStringSubmatch(err.Message)

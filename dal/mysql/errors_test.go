@@ -17,6 +17,7 @@ func TestErrorsOfACommit(t *testing.T) {
 	}{
 		{1114, "The table 'inodes' is full", dal.ErrFull},
 		{1021, "Disk full (inodes); waiting for someone to free some space...", dal.ErrFull},
+		{3019, "Undo Log error: No more space left over in undo tablespace for allocating UNDO log pages.", dal.ErrFull},
 		{1030, "Got error 28 - 'No space left on device' from storage engine", dal.ErrFull},
 		{1180, "Got error 135 - 'No more room in record file' during COMMIT", dal.ErrFull},
 		{1296, "Got error 827 'Out of memory in Ndb Kernel, table data (increase DataMemory)' from NDBCLUSTER", dal.ErrFull},
