@@ -29,4 +29,9 @@
 //
 // A batch is whatever queued while the last one ran, so a lone operation waits
 // for nothing. On a [LocalStore] the first two steps are not needed.
+//
+// # A full store
+//
+// An operation that can wait for room asks [Runner.Room]. The others, deletes above
+// all, draw on a reserve that [Runner.Replenish] keeps.
 package dal
