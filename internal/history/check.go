@@ -79,6 +79,7 @@ func (p Promise) search(calls History, deadline time.Time) porcupine.CheckResult
 			return next
 		},
 		Equal: func(a, b any) bool { return a.(state).equal(b.(state)) },
+		Hash:  func(s any) uint64 { return s.(state).hash() },
 	}
 	return porcupine.CheckOperationsTimeout(model.ToModel(), events, timeout)
 }

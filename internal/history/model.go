@@ -2,6 +2,7 @@ package history
 
 import (
 	"cmp"
+	"hash/maphash"
 	"maps"
 	"slices"
 )
@@ -38,6 +39,18 @@ func (s state) equal(other state) bool {
 	return maps.Equal(s.tree, other.tree) && maps.Equal(s.ids, other.ids) && slices.Equal(s.ghosts, other.ghosts)
 }
 
+var hashSeed = maphash.MakeSeed()
+
+func (s state) hash() (sum uint64) {
+	for at, n := range s.tree {
+		sum += maphash.Comparable(hashSeed, ghost{0, at, n})
+	}
+	for _, g := range s.ghosts {
+		sum += maphash.Comparable(hashSeed, g)
+	}
+	return sum
+}
+
 // An event is a call taking effect, or else its client having been answered.
 type event struct {
 	Call
@@ -51,7 +64,7 @@ func (p Promise) step(s state, e event) (next []state) {
 		s.ghosts = slices.DeleteFunc(slices.Clone(s.ghosts), func(g ghost) bool { return g.rename == e.ID })
 		return []state{s}
 	case e.op.verb.reads():
-		for _, r := range routes(s.tree, s.ghosts, e.op.path) {
+		for _, r := range s.routes(s.tree.start(e.op.path)) {
 			next = append(next, s.told(s.tree.read(e.op, r), e.answer)...)
 		}
 		return next
@@ -80,14 +93,22 @@ func compareGhosts(a, b ghost) int {
 	return cmp.Or(cmp.Compare(a.rename, b.rename), cmp.Compare(a.call, b.call), cmp.Compare(a.depth, b.depth))
 }
 
-// routes returns the ways to follow a path, if any of ghosts may show in t.
-func routes(t tree, ghosts []ghost, path string) []route {
-	if len(ghosts) == 0 {
-		return []route{t.follow(path)}
+// routes returns the ways to go on from r, if any ghost may show.
+func (s state) routes(r route) (routes []route) {
+	if r.found() {
+		return []route{r}
 	}
-	haunted := maps.Clone(t)
-	haunted[ghosts[0].place] = ghosts[0].inode
-	return append(routes(t, ghosts[1:], path), routes(haunted, ghosts[1:], path)...)
+	if next, found := s.tree[r.next()]; found {
+		routes = s.routes(r.through(next))
+	} else {
+		routes = []route{r}
+	}
+	for _, g := range s.ghosts {
+		if g.place == r.next() {
+			routes = append(routes, s.routes(r.through(g.inode))...)
+		}
+	}
+	return routes
 }
 
 // told returns s with the ids that got reveals, or nothing if got is not want. An

@@ -29,6 +29,7 @@ func Races() []Race {
 		{"ordinary-delete", either, ordinaryDelete},
 		{"hedged", either, hedgedRenames},
 		{"resent", either, resentCreates},
+		{"churn", []string{"done"}, churn},
 		{"random", []string{"done"}, randomCalls},
 	}
 }

@@ -5,6 +5,8 @@ import "slices"
 const (
 	randomRivals = 4
 	randomSteps  = 5
+	churnRivals  = 7
+	churnSteps   = 2
 )
 
 // crowded are so few paths that most calls meet another.
@@ -29,6 +31,21 @@ func randomCalls(c *client) string {
 			}
 		}
 	}}, randomRivals)...)
+	return "done"
+}
+
+// churn has many clients change three files of one directory. They queue for its
+// guard, so one commit often holds calls that depend on each other.
+func churn(c *client) string {
+	files := []string{"/a", "/b", "/c"}
+	c.race(files, slices.Repeat([]func(*client){func(c *client) {
+		for range churnSteps {
+			src, dst := pick(c, files...), pick(c, files...)
+			c.do(pick(c,
+				op{verb: create, path: src, mode: 0o666, overwrite: true}, op{verb: create, path: src, mode: 0o666}, op{verb: remove, path: src},
+				op{verb: rename, path: src, dst: dst}, op{verb: rename2, path: src, dst: dst, overwrite: true}))
+		}
+	}}, churnRivals)...)
 	return "done"
 }
 

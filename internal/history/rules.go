@@ -96,10 +96,9 @@ func (t tree) add(call int32, o op, r route, parentMode uint32) result {
 		return notFound
 	}
 	for r.missing() > 1 {
-		depth := len(r.inodes)
-		parent := inode{birth: birth{call, depth}, dir: true, owner: o.user, mode: parentMode}
-		t[place{r.last().birth, r.names[depth-1]}] = parent
-		r.inodes = append(r.inodes, parent)
+		parent := inode{birth: birth{call, len(r.inodes)}, dir: true, owner: o.user, mode: parentMode}
+		t[r.next()] = parent
+		r = r.through(parent)
 	}
 	t[r.end()] = inode{birth: birth{call, len(r.names)}, dir: o.verb == mkdirs, open: o.verb == create, owner: o.user, mode: o.mode}
 	return ok

@@ -69,17 +69,27 @@ type route struct {
 	inodes []inode
 }
 
+// start returns a route that has got no further than the root.
+func (t tree) start(path string) route {
+	return route{strings.FieldsFunc(path, func(c rune) bool { return c == '/' }), []inode{t[place{}]}}
+}
+
 func (t tree) follow(path string) route {
-	r := route{strings.FieldsFunc(path, func(c rune) bool { return c == '/' }), []inode{t[place{}]}}
-	for _, name := range r.names {
-		next, found := t[place{r.last().birth, name}]
+	r := t.start(path)
+	for !r.found() {
+		next, found := t[r.next()]
 		if !found {
 			break
 		}
-		r.inodes = append(r.inodes, next)
+		r = r.through(next)
 	}
 	return r
 }
+
+// next is the place of the first name that r has not passed.
+func (r route) next() place { return place{r.last().birth, r.names[len(r.inodes)-1]} }
+
+func (r route) through(n inode) route { return route{r.names, append(slices.Clip(r.inodes), n)} }
 
 func (r route) last() inode { return r.inodes[len(r.inodes)-1] }
 
