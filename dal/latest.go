@@ -43,3 +43,34 @@ func (c *checkedReads) getLatest(t *table, key Key) (Row, error) {
 	c.remember(t, key, job.rows[0])
 	return job.rows[0], nil
 }
+
+// RequireShown is for an operation that carries what it has read to another key. If
+// its batch has overwritten any of that, a reader could see the result and then the
+// row from before both. It then returns an error, which the operation returns in turn,
+// to be run again in a later batch. Guards do not count.
+func (tx *Tx) RequireShown() error {
+	if batch := tx.batchShownByRow(); batch != nil {
+		for key, n := range tx.footprint.rows {
+			if !n.table.isGuard && batch.overwrote(key) {
+				return tx.fail(errNotLocked)
+			}
+		}
+	}
+	return nil
+}
+
+// batchShownByRow returns the operation's batch, if that will show a row at a time.
+func (tx *Tx) batchShownByRow() *batchState {
+	if batch, ok := tx.source.(*batchState); ok {
+		if locks, ok := batch.base.(*lockedRows); ok && locks.runner.latest != nil {
+			return batch
+		}
+	}
+	return nil
+}
+
+// overwrote reports whether the batch has changed or removed a row of the store.
+func (s *batchState) overwrote(key Key) bool {
+	w, _ := s.writes.find(key)
+	return w.Action == Replace || w.Action == Delete
+}

@@ -1,7 +1,10 @@
 package dal_test
 
 import (
+	"errors"
+	"sync"
 	"testing"
+	"testing/synctest"
 
 	"herdfs/dal"
 )
@@ -30,4 +33,23 @@ func TestLatestRowsNeedNoLockWhereCommitsShowWhole(t *testing.T) {
 		newBank(t, wholeCommits{store}, dal.Options{}).latestBalance("a")
 		store.want(t, "read accounts*1")
 	})
+}
+
+func TestRequireShownLeavesABatchThatOverwroteItsRows(t *testing.T) {
+	for account, wantCommits := range map[string]int{"a": 3, "b": 2} {
+		tapped(t, dal.Options{}, func(t *testing.T, b bank, store *tap) {
+			careful := func(tx *dal.Tx) error { return errors.Join(deposit(account, 1)(tx), tx.RequireShown()) }
+			// The first runs alone, while the others queue behind its lock, in order.
+			first := func(tx *dal.Tx) error { return errors.Join(deposit("a", 1)(tx), deposit("b", 1)(tx)) }
+			var running sync.WaitGroup
+			for _, op := range []func(*dal.Tx) error{first, deposit("a", 1), careful} {
+				running.Go(func() { b.update(op) })
+				synctest.Wait()
+			}
+			running.Wait()
+			if got := count(store.take(), "commit"); got != wantCommits {
+				t.Errorf("account %s: %d commits, want %d", account, got, wantCommits)
+			}
+		})
+	}
 }

@@ -22,18 +22,15 @@ type Receipt string
 // as far as they fit, those that it found changed by others of its batch. It is empty
 // on a store that shows whole commits.
 func (tx *Tx) Receipt() Receipt {
-	batch, ok := tx.source.(*batchState)
-	if !ok {
-		return ""
-	}
-	if locks, ok := batch.base.(*lockedRows); !ok || locks.runner.latest == nil {
+	batch := tx.batchShownByRow()
+	if batch == nil {
 		return ""
 	}
 	var own, others []Key
 	for key := range tx.footprint.rows {
 		if _, written := tx.writes.find(key); written {
 			own = append(own, key)
-		} else if w, _ := batch.writes.find(key); w.Action == Replace || w.Action == Delete {
+		} else if batch.overwrote(key) {
 			others = append(others, key)
 		}
 	}

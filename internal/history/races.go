@@ -23,6 +23,7 @@ func Races() []Race {
 		{"mkdirs", either, racingMkdirs},
 		{"crossing-renames", either, crossingRenames},
 		{"overwriting-renames", either, overwritingRenames},
+		{"vacated-target", either, vacatedTarget},
 		{"rename-above-writer", either, renameAboveWriter},
 		{"delete-above-writer", either, deleteAboveWriter},
 		{"superuser-delete", either, superuserDelete},
@@ -99,6 +100,17 @@ func overwritingRenames(c *client) string {
 		once(op{verb: rename2, path: "/d/a", dst: "/d/target", overwrite: true}, &a[0]),
 		once(op{verb: rename2, path: "/e/b", dst: "/d/target", overwrite: true}, &a[1]))
 	return firstIf(c.do(op{verb: stat, path: "/d/target"}).only() == second)
+}
+
+// vacatedTarget renames onto a name that is being deleted. Other clients keep the
+// directory busy, so that the two often queue up and share a commit.
+func vacatedTarget(c *client) string {
+	c.do(newFile("/a"))
+	c.do(newFile("/b"))
+	var a [4]answer
+	c.race([]string{"/a", "/b"}, once(newFile("/x"), &a[0]), once(newFile("/y"), &a[1]),
+		once(op{verb: remove, path: "/b"}, &a[2]), once(op{verb: rename2, path: "/a", dst: "/b", overwrite: true}, &a[3]))
+	return firstIf(c.do(op{verb: stat, path: "/b"}).result == ok)
 }
 
 // writer opens /a/b/f, and returns a rival who gives it a block and closes it. The

@@ -160,6 +160,9 @@ func (m move) resolve(tx *dal.Tx, source func(*dal.Tx, *access.User, path) (*cha
 
 // apply moves one entry. Whatever is below it is keyed by id and stays as it is.
 func (m move) apply(tx *dal.Tx, from, to *chain) error {
+	if err := tx.RequireShown(); err != nil {
+		return err
+	}
 	inode := from.target()
 	if err := unlink(tx, m.now, inode); err != nil {
 		return err
