@@ -141,15 +141,20 @@ func (n *Inode) Digest() int64 {
 type Reclaim struct {
 	ID   int64
 	Type InodeType
+	// Receipt is of the delete, which must show before a directory is emptied.
+	Receipt dal.Receipt
 }
 
 // Reclaims is the queue of the background job that does so.
 var Reclaims = dal.NewTable(dal.TableSpec[int64, Reclaim]{
-	ID:     7,
-	Name:   "reclaims",
-	KeyOf:  func(r *Reclaim) *int64 { return &r.ID },
-	Key:    intKey("inode_id"),
-	Values: func(r *Reclaim, c *dal.Columns) { c.Int("type", (*int64)(&r.Type)) },
+	ID:    7,
+	Name:  "reclaims",
+	KeyOf: func(r *Reclaim) *int64 { return &r.ID },
+	Key:   intKey("inode_id"),
+	Values: func(r *Reclaim, c *dal.Columns) {
+		c.Int("type", (*int64)(&r.Type))
+		c.Bytes("receipt", dal.MaxReceipt, (*string)(&r.Receipt))
+	},
 })
 
 // A Freeze says which namenode has set [Inode.Frozen] on a directory.

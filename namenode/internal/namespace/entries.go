@@ -91,15 +91,19 @@ func destroy(tx *dal.Tx, inode *ndbschema.Inode, now time.Time) (reclaim bool, e
 	if err := unlink(tx, now, inode); err != nil {
 		return false, err
 	}
-	return discard(tx, inode, nonEmpty), nil
+	var receipt dal.Receipt
+	if nonEmpty {
+		receipt = tx.Receipt()
+	}
+	return discard(tx, inode, nonEmpty, receipt), nil
 }
 
 // discard disposes of an inode that has been unlinked, and reports whether it had
 // to be queued for reclaiming.
-func discard(tx *dal.Tx, inode *ndbschema.Inode, mayHaveEntries bool) bool {
+func discard(tx *dal.Tx, inode *ndbschema.Inode, mayHaveEntries bool, receipt dal.Receipt) bool {
 	leases.Release(tx, inode)
 	if mayHaveEntries || inode.BlockCount > 0 {
-		ndbschema.Reclaims.Insert(tx, &ndbschema.Reclaim{ID: inode.ID, Type: inode.Type})
+		ndbschema.Reclaims.Insert(tx, &ndbschema.Reclaim{ID: inode.ID, Type: inode.Type, Receipt: receipt})
 		return true
 	}
 	forget(tx, inode.ID, inode.Type)

@@ -99,7 +99,12 @@ func (ns *Namespace) reclaimAll(ctx context.Context, queued []ndbschema.Reclaim,
 // reclaimStep removes a page of what hangs from r. After an error r counts as done,
 // and stays in the queue.
 func (ns *Namespace) reclaimStep(ctx context.Context, r *remnant, page int) error {
+	if err := ns.Runner.Await(ctx, r.Receipt); err != nil {
+		*r = remnant{done: true}
+		return err
+	}
 	now := ns.Now()
+	r.Receipt = ""
 	next, err := dal.Update(ctx, ns.Runner, func(tx *dal.Tx) (remnant, error) {
 		next := remnant{Reclaim: r.Reclaim, done: true}
 		queued, err := ndbschema.Reclaims.Get(tx, r.ID)
@@ -138,7 +143,7 @@ func reclaimEntries(tx *dal.Tx, page dal.Page[ndbschema.InodeKey], now time.Time
 	entries := make([]*ndbschema.Inode, len(found))
 	for i := range found {
 		entries[i] = &found[i]
-		discard(tx, entries[i], entries[i].IsDir())
+		discard(tx, entries[i], entries[i].IsDir(), "")
 	}
 	return &found[len(found)-1].InodeKey, len(found), unlink(tx, now, entries...)
 }
