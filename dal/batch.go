@@ -69,7 +69,7 @@ func (r *Runner) transact(b *batch[*job]) error {
 
 	locks := newLockedRows(r, txn)
 	inOrder := slices.ContainsFunc(b.jobs, func(j *job) bool { return j.inOrder })
-	if err := locks.acquire(&b.footprint, inOrder); err != nil {
+	if err := locks.acquire(&b.locks.footprint, inOrder); err != nil {
 		return err
 	}
 	state := &batchState{base: locks}

@@ -1,6 +1,9 @@
 package dal
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // A tier is a row's place in the lock order.
 type tier uint8
@@ -35,7 +38,7 @@ func (f *footprint) read(t *table, key Key, row Row) {
 		return
 	}
 	f.add(key, need{t, Shared, t.tierOf(row)})
-	if row == Missing && t.guard != nil {
+	if t.guardAll || (row == Missing && t.guard != nil) {
 		f.add(t.guardKey(key), need{t.guard, Shared, guardTier})
 	}
 }
@@ -64,7 +67,7 @@ func (f *footprint) wrote(t *table, w Write, earlier *writeSet) {
 	if w.Action != Insert && !isNew(w.Key) {
 		f.add(w.Key, need{t, Exclusive, t.tierOf(Missing)})
 	}
-	if mayAddOrRemove := w.Action != Replace || !wasRead; mayAddOrRemove && t.guard != nil {
+	if mayAddOrRemove := w.Action != Replace || !wasRead; t.guardAll || (mayAddOrRemove && t.guard != nil) {
 		if guard := t.guardKey(w.Key); !isNew(guard) {
 			f.add(guard, need{t.guard, Exclusive, guardTier})
 		}
@@ -85,25 +88,6 @@ func (f *footprint) addRange(r Range) {
 	}
 }
 
-func (f *footprint) merge(other *footprint) {
-	for key, n := range other.rows {
-		f.add(key, n)
-	}
-	for _, r := range other.ranges {
-		f.addRange(r)
-	}
-}
-
-// conflicts reports whether one of the two would wait for the other's row locks.
-func (f *footprint) conflicts(other *footprint) bool {
-	for key, n := range other.rows {
-		if held, ok := f.rows[key]; ok && max(held.lock, n.lock) == Exclusive {
-			return true
-		}
-	}
-	return false
-}
-
 // changesAncestor reports whether an ancestor is locked exclusively.
 func (f *footprint) changesAncestor() bool {
 	for _, n := range f.rows {
@@ -112,4 +96,41 @@ func (f *footprint) changesAncestor() bool {
 		}
 	}
 	return false
+}
+
+// A union is the footprints of several jobs. The zero value is empty.
+type union struct {
+	footprint
+	// written has the prefixes of the tables and partitions with an exclusive row.
+	written map[Key]bool
+}
+
+func (u *union) merge(f *footprint) {
+	if u.rows == nil {
+		u.rows, u.written = map[Key]need{}, map[Key]bool{}
+	}
+	for key, n := range f.rows {
+		if u.add(key, n); n.lock == Exclusive {
+			u.written[key[:TablePrefixLen]] = true
+			u.written[key[:min(len(key), PartitionPrefixLen)]] = true
+		}
+	}
+	for _, r := range f.ranges {
+		u.addRange(r)
+	}
+}
+
+// conflicts reports whether one of the two might wait for the other's locks. A scan
+// is taken to lock all that has its prefix.
+func (u *union) conflicts(f *footprint) bool {
+	for key, n := range f.rows {
+		if held, ok := u.rows[key]; ok && max(held.lock, n.lock) == Exclusive {
+			return true
+		}
+		covers := func(r Range) bool { return strings.HasPrefix(string(key), string(r.Prefix)) }
+		if n.lock == Exclusive && slices.ContainsFunc(u.ranges, covers) {
+			return true
+		}
+	}
+	return slices.ContainsFunc(f.ranges, func(r Range) bool { return u.written[r.Prefix] })
 }

@@ -12,50 +12,90 @@ import (
 	"herdfs/internal/ndbrules"
 )
 
-// The workload is that of creating and closing files in shared directories. Time
-// in the bubble passes only when everyone waits, so a lock can time out only in a
-// deadlock.
-func TestRunnersThatShareGuardsNeverDeadlock(t *testing.T) {
-	const runners, clients, rounds, guards = 3, 48, 3, 8
-	for seed := range uint64(20) {
+const busyLedgers, busyClients, busyRounds = 8, 48, 3
+
+// neverDeadlocks has clients, spread over some runners, do rounds of work on a few
+// ledgers, and then checks the bank. Time in the bubble passes only when everyone
+// waits, so a lock can time out only in a deadlock.
+func neverDeadlocks(t *testing.T, runners int, work func(b bank, rng *rand.Rand, name string), check func(bank)) {
+	for seed := range uint64(10) {
 		synctest.Test(t, func(t *testing.T) {
 			store := &tap{Store: ndbrules.New(seed, ndbrules.Options{LockTimeout: time.Hour})}
 			defer func() { _ = store.Close() }()
-			var banks [runners]bank
+			banks := make([]bank, runners)
 			for i := range banks {
-				banks[i] = newBank(t, store, dal.Options{OnConflict: func(err error) { t.Errorf("seed %d: %v", seed, err) }})
+				banks[i] = newBank(t, store, dal.Options{
+					BatchSize:  []int{2, 256}[seed%2], // Small batches run side by side.
+					OnConflict: func(err error) { t.Errorf("seed %d: %v", seed, err) },
+				})
 			}
 			banks[0].found().update(func(tx *dal.Tx) error {
-				for id := range int64(guards) {
+				for id := range int64(busyLedgers) {
 					ledgers.Put(tx, &ledger{ID: id})
+					accounts.Insert(tx, &account{accountKey: accountKey{id, "a"}})
+					loans.Insert(tx, &account{accountKey: accountKey{id, "a"}})
 				}
 				return nil
 			})
-
-			together(clients, func(i int) {
-				b, rng := banks[i%runners], rand.New(rand.NewPCG(seed, uint64(i)))
-				for round := range rounds {
-					key := accountKey{rng.Int64N(guards), fmt.Sprint(i, "-", round)}
-					b.update(openAccount(key))
-					b.update(func(tx *dal.Tx) error {
-						_, err := accounts.Get(tx, key)
-						accounts.Put(tx, &account{key, 1})
-						return err
-					})
+			together(busyClients, func(i int) {
+				rng := rand.New(rand.NewPCG(seed, uint64(i)))
+				for round := range busyRounds {
+					work(banks[i%runners], rng, fmt.Sprint(i, "-", round))
 				}
 			})
-
-			var opened int64
-			for l, err := range ledgers.All(t.Context(), banks[0].Runner) {
-				if err != nil {
-					t.Fatal(err)
-				}
-				opened += l.Accounts
-			}
-			if opened != clients*rounds {
-				t.Errorf("seed %d: the ledgers count %d accounts, want %d", seed, opened, clients*rounds)
-			}
+			check(banks[0])
 		})
+	}
+}
+
+// wantOneARound checks that a figure adds up to the rounds of all clients.
+func wantOneARound[K, R any](table *dal.Table[K, R], figure func(*R) int64) func(bank) {
+	return func(b bank) {
+		var sum int64
+		for row, err := range table.All(b.t.Context(), b.Runner) {
+			if err != nil {
+				b.t.Fatal(err)
+			}
+			sum += figure(row)
+		}
+		if sum != busyClients*busyRounds {
+			b.t.Errorf("the sum is %d, want %d", sum, busyClients*busyRounds)
+		}
+	}
+}
+
+// The workload is that of creating and closing files in shared directories.
+func TestRunnersThatShareGuardsNeverDeadlock(t *testing.T) {
+	neverDeadlocks(t, 3, func(b bank, rng *rand.Rand, name string) {
+		key := accountKey{rng.Int64N(busyLedgers), name}
+		b.update(openAccount(key))
+		b.update(addOne(accounts, key))
+	}, wantOneARound(ledgers, func(l *ledger) int64 { return l.Accounts }))
+}
+
+// The workload is that of datanodes that report replicas while writers scan them.
+func TestScansNeverDeadlockWithOverwrites(t *testing.T) {
+	run := func(t *testing.T, runners int, table *dal.Table[accountKey, account]) {
+		neverDeadlocks(t, runners, func(b bank, rng *rand.Rand, _ string) {
+			written, scanned := rng.Int64N(busyLedgers), rng.Int64N(busyLedgers)
+			b.update(func(tx *dal.Tx) error {
+				_, err := table.Scan(tx, dal.Page[accountKey]{Partition: scanned, Limit: 10})
+				return errors.Join(err, addOne(table, accountKey{written, "a"})(tx))
+			})
+		}, wantOneARound(table, func(a *account) int64 { return a.Balance }))
+	}
+	t.Run("on one runner", func(t *testing.T) { run(t, 1, accounts) })
+	t.Run("on several, under GuardAll", func(t *testing.T) { run(t, 3, loans) })
+}
+
+func addOne(table *dal.Table[accountKey, account], key accountKey) func(*dal.Tx) error {
+	return func(tx *dal.Tx) error {
+		a, err := table.Get(tx, key)
+		if a != nil {
+			a.Balance++
+			table.Put(tx, a)
+		}
+		return err
 	}
 }
 

@@ -52,9 +52,9 @@ type queue[J queued] struct {
 
 type batch[J queued] struct {
 	jobs []J
-	// footprint is the union of the jobs'. It does not change once they run.
-	footprint footprint
-	full      bool
+	// locks are those of all the jobs. They do not change once those run.
+	locks union
+	full  bool
 }
 
 // do returns once job has been run.
@@ -123,8 +123,8 @@ func (q *queue[J]) leastBatch() int {
 
 // gather divides the waiting jobs into the next batch and the rest.
 func (q *queue[J]) gather() (b *batch[J], rest []J) {
-	b = &batch[J]{footprint: footprint{rows: map[Key]need{}}}
-	passed := footprint{rows: map[Key]need{}}
+	b = new(batch[J])
+	var passed union
 	limit := len(q.waiting) + 1
 	for i, job := range q.waiting {
 		t := job.place()
@@ -137,9 +137,9 @@ func (q *queue[J]) gather() (b *batch[J], rest []J) {
 		}
 		b.jobs, limit = append(b.jobs, job), min(limit, t.limit)
 		if t.footprint != nil {
-			b.footprint.merge(t.footprint)
+			b.locks.merge(t.footprint)
 		}
-		if len(b.jobs) == limit || len(b.footprint.rows) >= maxBatchLocks {
+		if len(b.jobs) == limit || len(b.locks.rows) >= maxBatchLocks {
 			b.full = true
 			return b, append(rest, q.waiting[i+1:]...)
 		}
@@ -147,7 +147,7 @@ func (q *queue[J]) gather() (b *batch[J], rest []J) {
 	return b, rest
 }
 
-func (q *queue[J]) mustWait(f, passed *footprint) bool {
+func (q *queue[J]) mustWait(f *footprint, passed *union) bool {
 	return f != nil && (passed.conflicts(f) ||
-		slices.ContainsFunc(q.running, func(b *batch[J]) bool { return b.footprint.conflicts(f) }))
+		slices.ContainsFunc(q.running, func(b *batch[J]) bool { return b.locks.conflicts(f) }))
 }

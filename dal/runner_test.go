@@ -47,16 +47,21 @@ var (
 		ID: 102, Name: "ledgers", Key: idColumn, KeyOf: func(l *ledger) *int64 { return &l.ID },
 		Values: func(l *ledger, c *dal.Columns) { c.Int("accounts", &l.Accounts) },
 	})
-	accounts = dal.NewTable(dal.TableSpec[accountKey, account]{
-		ID: 101, Name: "accounts", Guard: ledgers, KeyOf: func(a *account) *accountKey { return &a.accountKey },
+	accounts    = dal.NewTable(accountSpec(101, "accounts", false))
+	loans       = dal.NewTable(accountSpec(109, "loans", true))
+	bankLayouts = append(dal.Layouts(), branches.Layout(), ledgers.Layout(), accounts.Layout(), loans.Layout())
+)
+
+func accountSpec(id byte, name string, guardAll bool) dal.TableSpec[accountKey, account] {
+	return dal.TableSpec[accountKey, account]{
+		ID: id, Name: name, Guard: ledgers, GuardAll: guardAll, KeyOf: func(a *account) *accountKey { return &a.accountKey },
 		Key: func(k *accountKey, c *dal.Columns) {
 			c.Int("ledger", &k.Ledger)
 			c.Bytes("name", 8, &k.Name)
 		},
 		Values: func(a *account, c *dal.Columns) { c.Int("balance", &a.Balance) },
-	})
-	bankLayouts = append(dal.Layouts(), branches.Layout(), ledgers.Layout(), accounts.Layout())
-)
+	}
+}
 
 type bank struct {
 	t *testing.T

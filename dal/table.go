@@ -18,6 +18,10 @@ type TableSpec[K, R any] struct {
 	// scanning, locks it shared. Without a guard, a row found missing may appear
 	// before the operation commits.
 	Guard Guard
+	// GuardAll has the guard locked for every row, missing or not: shared to read it
+	// and exclusively to write it. Scans take their locks last, so without that they
+	// can deadlock with another runner's overwrites.
+	GuardAll bool
 	// IsAncestor, if set, picks the rows that most operations read and few
 	// change. Reads take those from hints and then check them, so such a row must
 	// never return to an earlier value: give it a version.
@@ -44,6 +48,7 @@ type table struct {
 	layout      Layout
 	guard       *table
 	isGuard     bool
+	guardAll    bool
 	seldomFound bool
 	// isAncestor is nil for a table that has no ancestors.
 	isAncestor func(Row) bool
@@ -56,7 +61,7 @@ func NewTable[K, R any](spec TableSpec[K, R]) *Table[K, R] {
 	t.seldomFound = spec.SeldomFound
 	if spec.Guard != nil {
 		t.guard = spec.Guard.untyped()
-		t.guard.isGuard = true
+		t.guard.isGuard, t.guardAll = true, spec.GuardAll
 	}
 	if spec.IsAncestor != nil {
 		t.isAncestor = func(row Row) bool {

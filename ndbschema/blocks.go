@@ -29,11 +29,12 @@ type Block struct {
 
 // Blocks is partitioned by file.
 var Blocks = dal.NewTable(dal.TableSpec[BlockKey, Block]{
-	ID:    10,
-	Name:  "blocks",
-	Guard: InodeRefs,
-	KeyOf: func(b *Block) *BlockKey { return &b.BlockKey },
-	Key:   (*BlockKey).columns,
+	ID:       10,
+	Name:     "blocks",
+	Guard:    InodeRefs,
+	GuardAll: true,
+	KeyOf:    func(b *Block) *BlockKey { return &b.BlockKey },
+	Key:      (*BlockKey).columns,
 	Values: func(b *Block, c *dal.Columns) {
 		c.Int("id", &b.ID)
 		c.Int("stamp", &b.Stamp)
@@ -100,10 +101,11 @@ type Replica struct {
 
 // Replicas is partitioned by file.
 var Replicas = dal.NewTable(dal.TableSpec[ReplicaKey, Replica]{
-	ID:    12,
-	Name:  "replicas",
-	Guard: InodeRefs,
-	KeyOf: func(r *Replica) *ReplicaKey { return &r.ReplicaKey },
+	ID:       12,
+	Name:     "replicas",
+	Guard:    InodeRefs,
+	GuardAll: true,
+	KeyOf:    func(r *Replica) *ReplicaKey { return &r.ReplicaKey },
 	Key: func(k *ReplicaKey, c *dal.Columns) {
 		k.columns(c)
 		c.Int("datanode_id", &k.Datanode)
