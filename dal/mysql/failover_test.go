@@ -23,6 +23,8 @@ type alias struct {
 	// calls counts the packets that name the table names.
 	calls        atomic.Int64
 	dead, silent atomic.Bool
+	// stalled loses only the reads by which a check reaches the data nodes.
+	stalled atomic.Bool
 
 	mu    sync.Mutex
 	conns []net.Conn
@@ -60,7 +62,7 @@ func (c aliasConn) Write(p []byte) (int, error) {
 	if strings.Contains(string(p), "`names`") {
 		c.alias.calls.Add(1)
 	}
-	if c.alias.silent.Load() {
+	if c.alias.silent.Load() || c.alias.stalled.Load() && strings.Contains(string(p), "`herdfs_probe`") {
 		return len(p), nil
 	}
 	return c.Conn.Write(p)
@@ -227,10 +229,31 @@ func TestSeveralHostsNeedNDB(t *testing.T) {
 	_ = wantRefusal(t, p.url, p.opts, "several hosts must be SQL nodes of one NDB cluster, but b:3306 has only InnoDB")
 }
 
-func TestAHostWithAnotherDatabaseIsRefused(t *testing.T) {
+func needNDB(t *testing.T) {
+	t.Helper()
 	if storetest.Server(t).Engine() != "NDB" {
 		t.Skip("the server has no NDB")
 	}
+}
+
+func TestAHostWithoutDataNodesIsSkipped(t *testing.T) {
+	needNDB(t)
+	p := newPair(t)
+	store := p.open(t)
+	p.a.stalled.Store(true)
+	p.await(t, "a", "SQL node is out of use")
+	for range 4 {
+		begin(t, store, step(dal.Shared, name(1, "a")))
+	}
+	if calls := p.a.calls.Load(); calls > 0 {
+		t.Errorf("the host got %d calls", calls)
+	}
+	p.a.stalled.Store(false)
+	p.await(t, "a", "SQL node is back in use")
+}
+
+func TestAHostWithAnotherDatabaseIsRefused(t *testing.T) {
+	needNDB(t)
 	p := newPair(t)
 	p.b.kill()
 	store := p.open(t)

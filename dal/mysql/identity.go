@@ -24,6 +24,9 @@ const (
 	tokenRow = "1" // holds a random number, which tells this database from others
 )
 
+// errDataNodes is the fault of a server that itself answers.
+var errDataNodes = errors.New("it cannot read from its data nodes")
+
 // A refusalError says why a server must not be used beside the others.
 type refusalError string
 
@@ -93,7 +96,7 @@ func (g *gate) identify(ctx context.Context, c *conn, created bool) (identity, e
 	case !hasNDB:
 		return id, refusalError(fmt.Sprintf("several hosts must be SQL nodes of one NDB cluster, but %s has only InnoDB", id.addr))
 	case ready == "0":
-		return id, errors.New("it reaches no data node")
+		return id, errDataNodes
 	}
 	id.cluster = status["Ndb_system_name"]
 	if !created { // Reading a table that is missing would wait for all DDL in the cluster.
@@ -103,7 +106,7 @@ func (g *gate) identify(ctx context.Context, c *conn, created bool) (identity, e
 	}
 	row, err := c.pairs(ctx, "SELECT 'token', CAST(token AS CHAR) FROM "+g.schema.probe.name+" WHERE id="+tokenRow)
 	if err != nil && !errors.Is(judge(ctx, err).kind, dal.ErrNoTable) {
-		return id, err
+		return id, fmt.Errorf("%w: %w", errDataNodes, err)
 	}
 	id.token = row["token"]
 	return id, nil

@@ -111,12 +111,16 @@ func (w *watch) check(ctx context.Context, timeout time.Duration) (err error) {
 	bounded, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	if w.conn == nil {
-		w.conn, err = w.node.connect(bounded, w.examine)
-	} else if err = w.examine(bounded, w.conn); err != nil {
+		w.conn, err = w.node.connect(bounded, func(context.Context, *conn) error { return nil })
+	}
+	if err == nil {
+		if err = w.examine(bounded, w.conn); err == nil {
+			return nil
+		}
 		w.hangUp()
 		err = fmt.Errorf("%w: check MySQL at %s: %w", dal.ErrUnavailable, w.node.cfg.Addr, err)
 	}
-	if err != nil && ctx.Err() == nil && bounded.Err() != nil {
+	if ctx.Err() == nil && bounded.Err() != nil && !errors.Is(err, errDataNodes) {
 		return fmt.Errorf("%w: MySQL at %s %w within %v", dal.ErrUnavailable, w.node.cfg.Addr, errSilent, timeout)
 	}
 	return err
@@ -132,8 +136,8 @@ func (w *watch) record(fault, last error) {
 		return
 	}
 	w.node.failures.Add(1)
-	// Calls that wait for a silent server are better off waiting if there is
-	// nowhere else to go: the cause may be a data node that NDB will soon drop.
+	// Calls at a silent server may as well wait if there is nowhere else to go. So
+	// may those at one that waits for a data node: NDB will soon end that wait.
 	if isRefusal(fault) || errors.Is(fault, errSilent) && w.pool.choose().failures.Load() == 0 {
 		w.node.cut()
 	}
