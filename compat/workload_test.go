@@ -87,16 +87,17 @@ func (w *workload) stop() {
 func (w *workload) awaitProgress() {
 	t := w.c.t
 	t.Helper()
+	due := make(map[*worker]int64)
 	for _, k := range w.workers {
-		due := k.rounds.Load() + 3
-		clitest.Eventually(t, func() error {
-			w.wantNoError()
-			if k.rounds.Load() < due {
-				return errors.New("a client is stuck")
-			}
-			return nil
-		})
+		due[k] = k.rounds.Load() + 3
 	}
+	clitest.Eventually(t, func() error {
+		w.wantNoError()
+		if slices.ContainsFunc(w.workers, func(k *worker) bool { return k.rounds.Load() < due[k] }) {
+			return errors.New("a client is stuck")
+		}
+		return nil
+	})
 }
 
 func (w *workload) wantNoError() {
