@@ -59,13 +59,12 @@ func testSubtrees(t *testing.T, database *mysqltest.Server) {
 	start = time.Now()
 	deleted := inBackground(func() error { return client.expect("true", "delete", treeRoot) })
 	walker = c.killWalker(members)
-	c.start(walker)
 	must(t, <-deleted)
 	t.Logf("the delete took %v", since(start))
 
 	t.Log("the leader is killed while it reclaims")
 	const inodes = treeDirs + treeFiles // besides the root
-	leader := c.leader()
+	leader := slices.DeleteFunc(members, func(m member) bool { return m.namenodeProcess == walker })[0]
 	awaitRows(c, ndbschema.InodeRefs, "some reclaimed", func(rows []ndbschema.InodeRef) bool { return len(rows)-1 < inodes*9/10 })
 	leader.Stop(os.Kill)
 	left := len(rowsOf(c, ndbschema.InodeRefs)) - 1
