@@ -27,7 +27,7 @@ const (
 	builders = 256
 	// samples is how often each call is timed, but for the tree's delete. It is even,
 	// so that renames end where they began.
-	samples = 50
+	samples = 20
 	// calmRounds is the number of undisturbed rounds before the delete, and after.
 	calmRounds = 3
 	// keptUp is the share of its rate that such a round must reach.
