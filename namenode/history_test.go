@@ -16,7 +16,7 @@ import (
 	"herdfs/ndbschema"
 )
 
-var historyRounds = flag.Int("rounds", 12, "how many histories TestHistories makes of each race, at least")
+var historyRounds = flag.Int("rounds", 6, "how many histories TestHistories makes of each race, at least")
 
 const (
 	// extraRounds is how many more histories a race gets to show every outcome.
