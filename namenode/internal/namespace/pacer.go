@@ -9,7 +9,7 @@ const (
 	// idleAfter is how long after the last call a namenode counts as idle.
 	idleAfter = 250 * time.Millisecond
 	// restFactor is how many times as long as a wave the rest after it is.
-	restFactor = 9
+	restFactor = 7
 	// maxRest keeps a wave that was held up from holding up the next.
 	maxRest = time.Second
 	// workPerInode is the most that an inode with a page of blocks takes to reclaim:
@@ -23,7 +23,7 @@ const (
 type waveSize struct{ width, page int }
 
 var (
-	gentleWave = waveSize{width: 4, page: 32}
+	gentleWave = waveSize{width: 8, page: 32}
 	fullWave   = waveSize{width: 32, page: 64}
 )
 

@@ -36,8 +36,8 @@ func TestPace(t *testing.T) {
 		waves, work               [2]int // the least and most, each second
 	}{
 		"idle":                   {0, 0, 1, [2]int{990, 1000}, [2]int{31_800, 32_000}},
-		"beside readers":         {50_000, 0, 1, [2]int{100, 100}, [2]int{400, 400}},
-		"beside a few creates":   {2000, 50, 1, [2]int{100, 100}, [2]int{400, 400}},
+		"beside readers":         {50_000, 0, 1, [2]int{125, 125}, [2]int{1000, 1001}},
+		"beside a few creates":   {2000, 50, 1, [2]int{125, 125}, [2]int{1000, 1001}},
 		"beside many":            {20_000, 10_000, 1, [2]int{990, 1000}, [2]int{19_900, 20_100}},
 		"beside other namenodes": {2000, 1000, 3, [2]int{100, 1000}, [2]int{5900, 6100}},
 	} {
