@@ -3,9 +3,12 @@ package namenode
 import (
 	"strings"
 	"testing"
+	"time"
 
+	"herdfs/dal"
 	"herdfs/hadooprpc"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/ndbrules"
 	"herdfs/internal/script"
 	"herdfs/ndbschema"
 )
@@ -27,6 +30,54 @@ func TestACutOffNamenodeSendsClientsElsewhereAndRecovers(t *testing.T) {
 		leader.cut.Store(false)
 		eventually(t, "it to serve again", func() bool { return leader.Do("stat /a") == "none" })
 		leader.Run("mkdirs /b")
+	})
+}
+
+func TestACallThatAFrozenNamenodeHeldIsNotDoneWhenItWakes(t *testing.T) {
+	eachCluster(t, func(t *testing.T, c *cluster) {
+		other, frozen := c.peers(1, nil)[0], c.peers(1, mortal)[0]
+		other.Run("touch /f")
+		wake := make(chan struct{})
+		frozen.trap.Store(new(func([]dal.Step) { <-wake }))
+		frozen.Run("delete /f -> StandbyException: this namenode is cut off from its database")
+		awaitMembers(t, 1, other)
+
+		close(wake)
+		must(t, frozen.Close()) // It waits for the call.
+		other.Run("closed /f -> true")
+	})
+}
+
+func TestANamenodeDoesNotServeAReplacedDatabase(t *testing.T) {
+	for cause, replace := range map[string]func(*dal.Tx){
+		"it holds another namespace": func(tx *dal.Tx) {
+			ndbschema.Clusters.Put(tx, &ndbschema.Cluster{Key: ndbschema.Only, ClusterID: "another"})
+		},
+		"it has gone back": func(tx *dal.Tx) { ndbschema.Counters.Put(tx, &ndbschema.Counter{Name: "block", Next: 1}) },
+	} {
+		c := newCluster(t, ndbrules.New(1, ndbrules.Options{}))
+		p := c.peers(1, nil)[0]
+		eventually(t, "a heartbeat", func() bool { return p.parts.Member().View().Members[0].Beats > 1 })
+		earlier := *rows(c, ndbschema.Namenodes)[0]
+		earlier.Beats = 0
+		must(t, c.runner.Update(t.Context(), func(tx *dal.Tx) error {
+			replace(tx)
+			ndbschema.Namenodes.Put(tx, &earlier)
+			return nil
+		}))
+		want := "StandbyException: the database has been replaced, so this namenode must be restarted: " + cause
+		eventually(t, want, func() bool { return strings.HasPrefix(p.Do("stat /"), want) })
+		p.Run("register dn1 -> " + want)
+	}
+}
+
+func TestANamenodeThatHearsNoDatanodeSendsWritersElsewhere(t *testing.T) {
+	eachCluster(t, func(_ *testing.T, c *cluster) {
+		c.session().Run("register dn1")
+		deaf := c.peers(1, nil)[0]
+		deaf.Run("create /f\n addblock /f -> NotReplicatedYetException")
+		c.advance(time.Minute)
+		deaf.Run("addblock /f -> StandbyException: this namenode hears from none of the 1 datanodes")
 	})
 }
 

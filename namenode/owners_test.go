@@ -135,6 +135,15 @@ func TestAnOwnerThatReturnsAsksForAFullReport(t *testing.T) {
 	})
 }
 
+func TestADatanodeThatRegistersAndFallsSilentIsReleased(t *testing.T) {
+	eachCluster(t, func(t *testing.T, c *cluster) {
+		owner, others := registerWithAll(t, "dn1", c.peers(2, map[string]string{"dfs.heartbeat.interval": "10ms"}))
+		owner.Run("register dn1 heartbeat=false")
+		c.advance(time.Minute)
+		eventually(t, "the other to take over", func() bool { return others[0].claim(t, "dn1") > 0 })
+	})
+}
+
 func TestANewOwnerAsksAgainForAFullReportThatItDropped(t *testing.T) {
 	eachCluster(t, func(t *testing.T, c *cluster) {
 		owner, others := registerWithAll(t, "dn1", c.peers(2, nil))

@@ -48,6 +48,18 @@ func TestAResentCreateNamesTheSameFile(t *testing.T) {
 	})
 }
 
+func TestClientsWithOneIDDoNotGetEachOthersAnswers(t *testing.T) {
+	eachCluster(t, func(_ *testing.T, c *cluster) {
+		c.session().Run(`
+			mkdirs /a call=same
+			mkdirs /b call=same
+			delete /a call=same as=bob -> AccessControlException
+			delete /a call=same
+			ls / -> ["b"]
+		`)
+	})
+}
+
 func TestAHedgedCallTakesEffectOnce(t *testing.T) {
 	eachCluster(t, func(t *testing.T, c *cluster) {
 		addr := c.rotation(3)

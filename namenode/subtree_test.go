@@ -130,20 +130,27 @@ func TestASmallSubtreeIsNotFrozen(t *testing.T) {
 	})
 }
 
-func TestADeadOwnersFreezeIsClearedAndItsWalkCountsForNothing(t *testing.T) {
+func TestAWalkCountsForNothingOnceTheFlagIsCleared(t *testing.T) {
+	eachCluster(t, func(t *testing.T, c *cluster) {
+		peers := c.peers(2, alwaysFreeze)
+		peers[1].Run(aliceTree)
+		resume := peers[0].holdWalk(t, "delete /t recursive=true as=alice -> AccessControlException")
+		peers[1].Run("rename2 /t /trash trash=true\n chown /trash/sub owner=bob\n rename /trash /t")
+		resume()
+	})
+}
+
+func TestADeadOwnersFreezeIsCleared(t *testing.T) {
 	eachCluster(t, func(t *testing.T, c *cluster) {
 		other := c.peers(1, alwaysFreeze)[0]
 		settings := maps.Clone(mortal)
 		maps.Copy(settings, alwaysFreeze)
 		owner := c.peers(1, settings)[0]
 		other.Run(aliceTree)
-		resume := owner.holdWalk(t, "delete /t recursive=true as=alice -> AccessControlException")
+		resume := owner.holdWalk(t, "delete /t recursive=true as=alice -> StandbyException")
 
 		owner.cut.Store(true)
-		other.Run("chown /t/sub owner=bob") // It waits for the thaw, and the walk has passed it.
-		owner.cut.Store(false)
-		awaitMembers(t, 2, owner, other)
-		eventually(t, "the owner to join again", func() bool { return !owner.parts.Member().View().CutOff() })
+		other.Run("chown /t/sub owner=bob") // It waits for the thaw.
 		resume()
 	})
 }

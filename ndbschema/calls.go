@@ -10,6 +10,9 @@ const MaxDetail = 2048
 type CallKey struct {
 	ClientHigh, ClientLow int64
 	Number                int64
+	// Subject is a hash of the method, user and path. Some clients draw their ids from
+	// so few that two may meet.
+	Subject int64
 }
 
 // A Call is the answer to a call that changes the namespace, or would have.
@@ -36,6 +39,7 @@ var Calls = dal.NewTable(dal.TableSpec[CallKey, Call]{
 		c.Int("client_high", &k.ClientHigh)
 		c.Int("client_low", &k.ClientLow)
 		c.Int("call_id", &k.Number)
+		c.Int("subject", &k.Subject)
 	},
 	Values: func(r *Call, c *dal.Columns) {
 		c.Int("answered_at", &r.AnsweredAt)

@@ -15,6 +15,8 @@ type Namenode struct {
 	Timeout int64
 	// News rises when the member has queued work that another may have to do.
 	News int64
+	// Calls and Created count its clients' calls, and the inodes that those made.
+	Calls, Created int64
 }
 
 // Namenodes has a row for each member. The one with the lowest id leads.
@@ -29,6 +31,8 @@ var Namenodes = dal.NewTable(dal.TableSpec[int64, Namenode]{
 		c.Int("beats", &n.Beats)
 		c.Int("timeout", &n.Timeout)
 		c.Int("news", &n.News)
+		c.Int("calls", &n.Calls)
+		c.Int("created", &n.Created)
 	},
 })
 

@@ -30,7 +30,7 @@ func (c command) storage() *hdfspb.DatanodeStorage {
 	return &hdfspb.DatanodeStorage{StorageUuid: new("DS-" + c.args[0] + c.text("volume", ""))}
 }
 
-// register NODE [cluster=ID] also sends a heartbeat.
+// register NODE [cluster=ID] [heartbeat=true]
 func register(s *Session, c command) (string, error) {
 	version := new(hdfspb.VersionResponse)
 	if err := s.tell("versionRequest", new(hdfspb.VersionRequest), version); err != nil {
@@ -55,7 +55,9 @@ func register(s *Session, c command) (string, error) {
 		return "", err
 	}
 	s.datanodes[c.args[0]] = resp.GetRegistration()
-	_, err = heartbeat(s, c)
+	if c.flag("heartbeat", true) {
+		_, err = heartbeat(s, c)
+	}
 	return "ok", err
 }
 

@@ -30,6 +30,9 @@ type Options struct {
 // one, which must not become a directory named after a password.
 var urlStart = regexp.MustCompile(`^\s*(?:([A-Za-z][A-Za-z0-9+.:-]*):/+|(?i:(mysql)):)`)
 
+// driverDSN matches the form of the Go driver for MySQL, user:password@tcp(host)/db.
+var driverDSN = regexp.MustCompile(`^[^/:]*:.*@(tcp|unix)\(`)
+
 // Open opens the store that spec names: a mysql:// URL, or a directory.
 func Open(ctx context.Context, spec string, layouts []*dal.Layout, opts Options) (dal.Store, error) {
 	switch scheme, _ := splitScheme(spec); {
@@ -84,6 +87,9 @@ func Redact(spec string) string {
 
 // splitScheme returns an empty scheme if spec is a directory.
 func splitScheme(spec string) (scheme, rest string) {
+	if driverDSN.MatchString(spec) && !urlStart.MatchString(spec) {
+		return "tcp", spec
+	}
 	match := urlStart.FindStringSubmatch(spec)
 	if match == nil {
 		return "", spec

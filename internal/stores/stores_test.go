@@ -39,6 +39,7 @@ func TestURLIsNeverADirectory(t *testing.T) {
 		"mysql:u:hunter2@host/db":        "bad MySQL URL",
 		"jdbc:mysql://u:hunter2@host/db": `scheme "jdbc" is not supported`,
 		"postgres://u:hunter2@host/db":   `scheme "postgres" is not supported`,
+		"u:hunter2@tcp(host:3306)/db":    "give a directory or a mysql:// URL",
 		"file:///data":                   `scheme "file" is not supported`,
 	} {
 		store, err := stores.Open(t.Context(), spec, nil, opts)
@@ -54,6 +55,7 @@ func TestURLIsNeverADirectory(t *testing.T) {
 func TestRedact(t *testing.T) {
 	for spec, want := range map[string]string{
 		"/data/a:b@c?d":                      "/data/a:b@c?d",
+		"u:secret@tcp(host:3306)/db":         "u:xxxxx@tcp(host:3306)/db",
 		"mysql://root@host:3306/db":          "mysql://root@host:3306/db",
 		"mysql://host:3306/db":               "mysql://host:3306/db",
 		"mysql://u:secret@host:3306/db":      "mysql://u:xxxxx@host:3306/db",

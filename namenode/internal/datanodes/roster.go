@@ -107,6 +107,11 @@ func (r Roster) Fresh(n *Node) bool { return r.Live(n) && r.Now.Sub(n.Heard) <= 
 // Awaited reports whether n has not been heard from, and is about to be.
 func (r Roster) Awaited(n *Node) bool { return !n.Beating && r.Now.Sub(n.Heard) <= r.Timeouts.Return }
 
+// Unheard reports whether there are nodes, and none is live or about to be.
+func (r Roster) Unheard() bool {
+	return len(r.Nodes) > 0 && !slices.ContainsFunc(r.Nodes, func(n *Node) bool { return r.Live(n) || r.Awaited(n) })
+}
+
 func position(nodes []*Node, id int64) (int, bool) {
 	return slices.BinarySearchFunc(nodes, id, func(n *Node, id int64) int { return cmp.Compare(n.ID, id) })
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	"herdfs/dal"
 	"herdfs/ndbschema"
@@ -56,6 +57,8 @@ type Pool struct {
 	// spare is the range to use after this one. It is nil until asked for.
 	spare      *reservation
 	background sync.WaitGroup
+	// reserved is the end of the last range that reached the store's disk.
+	reserved atomic.Int64
 }
 
 type reservation struct {
@@ -144,7 +147,19 @@ func (p *Pool) reserve() {
 			// A database that restarts without this commit would issue the range again.
 			r.err = p.runner.Sync()
 		}
+		if r.err == nil {
+			p.reserved.Store(r.first + rangeSize)
+		}
 	})
+}
+
+// Intact reports whether the store still knows of the pool's ranges.
+func (p *Pool) Intact(tx *dal.Tx) (bool, error) {
+	counter, err := ndbschema.Counters.Get(tx, p.series.name)
+	if counter == nil {
+		return p.reserved.Load() == 0, err
+	}
+	return counter.Next >= p.reserved.Load(), nil
 }
 
 // Wait returns once no reservation is under way.

@@ -12,7 +12,7 @@ import (
 )
 
 // Run beats, watches the others and evicts the silent, until ctx is done. It
-// outlasts any trouble with the store.
+// outlasts any trouble with the store, but not its replacement.
 func (m *Member) Run(ctx context.Context) {
 	// An eviction waits for the locks of a frozen member, and heartbeats must not.
 	silent := make(chan []ndbschema.Namenode)
@@ -25,6 +25,7 @@ func (m *Member) Run(ctx context.Context) {
 		}
 	})
 
+	defer func() { m.contact.timer.Stop() }()
 	ticker := time.NewTicker(m.config.Interval)
 	defer ticker.Stop()
 	for failing := false; ; {
@@ -38,10 +39,12 @@ func (m *Member) Run(ctx context.Context) {
 		switch {
 		case ctx.Err() != nil:
 			return
+		case errors.Is(err, ErrReplaced):
+			m.log().WithError(err).Error("no longer serving")
+			m.view.Store(&View{Barred: err})
+			return
 		case err != nil && !failing:
-			m.log().WithError(err).Warn("heartbeats do not reach the store")
-		case err == nil && failing:
-			m.log().Info("heartbeats reach the store again")
+			m.log().WithError(err).Warn("a heartbeat failed")
 		}
 		if failing = err != nil; failing {
 			continue
@@ -78,6 +81,10 @@ func (m *Member) round(ctx context.Context) error {
 			m.log().Info("now the leader")
 		}
 	}
+	if view.settled = old.settled; old.Seat.Namenode != 0 && old.Seat != m.seat {
+		view.settled = now.Add(settleIntervals * m.config.Interval)
+	}
+	view.lost, view.peers = m.keepContact(view.expiry), m.trafficSince(old, present)
 	m.view.Store(view)
 	m.watcher.observe(present, now, m.config.Interval)
 
@@ -105,6 +112,7 @@ func (m *Member) beat(ctx context.Context) error {
 		if row.Beats++; hasNews {
 			row.News++
 		}
+		row.Calls, row.Created = m.calls.Load(), m.created.Load()
 		ndbschema.Namenodes.Put(tx, row)
 		return row, nil
 	})

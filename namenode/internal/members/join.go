@@ -37,6 +37,9 @@ func (m *Member) rejoin(ctx context.Context) error {
 	m.log().Warn("the database no longer has this namenode's last heartbeat; joining again")
 	old := m.row
 	timeout := min(timeoutOf(&old)+m.config.Timeout/2, maxPatience*m.config.Timeout)
+	if m.config.Recognize != nil {
+		ctx = dal.WithFence(ctx, m.config.Recognize)
+	}
 	return m.enter(ctx, old.Address, timeout, func(n *ndbschema.Namenode) bool { return sameMember(n, &old) })
 }
 

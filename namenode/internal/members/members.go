@@ -27,6 +27,10 @@ import (
 // ErrEvicted refuses the work of a namenode that has lost its seat.
 var ErrEvicted = errors.New("this namenode has been evicted from the cluster")
 
+// ErrReplaced says that a database has been formatted anew, or restored from a
+// backup, behind a running namenode.
+var ErrReplaced = errors.New("the database has been replaced, so this namenode must be restarted")
+
 // Timing sets the pace of heartbeats.
 type Timing struct {
 	Interval time.Duration
@@ -44,19 +48,24 @@ type Config struct {
 	// Stirred are rung when there may be new work: the members have changed, or
 	// one of them has called [Member.Ring].
 	Stirred []chore.Bell
+	// Recognize, if set, must pass before the member joins again. It returns
+	// [ErrReplaced] if the store is not the one that the member has served.
+	Recognize dal.Fence
 }
 
 // A Member is one namenode's part in the cluster.
 type Member struct {
-	config Config
-	view   atomic.Pointer[View]
-	news   atomic.Bool
-	wake   chore.Bell
+	config         Config
+	view           atomic.Pointer[View]
+	news           atomic.Bool
+	wake           chore.Bell
+	calls, created atomic.Int64
 
 	// These belong to whichever of Join, Run and Leave is running.
 	row     ndbschema.Namenode
 	seat    ndbschema.Seat
 	watcher watcher
+	contact contact
 }
 
 // New returns a member that has yet to join.
@@ -74,8 +83,13 @@ type View struct {
 	Members []ndbschema.Namenode
 	// Leads stays true for as long as the seat is kept.
 	Leads bool
-	// expiry is when the others may evict the member, if it has not beaten again.
-	expiry time.Time
+	// Barred, if set, is why the member has left the cluster for good.
+	Barred error
+
+	// The member takes calls from settled until expiry, when the others may evict it.
+	settled, expiry time.Time
+	lost            <-chan struct{}
+	peers           peerTraffic
 }
 
 // View returns the latest view.
@@ -93,9 +107,6 @@ func (v *View) place(id int64) (int, bool) {
 
 // HasPeers reports whether there is another member.
 func (v *View) HasPeers() bool { return len(v.Members) > 1 }
-
-// CutOff reports whether the member's heartbeats no longer reach the store.
-func (v *View) CutOff() bool { return time.Now().After(v.expiry) }
 
 // Fenced returns a context under which updates fail with [ErrEvicted] once the
 // view's seat is lost.

@@ -146,6 +146,36 @@ func TestNewsReachesTheOthers(t *testing.T) {
 	})
 }
 
+func TestTrafficReachesTheOthers(t *testing.T) {
+	threeMembers(t, func(t *testing.T, _ dal.Store, a, b, c *process) {
+		for _, p := range []*process{a, b, c} {
+			p.CountCall()
+			p.CountInode()
+		}
+		await(t, "the others' traffic", func() bool { return a.Traffic() == Traffic{Calls: 1, Created: 3, PeersBusy: true} })
+		await(t, "it to pass", func() bool { return a.Traffic() == Traffic{Calls: 1, Created: 3} })
+	})
+}
+
+func TestAMemberSettlesAfterJoiningAgain(t *testing.T) {
+	threeMembers(t, func(t *testing.T, _ dal.Store, a, b, _ *process) {
+		lost := a.View().Lost()
+		a.freeze()
+		<-lost
+		await(t, "a successor", b.leads)
+		a.thaw()
+		await(t, "a new seat", func() bool { return a.id() == 4 })
+		if took := await(t, "it to take calls", func() bool { return !a.View().CutOff() }); took < usual.Interval {
+			t.Errorf("it took calls after %v", took)
+		}
+		select {
+		case <-a.View().Lost():
+			t.Error("contact is still lost")
+		default:
+		}
+	})
+}
+
 func TestOnlyTheLeaderDoesItsRounds(t *testing.T) {
 	threeMembers(t, func(t *testing.T, _ dal.Store, a, b, _ *process) {
 		done := errors.New("done")

@@ -172,7 +172,7 @@ func (ns *Namespace) newBuilder(ctx context.Context, src string) (builder, error
 	if err != nil {
 		return builder{}, err
 	}
-	ns.created.Add(1)
+	ns.Member.CountInode()
 	firstID, err := ns.InodeIDs.Take(ctx, len(p))
 	return builder{ns, p, firstID, ns.Now()}, err
 }

@@ -7,7 +7,6 @@ package namespace
 
 import (
 	"context"
-	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -40,8 +39,6 @@ type Config struct {
 	Now                func() time.Time
 	Limits             Limits
 	Log                logrus.FieldLogger
-	// Calls counts the calls that clients have made to this namenode.
-	Calls func() int64
 	// Room refuses if the store is too full for anything but closing and deleting.
 	// It is called inside operations, so it does not wait.
 	Room func() error
@@ -65,8 +62,6 @@ type Config struct {
 type Namespace struct {
 	Config
 	freezers freezers
-	// created counts the requests to create a file or directory.
-	created atomic.Int64
 }
 
 // New returns the namespace in a formatted store.

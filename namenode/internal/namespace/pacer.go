@@ -3,10 +3,12 @@ package namespace
 import (
 	"context"
 	"time"
+
+	"herdfs/namenode/internal/members"
 )
 
 const (
-	// idleAfter is how long after the last call a namenode counts as idle.
+	// idleAfter is how long after the last call the cluster counts as idle.
 	idleAfter = 250 * time.Millisecond
 	// restFactor is how many times as long as a wave the rest after it is.
 	restFactor = 7
@@ -27,37 +29,30 @@ var (
 	fullWave   = waveSize{width: 32, page: 64}
 )
 
-// traffic is what clients have asked of a namenode since it started.
-type traffic struct {
-	calls, created int64
-	// namenodes is how many there are now.
-	namenodes int64
-}
-
-// A pacer decides how hard reclaiming works. On an idle namenode that is flat out.
+// A pacer decides how hard reclaiming works. In an idle cluster that is flat out.
 // Beside clients it takes small waves and rests between them, so that few requests
 // meet one and none waits long. But it never does less than it would take to
 // reclaim what the clients create meanwhile, so they cannot outrun it.
 type pacer struct {
-	read func() traffic
-	seen traffic
+	read func() members.Traffic
+	seen members.Traffic
 
 	lastCall, began time.Time
 	took            time.Duration // by the last wave
 	arrears         int64
 }
 
-func newPacer(read func() traffic) *pacer {
+func newPacer(read func() members.Traffic) *pacer {
 	return &pacer{read: read, seen: read(), lastCall: time.Now()}
 }
 
 // begin returns when the next wave may start.
 func (p *pacer) begin(ctx context.Context) (waveSize, error) {
 	now := p.read()
-	if now.calls != p.seen.calls {
+	if now.Calls != p.seen.Calls || now.PeersBusy {
 		p.lastCall = time.Now()
 	}
-	p.arrears += (now.created - p.seen.created) * now.namenodes * workPerInode
+	p.arrears += (now.Created - p.seen.Created) * workPerInode
 	p.seen = now
 
 	size := gentleWave

@@ -6,16 +6,18 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"herdfs/namenode/internal/members"
 )
 
 // paced has a pacer run waves of 1 ms for a minute, beside clients that make so
 // many calls and creates a second. Each step does one unit of work.
-func paced(t *testing.T, calls, created, namenodes int64) (waves, work int) {
+func paced(t *testing.T, calls, created int64, peersBusy bool) (waves, work int) {
 	synctest.Test(t, func(t *testing.T) {
 		start := time.Now()
-		p := newPacer(func() traffic {
+		p := newPacer(func() members.Traffic {
 			ms := time.Since(start).Milliseconds()
-			return traffic{calls * ms / 1000, created * ms / 1000, namenodes}
+			return members.Traffic{Calls: calls * ms / 1000, Created: created * ms / 1000, PeersBusy: peersBusy}
 		})
 		for time.Since(start) < time.Minute {
 			size, err := p.begin(t.Context())
@@ -32,16 +34,18 @@ func paced(t *testing.T, calls, created, namenodes int64) (waves, work int) {
 
 func TestPace(t *testing.T) {
 	for name, test := range map[string]struct {
-		calls, created, namenodes int64
-		waves, work               [2]int // the least and most, each second
+		calls, created int64
+		peersBusy      bool
+		waves, work    [2]int // the least and most, each second
 	}{
-		"idle":                   {0, 0, 1, [2]int{990, 1000}, [2]int{31_800, 32_000}},
-		"beside readers":         {50_000, 0, 1, [2]int{125, 125}, [2]int{1000, 1001}},
-		"beside a few creates":   {2000, 50, 1, [2]int{125, 125}, [2]int{1000, 1001}},
-		"beside many":            {20_000, 10_000, 1, [2]int{990, 1000}, [2]int{19_900, 20_100}},
-		"beside other namenodes": {2000, 1000, 3, [2]int{100, 1000}, [2]int{5900, 6100}},
+		"idle":                   {0, 0, false, [2]int{990, 1000}, [2]int{31_800, 32_000}},
+		"beside readers":         {50_000, 0, false, [2]int{125, 125}, [2]int{1000, 1001}},
+		"beside a few creates":   {2000, 50, false, [2]int{125, 125}, [2]int{1000, 1001}},
+		"beside many":            {20_000, 10_000, false, [2]int{990, 1000}, [2]int{19_900, 20_100}},
+		"beside others' readers": {0, 0, true, [2]int{125, 125}, [2]int{1000, 1001}},
+		"beside others' creates": {0, 3000, true, [2]int{100, 1000}, [2]int{5900, 6100}},
 	} {
-		waves, work := paced(t, test.calls, test.created, test.namenodes)
+		waves, work := paced(t, test.calls, test.created, test.peersBusy)
 		if waves < test.waves[0] || waves > test.waves[1] || work < test.work[0] || work > test.work[1] {
 			t.Errorf("%s: %d waves and %d of work a second, want %v and %v", name, waves, work, test.waves, test.work)
 		}
@@ -50,8 +54,8 @@ func TestPace(t *testing.T) {
 
 func TestARestIsBounded(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var now traffic
-		p := newPacer(func() traffic { now.calls++; return now })
+		var now members.Traffic
+		p := newPacer(func() members.Traffic { now.Calls++; return now })
 		afterSlowWave := func(ctx context.Context) (time.Duration, error) {
 			p.began = time.Now().Add(-time.Minute)
 			p.end(1)

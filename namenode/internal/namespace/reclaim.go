@@ -33,7 +33,7 @@ type remnant struct {
 // at any point, and run by several namenodes at once. A [pacer] keeps it out of
 // clients' way.
 func (ns *Namespace) Reclaim(ctx context.Context) error {
-	start, pace := time.Now(), newPacer(ns.traffic)
+	start, pace := time.Now(), newPacer(ns.Member.Traffic)
 	var after *int64
 	var failure error // An inode that cannot be reclaimed holds up no other.
 	var entries int
@@ -60,11 +60,6 @@ func (ns *Namespace) Reclaim(ctx context.Context) error {
 		ns.Log.WithFields(logrus.Fields{"entries": entries, "took": time.Since(start).Round(time.Millisecond)}).Info(logging.Reclaimed)
 	}
 	return nil
-}
-
-func (ns *Namespace) traffic() traffic {
-	// The other namenodes are taken to create as much as this one.
-	return traffic{calls: ns.Calls(), created: ns.created.Load(), namenodes: int64(len(ns.Member.View().Members))}
 }
 
 // reclaimAll works in waves: one step each for a few inodes, which share a batch.

@@ -8,7 +8,6 @@ package owners
 import (
 	"context"
 	"errors"
-	"maps"
 	"sync"
 	"time"
 
@@ -155,14 +154,17 @@ func (b *Book) Heartbeat(ctx context.Context, datanode int64, wantsLease bool) (
 // Release lets go of the datanodes that are silent here, in case another namenode
 // can still hear them.
 func (b *Book) Release(ctx context.Context, silent func(datanode int64) bool) error {
-	if !b.member.View().HasPeers() {
+	view := b.member.View()
+	if !view.HasPeers() {
 		return nil
 	}
-	b.mu.Lock()
-	held := maps.Clone(b.held)
-	b.mu.Unlock()
-	for datanode, tenure := range held {
-		if !silent(datanode) {
+	// The store may name this namenode for a datanode that it has forgotten.
+	for row, err := range ndbschema.Ownerships.All(ctx, b.runner) {
+		if err != nil {
+			return err
+		}
+		tenure, datanode := Tenure(*row), row.Datanode
+		if row.Namenode != view.Seat.Namenode || !silent(datanode) {
 			continue
 		}
 		err := b.runner.Update(tenure.Fenced(ctx), func(tx *dal.Tx) error {

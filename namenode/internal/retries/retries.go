@@ -5,6 +5,7 @@ package retries
 import (
 	"context"
 	"encoding/binary"
+	"hash/fnv"
 	"math"
 	"strings"
 	"time"
@@ -19,8 +20,9 @@ const clientIDBytes = 16
 type callKey struct{}
 
 // WithCall returns a context that names the call being served. A client that gives
-// no id of its own or of the call cannot be recognised again.
-func WithCall(ctx context.Context, clientID []byte, number int32) context.Context {
+// no id of its own or of the call cannot be recognised again. Calls that differ in
+// subject are not the same, whatever their ids.
+func WithCall(ctx context.Context, clientID []byte, number int32, subject ...string) context.Context {
 	if len(clientID) != clientIDBytes || number < 0 {
 		return ctx
 	}
@@ -28,7 +30,18 @@ func WithCall(ctx context.Context, clientID []byte, number int32) context.Contex
 		ClientHigh: int64(binary.BigEndian.Uint64(clientID)),
 		ClientLow:  int64(binary.BigEndian.Uint64(clientID[clientIDBytes/2:])),
 		Number:     int64(number),
+		Subject:    hash(subject),
 	})
+}
+
+// hash is FNV-1a, with a zero byte after each word. All releases must agree on it.
+func hash(words []string) int64 {
+	h := fnv.New64a()
+	for _, word := range words {
+		_, _ = h.Write([]byte(word))
+		_, _ = h.Write([]byte{0})
+	}
+	return int64(h.Sum64())
 }
 
 // Known reports whether the call being served would be recognised if it came again.

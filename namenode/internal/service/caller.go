@@ -38,7 +38,7 @@ func (p *Parts) locate(ctx context.Context, c caller) placement.Client {
 // A protocol is a set of methods, whose calls must first pass admit.
 type protocol struct {
 	*hadooprpc.Protocol
-	admit func() error
+	admit func(context.Context) (admission, error)
 }
 
 // handle adds a method to a protocol. It identifies the caller and the call before,
@@ -48,14 +48,21 @@ func handle[Req any, PReq interface {
 	proto.Message
 }, Resp proto.Message](p *Parts, on protocol, method string, handler func(context.Context, caller, PReq) (Resp, error)) {
 	hadooprpc.Handle(on.Protocol, method, func(ctx context.Context, call *hadooprpc.Call, req PReq) (resp Resp, err error) {
-		ctx = retries.WithCall(ctx, call.ClientID, call.ID)
-		switch err = on.admit(); {
+		var path string
+		if named, ok := proto.Message(req).(interface{ GetSrc() string }); ok {
+			path = named.GetSrc()
+		}
+		admitted, err := on.admit(retries.WithCall(ctx, call.ClientID, call.ID, method, call.User, path))
+		c := caller{p.users.Lookup(call.User), call.RemoteAddr}
+		switch {
 		case err != nil:
 		case call.RealUser != "" && call.RealUser != call.User:
 			err = fault.Lacking("proxy users")
+		case admitted.giveUp != nil:
+			resp, err = serveUnless(p, admitted.giveUp, func() (Resp, error) { return handler(admitted.ctx, c, req) })
 		default:
-			resp, err = handler(ctx, caller{p.users.Lookup(call.User), call.RemoteAddr}, req)
+			resp, err = handler(admitted.ctx, c, req)
 		}
-		return resp, p.exception(ctx, method, err)
+		return resp, p.exception(admitted.ctx, method, err)
 	})
 }

@@ -30,7 +30,7 @@ func (p *Parts) Chores() []chore.Chore {
 		{Name: "thaw", Round: p.namespace.ThawAbandoned, Interval: time.Minute, Bell: p.bells.abandoned},
 		{Name: "deletions", Round: p.deletions.Prepare, Interval: time.Minute, Rest: 500 * time.Millisecond, Bell: p.bells.condemned},
 		{Name: "room", Round: p.watchRoom(), Interval: time.Second},
-		{Name: "silent peers", Round: p.forgetSilent, Interval: p.settings.Timeouts.Return},
+		{Name: "silent peers", Round: p.forgetSilent, Interval: max(p.settings.Timeouts.Return, p.settings.Heartbeats.Interval)},
 	}
 }
 

@@ -55,7 +55,11 @@ func (s clientService) addBlock(ctx context.Context, c caller, req *hdfspb.AddBl
 	writer := namespace.Writer{FileID: int64(req.GetFileId()), Path: req.GetSrc(), Holder: req.GetClientName()}
 	added, err := s.namespace.AddBlock(ctx, writer, previous, func(replication, blockSize int64) ([]blocks.Target, error) {
 		wish.Replication, wish.BlockSize = replication, blockSize
-		return placement.Choose(s.nodes.Roster(), wish)
+		roster := s.nodes.Roster()
+		if roster.Unheard() && s.member.View().HasPeers() {
+			return nil, fault.Standby.Errorf("this namenode hears from none of the %d datanodes", len(roster.Nodes))
+		}
+		return placement.Choose(roster, wish)
 	})
 	if err != nil {
 		return nil, err

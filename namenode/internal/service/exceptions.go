@@ -44,7 +44,10 @@ func (p *Parts) exception(ctx context.Context, method string, err error) error {
 	if kind, refused := fault.KindOf(err); refused || errors.Is(err, dal.ErrTooLong) || errors.Is(err, dal.ErrFull) {
 		return &hadooprpc.Error{Class: cmp.Or(javaClasses[kind], class), Message: err.Error()}
 	}
-	p.log.WithError(err).WithField("method", method).Warn("call failed")
+	// An outage is logged once, by the heartbeats.
+	if !errors.Is(err, dal.ErrUnavailable) || !p.member.View().CutOff() {
+		p.log.WithError(err).WithField("method", method).Warn("call failed")
+	}
 	switch {
 	case errors.Is(err, dal.ErrCommitUnknown):
 		// Another namenode finds the outcome in the retry cache, if it knows the call.

@@ -2,22 +2,80 @@ package service
 
 import (
 	"context"
+	"fmt"
+	"runtime/debug"
 	"time"
 
 	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/members"
+	"herdfs/namenode/internal/retries"
 )
 
-// admit sends clients elsewhere while this namenode is leaving or cut off from the
-// store. With no other to send them to, it does its best.
-func (p *Parts) admit() error {
-	p.calls.Add(1)
-	switch view := p.member.View(); {
+var errCutOff = fault.Standby.Errorf("%v", members.ErrCutOff)
+
+// admitClient sends a client elsewhere while this namenode is leaving or cut off from
+// the store. With no other to send it to, the namenode does its best.
+//
+// The call is fenced. If the namenode froze until the retry cache had forgotten the
+// call, it might otherwise do it again on waking.
+func (p *Parts) admitClient(ctx context.Context) (admission, error) {
+	p.member.CountCall()
+	view := p.member.View()
+	admitted := admission{ctx: view.Fenced(ctx)}
+	switch {
+	case view.Barred != nil:
+		return admitted, fault.Standby.Errorf("%v", view.Barred)
 	case !view.HasPeers():
-		return nil
+		return admitted, nil
 	case view.CutOff():
-		return fault.Standby.Errorf("this namenode is cut off from its database")
-	default:
-		return context.Cause(p.namespace.Leaving)
+		return admitted, errCutOff
+	case retries.Known(ctx):
+		admitted.giveUp = view.Lost()
+	}
+	return admitted, context.Cause(p.namespace.Leaving)
+}
+
+// admitDatanode lets most things pass: a datanode calls every namenode, so there is
+// nowhere to send it.
+func (p *Parts) admitDatanode(ctx context.Context) (admission, error) {
+	if barred := p.member.View().Barred; barred != nil {
+		return admission{ctx: ctx}, fault.Standby.Errorf("%v", barred)
+	}
+	return admission{ctx: ctx}, nil
+}
+
+// An admission is the terms on which a call is served.
+type admission struct {
+	ctx context.Context
+	// giveUp, if set, is closed when the client had better resend the call to
+	// another namenode than wait for this one.
+	giveUp <-chan struct{}
+}
+
+// serveUnless returns what serve does, unless giveUp is closed first. It then leaves
+// serve to end by itself, as it would if the client had hung up.
+func serveUnless[Resp any](p *Parts, giveUp <-chan struct{}, serve func() (Resp, error)) (none Resp, _ error) {
+	type outcome struct {
+		resp Resp
+		err  error
+	}
+	done := make(chan outcome, 1)
+	p.serving.Go(func() {
+		var o outcome
+		defer func() {
+			if cause := recover(); cause != nil {
+				p.log.WithField("stack", string(debug.Stack())).Error("RPC handler panicked")
+				o.err = fmt.Errorf("internal error: %v", cause)
+			}
+			done <- o
+		}()
+		o.resp, o.err = serve()
+	})
+	select {
+	case o := <-done:
+		return o.resp, o.err
+	case <-giveUp:
+		return none, errCutOff
 	}
 }
 

@@ -3,8 +3,10 @@
 package service
 
 import (
+	"cmp"
 	"context"
-	"sync/atomic"
+	"fmt"
+	"sync"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -50,7 +52,8 @@ type Parts struct {
 
 	bells bells
 	leave context.CancelCauseFunc
-	calls atomic.Int64 // of clients
+	// serving counts the calls that may outlive their answer.
+	serving sync.WaitGroup
 
 	member    *members.Member
 	owners    *owners.Book
@@ -71,6 +74,11 @@ func Assemble(
 	if err := runner.CheckRoom(ctx); err != nil {
 		return nil, err
 	}
+	// NDB takes seconds to put the first ids on disk. No client should wait for that,
+	// nor should it come out of the time that datanodes are given to register.
+	inodeIDs, blockIDs := ids.NewPool(runner, ids.Inodes), ids.NewPool(runner, ids.Blocks)
+	inodeIDs.AwaitFirst(ctx)
+	blockIDs.AwaitFirst(ctx)
 	nodes, err := datanodes.Load(ctx, runner, now, settings.Timeouts)
 	if err != nil {
 		return nil, err
@@ -82,7 +90,9 @@ func Assemble(
 		nodes:  nodes,
 	}
 	arrivals := new(blocks.Arrivals)
-	p.member = members.New(members.Config{Timing: settings.Heartbeats, Runner: newRunner(1), Now: now, Log: log, Stirred: p.bells.all()})
+	p.member = members.New(members.Config{
+		Timing: settings.Heartbeats, Runner: newRunner(1), Now: now, Log: log, Stirred: p.bells.all(), Recognize: p.recognize,
+	})
 	p.owners = owners.NewBook(runner, p.member, now, p.bells.condemned)
 	p.reports = reports.NewRecorder(runner, arrivals, p.bells.condemned)
 	p.deletions = deletions.NewDispatcher(runner, nodes, p.owners, settings.DeletionsPerHeartbeat, p.bells.condemned)
@@ -92,13 +102,12 @@ func Assemble(
 	p.namespace = namespace.New(namespace.Config{
 		Runner:     runner,
 		Member:     p.member,
-		InodeIDs:   ids.NewPool(runner, ids.Inodes),
-		BlockIDs:   ids.NewPool(runner, ids.Blocks),
+		InodeIDs:   inodeIDs,
+		BlockIDs:   blockIDs,
 		Now:        now,
 		Limits:     settings.Limits,
 		Room:       p.room,
 		Log:        log,
-		Calls:      p.calls.Load,
 		Leaving:    leaving,
 		Arrivals:   arrivals,
 		ReportWait: settings.ReportWait,
@@ -108,10 +117,21 @@ func Assemble(
 		Deleted:   chore.Ringers{p.bells.deleted, p.member},
 		Condemned: chore.Ringers{p.bells.condemned, p.member},
 	})
-	// NDB takes seconds to put the first ids on disk, and no client should wait.
-	p.namespace.InodeIDs.AwaitFirst(ctx)
-	p.namespace.BlockIDs.AwaitFirst(ctx)
 	return p, nil
+}
+
+// recognize refuses a store in which this namenode's identity or ids are void.
+func (p *Parts) recognize(tx *dal.Tx) error {
+	cluster, err := ndbschema.Clusters.Get(tx, ndbschema.Only)
+	if cluster == nil || *cluster != p.cluster {
+		return cmp.Or(err, fmt.Errorf("%w: it holds another namespace, or none", members.ErrReplaced))
+	}
+	for _, pool := range []*ids.Pool{p.namespace.InodeIDs, p.namespace.BlockIDs} {
+		if intact, err := pool.Intact(tx); !intact {
+			return cmp.Or(err, fmt.Errorf("%w: it has gone back to before ids that are in use", members.ErrReplaced))
+		}
+	}
+	return nil
 }
 
 // Member returns the namenode's part in the cluster, for the caller to join, run
@@ -120,14 +140,14 @@ func (p *Parts) Member() *members.Member { return p.member }
 
 // Register adds the namenode's protocols to a server.
 func (p *Parts) Register(server *hadooprpc.Server) {
-	clientService{p, protocol{server.Protocol(hdfspb.ClientProtocol, 1), p.admit}}.register()
-	// A datanode calls every namenode, so there is nowhere to send it.
-	datanodeService{p, protocol{server.Protocol(hdfspb.DatanodeProtocol, 1), func() error { return nil }}}.register()
+	clientService{p, protocol{server.Protocol(hdfspb.ClientProtocol, 1), p.admitClient}}.register()
+	datanodeService{p, protocol{server.Protocol(hdfspb.DatanodeProtocol, 1), p.admitDatanode}}.register()
 }
 
 // Wait returns once the parts have stopped using the store. Close the runner
 // first.
 func (p *Parts) Wait() {
+	p.serving.Wait()
 	p.namespace.InodeIDs.Wait()
 	p.namespace.BlockIDs.Wait()
 }

@@ -18,6 +18,7 @@ func (p *Parts) room() error {
 // watchRoom returns a round of work that keeps [Parts.room] up to date, and logs
 // each turn that it takes.
 func (p *Parts) watchRoom() func(context.Context) error {
+	// The reserve's own row locks keep two from laying it, so it heeds no fence.
 	replenish := p.member.AsLeader(p.runner.Replenish)
 	var wasFull bool
 	report := func() {
