@@ -36,7 +36,7 @@ var Namenodes = dal.NewTable(dal.TableSpec[int64, Namenode]{
 	},
 })
 
-// A Seat is the row that a member's background work locks, to be sure that it has
+// A Seat is the row that a member's work locks, to be sure that it has
 // not been evicted. It is apart from the [Namenode] so that no heartbeat waits for
 // that work.
 type Seat struct {
