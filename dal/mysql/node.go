@@ -126,12 +126,19 @@ func (n *node) login(ctx, life context.Context) (*conn, error) {
 	log := &driverLog{log: n.log}
 	cfg := *n.cfg
 	cfg.Logger = log
+	login := new(loginSocket)
+	defer func() { login.done = true }()
 	cfg.DialFunc = func(ctx context.Context, _, addr string) (net.Conn, error) {
-		socket, err := n.dial(ctx, addr)
-		if err == nil {
-			c.release = context.AfterFunc(life, func() { _ = socket.Close() }) // the driver may have closed it
+		dialled, err := n.dial(ctx, addr)
+		if err != nil {
+			return nil, err
 		}
-		return socket, err
+		c.release = context.AfterFunc(life, func() { _ = dialled.Close() }) // the driver may have closed it
+		if s, ok := dialled.(socket); ok {
+			login.socket = s
+			return login, nil
+		}
+		return dialled, nil
 	}
 	connector, err := gomysql.NewConnector(&cfg)
 	if err != nil {

@@ -81,6 +81,14 @@ func serveTLS(t *testing.T, dir string) {
 	t.Cleanup(func() { load("ca.pem", "server-cert.pem", "server-key.pem") }) // which it made for itself
 }
 
+// A slowWriter gives a server that refuses it time to hang up.
+type slowWriter struct{ *net.TCPConn }
+
+func (w slowWriter) Write(p []byte) (int, error) {
+	time.Sleep(5 * time.Millisecond)
+	return w.TCPConn.Write(p)
+}
+
 func TestTLS(t *testing.T) {
 	u := parse(t, storetest.Database(t, layouts))
 	serveTLS(t, issueAll(t))
@@ -89,7 +97,11 @@ func TestTLS(t *testing.T) {
 		run(t, "GRANT ALL ON `"+u.Database+"`.* TO "+user)
 	}
 	anyName := mysql.Options{Dial: func(ctx context.Context, _ string) (net.Conn, error) {
-		return new(net.Dialer).DialContext(ctx, "tcp", u.Addrs[0])
+		conn, err := new(net.Dialer).DialContext(ctx, "tcp", u.Addrs[0])
+		if err != nil {
+			return nil, err
+		}
+		return slowWriter{conn.(*net.TCPConn)}, nil
 	}}
 
 	for i, c := range []struct{ user, host, params, refusal string }{
