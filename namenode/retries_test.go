@@ -88,7 +88,7 @@ func TestAnswersAreForgottenAfterTheirTime(t *testing.T) {
 		c.advance(6 * time.Minute)
 		must(t, first.Close())
 
-		s.Connect(c.start(nil).Addr())
+		s.Connect(c.start(map[string]string{"herdfs.namenode.heartbeat.interval": "10ms", "herdfs.namenode.heartbeat.timeout": "50ms"}).Addr())
 		eventually(t, "the old answer to go", func() bool { return len(rows(c, ndbschema.Calls)) == 1 })
 		s.Run("delete /old call=recent -> true")
 	})

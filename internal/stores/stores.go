@@ -40,6 +40,8 @@ func Open(ctx context.Context, spec string, layouts []*dal.Layout, opts Options)
 		return asStore(embedded.Open(spec, layouts, embedded.Options{Log: opts.Log, CacheSize: opts.CacheSize}))
 	case strings.EqualFold(scheme, "mysql"):
 		return asStore(mysql.Open(ctx, spec, layouts, mysql.Options{Log: opts.Log, Dial: opts.Dial}))
+	case driverDSN.MatchString(spec):
+		return nil, errors.New("a store in the form user:password@tcp(host)/db is not supported: give a directory or a mysql:// URL")
 	default:
 		return nil, fmt.Errorf("a store with the scheme %q is not supported: give a directory or a mysql:// URL", scheme)
 	}

@@ -46,12 +46,15 @@ type Chore struct {
 	Round func(context.Context) error
 	// Interval is the longest wait between rounds, and Rest the shortest.
 	Interval, Rest time.Duration
+	// Delay is the wait before the first round.
+	Delay time.Duration
 	// Bell, if set, cuts the wait short.
 	Bell Bell
 }
 
-// Run does a round at once, and more until ctx is done.
+// Run does rounds until ctx is done.
 func (c Chore) Run(ctx context.Context, log logrus.FieldLogger) {
+	wait(ctx, c.Delay, nil)
 	for ctx.Err() == nil {
 		err := c.Round(ctx)
 		if err != nil && ctx.Err() == nil {

@@ -31,6 +31,9 @@ func (m *Member) Join(ctx context.Context, address string, soleProcess bool) err
 	return m.round(ctx)
 }
 
+// EvictionBound is ample time for a new member to evict one that is silent.
+func (t Timing) EvictionBound() time.Duration { return 2 * maxPatience * t.Timeout }
+
 // rejoin starts afresh, with none of the old seat's roles. A member that was taken
 // for dead asks for more time, so that a slow one is not evicted again and again.
 func (m *Member) rejoin(ctx context.Context) error {

@@ -59,7 +59,7 @@ func handle[Req any, PReq interface {
 		case call.RealUser != "" && call.RealUser != call.User:
 			err = fault.Lacking("proxy users")
 		case admitted.giveUp != nil:
-			resp, err = serveUnless(p, admitted.giveUp, func() (Resp, error) { return handler(admitted.ctx, c, req) })
+			resp, err = serveOrGiveUp(p, admitted, func(ctx context.Context) (Resp, error) { return handler(ctx, c, req) })
 		default:
 			resp, err = handler(admitted.ctx, c, req)
 		}

@@ -26,7 +26,8 @@ func (p *Parts) Chores() []chore.Chore {
 	return []chore.Chore{
 		{Name: "reclaim", Round: leader(p.namespace.Reclaim), Interval: time.Minute, Rest: 50 * time.Millisecond, Bell: p.bells.deleted},
 		{Name: "sweep", Round: leader(p.sweep), Interval: 10 * time.Minute},
-		{Name: "retry cache", Round: p.member.InShares(p.sweepCalls), Interval: p.settings.RetryExpiry / 2},
+		// A namenode that is frozen with a call in hand must be evicted before the answer goes.
+		{Name: "retry cache", Round: p.member.InShares(p.sweepCalls), Interval: p.settings.RetryExpiry / 2, Delay: p.settings.Heartbeats.EvictionBound()},
 		{Name: "thaw", Round: p.namespace.ThawAbandoned, Interval: time.Minute, Bell: p.bells.abandoned},
 		{Name: "deletions", Round: p.deletions.Prepare, Interval: time.Minute, Rest: 500 * time.Millisecond, Bell: p.bells.condemned},
 		{Name: "room", Round: p.watchRoom(), Interval: time.Second},

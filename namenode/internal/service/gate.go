@@ -6,6 +6,8 @@ import (
 	"runtime/debug"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/members"
 	"herdfs/namenode/internal/retries"
@@ -52,9 +54,11 @@ type admission struct {
 	giveUp <-chan struct{}
 }
 
-// serveUnless returns what serve does, unless giveUp is closed first. It then leaves
-// serve to end by itself, as it would if the client had hung up.
-func serveUnless[Resp any](p *Parts, giveUp <-chan struct{}, serve func() (Resp, error)) (none Resp, _ error) {
+// serveOrGiveUp returns what serve does, unless the admission's giveUp is closed first.
+// serve then begins no new transaction, but one that it has begun may yet commit.
+func serveOrGiveUp[Resp proto.Message](p *Parts, admitted admission, serve func(context.Context) (Resp, error)) (none Resp, _ error) {
+	ctx, cancel := context.WithCancel(admitted.ctx)
+	defer cancel()
 	type outcome struct {
 		resp Resp
 		err  error
@@ -69,12 +73,12 @@ func serveUnless[Resp any](p *Parts, giveUp <-chan struct{}, serve func() (Resp,
 			}
 			done <- o
 		}()
-		o.resp, o.err = serve()
+		o.resp, o.err = serve(ctx)
 	})
 	select {
 	case o := <-done:
 		return o.resp, o.err
-	case <-giveUp:
+	case <-admitted.giveUp:
 		return none, errCutOff
 	}
 }
