@@ -50,8 +50,12 @@ func (k paddingKey) encode() Key {
 
 // sealBroken reports whether a shortage is on record.
 func sealBroken(tx *Tx) (bool, error) {
-	rows, err := paddingTable.GetAll(tx, []paddingKey{baseKey, sealKey})
-	return err == nil && rows[0] != nil && rows[1] == nil, err
+	// Read together, the seal could be from before the two were made and the base from after.
+	if base, err := paddingTable.Get(tx, baseKey); base == nil {
+		return false, err
+	}
+	seal, err := paddingTable.Get(tx, sealKey)
+	return seal == nil && err == nil, err
 }
 
 // padding is the state of the table under its lock, and the writes that change it.
