@@ -23,6 +23,8 @@ type hints struct {
 	seed         maphash.Seed
 	shards       [hintShards]hintShard
 	lastConflict atomic.Pointer[time.Time]
+	// rivals is [Runner.SetRivals].
+	rivals atomic.Bool
 }
 
 type hint struct {

@@ -26,7 +26,7 @@ func lockSteps(f *footprint, inOrder bool, h *hints) (steps []Step) {
 	}
 	for i, keys := range tiers {
 		for group := range runs(keys, Key.Table) {
-			if !inOrder && mayList(tier(i), group, h) {
+			if !inOrder && mayList(tier(i), f.rows[group[0]].table, group, h) {
 				steps = f.appendLists(steps, group)
 			} else {
 				steps = f.appendInOrder(steps, group)
@@ -35,7 +35,11 @@ func lockSteps(f *footprint, inOrder bool, h *hints) (steps []Step) {
 	}
 	byStart := func(a, b Range) int { return cmp.Or(cmp.Compare(a.Prefix, b.Prefix), cmp.Compare(a.After, b.After)) }
 	for _, r := range slices.SortedFunc(slices.Values(f.ranges), byStart) {
-		steps = append(steps, Step{Lock: Shared, Range: r})
+		step := Step{Lock: Shared, Range: r}
+		if r.checked {
+			step.Lock = Unlocked
+		}
+		steps = append(steps, step)
 	}
 	return steps
 }
@@ -46,11 +50,14 @@ func lockSteps(f *footprint, inOrder bool, h *hints) (steps []Step) {
 // Operations that meet at a guard have settled who goes first before they come to
 // the rows under it. So if there are only a few guards, they cannot deadlock,
 // whatever each runner knows of the others.
-func mayList(t tier, group []Key, h *hints) bool {
-	switch t {
+func mayList(tier tier, t *table, group []Key, h *hints) bool {
+	switch tier {
 	case ancestorTier: // A batch only shares them, so a circle takes two changes to ancestors at once.
 		return true
 	case guardTier:
+		if t.guardsAll && h.rivals.Load() { // They are locked but not written, so contention never shows.
+			return false
+		}
 		return len(group) > fewGuards && !h.wary() && !slices.ContainsFunc(group, h.contended)
 	default:
 		return len(group) > fewRows && !slices.ContainsFunc(group, h.contended)

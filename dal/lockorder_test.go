@@ -14,6 +14,8 @@ import (
 
 const busyLedgers, busyClients, busyRounds = 8, 48, 3
 
+const allLedgers = 4 * busyLedgers
+
 // neverDeadlocks has clients, spread over some runners, do rounds of work on a few
 // ledgers, and then checks the bank. Time in the bubble passes only when everyone
 // waits, so a lock can time out only in a deadlock.
@@ -30,7 +32,7 @@ func neverDeadlocks(t *testing.T, runners int, work func(b bank, rng *rand.Rand,
 				})
 			}
 			banks[0].found().update(func(tx *dal.Tx) error {
-				for id := range int64(busyLedgers) {
+				for id := range int64(allLedgers) {
 					ledgers.Put(tx, &ledger{ID: id})
 					accounts.Insert(tx, &account{accountKey: accountKey{id, "a"}})
 					loans.Insert(tx, &account{accountKey: accountKey{id, "a"}})
@@ -86,6 +88,30 @@ func TestScansNeverDeadlockWithOverwrites(t *testing.T) {
 	}
 	t.Run("on one runner", func(t *testing.T) { run(t, 1, accounts) })
 	t.Run("on several, under GuardAll", func(t *testing.T) { run(t, 3, loans) })
+}
+
+// The workload is that of listing directories while files in them are closed.
+func TestCheckedScansNeverDeadlockWithOverwrites(t *testing.T) {
+	const few = 3 // or the lists of rows to overwrite could deadlock by themselves
+	neverDeadlocks(t, 3, func(b bank, rng *rand.Rand, _ string) {
+		written, scanned := rng.Int64N(few), rng.Int64N(few)
+		b.update(func(tx *dal.Tx) error {
+			_, err := accounts.Scan(tx, dal.Page[accountKey]{Partition: scanned, Limit: 10, Checked: true})
+			return errors.Join(err, addOne(accounts, accountKey{written, "a"})(tx))
+		})
+	}, wantOneARound(accounts, func(a *account) int64 { return a.Balance }))
+}
+
+// The workload is that of owners that store reports of the same blocks.
+func TestRivalsNeverDeadlockOnManyGuardsThatNobodyWrites(t *testing.T) {
+	neverDeadlocks(t, 3, func(b bank, rng *rand.Rand, name string) {
+		b.SetRivals(true)
+		key := accountKey{rng.Int64N(allLedgers), name}
+		b.update(func(tx *dal.Tx) error {
+			loans.Insert(tx, &account{accountKey: key, Balance: 1})
+			return nil
+		})
+	}, wantOneARound(loans, func(a *account) int64 { return a.Balance }))
 }
 
 func addOne(table *dal.Table[accountKey, account], key accountKey) func(*dal.Tx) error {

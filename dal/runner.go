@@ -87,6 +87,14 @@ func NewRunner(store Store, opts Options) *Runner {
 	return r
 }
 
+// SetRivals says whether other runners are writing to the store. If so, some locks
+// are taken more slowly, in an order that cannot deadlock with theirs.
+func (r *Runner) SetRivals(present bool) {
+	if r.hints != nil {
+		r.hints.rivals.Store(present)
+	}
+}
+
 // Sync returns once every update that returned before the call would survive a
 // restart of the whole database. Call it before acting on an update in a way
 // that cannot be taken back.

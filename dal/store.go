@@ -129,6 +129,8 @@ type Range struct {
 	After Key
 	// Limit is the most rows to return. It is positive.
 	Limit int
+	// checked is [Page.Checked]. It means nothing to a store.
+	checked bool
 }
 
 // An Entry is a row with its key.

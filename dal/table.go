@@ -45,11 +45,12 @@ type Table[K, R any] struct {
 
 // table is what the runner knows of a [Table].
 type table struct {
-	layout      Layout
-	guard       *table
-	isGuard     bool
-	guardAll    bool
-	seldomFound bool
+	layout  Layout
+	guard   *table
+	isGuard bool
+	// guardAll is [TableSpec.GuardAll], and guardsAll marks the guard of such a table.
+	guardAll, guardsAll bool
+	seldomFound         bool
 	// isAncestor is nil for a table that has no ancestors.
 	isAncestor func(Row) bool
 }
@@ -62,6 +63,7 @@ func NewTable[K, R any](spec TableSpec[K, R]) *Table[K, R] {
 	if spec.Guard != nil {
 		t.guard = spec.Guard.untyped()
 		t.guard.isGuard, t.guardAll = true, spec.GuardAll
+		t.guard.guardsAll = t.guard.guardsAll || spec.GuardAll
 	}
 	if spec.IsAncestor != nil {
 		t.isAncestor = func(row Row) bool {
@@ -154,6 +156,10 @@ type Page[K any] struct {
 	Partition int64
 	After     *K
 	Limit     int
+	// Checked says that the operation checks the rows against their guard, so that a
+	// transaction need lock only that. A scan that locks its rows can deadlock with
+	// another runner that is overwriting two of them.
+	Checked bool
 }
 
 // Scan returns a page of rows. It fails if the operation has itself written to
@@ -178,6 +184,7 @@ func (t *Table[K, R]) ScanAll(tx *Tx, pages []Page[K]) ([][]R, error) {
 		if ranges[i], err = t.rangeOf(tx, prefix, page.After, page.Limit); err != nil {
 			return nil, err
 		}
+		ranges[i].checked = page.Checked
 	}
 	return t.scan(tx, ranges)
 }

@@ -45,6 +45,12 @@ func (tx *Tx) RequireLocks() error {
 	return nil
 }
 
+// HoldsLocks reports whether this run is one whose reads are kept from changing.
+func (tx *Tx) HoldsLocks() bool {
+	_, inBatch := tx.source.(*batchState)
+	return inBatch
+}
+
 // ReadOnly reports whether the operation is a [View].
 func (tx *Tx) ReadOnly() bool { return tx.readOnly }
 

@@ -3,6 +3,7 @@ package namespace
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"sort"
 
@@ -86,6 +87,20 @@ func entriesAfter(tx *dal.Tx, guard *ndbschema.Directory, after ndbschema.Name, 
 		return ndbschema.Inodes.Scan(tx, page)
 	}
 
+	page.Checked = true
+	entries, err := wholeDirectory(tx, guard, page)
+	if errors.Is(err, dal.ErrCorrupt) && tx.HoldsLocks() {
+		// The guard's last writer let go of it before its entries showed.
+		page.Checked = false
+		entries, err = wholeDirectory(tx, guard, page)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return entries[sort.Search(len(entries), func(i int) bool { return entries[i].Name > after }):], nil
+}
+
+func wholeDirectory(tx *dal.Tx, guard *ndbschema.Directory, page dal.Page[ndbschema.InodeKey]) ([]ndbschema.Inode, error) {
 	entries, err := ndbschema.Inodes.Scan(tx, page)
 	if err != nil {
 		return nil, err
@@ -97,5 +112,5 @@ func entriesAfter(tx *dal.Tx, guard *ndbschema.Directory, after ndbschema.Name, 
 	if digest != guard.Digest {
 		return nil, fmt.Errorf("%w: the entries of directory %d do not match its digest", dal.ErrCorrupt, guard.ID)
 	}
-	return entries[sort.Search(len(entries), func(i int) bool { return entries[i].Name > after }):], nil
+	return entries, nil
 }

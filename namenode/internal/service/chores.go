@@ -11,12 +11,14 @@ import (
 
 // bells wake this namenode's chores.
 type bells struct {
-	deleted, abandoned, condemned chore.Bell
+	deleted, abandoned, condemned, peers chore.Bell
 }
 
-func newBells() bells { return bells{chore.NewBell(), chore.NewBell(), chore.NewBell()} }
+func newBells() bells {
+	return bells{chore.NewBell(), chore.NewBell(), chore.NewBell(), chore.NewBell()}
+}
 
-func (b bells) all() []chore.Bell { return []chore.Bell{b.deleted, b.abandoned, b.condemned} }
+func (b bells) all() []chore.Bell { return []chore.Bell{b.deleted, b.abandoned, b.condemned, b.peers} }
 
 // Chores returns the background jobs, for the caller to run. Work on the whole
 // namespace falls to the leader or is shared out, and work for a datanode falls to
@@ -31,8 +33,16 @@ func (p *Parts) Chores() []chore.Chore {
 		{Name: "thaw", Round: p.namespace.ThawAbandoned, Interval: time.Minute, Bell: p.bells.abandoned},
 		{Name: "deletions", Round: p.deletions.Prepare, Interval: time.Minute, Rest: 500 * time.Millisecond, Bell: p.bells.condemned},
 		{Name: "room", Round: p.watchRoom(), Interval: time.Second},
+		{Name: "rivals", Round: p.noteRivals, Interval: time.Minute, Bell: p.bells.peers},
 		{Name: "silent peers", Round: p.forgetSilent, Interval: max(p.settings.Timeouts.Return, p.settings.Heartbeats.Interval)},
 	}
+}
+
+// noteRivals tells the runner of other namenodes. The owners of a block's datanodes
+// all store their reports of it at the same moment.
+func (p *Parts) noteRivals(context.Context) error {
+	p.runner.SetRivals(p.member.View().HasPeers())
+	return nil
 }
 
 func (p *Parts) sweep(ctx context.Context) error {
