@@ -27,6 +27,7 @@ var apacheProtoClasses = []string{
 	"org.apache.hadoop.hdfs.protocol.proto.ClientNamenodeProtocolProtos",
 	"org.apache.hadoop.hdfs.protocol.proto.ClientDatanodeProtocolProtos",
 	"org.apache.hadoop.hdfs.protocol.proto.DatanodeProtocolProtos",
+	"org.apache.hadoop.hdfs.protocol.proto.InterDatanodeProtocolProtos",
 	"org.apache.hadoop.hdfs.protocol.proto.DataTransferProtos",
 }
 
@@ -34,8 +35,9 @@ var apacheProtoClasses = []string{
 var (
 	apacheTypeNames  = map[string]string{"FsAction": "AclEntry.FsAction"}
 	apacheFieldNames = map[protoreflect.FullName]string{
-		"herdfs.hdfs.StorageInfo.namespace_id":        "namespceID",
-		"herdfs.hdfs.ErrorReportRequest.registration": "registartion", //nolint:misspell // Apache's spelling
+		"herdfs.hdfs.StorageInfo.namespace_id":                      "namespceID",
+		"herdfs.hdfs.CommitBlockSynchronizationRequest.new_targets": "newTaragets",
+		"herdfs.hdfs.ErrorReportRequest.registration":               "registartion", //nolint:misspell // Apache's spelling
 	}
 )
 

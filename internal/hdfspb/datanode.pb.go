@@ -994,6 +994,7 @@ type DatanodeCommand struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	CmdType       *DatanodeCommand_Type  `protobuf:"varint,1,req,name=cmd_type,json=cmdType,enum=herdfs.hdfs.DatanodeCommand_Type" json:"cmd_type,omitempty"`
 	BlkCmd        *BlockCommand          `protobuf:"bytes,3,opt,name=blk_cmd,json=blkCmd" json:"blk_cmd,omitempty"`
+	RecoveryCmd   *BlockRecoveryCommand  `protobuf:"bytes,4,opt,name=recovery_cmd,json=recoveryCmd" json:"recovery_cmd,omitempty"`
 	FinalizeCmd   *FinalizeCommand       `protobuf:"bytes,5,opt,name=finalize_cmd,json=finalizeCmd" json:"finalize_cmd,omitempty"`
 	RegisterCmd   *RegisterCommand       `protobuf:"bytes,7,opt,name=register_cmd,json=registerCmd" json:"register_cmd,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1040,6 +1041,13 @@ func (x *DatanodeCommand) GetCmdType() DatanodeCommand_Type {
 func (x *DatanodeCommand) GetBlkCmd() *BlockCommand {
 	if x != nil {
 		return x.BlkCmd
+	}
+	return nil
+}
+
+func (x *DatanodeCommand) GetRecoveryCmd() *BlockRecoveryCommand {
+	if x != nil {
+		return x.RecoveryCmd
 	}
 	return nil
 }
@@ -2086,7 +2094,7 @@ var File_internal_hdfspb_datanode_proto protoreflect.FileDescriptor
 
 const file_internal_hdfspb_datanode_proto_rawDesc = "" +
 	"\n" +
-	"\x1einternal/hdfspb/datanode.proto\x12\vherdfs.hdfs\x1a\x1cinternal/hdfspb/blocks.proto\"\x8d\x01\n" +
+	"\x1einternal/hdfspb/datanode.proto\x12\vherdfs.hdfs\x1a\x1cinternal/hdfspb/blocks.proto\x1a\x1einternal/hdfspb/recovery.proto\"\x8d\x01\n" +
 	"\vStorageInfo\x12%\n" +
 	"\x0elayout_version\x18\x01 \x02(\rR\rlayoutVersion\x12!\n" +
 	"\fnamespace_id\x18\x02 \x02(\rR\vnamespaceId\x12\x1d\n" +
@@ -2144,10 +2152,11 @@ const file_internal_hdfspb_datanode_proto_rawDesc = "" +
 	"\n" +
 	"\x06ACTIVE\x10\x00\x12\v\n" +
 	"\aSTANDBY\x10\x01\x12\f\n" +
-	"\bOBSERVER\x10\x02\"\x81\x04\n" +
+	"\bOBSERVER\x10\x02\"\xc7\x04\n" +
 	"\x0fDatanodeCommand\x12<\n" +
 	"\bcmd_type\x18\x01 \x02(\x0e2!.herdfs.hdfs.DatanodeCommand.TypeR\acmdType\x122\n" +
-	"\ablk_cmd\x18\x03 \x01(\v2\x19.herdfs.hdfs.BlockCommandR\x06blkCmd\x12?\n" +
+	"\ablk_cmd\x18\x03 \x01(\v2\x19.herdfs.hdfs.BlockCommandR\x06blkCmd\x12D\n" +
+	"\frecovery_cmd\x18\x04 \x01(\v2!.herdfs.hdfs.BlockRecoveryCommandR\vrecoveryCmd\x12?\n" +
 	"\ffinalize_cmd\x18\x05 \x01(\v2\x1c.herdfs.hdfs.FinalizeCommandR\vfinalizeCmd\x12?\n" +
 	"\fregister_cmd\x18\a \x01(\v2\x1c.herdfs.hdfs.RegisterCommandR\vregisterCmd\"\xf9\x01\n" +
 	"\x04Type\x12\x1c\n" +
@@ -2292,7 +2301,8 @@ var file_internal_hdfspb_datanode_proto_goTypes = []any{
 	(*ErrorReportResponse)(nil),               // 33: herdfs.hdfs.ErrorReportResponse
 	(*DatanodeID)(nil),                        // 34: herdfs.hdfs.DatanodeID
 	(StorageType)(0),                          // 35: herdfs.hdfs.StorageType
-	(*Block)(nil),                             // 36: herdfs.hdfs.Block
+	(*BlockRecoveryCommand)(nil),              // 36: herdfs.hdfs.BlockRecoveryCommand
+	(*Block)(nil),                             // 37: herdfs.hdfs.Block
 }
 var file_internal_hdfspb_datanode_proto_depIdxs = []int32{
 	6,  // 0: herdfs.hdfs.NamespaceInfo.storage_info:type_name -> herdfs.hdfs.StorageInfo
@@ -2308,34 +2318,35 @@ var file_internal_hdfspb_datanode_proto_depIdxs = []int32{
 	1,  // 10: herdfs.hdfs.NNHAStatusHeartbeat.state:type_name -> herdfs.hdfs.NNHAStatusHeartbeat.State
 	2,  // 11: herdfs.hdfs.DatanodeCommand.cmd_type:type_name -> herdfs.hdfs.DatanodeCommand.Type
 	15, // 12: herdfs.hdfs.DatanodeCommand.blk_cmd:type_name -> herdfs.hdfs.BlockCommand
-	16, // 13: herdfs.hdfs.DatanodeCommand.finalize_cmd:type_name -> herdfs.hdfs.FinalizeCommand
-	17, // 14: herdfs.hdfs.DatanodeCommand.register_cmd:type_name -> herdfs.hdfs.RegisterCommand
-	3,  // 15: herdfs.hdfs.BlockCommand.action:type_name -> herdfs.hdfs.BlockCommand.Action
-	36, // 16: herdfs.hdfs.BlockCommand.blocks:type_name -> herdfs.hdfs.Block
-	7,  // 17: herdfs.hdfs.VersionResponse.info:type_name -> herdfs.hdfs.NamespaceInfo
-	10, // 18: herdfs.hdfs.RegisterDatanodeRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	10, // 19: herdfs.hdfs.RegisterDatanodeResponse.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	10, // 20: herdfs.hdfs.HeartbeatRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	12, // 21: herdfs.hdfs.HeartbeatRequest.reports:type_name -> herdfs.hdfs.StorageReport
-	14, // 22: herdfs.hdfs.HeartbeatResponse.cmds:type_name -> herdfs.hdfs.DatanodeCommand
-	13, // 23: herdfs.hdfs.HeartbeatResponse.ha_status:type_name -> herdfs.hdfs.NNHAStatusHeartbeat
-	11, // 24: herdfs.hdfs.StorageBlockReport.storage:type_name -> herdfs.hdfs.DatanodeStorage
-	10, // 25: herdfs.hdfs.BlockReportRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	24, // 26: herdfs.hdfs.BlockReportRequest.reports:type_name -> herdfs.hdfs.StorageBlockReport
-	25, // 27: herdfs.hdfs.BlockReportRequest.context:type_name -> herdfs.hdfs.BlockReportContext
-	14, // 28: herdfs.hdfs.BlockReportResponse.cmd:type_name -> herdfs.hdfs.DatanodeCommand
-	36, // 29: herdfs.hdfs.ReceivedDeletedBlockInfo.block:type_name -> herdfs.hdfs.Block
-	4,  // 30: herdfs.hdfs.ReceivedDeletedBlockInfo.status:type_name -> herdfs.hdfs.ReceivedDeletedBlockInfo.BlockStatus
-	28, // 31: herdfs.hdfs.StorageReceivedDeletedBlocks.blocks:type_name -> herdfs.hdfs.ReceivedDeletedBlockInfo
-	11, // 32: herdfs.hdfs.StorageReceivedDeletedBlocks.storage:type_name -> herdfs.hdfs.DatanodeStorage
-	10, // 33: herdfs.hdfs.BlockReceivedAndDeletedRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	29, // 34: herdfs.hdfs.BlockReceivedAndDeletedRequest.blocks:type_name -> herdfs.hdfs.StorageReceivedDeletedBlocks
-	10, // 35: herdfs.hdfs.ErrorReportRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	36, // [36:36] is the sub-list for method output_type
-	36, // [36:36] is the sub-list for method input_type
-	36, // [36:36] is the sub-list for extension type_name
-	36, // [36:36] is the sub-list for extension extendee
-	0,  // [0:36] is the sub-list for field type_name
+	36, // 13: herdfs.hdfs.DatanodeCommand.recovery_cmd:type_name -> herdfs.hdfs.BlockRecoveryCommand
+	16, // 14: herdfs.hdfs.DatanodeCommand.finalize_cmd:type_name -> herdfs.hdfs.FinalizeCommand
+	17, // 15: herdfs.hdfs.DatanodeCommand.register_cmd:type_name -> herdfs.hdfs.RegisterCommand
+	3,  // 16: herdfs.hdfs.BlockCommand.action:type_name -> herdfs.hdfs.BlockCommand.Action
+	37, // 17: herdfs.hdfs.BlockCommand.blocks:type_name -> herdfs.hdfs.Block
+	7,  // 18: herdfs.hdfs.VersionResponse.info:type_name -> herdfs.hdfs.NamespaceInfo
+	10, // 19: herdfs.hdfs.RegisterDatanodeRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	10, // 20: herdfs.hdfs.RegisterDatanodeResponse.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	10, // 21: herdfs.hdfs.HeartbeatRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	12, // 22: herdfs.hdfs.HeartbeatRequest.reports:type_name -> herdfs.hdfs.StorageReport
+	14, // 23: herdfs.hdfs.HeartbeatResponse.cmds:type_name -> herdfs.hdfs.DatanodeCommand
+	13, // 24: herdfs.hdfs.HeartbeatResponse.ha_status:type_name -> herdfs.hdfs.NNHAStatusHeartbeat
+	11, // 25: herdfs.hdfs.StorageBlockReport.storage:type_name -> herdfs.hdfs.DatanodeStorage
+	10, // 26: herdfs.hdfs.BlockReportRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	24, // 27: herdfs.hdfs.BlockReportRequest.reports:type_name -> herdfs.hdfs.StorageBlockReport
+	25, // 28: herdfs.hdfs.BlockReportRequest.context:type_name -> herdfs.hdfs.BlockReportContext
+	14, // 29: herdfs.hdfs.BlockReportResponse.cmd:type_name -> herdfs.hdfs.DatanodeCommand
+	37, // 30: herdfs.hdfs.ReceivedDeletedBlockInfo.block:type_name -> herdfs.hdfs.Block
+	4,  // 31: herdfs.hdfs.ReceivedDeletedBlockInfo.status:type_name -> herdfs.hdfs.ReceivedDeletedBlockInfo.BlockStatus
+	28, // 32: herdfs.hdfs.StorageReceivedDeletedBlocks.blocks:type_name -> herdfs.hdfs.ReceivedDeletedBlockInfo
+	11, // 33: herdfs.hdfs.StorageReceivedDeletedBlocks.storage:type_name -> herdfs.hdfs.DatanodeStorage
+	10, // 34: herdfs.hdfs.BlockReceivedAndDeletedRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	29, // 35: herdfs.hdfs.BlockReceivedAndDeletedRequest.blocks:type_name -> herdfs.hdfs.StorageReceivedDeletedBlocks
+	10, // 36: herdfs.hdfs.ErrorReportRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	37, // [37:37] is the sub-list for method output_type
+	37, // [37:37] is the sub-list for method input_type
+	37, // [37:37] is the sub-list for extension type_name
+	37, // [37:37] is the sub-list for extension extendee
+	0,  // [0:37] is the sub-list for field type_name
 }
 
 func init() { file_internal_hdfspb_datanode_proto_init() }
@@ -2344,6 +2355,7 @@ func file_internal_hdfspb_datanode_proto_init() {
 		return
 	}
 	file_internal_hdfspb_blocks_proto_init()
+	file_internal_hdfspb_recovery_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

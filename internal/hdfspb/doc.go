@@ -14,4 +14,5 @@ const (
 	ClientProtocol         = "org.apache.hadoop.hdfs.protocol.ClientProtocol"
 	DatanodeProtocol       = "org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol"
 	ClientDatanodeProtocol = "org.apache.hadoop.hdfs.protocol.ClientDatanodeProtocol"
+	InterDatanodeProtocol  = "org.apache.hadoop.hdfs.server.protocol.InterDatanodeProtocol"
 )

@@ -625,6 +625,76 @@ func (x *OpWriteBlock) GetTargetStorageIds() []string {
 	return nil
 }
 
+// OpTransferBlock asks for a replica to be copied to the node that is to
+// replace a failed one in a pipeline.
+type OpTransferBlock struct {
+	state              protoimpl.MessageState `protogen:"open.v1"`
+	Header             *ClientOperationHeader `protobuf:"bytes,1,req,name=header" json:"header,omitempty"`
+	Targets            []*DatanodeInfo        `protobuf:"bytes,2,rep,name=targets" json:"targets,omitempty"`
+	TargetStorageTypes []StorageType          `protobuf:"varint,3,rep,name=target_storage_types,json=targetStorageTypes,enum=herdfs.hdfs.StorageType" json:"target_storage_types,omitempty"`
+	TargetStorageIds   []string               `protobuf:"bytes,4,rep,name=target_storage_ids,json=targetStorageIds" json:"target_storage_ids,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
+}
+
+func (x *OpTransferBlock) Reset() {
+	*x = OpTransferBlock{}
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *OpTransferBlock) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*OpTransferBlock) ProtoMessage() {}
+
+func (x *OpTransferBlock) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use OpTransferBlock.ProtoReflect.Descriptor instead.
+func (*OpTransferBlock) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *OpTransferBlock) GetHeader() *ClientOperationHeader {
+	if x != nil {
+		return x.Header
+	}
+	return nil
+}
+
+func (x *OpTransferBlock) GetTargets() []*DatanodeInfo {
+	if x != nil {
+		return x.Targets
+	}
+	return nil
+}
+
+func (x *OpTransferBlock) GetTargetStorageTypes() []StorageType {
+	if x != nil {
+		return x.TargetStorageTypes
+	}
+	return nil
+}
+
+func (x *OpTransferBlock) GetTargetStorageIds() []string {
+	if x != nil {
+		return x.TargetStorageIds
+	}
+	return nil
+}
+
 type BlockChecksumOptions struct {
 	state             protoimpl.MessageState `protogen:"open.v1"`
 	BlockChecksumType *BlockChecksumType     `protobuf:"varint,1,opt,name=block_checksum_type,json=blockChecksumType,enum=herdfs.hdfs.BlockChecksumType,def=1" json:"block_checksum_type,omitempty"`
@@ -640,7 +710,7 @@ const (
 
 func (x *BlockChecksumOptions) Reset() {
 	*x = BlockChecksumOptions{}
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[5]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -652,7 +722,7 @@ func (x *BlockChecksumOptions) String() string {
 func (*BlockChecksumOptions) ProtoMessage() {}
 
 func (x *BlockChecksumOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[5]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -665,7 +735,7 @@ func (x *BlockChecksumOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlockChecksumOptions.ProtoReflect.Descriptor instead.
 func (*BlockChecksumOptions) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{5}
+	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *BlockChecksumOptions) GetBlockChecksumType() BlockChecksumType {
@@ -692,7 +762,7 @@ type OpBlockChecksum struct {
 
 func (x *OpBlockChecksum) Reset() {
 	*x = OpBlockChecksum{}
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[6]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -704,7 +774,7 @@ func (x *OpBlockChecksum) String() string {
 func (*OpBlockChecksum) ProtoMessage() {}
 
 func (x *OpBlockChecksum) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[6]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -717,7 +787,7 @@ func (x *OpBlockChecksum) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OpBlockChecksum.ProtoReflect.Descriptor instead.
 func (*OpBlockChecksum) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{6}
+	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *OpBlockChecksum) GetHeader() *BaseHeader {
@@ -747,7 +817,7 @@ type OpBlockChecksumResponse struct {
 
 func (x *OpBlockChecksumResponse) Reset() {
 	*x = OpBlockChecksumResponse{}
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[7]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -759,7 +829,7 @@ func (x *OpBlockChecksumResponse) String() string {
 func (*OpBlockChecksumResponse) ProtoMessage() {}
 
 func (x *OpBlockChecksumResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[7]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -772,7 +842,7 @@ func (x *OpBlockChecksumResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OpBlockChecksumResponse.ProtoReflect.Descriptor instead.
 func (*OpBlockChecksumResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{7}
+	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *OpBlockChecksumResponse) GetBytesPerCrc() uint32 {
@@ -822,7 +892,7 @@ type ReadOpChecksumInfo struct {
 
 func (x *ReadOpChecksumInfo) Reset() {
 	*x = ReadOpChecksumInfo{}
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[8]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -834,7 +904,7 @@ func (x *ReadOpChecksumInfo) String() string {
 func (*ReadOpChecksumInfo) ProtoMessage() {}
 
 func (x *ReadOpChecksumInfo) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[8]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -847,7 +917,7 @@ func (x *ReadOpChecksumInfo) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadOpChecksumInfo.ProtoReflect.Descriptor instead.
 func (*ReadOpChecksumInfo) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{8}
+	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ReadOpChecksumInfo) GetChecksum() *Checksum {
@@ -879,7 +949,7 @@ type BlockOpResponse struct {
 
 func (x *BlockOpResponse) Reset() {
 	*x = BlockOpResponse{}
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[9]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -891,7 +961,7 @@ func (x *BlockOpResponse) String() string {
 func (*BlockOpResponse) ProtoMessage() {}
 
 func (x *BlockOpResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[9]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -904,7 +974,7 @@ func (x *BlockOpResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlockOpResponse.ProtoReflect.Descriptor instead.
 func (*BlockOpResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{9}
+	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *BlockOpResponse) GetStatus() Status {
@@ -956,7 +1026,7 @@ type PacketHeader struct {
 
 func (x *PacketHeader) Reset() {
 	*x = PacketHeader{}
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[10]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -968,7 +1038,7 @@ func (x *PacketHeader) String() string {
 func (*PacketHeader) ProtoMessage() {}
 
 func (x *PacketHeader) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[10]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -981,7 +1051,7 @@ func (x *PacketHeader) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PacketHeader.ProtoReflect.Descriptor instead.
 func (*PacketHeader) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{10}
+	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *PacketHeader) GetOffsetInBlock() int64 {
@@ -1034,7 +1104,7 @@ type PipelineAck struct {
 
 func (x *PipelineAck) Reset() {
 	*x = PipelineAck{}
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[11]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1046,7 +1116,7 @@ func (x *PipelineAck) String() string {
 func (*PipelineAck) ProtoMessage() {}
 
 func (x *PipelineAck) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[11]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1059,7 +1129,7 @@ func (x *PipelineAck) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PipelineAck.ProtoReflect.Descriptor instead.
 func (*PipelineAck) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{11}
+	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *PipelineAck) GetSeqno() int64 {
@@ -1100,7 +1170,7 @@ type ClientReadStatus struct {
 
 func (x *ClientReadStatus) Reset() {
 	*x = ClientReadStatus{}
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[12]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1112,7 +1182,7 @@ func (x *ClientReadStatus) String() string {
 func (*ClientReadStatus) ProtoMessage() {}
 
 func (x *ClientReadStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[12]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1125,7 +1195,7 @@ func (x *ClientReadStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClientReadStatus.ProtoReflect.Descriptor instead.
 func (*ClientReadStatus) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{12}
+	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ClientReadStatus) GetStatus() Status {
@@ -1144,7 +1214,7 @@ type GetReplicaVisibleLengthRequest struct {
 
 func (x *GetReplicaVisibleLengthRequest) Reset() {
 	*x = GetReplicaVisibleLengthRequest{}
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[13]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1156,7 +1226,7 @@ func (x *GetReplicaVisibleLengthRequest) String() string {
 func (*GetReplicaVisibleLengthRequest) ProtoMessage() {}
 
 func (x *GetReplicaVisibleLengthRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[13]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1169,7 +1239,7 @@ func (x *GetReplicaVisibleLengthRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetReplicaVisibleLengthRequest.ProtoReflect.Descriptor instead.
 func (*GetReplicaVisibleLengthRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{13}
+	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *GetReplicaVisibleLengthRequest) GetBlock() *ExtendedBlock {
@@ -1188,7 +1258,7 @@ type GetReplicaVisibleLengthResponse struct {
 
 func (x *GetReplicaVisibleLengthResponse) Reset() {
 	*x = GetReplicaVisibleLengthResponse{}
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[14]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1200,7 +1270,7 @@ func (x *GetReplicaVisibleLengthResponse) String() string {
 func (*GetReplicaVisibleLengthResponse) ProtoMessage() {}
 
 func (x *GetReplicaVisibleLengthResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_transfer_proto_msgTypes[14]
+	mi := &file_internal_hdfspb_transfer_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1213,7 +1283,7 @@ func (x *GetReplicaVisibleLengthResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetReplicaVisibleLengthResponse.ProtoReflect.Descriptor instead.
 func (*GetReplicaVisibleLengthResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{14}
+	return file_internal_hdfspb_transfer_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *GetReplicaVisibleLengthResponse) GetLength() uint64 {
@@ -1269,7 +1339,12 @@ const file_internal_hdfspb_transfer_proto_rawDesc = "" +
 	"\x17PIPELINE_CLOSE_RECOVERY\x10\x05\x12\x19\n" +
 	"\x15PIPELINE_SETUP_CREATE\x10\x06\x12\x10\n" +
 	"\fTRANSFER_RBW\x10\a\x12\x16\n" +
-	"\x12TRANSFER_FINALIZED\x10\b\"\x93\x01\n" +
+	"\x12TRANSFER_FINALIZED\x10\b\"\xfc\x01\n" +
+	"\x0fOpTransferBlock\x12:\n" +
+	"\x06header\x18\x01 \x02(\v2\".herdfs.hdfs.ClientOperationHeaderR\x06header\x123\n" +
+	"\atargets\x18\x02 \x03(\v2\x19.herdfs.hdfs.DatanodeInfoR\atargets\x12J\n" +
+	"\x14target_storage_types\x18\x03 \x03(\x0e2\x18.herdfs.hdfs.StorageTypeR\x12targetStorageTypes\x12,\n" +
+	"\x12target_storage_ids\x18\x04 \x03(\tR\x10targetStorageIds\"\x93\x01\n" +
 	"\x14BlockChecksumOptions\x12V\n" +
 	"\x13block_checksum_type\x18\x01 \x01(\x0e2\x1e.herdfs.hdfs.BlockChecksumType:\x06MD5CRCR\x11blockChecksumType\x12#\n" +
 	"\rstripe_length\x18\x02 \x01(\x04R\fstripeLength\"\x9b\x01\n" +
@@ -1343,7 +1418,7 @@ func file_internal_hdfspb_transfer_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_hdfspb_transfer_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_internal_hdfspb_transfer_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_internal_hdfspb_transfer_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_internal_hdfspb_transfer_proto_goTypes = []any{
 	(Status)(0),                              // 0: herdfs.hdfs.Status
 	(BlockChecksumType)(0),                   // 1: herdfs.hdfs.BlockChecksumType
@@ -1353,52 +1428,56 @@ var file_internal_hdfspb_transfer_proto_goTypes = []any{
 	(*Checksum)(nil),                         // 5: herdfs.hdfs.Checksum
 	(*OpReadBlock)(nil),                      // 6: herdfs.hdfs.OpReadBlock
 	(*OpWriteBlock)(nil),                     // 7: herdfs.hdfs.OpWriteBlock
-	(*BlockChecksumOptions)(nil),             // 8: herdfs.hdfs.BlockChecksumOptions
-	(*OpBlockChecksum)(nil),                  // 9: herdfs.hdfs.OpBlockChecksum
-	(*OpBlockChecksumResponse)(nil),          // 10: herdfs.hdfs.OpBlockChecksumResponse
-	(*ReadOpChecksumInfo)(nil),               // 11: herdfs.hdfs.ReadOpChecksumInfo
-	(*BlockOpResponse)(nil),                  // 12: herdfs.hdfs.BlockOpResponse
-	(*PacketHeader)(nil),                     // 13: herdfs.hdfs.PacketHeader
-	(*PipelineAck)(nil),                      // 14: herdfs.hdfs.PipelineAck
-	(*ClientReadStatus)(nil),                 // 15: herdfs.hdfs.ClientReadStatus
-	(*GetReplicaVisibleLengthRequest)(nil),   // 16: herdfs.hdfs.GetReplicaVisibleLengthRequest
-	(*GetReplicaVisibleLengthResponse)(nil),  // 17: herdfs.hdfs.GetReplicaVisibleLengthResponse
-	(*ExtendedBlock)(nil),                    // 18: herdfs.hdfs.ExtendedBlock
-	(*Token)(nil),                            // 19: herdfs.hdfs.Token
-	(ChecksumType)(0),                        // 20: herdfs.hdfs.ChecksumType
-	(*DatanodeInfo)(nil),                     // 21: herdfs.hdfs.DatanodeInfo
-	(StorageType)(0),                         // 22: herdfs.hdfs.StorageType
+	(*OpTransferBlock)(nil),                  // 8: herdfs.hdfs.OpTransferBlock
+	(*BlockChecksumOptions)(nil),             // 9: herdfs.hdfs.BlockChecksumOptions
+	(*OpBlockChecksum)(nil),                  // 10: herdfs.hdfs.OpBlockChecksum
+	(*OpBlockChecksumResponse)(nil),          // 11: herdfs.hdfs.OpBlockChecksumResponse
+	(*ReadOpChecksumInfo)(nil),               // 12: herdfs.hdfs.ReadOpChecksumInfo
+	(*BlockOpResponse)(nil),                  // 13: herdfs.hdfs.BlockOpResponse
+	(*PacketHeader)(nil),                     // 14: herdfs.hdfs.PacketHeader
+	(*PipelineAck)(nil),                      // 15: herdfs.hdfs.PipelineAck
+	(*ClientReadStatus)(nil),                 // 16: herdfs.hdfs.ClientReadStatus
+	(*GetReplicaVisibleLengthRequest)(nil),   // 17: herdfs.hdfs.GetReplicaVisibleLengthRequest
+	(*GetReplicaVisibleLengthResponse)(nil),  // 18: herdfs.hdfs.GetReplicaVisibleLengthResponse
+	(*ExtendedBlock)(nil),                    // 19: herdfs.hdfs.ExtendedBlock
+	(*Token)(nil),                            // 20: herdfs.hdfs.Token
+	(ChecksumType)(0),                        // 21: herdfs.hdfs.ChecksumType
+	(*DatanodeInfo)(nil),                     // 22: herdfs.hdfs.DatanodeInfo
+	(StorageType)(0),                         // 23: herdfs.hdfs.StorageType
 }
 var file_internal_hdfspb_transfer_proto_depIdxs = []int32{
-	18, // 0: herdfs.hdfs.BaseHeader.block:type_name -> herdfs.hdfs.ExtendedBlock
-	19, // 1: herdfs.hdfs.BaseHeader.token:type_name -> herdfs.hdfs.Token
+	19, // 0: herdfs.hdfs.BaseHeader.block:type_name -> herdfs.hdfs.ExtendedBlock
+	20, // 1: herdfs.hdfs.BaseHeader.token:type_name -> herdfs.hdfs.Token
 	3,  // 2: herdfs.hdfs.ClientOperationHeader.base_header:type_name -> herdfs.hdfs.BaseHeader
-	20, // 3: herdfs.hdfs.Checksum.type:type_name -> herdfs.hdfs.ChecksumType
+	21, // 3: herdfs.hdfs.Checksum.type:type_name -> herdfs.hdfs.ChecksumType
 	4,  // 4: herdfs.hdfs.OpReadBlock.header:type_name -> herdfs.hdfs.ClientOperationHeader
 	4,  // 5: herdfs.hdfs.OpWriteBlock.header:type_name -> herdfs.hdfs.ClientOperationHeader
-	21, // 6: herdfs.hdfs.OpWriteBlock.targets:type_name -> herdfs.hdfs.DatanodeInfo
-	21, // 7: herdfs.hdfs.OpWriteBlock.source:type_name -> herdfs.hdfs.DatanodeInfo
+	22, // 6: herdfs.hdfs.OpWriteBlock.targets:type_name -> herdfs.hdfs.DatanodeInfo
+	22, // 7: herdfs.hdfs.OpWriteBlock.source:type_name -> herdfs.hdfs.DatanodeInfo
 	2,  // 8: herdfs.hdfs.OpWriteBlock.stage:type_name -> herdfs.hdfs.OpWriteBlock.BlockConstructionStage
 	5,  // 9: herdfs.hdfs.OpWriteBlock.requested_checksum:type_name -> herdfs.hdfs.Checksum
-	22, // 10: herdfs.hdfs.OpWriteBlock.storage_type:type_name -> herdfs.hdfs.StorageType
-	22, // 11: herdfs.hdfs.OpWriteBlock.target_storage_types:type_name -> herdfs.hdfs.StorageType
-	1,  // 12: herdfs.hdfs.BlockChecksumOptions.block_checksum_type:type_name -> herdfs.hdfs.BlockChecksumType
-	3,  // 13: herdfs.hdfs.OpBlockChecksum.header:type_name -> herdfs.hdfs.BaseHeader
-	8,  // 14: herdfs.hdfs.OpBlockChecksum.block_checksum_options:type_name -> herdfs.hdfs.BlockChecksumOptions
-	20, // 15: herdfs.hdfs.OpBlockChecksumResponse.crc_type:type_name -> herdfs.hdfs.ChecksumType
-	8,  // 16: herdfs.hdfs.OpBlockChecksumResponse.block_checksum_options:type_name -> herdfs.hdfs.BlockChecksumOptions
-	5,  // 17: herdfs.hdfs.ReadOpChecksumInfo.checksum:type_name -> herdfs.hdfs.Checksum
-	0,  // 18: herdfs.hdfs.BlockOpResponse.status:type_name -> herdfs.hdfs.Status
-	10, // 19: herdfs.hdfs.BlockOpResponse.checksum_response:type_name -> herdfs.hdfs.OpBlockChecksumResponse
-	11, // 20: herdfs.hdfs.BlockOpResponse.read_op_checksum_info:type_name -> herdfs.hdfs.ReadOpChecksumInfo
-	0,  // 21: herdfs.hdfs.PipelineAck.reply:type_name -> herdfs.hdfs.Status
-	0,  // 22: herdfs.hdfs.ClientReadStatus.status:type_name -> herdfs.hdfs.Status
-	18, // 23: herdfs.hdfs.GetReplicaVisibleLengthRequest.block:type_name -> herdfs.hdfs.ExtendedBlock
-	24, // [24:24] is the sub-list for method output_type
-	24, // [24:24] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	23, // 10: herdfs.hdfs.OpWriteBlock.storage_type:type_name -> herdfs.hdfs.StorageType
+	23, // 11: herdfs.hdfs.OpWriteBlock.target_storage_types:type_name -> herdfs.hdfs.StorageType
+	4,  // 12: herdfs.hdfs.OpTransferBlock.header:type_name -> herdfs.hdfs.ClientOperationHeader
+	22, // 13: herdfs.hdfs.OpTransferBlock.targets:type_name -> herdfs.hdfs.DatanodeInfo
+	23, // 14: herdfs.hdfs.OpTransferBlock.target_storage_types:type_name -> herdfs.hdfs.StorageType
+	1,  // 15: herdfs.hdfs.BlockChecksumOptions.block_checksum_type:type_name -> herdfs.hdfs.BlockChecksumType
+	3,  // 16: herdfs.hdfs.OpBlockChecksum.header:type_name -> herdfs.hdfs.BaseHeader
+	9,  // 17: herdfs.hdfs.OpBlockChecksum.block_checksum_options:type_name -> herdfs.hdfs.BlockChecksumOptions
+	21, // 18: herdfs.hdfs.OpBlockChecksumResponse.crc_type:type_name -> herdfs.hdfs.ChecksumType
+	9,  // 19: herdfs.hdfs.OpBlockChecksumResponse.block_checksum_options:type_name -> herdfs.hdfs.BlockChecksumOptions
+	5,  // 20: herdfs.hdfs.ReadOpChecksumInfo.checksum:type_name -> herdfs.hdfs.Checksum
+	0,  // 21: herdfs.hdfs.BlockOpResponse.status:type_name -> herdfs.hdfs.Status
+	11, // 22: herdfs.hdfs.BlockOpResponse.checksum_response:type_name -> herdfs.hdfs.OpBlockChecksumResponse
+	12, // 23: herdfs.hdfs.BlockOpResponse.read_op_checksum_info:type_name -> herdfs.hdfs.ReadOpChecksumInfo
+	0,  // 24: herdfs.hdfs.PipelineAck.reply:type_name -> herdfs.hdfs.Status
+	0,  // 25: herdfs.hdfs.ClientReadStatus.status:type_name -> herdfs.hdfs.Status
+	19, // 26: herdfs.hdfs.GetReplicaVisibleLengthRequest.block:type_name -> herdfs.hdfs.ExtendedBlock
+	27, // [27:27] is the sub-list for method output_type
+	27, // [27:27] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	27, // [27:27] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_internal_hdfspb_transfer_proto_init() }
@@ -1413,7 +1492,7 @@ func file_internal_hdfspb_transfer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_hdfspb_transfer_proto_rawDesc), len(file_internal_hdfspb_transfer_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   15,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
