@@ -3,14 +3,18 @@
 package compat_test
 
 import (
+	"cmp"
 	"errors"
 	"flag"
 	"fmt"
 	"io/fs"
 	"log"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -23,7 +27,7 @@ import (
 	"herdfs/internal/mysqltest"
 )
 
-var onApache = flag.Bool("apache", false, "run the shell and Spark suites on Apache HDFS, to check the suites themselves")
+var onApache = flag.Bool("apache", false, "run the suites that use eachCluster on Apache HDFS, to check the suites themselves")
 
 // blockSize is the least that HDFS allows, so that small files have several blocks.
 const blockSize = 1 << 20
@@ -104,49 +108,120 @@ func newDatabase(t *testing.T, server *mysqltest.Server) (url string) {
 
 // A cluster is a running HDFS.
 type cluster struct {
-	addr     string
-	confDir  string // for clients
-	dataDir  string // has every datanode's volumes below it
-	replicas int
+	addr          string   // for clients; with several namenodes, a dealer's
+	namenodeAddrs []string // the namenodes' own, for datanodes that a test starts
+	confDir       string   // for clients
+	dataDir       string   // has every datanode's volumes below it
+	replicas      int
 }
 
-// eachCluster runs test on `herdfs dev` with each store.
+// A clusterSpec is what a suite asks of a cluster.
+type clusterSpec struct {
+	// settings go to the servers and the clients alike.
+	settings map[string]string
+	// datanodes is 3 by default, or 1 for Apache's, which take a JVM each.
+	datanodes int
+}
+
+// allSettings returns the spec's settings, over those that every suite has.
+func (s clusterSpec) allSettings() map[string]string {
+	all := map[string]string{
+		"dfs.blocksize":          fmt.Sprint(blockSize),
+		"dfs.heartbeat.interval": "1",
+		"dfs.replication":        fmt.Sprint(min(s.datanodes, 3)),
+	}
+	maps.Copy(all, s.settings)
+	return all
+}
+
+// newCluster returns what is known of a cluster before it starts.
+func (s clusterSpec) newCluster(t *testing.T) cluster {
+	t.Helper()
+	replicas, err := strconv.Atoi(s.allSettings()["dfs.replication"])
+	must(t, err)
+	c := cluster{confDir: t.TempDir(), dataDir: t.TempDir(), replicas: replicas}
+	must(t, config.WriteFile(filepath.Join(c.confDir, config.HDFSSite), s.allSettings()))
+	return c
+}
+
+// configureClients writes core-site.xml, given how clients find the namenodes.
+// It repeats the spec's settings, as some programs never read hdfs-site.xml.
+func (s clusterSpec) configureClients(t *testing.T, c cluster, core map[string]string) {
+	t.Helper()
+	maps.Copy(core, s.settings)
+	must(t, config.WriteFile(filepath.Join(c.confDir, config.CoreSite), core))
+}
+
+// eachCluster runs test on each of the clusters of the zero [clusterSpec].
 func eachCluster(t *testing.T, test func(*testing.T, cluster)) {
+	clusterSpec{}.each(t, test)
+}
+
+// each runs test on `herdfs dev` with the embedded store, and then with two
+// namenodes on MySQL, which get each client's calls in turn.
+func (s clusterSpec) each(t *testing.T, test func(*testing.T, cluster)) {
 	if *onApache {
-		test(t, startApache(t))
+		test(t, s.startApache(t))
 		return
 	}
-	eachStore(t, func(t *testing.T, store string) {
-		dir := t.TempDir()
-		dev := clitest.Start(t, herdfs(t, "dev", "--dir", dir, "--store", store, "--rpc-addr", "127.0.0.1:0",
-			"-D", fmt.Sprint("dfs.blocksize=", blockSize), "-D", "dfs.heartbeat.interval=1"))
-		test(t, cluster{addr: dev.Ready(), confDir: filepath.Join(dir, "conf"), dataDir: dir, replicas: 3})
+	t.Run("embedded", func(t *testing.T) { test(t, s.startHerdFS(t, t.TempDir(), 1)) })
+	t.Run("mysql", func(t *testing.T) { test(t, s.startHerdFS(t, newDatabase(t, startDatabase(t)), 2)) })
+}
+
+func (s clusterSpec) startHerdFS(t *testing.T, store string, namenodes int) cluster {
+	t.Helper()
+	s.datanodes = cmp.Or(s.datanodes, 3)
+	c := s.newCluster(t)
+	dev := clitest.Start(t, herdfs(t, "dev", "--dir", c.dataDir, "--store", store, "--conf", c.confDir, "--rpc-addr", "127.0.0.1:0",
+		"--namenodes", fmt.Sprint(namenodes), "--datanodes", fmt.Sprint(s.datanodes)))
+	c.addr = dev.Ready()
+	t.Cleanup(func() {
 		if code := dev.Stop(os.Interrupt); code != 0 {
 			t.Errorf("herdfs dev ended with %d", code)
 		}
 	})
+	written, err := config.Load(filepath.Join(c.dataDir, "conf"), nil)
+	must(t, err)
+	service, err := written.Reader().ClientNameservice(config.DefaultNameservice)
+	must(t, err)
+	c.namenodeAddrs = slices.Clone(service.Addrs)
+	if namenodes == 1 {
+		s.configureClients(t, c, map[string]string{"fs.defaultFS": "hdfs://" + c.addr})
+		return c
+	}
+	dealer := newDealer(t, c.namenodeAddrs)
+	for i := range service.Addrs {
+		service.Addrs[i] = dealer.listen(t)
+	}
+	c.addr = service.Addrs[0]
+	s.configureClients(t, c, service.ClientSettings(config.ConfiguredFailover))
+	return c
 }
 
-func startApache(t *testing.T) cluster {
-	settings := map[string]string{"dfs.replication": "1", "dfs.blocksize": fmt.Sprint(blockSize), "dfs.heartbeat.interval": "1"}
-	c := cluster{confDir: t.TempDir(), dataDir: t.TempDir(), replicas: 1}
-	namenode, err := hadooptest.StartNamenode(t.Context(), hadooptest.Options{Dir: t.TempDir(), Settings: settings})
+func (s clusterSpec) startApache(t *testing.T) cluster {
+	t.Helper()
+	s.datanodes = cmp.Or(s.datanodes, 1)
+	c := s.newCluster(t)
+	namenode, err := hadooptest.StartNamenode(t.Context(), hadooptest.Options{Dir: t.TempDir(), Settings: s.allSettings(), Symlinks: true})
 	must(t, err)
 	t.Cleanup(namenode.Stop)
-	datanode, err := hadooptest.StartDatanode(t.Context(), namenode.Addr, hadooptest.Options{Dir: c.dataDir, Settings: settings})
-	must(t, err)
-	t.Cleanup(datanode.Stop)
-
-	c.addr = namenode.Addr
-	must(t, config.WriteFile(filepath.Join(c.confDir, config.CoreSite), map[string]string{"fs.defaultFS": "hdfs://" + c.addr}))
-	must(t, config.WriteFile(filepath.Join(c.confDir, config.HDFSSite), settings))
-	client := connect(t, c.addr)
-	clitest.Eventually(t, func() error {
-		if stats, err := client.StatFs(); err != nil || stats.Capacity == 0 {
-			return errors.Join(errors.New("the datanode has not registered"), err)
-		}
-		return nil
-	})
+	c.addr, c.namenodeAddrs = namenode.Addr, []string{namenode.Addr}
+	s.configureClients(t, c, map[string]string{"fs.defaultFS": "hdfs://" + c.addr})
+	client, capacity := connect(t, c.addr), uint64(0)
+	for i := range s.datanodes {
+		dir := filepath.Join(c.dataDir, fmt.Sprint(i))
+		datanode, err := hadooptest.StartDatanode(t.Context(), c.addr, hadooptest.Options{Dir: dir, Settings: s.allSettings()})
+		must(t, err)
+		t.Cleanup(datanode.Stop)
+		clitest.Eventually(t, func() error {
+			stats, err := client.StatFs()
+			if err != nil || stats.Capacity == capacity {
+				return errors.Join(errors.New("the datanode has not registered"), err)
+			}
+			capacity = stats.Capacity
+			return nil
+		})
+	}
 	return c
 }
 

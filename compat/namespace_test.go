@@ -12,7 +12,7 @@ import (
 // TestNamespace shows that the answers which the namenode's own tests expect are
 // the ones that Apache's namenode gives.
 func TestNamespace(t *testing.T) {
-	apache, err := hadooptest.StartNamenode(t.Context(), hadooptest.Options{Dir: t.TempDir(), Settings: script.Settings()})
+	apache, err := hadooptest.StartNamenode(t.Context(), hadooptest.Options{Dir: t.TempDir(), Settings: script.Settings(), Symlinks: true})
 	if err != nil {
 		t.Fatal(err)
 	}

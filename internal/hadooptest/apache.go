@@ -33,6 +33,8 @@ type Options struct {
 	Settings map[string]string
 	// JVMFlags replace the default flags, which favour a quick start.
 	JVMFlags []string
+	// Symlinks lets a namenode make them. It then takes a second longer to start.
+	Symlinks bool
 }
 
 // StartNamenode starts Apache's namenode, formatting it if Dir is new, and
@@ -136,6 +138,9 @@ func (o *Options) start(ctx context.Context, mainClass string) (*Daemon, error) 
 	args := shortLived(mainClass)
 	if o.JVMFlags != nil {
 		args = append(slices.Clone(o.JVMFlags), mainClass)
+	}
+	if o.Symlinks {
+		args = slices.Insert(args, len(args)-1, filepath.Join(Root(), "compat", "java", "WithSymlinks.java"))
 	}
 	cmd, err := Java(context.WithoutCancel(ctx), "hadoop", o.confDir(), args...)
 	if err != nil {
