@@ -83,11 +83,17 @@ func role(s *Session, c command) (string, error) {
 	return answer, err
 }
 
-// heartbeat NODE [free=BYTES] [volume=NAME] [lease=false] gives the namenode's
-// commands, and "lease" among them if it grants leave to send a full report.
+// heartbeat NODE [free=BYTES] [volume=NAME] [lease=false] [orders=true] gives the
+// namenode's commands, and "lease" among them if it grants leave to send a full report.
 func heartbeat(s *Session, c command) (string, error) {
 	resp, err := s.sendHeartbeat(c)
+	if !c.flag("orders", true) {
+		return "ok", err
+	}
 	var orders []string
+	for _, order := range s.describeRecoveries(resp) {
+		orders = append(orders, "recover:"+order)
+	}
 	if resp.GetFullBlockReportLeaseId() != 0 {
 		orders = append(orders, "lease")
 	}
@@ -97,7 +103,9 @@ func heartbeat(s *Session, c command) (string, error) {
 		}
 		for _, b := range command.GetBlkCmd().GetBlocks() {
 			label := s.label(b.GetBlockId())
-			if newer := int64(b.GetGenStamp() - s.blocks[label].GetGenerationStamp()); newer != 0 {
+			if b.GetGenStamp() == s.stamps[label].previous {
+				label += "/previous"
+			} else if newer := int64(b.GetGenStamp() - s.blocks[label].GetGenerationStamp()); newer != 0 {
 				label += "/" + strconv.FormatInt(newer, 10)
 			}
 			orders = append(orders, strings.ToLower(command.GetBlkCmd().GetAction().String())+":"+label)

@@ -19,14 +19,22 @@ func (c command) holder() *string { return new(c.text("holder", "writer")) }
 
 func (s *Session) fileID(c command) *uint64 { return new(s.fileIDs[c.args[0]]) }
 
-// block returns the block with a label, or nil, as of the command's length=N.
+// block returns the block with a label, or nil, as of the command's length=N and its
+// stamp=next, stamp=previous or stamp=DIFFERENCE.
 func (s *Session) block(c command, label string) *hdfspb.ExtendedBlock {
 	if label == "" {
 		return nil
 	}
 	b := proto.CloneOf(s.blocks[label])
 	b.NumBytes = new(c.number("length", 0))
-	*b.GenerationStamp += c.number("stamp", 0)
+	switch c.options["stamp"] {
+	case "next":
+		*b.GenerationStamp = s.stamps[label].next
+	case "previous":
+		*b.GenerationStamp = s.stamps[label].previous
+	default:
+		*b.GenerationStamp += c.number("stamp", 0)
+	}
 	return b
 }
 
@@ -77,9 +85,7 @@ func touch(s *Session, c command) (string, error) {
 // block's label, offset and datanodes. A block that has a label keeps it.
 func addBlock(s *Session, c command) (string, error) {
 	req := &hdfspb.AddBlockRequest{Src: c.path(), FileId: s.fileID(c), ClientName: c.holder(), Previous: s.block(c, c.options["previous"])}
-	for name := range strings.FieldsFuncSeq(c.options["exclude"], func(r rune) bool { return r == ',' }) {
-		req.ExcludeNodes = append(req.ExcludeNodes, s.datanodeInfo(name))
-	}
+	req.ExcludeNodes = s.datanodeInfos(c.list("exclude"))
 	resp := new(hdfspb.AddBlockResponse)
 	if err := s.ask(c, "addBlock", req, resp); err != nil {
 		return "", err
@@ -102,11 +108,14 @@ func fsync(s *Session, c command) (string, error) {
 	return "ok", s.ask(c, "fsync", req, new(hdfspb.FsyncResponse))
 }
 
-// newstamp LABEL says whether the stamp is above the block's own.
+// newstamp LABEL says whether the stamp, which becomes the block's next, is above its own.
 func newStamp(s *Session, c command) (string, error) {
 	req := &hdfspb.UpdateBlockForPipelineRequest{Block: s.block(c, c.args[0]), ClientName: c.holder()}
 	resp := new(hdfspb.UpdateBlockForPipelineResponse)
 	err := s.ask(c, "updateBlockForPipeline", req, resp)
+	if err == nil {
+		s.issued(c.args[0], resp.GetBlock().GetB().GetGenerationStamp())
+	}
 	return strconv.FormatBool(resp.GetBlock().GetB().GetGenerationStamp() > req.GetBlock().GetGenerationStamp()), err
 }
 
@@ -166,14 +175,18 @@ func (s *Session) describeBlocks(located *hdfspb.LocatedBlocks) string {
 
 // describeBlock writes LABEL@OFFSET+LENGTH:NODE,NODE with the nodes sorted.
 func (s *Session) describeBlock(b *hdfspb.LocatedBlock) string {
+	text := fmt.Sprintf("%s@%d+%d:%s", s.label(b.GetB().GetBlockId()), b.GetOffset(), b.GetB().GetNumBytes(), nodesOf(b))
+	if b.GetCorrupt() {
+		text += ":corrupt"
+	}
+	return text
+}
+
+func nodesOf(b *hdfspb.LocatedBlock) string {
 	var nodes []string
 	for _, info := range b.GetLocs() {
 		nodes = append(nodes, info.GetId().GetDatanodeUuid())
 	}
 	slices.Sort(nodes)
-	text := fmt.Sprintf("%s@%d+%d:%s", s.label(b.GetB().GetBlockId()), b.GetOffset(), b.GetB().GetNumBytes(), strings.Join(nodes, ","))
-	if b.GetCorrupt() {
-		text += ":corrupt"
-	}
-	return text
+	return strings.Join(nodes, ",")
 }

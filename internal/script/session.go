@@ -22,6 +22,7 @@ type Session struct {
 
 	fileIDs   map[string]uint64 // by the path at creation
 	blocks    map[string]*hdfspb.ExtendedBlock
+	stamps    map[string]stamps
 	datanodes map[string]*hdfspb.DatanodeRegistration
 	pool      string
 }
@@ -29,7 +30,7 @@ type Session struct {
 // NewSession returns a session with the namenode at addr, which ends with t.
 func NewSession(t testing.TB, addr string) *Session {
 	s := &Session{
-		t: t, fileIDs: map[string]uint64{},
+		t: t, fileIDs: map[string]uint64{}, stamps: map[string]stamps{},
 		blocks: map[string]*hdfspb.ExtendedBlock{}, datanodes: map[string]*hdfspb.DatanodeRegistration{},
 	}
 	s.Connect(addr)
@@ -41,6 +42,7 @@ func NewSession(t testing.TB, addr string) *Session {
 func (s *Session) Fork() *Session {
 	fork := NewSession(s.t, s.addr)
 	fork.fileIDs, fork.blocks, fork.datanodes, fork.pool = maps.Clone(s.fileIDs), maps.Clone(s.blocks), maps.Clone(s.datanodes), s.pool
+	fork.stamps = maps.Clone(s.stamps)
 	return fork
 }
 
@@ -105,6 +107,9 @@ var commands = map[string]func(*Session, command) (string, error){
 	"create": create, "touch": touch, "addblock": addBlock, "abandon": abandon, "fsync": fsync,
 	"newstamp": newStamp, "complete": complete, "closed": isClosed, "renew": renew,
 	"locations": locations, "badblock": badBlock,
+	"write": writeFile, "append": appendTo, "truncate": truncate, "concat": concat,
+	"moredatanodes": moreDatanodes, "pipeline": updatePipeline,
+	"recover": recoverLease, "recoveries": awaitRecoveries, "recovered": recovered,
 	"register": register, "heartbeat": heartbeat, "role": role,
 	"report": report, "fullreport": fullReport, "sync": syncReports,
 }
