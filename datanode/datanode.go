@@ -16,6 +16,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"herdfs/datanode/internal/dataserver"
+	"herdfs/datanode/internal/recovery"
 	"herdfs/datanode/internal/replicas"
 	"herdfs/datanode/internal/reporting"
 	"herdfs/internal/config"
@@ -99,6 +100,10 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	transfers := dataserver.New(s.transfer)
 	s.reporting.Store, s.reporting.Log, s.reporting.Host = store, opts.Log, machine
 	s.reporting.User, s.reporting.Transfers = config.UserName(), transfers.Active
+	s.reporting.Recover = recovery.NewPrimary(recovery.Options{
+		Store: store, Log: opts.Log, Dial: machine.Dial, User: s.reporting.User,
+		Timeout: s.transfer.ReadTimeout, UseHostnames: s.transfer.UseHostnames,
+	}).Recover
 	s.reporting.ID = &hdfspb.DatanodeID{
 		DatanodeUuid: new(store.DatanodeID()),
 		HostName:     &s.hostname,

@@ -51,6 +51,7 @@ type namenodeState struct {
 	heartbeat  *hdfspb.HeartbeatRequest
 	full       []*hdfspb.BlockReportRequest
 	batches    [][]string // of changes, each like "RECEIVED 7 stamp 1000 length 5"
+	commits    []*hdfspb.CommitBlockSynchronizationRequest
 }
 
 func (s *namenodeState) heard(change string) bool {
@@ -76,6 +77,7 @@ func (f *fakeNamenode) serve() {
 	handle(f, p, "sendHeartbeat", (*namenodeState).beat)
 	handle(f, p, "blockReport", (*namenodeState).fullReport)
 	handle(f, p, "blockReceivedAndDeleted", (*namenodeState).changes)
+	handle(f, p, commitMethod, (*namenodeState).commit)
 	l, err := net.Listen("tcp", f.addr)
 	must(f.t, err)
 	f.addr = l.Addr().String()
@@ -148,6 +150,11 @@ func (s *namenodeState) changes(req *hdfspb.BlockReceivedAndDeletedRequest) *hdf
 	}
 	s.batches = append(s.batches, batch)
 	return &hdfspb.BlockReceivedAndDeletedResponse{}
+}
+
+func (s *namenodeState) commit(req *hdfspb.CommitBlockSynchronizationRequest) *hdfspb.CommitBlockSynchronizationResponse {
+	s.commits = append(s.commits, req)
+	return &hdfspb.CommitBlockSynchronizationResponse{}
 }
 
 func (f *fakeNamenode) update(change func(*namenodeState)) {

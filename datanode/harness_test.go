@@ -75,7 +75,10 @@ func randomBytes(n int) []byte {
 	return b
 }
 
-type settings = map[string]string
+type (
+	settings = map[string]string
+	stage    = hdfspb.OpWriteBlock_BlockConstructionStage
+)
 
 // node is a datanode on a watched disk.
 type node struct {
@@ -152,14 +155,34 @@ func (n *node) awaitLog(text string) {
 	})
 }
 
-func (n *node) visibleLength(block *hdfspb.ExtendedBlock) (uint64, error) {
-	c, err := hadooprpc.Dial(n.t.Context(), fmt.Sprintf("127.0.0.1:%d", n.id().GetIpcPort()),
-		hadooprpc.ClientOptions{User: "test", Protocol: hdfspb.ClientDatanodeProtocol})
+// filesOf returns the contents of a block's files, by their paths in the test pool.
+func (n *node) filesOf(id uint64) map[string]string {
+	files, name := tree(n.t, n.path("..")), fmt.Sprint("blk_", id)
+	maps.DeleteFunc(files, func(path, _ string) bool {
+		return filepath.Base(path) != name && !strings.HasPrefix(filepath.Base(path), name+"_")
+	})
+	return files
+}
+
+// call makes one call to the node's IPC port.
+func (n *node) call(protocol, method string, req, resp proto.Message) error {
+	c, err := hadooprpc.Dial(n.t.Context(), fmt.Sprintf("127.0.0.1:%d", n.id().GetIpcPort()), hadooprpc.ClientOptions{User: "test", Protocol: protocol})
 	must(n.t, err)
 	defer c.Close()
+	return c.Call(n.t.Context(), method, req, resp)
+}
+
+func (n *node) visibleLength(block *hdfspb.ExtendedBlock) (uint64, error) {
 	var resp hdfspb.GetReplicaVisibleLengthResponse
-	err = c.Call(n.t.Context(), "getReplicaVisibleLength", &hdfspb.GetReplicaVisibleLengthRequest{Block: block}, &resp)
+	err := n.call(hdfspb.ClientDatanodeProtocol, "getReplicaVisibleLength", &hdfspb.GetReplicaVisibleLengthRequest{Block: block}, &resp)
 	return resp.GetLength(), err
+}
+
+func (n *node) wantVisible(id uint64, want int) {
+	n.t.Helper()
+	if got, err := n.visibleLength(block(id)); err != nil || got != uint64(want) {
+		n.t.Fatalf("block %d: the visible length is %d, %v; want %d", id, got, err, want)
+	}
 }
 
 func block(id uint64) *hdfspb.ExtendedBlock {
@@ -171,14 +194,17 @@ func header(b *hdfspb.ExtendedBlock) *hdfspb.ClientOperationHeader {
 }
 
 func writeOp(id uint64, checksum transfer.Checksum, targets ...*node) *hdfspb.OpWriteBlock {
-	op := &hdfspb.OpWriteBlock{
-		Header: header(block(id)), Stage: hdfspb.OpWriteBlock_PIPELINE_SETUP_CREATE.Enum(), RequestedChecksum: checksum.Proto(),
+	return &hdfspb.OpWriteBlock{
+		Header: header(block(id)), Stage: create.Enum(), RequestedChecksum: checksum.Proto(), Targets: infos(targets),
 		PipelineSize: new(uint32), MinBytesRcvd: new(uint64), MaxBytesRcvd: new(uint64), LatestGenerationStamp: new(uint64),
 	}
-	for _, target := range targets {
-		op.Targets = append(op.Targets, &hdfspb.DatanodeInfo{Id: target.id()})
+}
+
+func infos(nodes []*node) (list []*hdfspb.DatanodeInfo) {
+	for _, n := range nodes {
+		list = append(list, &hdfspb.DatanodeInfo{Id: n.id()})
 	}
-	return op
+	return list
 }
 
 func readOp(id uint64, offset, length int) *hdfspb.OpReadBlock {
@@ -297,7 +323,12 @@ func (n *node) put(op *hdfspb.OpWriteBlock, data []byte) {
 // read returns the verified chunks that answer op, and the offset of the first.
 func (c *client) read(op *hdfspb.OpReadBlock) (start int, data []byte) {
 	c.t.Helper()
-	resp := c.request(transfer.OpReadBlock, op)
+	return c.chunks(c.request(transfer.OpReadBlock, op))
+}
+
+// chunks is the part of read that follows the response.
+func (c *client) chunks(resp *hdfspb.BlockOpResponse) (start int, data []byte) {
+	c.t.Helper()
 	wantStatus(c.t, resp, success, "")
 	var err error
 	c.checksum, err = transfer.ChecksumFromProto(resp.ReadOpChecksumInfo.Checksum)

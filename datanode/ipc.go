@@ -8,6 +8,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"herdfs/datanode/internal/recovery"
 	"herdfs/datanode/internal/replicas"
 	"herdfs/hadooprpc"
 	"herdfs/internal/hdfspb"
@@ -24,6 +25,7 @@ const (
 // newIPCServer returns the server of the IPC port.
 func newIPCServer(store *replicas.Store, log logrus.FieldLogger) *hadooprpc.Server {
 	server := hadooprpc.NewServer(hadooprpc.ServerOptions{Log: log, MaxFrame: maxIPCRequest})
+	recovery.Serve(server, store)
 	hadooprpc.Handle(server.Protocol(hdfspb.ClientDatanodeProtocol, 1), "getReplicaVisibleLength",
 		func(_ context.Context, _ *hadooprpc.Call, req *hdfspb.GetReplicaVisibleLengthRequest) (*hdfspb.GetReplicaVisibleLengthResponse, error) {
 			block := req.GetBlock()

@@ -86,11 +86,13 @@ func TestReadErrors(t *testing.T) {
 
 func TestVisibleLengthExceptions(t *testing.T) {
 	n := startNode(t, startNamenode(t), nil)
-	otherPool := block(1)
-	otherPool.PoolId = new("BP-2")
+	n.put(writeOp(2, crc32c), nil)
+	otherPool, newer := block(1), block(2)
+	*otherPool.PoolId, *newer.GenerationStamp = "BP-2", stamp+1
 	for class, b := range map[string]*hdfspb.ExtendedBlock{
 		"org.apache.hadoop.hdfs.server.datanode.ReplicaNotFoundException": block(1),
 		hadooprpc.RetriableException:                                      otherPool,
+		hadooprpc.IOException:                                             newer,
 	} {
 		_, err := n.visibleLength(b)
 		if remote, ok := errors.AsType[*hadooprpc.Error](err); !ok || remote.Class != class {

@@ -67,9 +67,7 @@ func TestFlushInsideAChunk(t *testing.T) {
 		wantList(t, w.send(transfer.Header{Seqno: transfer.HeartbeatSeqno}, nil), success, success)
 		for _, n := range []*node{a, b} {
 			n.wantBlock(1, data[:span[1]])
-			if got, err := n.visibleLength(block(1)); err != nil || got != uint64(span[1]) {
-				t.Fatalf("after %v the visible length is %d, %v", span, got, err)
-			}
+			n.wantVisible(1, span[1])
 		}
 	}
 	wantList(t, w.send(transfer.Header{Offset: 2000, Last: true}, nil), success, success)
@@ -198,9 +196,7 @@ func TestNodeLostInMidWrite(t *testing.T) {
 	wantList(t, w.send(transfer.Header{}, data[:512]), success, success, success)
 	must(t, c.Close())
 	wantList(t, w.send(transfer.Header{Offset: 512}, data[512:]), success, success, failure)
-	if got, err := a.visibleLength(block(1)); err != nil || got != 512 {
-		t.Errorf("visible length = %d, %v; want what was acknowledged", got, err)
-	}
+	a.wantVisible(1, 512)
 	a.wantBlock(1, data[:512])
 }
 
@@ -288,13 +284,10 @@ func TestRefusals(t *testing.T) {
 		return n.dial().request(transfer.OpWriteBlock, op)
 	}
 	const unsupported, invalid = hdfspb.Status_ERROR_UNSUPPORTED, hdfspb.Status_ERROR_INVALID
-	for value, name := range hdfspb.OpWriteBlock_BlockConstructionStage_name {
-		if stage := hdfspb.OpWriteBlock_BlockConstructionStage(value); stage != hdfspb.OpWriteBlock_PIPELINE_SETUP_CREATE {
-			wantStatus(t, write(func(op *hdfspb.OpWriteBlock) { op.Stage = &stage }), unsupported, name)
-		}
+	for _, stage := range []stage{hdfspb.OpWriteBlock_DATA_STREAMING, hdfspb.OpWriteBlock_PIPELINE_CLOSE} {
+		wantStatus(t, write(func(op *hdfspb.OpWriteBlock) { op.Stage = &stage }), invalid, "no write begins at the stage "+stage.String())
 	}
 	wantStatus(t, write(func(*hdfspb.OpWriteBlock) {}), hdfspb.Status_ERROR_EXISTS, "block 1 is finalized")
-	wantStatus(t, write(func(op *hdfspb.OpWriteBlock) { op.Header.ClientName = new("") }), unsupported, "re-replication")
 	wantStatus(t, write(func(op *hdfspb.OpWriteBlock) { op.RequestedChecksum.BytesPerChecksum = new(uint32) }), failure, "0 bytes per checksum")
 	wantStatus(t, write(func(op *hdfspb.OpWriteBlock) { op.Header.BaseHeader.Block.PoolId = new("BP-2") }), failure, `not served here: "BP-2"`)
 	wantStatus(t, n.dial().request(transfer.OpReplaceBlock, header(block(1))), unsupported, "REPLACE_BLOCK")

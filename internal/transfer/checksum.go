@@ -94,6 +94,16 @@ func (c Checksum) Append(sums, data []byte) []byte {
 	return sums
 }
 
+// Continue is [Checksum.Append] for data that starts at any offset of its block.
+// Head is the CRC of the bytes of that offset's chunk that come before it.
+func (c Checksum) Continue(sums, data []byte, offset int64, head uint32) []byte {
+	if used := int(offset - c.ChunkStart(offset)); used > 0 && c.Algorithm != Null {
+		n := min(c.ChunkSize-used, len(data))
+		sums, data = binary.BigEndian.AppendUint32(sums, c.Update(head, data[:n])), data[n:]
+	}
+	return c.Append(sums, data)
+}
+
 // Verify checks data against sums. Offset, the place of data in its block, is
 // used only in the error.
 func (c Checksum) Verify(data, sums []byte, offset int64) error {

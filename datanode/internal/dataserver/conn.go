@@ -57,6 +57,11 @@ func (c *conn) Write(p []byte) (int, error) {
 	return c.raw.Write(p)
 }
 
+// accept answers a request with success.
+func (c *conn) accept() error {
+	return transfer.WriteMessage(c, &hdfspb.BlockOpResponse{Status: hdfspb.Status_SUCCESS.Enum(), FirstBadLink: new("")})
+}
+
 // refuse answers a request with cause, and returns it.
 func (c *conn) refuse(cause error) error {
 	resp := &hdfspb.BlockOpResponse{

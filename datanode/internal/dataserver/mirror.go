@@ -37,6 +37,19 @@ type mirror struct {
 
 // dialMirror sets up the rest of the pipeline. Its error is a [*linkError].
 func (s *Server) dialMirror(ctx context.Context, req *hdfspb.OpWriteBlock) (*mirror, error) {
+	m, err := s.dialNext(ctx, req)
+	if err != nil {
+		return nil, err
+	}
+	if err := m.answer(); err != nil {
+		m.close()
+		return nil, err
+	}
+	return m, nil
+}
+
+// dialNext sends req on to its first target. Its error is a [*linkError].
+func (s *Server) dialNext(ctx context.Context, req *hdfspb.OpWriteBlock) (*mirror, error) {
 	id := req.Targets[0].GetId()
 	port := strconv.FormatUint(uint64(id.GetXferPort()), 10)
 	link, addr := id.GetIpAddr()+":"+port, net.JoinHostPort(id.GetIpAddr(), port)
@@ -56,18 +69,24 @@ func (s *Server) dialMirror(ctx context.Context, req *hdfspb.OpWriteBlock) (*mir
 		return nil, &linkError{link, err}
 	}
 	m := &mirror{newConn(ctx, raw, readTimeout, extend(s.opts.WriteTimeout)), link}
-	var resp hdfspb.BlockOpResponse
-	if err = transfer.WriteRequest(m, transfer.OpWriteBlock, nextHop(req)); err == nil {
-		err = transfer.ReadMessage(m.in, &resp)
+	if err := transfer.WriteRequest(m, transfer.OpWriteBlock, nextHop(req)); err != nil {
+		m.close()
+		return nil, &linkError{link, err}
 	}
+	return m, nil
+}
+
+// answer reads the mirror's answer to its request. Its error is a [*linkError].
+func (m *mirror) answer() error {
+	var resp hdfspb.BlockOpResponse
+	err := transfer.ReadMessage(m.in, &resp)
 	if err == nil && resp.GetStatus() != hdfspb.Status_SUCCESS {
 		err = fmt.Errorf("%s: %q", resp.GetStatus(), resp.GetMessage())
 	}
 	if err != nil {
-		m.close()
-		return nil, &linkError{cmp.Or(resp.GetFirstBadLink(), link), err}
+		return &linkError{cmp.Or(resp.GetFirstBadLink(), m.addr), err}
 	}
-	return m, nil
+	return nil
 }
 
 func (s *Server) dial(ctx context.Context, addr string, timeout time.Duration) (net.Conn, error) {

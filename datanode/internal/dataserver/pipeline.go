@@ -25,7 +25,8 @@ type pipeline struct {
 	upstream *conn
 	mirror   *mirror // nil at the end of the pipeline
 	writer   *replicas.Writer
-	checksum transfer.Checksum
+	checksum transfer.Checksum // the client's
+	sums     []byte            // scratch
 }
 
 // receipt is what became of a packet on this node.
@@ -106,7 +107,13 @@ func (p *pipeline) forward(packet *transfer.Packet) bool {
 // store writes a packet, and finalizes the replica after the last unless the
 // pipeline is known to be broken.
 func (p *pipeline) store(packet *transfer.Packet, forwarded bool) error {
-	if err := p.writer.Write(packet.Offset, packet.Data, packet.Sums); err != nil {
+	sums := packet.Sums
+	if stored := p.writer.Checksum(); stored != p.checksum {
+		// The client appends with another algorithm than the block was begun with.
+		p.sums = stored.Append(p.sums[:0], packet.Data)
+		sums = p.sums
+	}
+	if err := p.writer.Write(packet.Offset, packet.Data, sums); err != nil {
 		return err
 	}
 	switch {

@@ -39,7 +39,7 @@ func (s *Server) readBlock(c *conn) (err error) {
 		checksum.Algorithm = transfer.Null
 	}
 	start := checksum.ChunkStart(int64(offset))
-	end := min(checksum.Chunks(int64(offset+length))*int64(checksum.ChunkSize), r.Length())
+	end := r.ChunkEnd(int64(offset + length))
 	err = transfer.WriteMessage(c, &hdfspb.BlockOpResponse{
 		Status:             hdfspb.Status_SUCCESS.Enum(),
 		ReadOpChecksumInfo: &hdfspb.ReadOpChecksumInfo{Checksum: checksum.Proto(), ChunkOffset: new(uint64(start))},

@@ -1,5 +1,5 @@
 // Package dataserver serves the data-transfer port: block reads, pipelined
-// writes and block checksums.
+// writes and their recovery, copies between datanodes, and block checksums.
 package dataserver
 
 import (
@@ -121,6 +121,8 @@ func (s *Server) serve(ctx context.Context, c *conn, op transfer.Op) error {
 		err = s.readBlock(c)
 	case transfer.OpBlockChecksum:
 		err = s.blockChecksum(c)
+	case transfer.OpTransferBlock:
+		err = s.transferBlock(ctx, c)
 	default:
 		return c.refuse(unsupported(op.String()))
 	}

@@ -6,60 +6,118 @@ import (
 	"fmt"
 
 	"herdfs/datanode/internal/replicas"
+	"herdfs/internal/blocklist"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/transfer"
 )
 
-// writeBlock joins a write pipeline: it opens the replica, has the next node do
-// the same, answers for them all, and then receives the block.
-func (s *Server) writeBlock(ctx context.Context, c *conn) (err error) {
+// A write is a request to write a block, understood.
+type write struct {
+	*hdfspb.OpWriteBlock
+	pool     *replicas.Pool
+	checksum transfer.Checksum
+	id       int64
+	// A client that is setting up a pipeline again gives the block a newer stamp.
+	oldStamp, newStamp int64
+	size               int64 // that the replica is expected to reach
+}
+
+func (s *Server) writeBlock(ctx context.Context, c *conn) error {
 	var req hdfspb.OpWriteBlock
 	if err := transfer.ReadMessage(c.in, &req); err != nil {
 		return c.refuse(err)
 	}
-	defer func() {
-		if err != nil {
-			err = fmt.Errorf("block %d: %w", int64(req.GetHeader().GetBaseHeader().GetBlock().GetBlockId()), err)
-		}
-	}()
-	p := &pipeline{upstream: c}
-	if p.checksum, err = transfer.ChecksumFromProto(req.GetRequestedChecksum()); err != nil {
+	block := req.GetHeader().GetBaseHeader().GetBlock()
+	w := &write{OpWriteBlock: &req, id: int64(block.GetBlockId()), oldStamp: int64(block.GetGenerationStamp()), size: int64(block.GetNumBytes())}
+	w.newStamp = max(w.oldStamp, int64(req.GetLatestGenerationStamp()))
+	if err := s.serveWrite(ctx, c, w); err != nil {
+		return fmt.Errorf("block %d, %s: %w", w.id, req.GetStage(), err)
+	}
+	return nil
+}
+
+func (s *Server) serveWrite(ctx context.Context, c *conn, w *write) (err error) {
+	if w.checksum, err = transfer.ChecksumFromProto(w.GetRequestedChecksum()); err != nil {
 		return c.refuse(err)
 	}
-	if p.writer, err = s.openWriter(&req, p.checksum); err != nil {
+	if w.pool, err = s.opts.Store.Pool(w.GetHeader().GetBaseHeader().GetBlock().GetPoolId()); err != nil {
+		return c.refuse(err)
+	}
+	switch stage := w.GetStage(); {
+	case w.GetHeader().GetClientName() == "":
+		return s.receiveReplication(ctx, c, w)
+	case stage == hdfspb.OpWriteBlock_TRANSFER_RBW:
+		return receiveTransfer(c, w, blocklist.BeingWritten)
+	case stage == hdfspb.OpWriteBlock_TRANSFER_FINALIZED:
+		return receiveTransfer(c, w, blocklist.Finalized)
+	case stage == hdfspb.OpWriteBlock_PIPELINE_CLOSE_RECOVERY:
+		return s.recoverClose(ctx, c, w)
+	default:
+		return s.joinPipeline(ctx, c, w)
+	}
+}
+
+// joinPipeline opens the replica, has the next node do the same, answers for them
+// all, and then receives the block.
+func (s *Server) joinPipeline(ctx context.Context, c *conn, w *write) (err error) {
+	p := &pipeline{upstream: c, checksum: w.checksum}
+	if p.writer, err = w.open(); err != nil {
 		return c.refuse(err)
 	}
 	defer func() { err = errors.Join(err, p.writer.Close()) }()
-	if len(req.Targets) > 0 {
-		if p.mirror, err = s.dialMirror(ctx, &req); err != nil {
+	if len(w.Targets) > 0 {
+		if p.mirror, err = s.dialMirror(ctx, w.OpWriteBlock); err != nil {
 			return c.refuse(err)
 		}
 		defer p.mirror.close()
 	}
-	if err := transfer.WriteMessage(c, &hdfspb.BlockOpResponse{Status: hdfspb.Status_SUCCESS.Enum(), FirstBadLink: new("")}); err != nil {
+	if err := c.accept(); err != nil {
 		return err
 	}
 	return p.run()
 }
 
-// openWriter does what the request's stage asks of the replica.
-func (s *Server) openWriter(req *hdfspb.OpWriteBlock, checksum transfer.Checksum) (*replicas.Writer, error) {
-	if req.GetHeader().GetClientName() == "" {
-		return nil, unsupported("re-replication (a write without a client name)")
+// recoverClose ends a block whose pipeline broke with only the empty last packet
+// to go. No packet follows.
+func (s *Server) recoverClose(ctx context.Context, c *conn, w *write) error {
+	if err := w.pool.Seal(w.claim(blocklist.Finalized, blocklist.BeingWritten)); err != nil {
+		return c.refuse(err)
 	}
-	if stage := req.GetStage(); stage != hdfspb.OpWriteBlock_PIPELINE_SETUP_CREATE {
-		return nil, unsupported("the write stage " + stage.String())
+	if len(w.Targets) > 0 {
+		m, err := s.dialMirror(ctx, w.OpWriteBlock)
+		if err != nil {
+			return c.refuse(err)
+		}
+		m.close()
 	}
-	block := req.GetHeader().GetBaseHeader().GetBlock()
-	pool, err := s.opts.Store.Pool(block.GetPoolId())
-	if err != nil {
-		return nil, err
+	return c.accept()
+}
+
+// open does what the stage of a pipeline asks of the replica.
+func (w *write) open() (*replicas.Writer, error) {
+	var claim replicas.Claim
+	switch stage := w.GetStage(); stage {
+	case hdfspb.OpWriteBlock_PIPELINE_SETUP_CREATE:
+		return w.pool.Create(w.id, w.newStamp, w.checksum, w.placement())
+	case hdfspb.OpWriteBlock_PIPELINE_SETUP_APPEND:
+		claim = w.claim(blocklist.Finalized)
+	case hdfspb.OpWriteBlock_PIPELINE_SETUP_APPEND_RECOVERY:
+		claim = w.claim(blocklist.Finalized, blocklist.BeingWritten)
+	case hdfspb.OpWriteBlock_PIPELINE_SETUP_STREAMING_RECOVERY:
+		claim = w.claim(blocklist.BeingWritten)
+		claim.MaxLength = int64(w.GetMaxBytesRcvd())
+	default:
+		return nil, fmt.Errorf("%w: no write begins at the stage %s", transfer.ErrMalformed, stage)
 	}
-	// A client that lost a node while setting up asks again with a newer stamp.
-	stamp := max(block.GetGenerationStamp(), req.GetLatestGenerationStamp())
-	return pool.Create(int64(block.GetBlockId()), int64(stamp), checksum, replicas.Placement{
-		StorageID: req.GetStorageId(),
-		Type:      req.GetStorageType(),
-		Size:      int64(block.GetNumBytes()),
-	})
+	return w.pool.Reopen(claim, w.checksum.ChunkSize, w.size)
+}
+
+// claim is for a replica of exactly the length that the client knows.
+func (w *write) claim(states ...blocklist.State) replicas.Claim {
+	length := int64(w.GetMinBytesRcvd())
+	return replicas.Claim{ID: w.id, States: states, OldStamp: w.oldStamp, NewStamp: w.newStamp, MinLength: length, MaxLength: length}
+}
+
+func (w *write) placement() replicas.Placement {
+	return replicas.Placement{StorageID: w.GetStorageId(), Type: w.GetStorageType(), Size: w.size}
 }

@@ -28,6 +28,10 @@ type Pool struct {
 	mu       sync.Mutex
 	replicas map[int64]entry
 	open     map[int64]*progress // of the replicas in state BeingWritten
+	// recoveries has the id of the block recovery that holds a replica. As in
+	// Hadoop, the replica is read and reported in the state that it had before.
+	recoveries map[int64]int64
+	readers    map[*Reader]bool
 }
 
 // entry is all that a replica costs in memory. It holds no pointer, so the
@@ -43,7 +47,34 @@ func (e entry) replica(id int64) blocklist.Replica {
 	return blocklist.Replica{ID: id, Length: e.length, Stamp: e.stamp, State: e.state}
 }
 
-// Change says that a replica was created, finalized or deleted.
+// holding is all that the pool knows of one replica.
+type holding struct {
+	entry
+	id       int64
+	progress *progress // nil unless it is being written
+	recovery int64     // zero unless it is under recovery
+}
+
+func (h holding) replica() blocklist.Replica { return h.entry.replica(h.id) }
+
+// extent returns how far the replica has got. Its tailSum is set only if the
+// replica is being written.
+func (h holding) extent() extent {
+	if h.progress != nil {
+		return h.progress.get()
+	}
+	return extent{length: h.length, visible: h.length}
+}
+
+// seize stops the replica's writer, if it has one, which makes its length final.
+func (h *holding) seize() {
+	if h.progress != nil {
+		h.progress.revoke()
+		h.length = h.progress.get().length
+	}
+}
+
+// Change says that a replica was created, reopened, finalized or deleted.
 type Change struct {
 	Volume  int // an index into [Pool.Slices]
 	Replica blocklist.Replica
@@ -57,7 +88,7 @@ func (p *Pool) Namespace() volume.Namespace { return p.ns }
 func (p *Pool) Slices() []*volume.Slice { return p.slices }
 
 // Snapshot returns the replicas on each of [Pool.Slices] at one instant: it
-// reflects exactly the changes observed before it.
+// reflects every change observed before it, and none observed after.
 func (p *Pool) Snapshot() [][]blocklist.Replica {
 	byVolume := make([][]blocklist.Replica, len(p.slices))
 	p.mu.Lock()
@@ -76,27 +107,38 @@ func (p *Pool) Snapshot() [][]blocklist.Replica {
 // there was no replica: a namenode that believes in one waits to hear it is gone.
 func (p *Pool) Delete(id, stamp int64, notify bool) error {
 	defer p.lockBlock(id).Unlock()
-	e, open, ok := p.lookup(id)
+	h, ok := p.lookup(id)
 	if ok {
-		if e.stamp != stamp {
-			return fmt.Errorf("the replica of block %d has generation stamp %d, not %d", id, e.stamp, stamp)
+		if h.stamp != stamp {
+			return fmt.Errorf("the replica of block %d has generation stamp %d, not %d", id, h.stamp, stamp)
 		}
-		if open != nil {
-			open.revoke()
-		}
-		if err := p.slices[e.volume].Remove(e.replica(id)); err != nil {
-			return err
+		return p.discard(h, notify)
+	}
+	if notify {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		for i := range p.slices {
+			p.observe(Change{Volume: i, Replica: blocklist.Replica{ID: id, Stamp: stamp}, Deleted: true})
 		}
 	}
+	return nil
+}
 
+// discard removes a replica. The caller holds its stripe.
+func (p *Pool) discard(h holding, notify bool) error {
+	if h.progress != nil {
+		h.progress.revoke()
+	}
+	if err := p.slices[h.volume].Remove(h.replica()); err != nil {
+		return err
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	delete(p.replicas, id)
-	delete(p.open, id)
-	for i := range p.slices {
-		if notify && (!ok || i == int(e.volume)) {
-			p.observe(Change{Volume: i, Replica: blocklist.Replica{ID: id, Length: e.length, Stamp: stamp}, Deleted: true})
-		}
+	delete(p.replicas, h.id)
+	delete(p.open, h.id)
+	delete(p.recoveries, h.id)
+	if notify {
+		p.observe(Change{Volume: int(h.volume), Replica: h.replica(), Deleted: true})
 	}
 	return nil
 }
@@ -107,24 +149,59 @@ func (p *Pool) lockBlock(id int64) *sync.Mutex {
 	return stripe
 }
 
-func (p *Pool) lookup(id int64) (e entry, open *progress, ok bool) {
+func (p *Pool) lookup(id int64) (h holding, ok bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	e, ok = p.replicas[id]
-	return e, p.open[id], ok
+	e, ok := p.replicas[id]
+	return holding{entry: e, id: id, progress: p.open[id], recovery: p.recoveries[id]}, ok
 }
 
-// put records a replica's new state. The caller holds its stripe.
-func (p *Pool) put(id int64, e entry, open *progress) {
+// find returns the replica of a block. One newer than stamp will do, since the
+// caller may have looked the block up before a recovery; an older one missed that
+// recovery. It does not count as not found, which would pass for an empty block.
+func (p *Pool) find(id, stamp int64) (holding, error) {
+	h, ok := p.lookup(id)
+	switch {
+	case !ok:
+		return h, fmt.Errorf("%w: block %d of pool %q", ErrNotFound, id, p.ns.PoolID)
+	case h.stamp < stamp:
+		return h, fmt.Errorf("block %d has generation stamp %d here, older than %d", id, h.stamp, stamp)
+	default:
+		return h, nil
+	}
+}
+
+// put records a replica's new state, which with notify is observed. The caller
+// holds its stripe.
+func (p *Pool) put(h holding, notify bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.replicas[id] = e
-	if open != nil {
-		p.open[id] = open
-	} else {
-		delete(p.open, id)
+	p.replicas[h.id] = h.entry
+	setOrDelete(p.open, h.id, h.progress)
+	setOrDelete(p.recoveries, h.id, h.recovery)
+	if notify {
+		p.observe(Change{Volume: int(h.volume), Replica: h.replica()})
 	}
-	p.observe(Change{Volume: int(e.volume), Replica: e.replica(id)})
+}
+
+// setOrDelete keeps zero values out of m.
+func setOrDelete[V comparable](m map[int64]V, id int64, v V) {
+	var zero V
+	if v == zero {
+		delete(m, id)
+	} else {
+		m[id] = v
+	}
+}
+
+// move renames a replica's files to suit its next state, and records that. The
+// caller holds its stripe.
+func (p *Pool) move(from, to holding, notify bool) error {
+	if err := p.slices[from.volume].Move(from.replica(), to.replica()); err != nil {
+		return err
+	}
+	p.put(to, notify)
+	return nil
 }
 
 // load scans all the volumes at once.

@@ -5,7 +5,7 @@ import (
 	"sync"
 )
 
-var errRevoked = errors.New("the replica was deleted while it was being written")
+var errRevoked = errors.New("the replica has been taken from this writer, to be recovered or deleted")
 
 // extent is how far a replica has got.
 type extent struct {

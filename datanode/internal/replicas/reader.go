@@ -2,7 +2,9 @@ package replicas
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
+	"sync/atomic"
 
 	"herdfs/datanode/internal/volume"
 	"herdfs/internal/blocklist"
@@ -10,75 +12,148 @@ import (
 )
 
 // Reader reads a replica as it was when opened, whatever happens to it later.
+// Only what a recovery has since cut off is an error to read.
 type Reader struct {
-	files  *volume.Files
-	extent extent
-	open   bool // extent.tailSum overrides the meta file
+	pool    *Pool
+	replica blocklist.Replica
+	files   *volume.Files
+	extent  extent       // its tailSum overrides the meta file, if the last chunk is partial
+	intact  atomic.Int64 // the length that no recovery has touched
 }
 
-// Open opens the replica of a block. A replica newer than stamp will do, since
-// the caller may have looked the block up before a recovery; an older one missed
-// that recovery, and counts as not found.
+// Open opens the replica of a block, which must be no older than stamp.
 func (p *Pool) Open(id, stamp int64) (*Reader, error) {
 	defer p.lockBlock(id).Unlock()
-	e, ext, err := p.readable(id, stamp)
+	h, err := p.readable(id, stamp)
 	if err != nil {
 		return nil, err
 	}
-	files, err := p.slices[e.volume].Open(e.replica(id))
-	if err != nil {
-		return nil, err
-	}
-	return &Reader{files: files, extent: ext, open: e.state == blocklist.BeingWritten}, nil
+	return p.newReader(h)
 }
 
 // VisibleLength returns how much of a block its whole pipeline is known to have.
 // It treats stamp as [Pool.Open] does.
 func (p *Pool) VisibleLength(id, stamp int64) (int64, error) {
-	_, ext, err := p.readable(id, stamp)
-	return ext.visible, err
+	defer p.lockBlock(id).Unlock()
+	h, err := p.readable(id, stamp)
+	return h.extent().visible, err
 }
 
-func (p *Pool) readable(id, stamp int64) (entry, extent, error) {
-	e, open, ok := p.lookup(id)
-	switch {
-	case !ok:
-		return e, extent{}, fmt.Errorf("%w: block %d of pool %q", ErrNotFound, id, p.ns.PoolID)
-	case e.stamp < stamp:
-		return e, extent{}, fmt.Errorf("%w: block %d has generation stamp %d here, older than %d", ErrNotFound, id, e.stamp, stamp)
-	case e.state == blocklist.Finalized:
-		return e, extent{length: e.length, visible: e.length}, nil
-	case e.state == blocklist.BeingWritten:
-		return e, open.get(), nil
-	default:
-		return e, extent{}, fmt.Errorf("the replica of block %d cannot be read while it is %s", id, e.state)
+func (p *Pool) readable(id, stamp int64) (holding, error) {
+	h, err := p.find(id, stamp)
+	if err == nil && h.state == blocklist.WaitingRecovery {
+		err = fmt.Errorf("the replica of block %d cannot be read while it is %s", id, h.state)
+	}
+	return h, err
+}
+
+// newReader opens a replica in any state. The caller holds its stripe.
+func (p *Pool) newReader(h holding) (*Reader, error) {
+	files, err := p.slices[h.volume].Open(h.replica())
+	if err != nil {
+		return nil, err
+	}
+	r := &Reader{pool: p, replica: h.replica(), files: files, extent: h.extent()}
+	r.intact.Store(r.Length())
+	if h.progress == nil && r.endsInsideChunk() {
+		var sum [4]byte // an append would replace it
+		if err := files.ReadSums(sum[:], r.Length()); err != nil {
+			return nil, errors.Join(err, files.Close())
+		}
+		r.extent.tailSum = binary.BigEndian.Uint32(sum[:])
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.readers[r] = true
+	return r, nil
+}
+
+// warnReaders tells the readers of a block that it is about to be cut to length.
+// They could otherwise pair old data with a new checksum, and a client would
+// report a sound replica as corrupt.
+func (p *Pool) warnReaders(id, length int64) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for r := range p.readers {
+		if r.replica.ID == id && length < r.intact.Load() {
+			r.intact.Store(r.Checksum().ChunkStart(length))
+		}
 	}
 }
 
 // Checksum returns how the replica is protected.
 func (r *Reader) Checksum() transfer.Checksum { return r.files.Checksum }
 
+// Stamp returns the replica's generation stamp.
+func (r *Reader) Stamp() int64 { return r.replica.Stamp }
+
+// Finalized reports whether the replica is complete.
+func (r *Reader) Finalized() bool { return r.replica.State == blocklist.Finalized }
+
 // Length returns how many bytes can be read. While the replica is being written
 // that may exceed its visible length, as it must: a reader may have learnt the
 // length from further down the pipeline, where acks arrive sooner.
 func (r *Reader) Length() int64 { return r.extent.length }
 
+// VisibleLength returns how many bytes the whole pipeline is known to have.
+func (r *Reader) VisibleLength() int64 { return r.extent.visible }
+
+// ChunkEnd rounds offset up to where a chunk ends, or the replica if that is sooner.
+func (r *Reader) ChunkEnd(offset int64) int64 {
+	return min(r.Checksum().Chunks(offset)*int64(r.Checksum().ChunkSize), r.Length())
+}
+
+func (r *Reader) endsInsideChunk() bool {
+	return r.Checksum().Algorithm != transfer.Null && r.Checksum().ChunkStart(r.Length()) < r.Length()
+}
+
 // ReadData fills p with the data at offset.
-func (r *Reader) ReadData(p []byte, offset int64) error { return r.files.ReadData(p, offset) }
+func (r *Reader) ReadData(p []byte, offset int64) error {
+	err := r.files.ReadData(p, offset)
+	return r.unlessCut(offset+int64(len(p)), err)
+}
 
 // ReadSums fills p with checksums, from that of the chunk that starts at offset.
 func (r *Reader) ReadSums(p []byte, offset int64) error {
 	if len(p) == 0 {
 		return nil
 	}
-	if err := r.files.ReadSums(p, offset); err != nil {
-		return err
-	}
-	if c := r.Checksum(); r.open && c.SumsLen(offset)+int64(len(p)) == c.SumsLen(r.Length()) {
+	c := r.Checksum()
+	err := r.files.ReadSums(p, offset)
+	end := min(offset+int64(len(p)/c.Size())*int64(c.ChunkSize), r.Length())
+	if end == r.Length() && r.endsInsideChunk() {
 		binary.BigEndian.PutUint32(p[len(p)-c.Size():], r.extent.tailSum)
 	}
-	return nil
+	return r.unlessCut(end, err)
+}
+
+// unlessCut returns the outcome of a read up to end that has just been made.
+func (r *Reader) unlessCut(end int64, err error) error {
+	if end > r.intact.Load() {
+		return errors.New("the replica was truncated while it was being read")
+	}
+	return err
+}
+
+// verified returns the data from start, where a chunk begins, to end. It checks
+// the whole of the last chunk, so that no new checksum comes to vouch for damage.
+func (r *Reader) verified(start, end int64) ([]byte, error) {
+	data := make([]byte, r.ChunkEnd(end)-start)
+	sums := make([]byte, r.Checksum().SumsLen(int64(len(data))))
+	if err := errors.Join(r.ReadSums(sums, start), r.ReadData(data, start)); err != nil {
+		return nil, err
+	}
+	if err := r.Checksum().Verify(data, sums, start); err != nil {
+		// Not wrapped: a mismatch is otherwise taken for the fault of whoever sent the data.
+		return nil, fmt.Errorf("the replica of block %d is damaged: %s", r.replica.ID, err.Error())
+	}
+	return data[:end-start], nil
 }
 
 // Close releases the replica's files.
-func (r *Reader) Close() error { return r.files.Close() }
+func (r *Reader) Close() error {
+	r.pool.mu.Lock()
+	delete(r.pool.readers, r)
+	r.pool.mu.Unlock()
+	return r.files.Close()
+}

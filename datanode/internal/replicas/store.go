@@ -22,6 +22,8 @@ var (
 	ErrUnknownPool = errors.New("block pool is not served here")
 	ErrNotFound    = errors.New("replica not found")
 	ErrExists      = errors.New("replica already exists")
+	// ErrRecovering means that a block recovery has the replica.
+	ErrRecovering = errors.New("replica is under recovery")
 )
 
 // Options configure a [Store].
@@ -121,7 +123,10 @@ func (s *Store) AddPool(ctx context.Context, ns volume.Namespace, observe func(C
 			return nil, err
 		}
 	}
-	p := &Pool{store: s, ns: ns, observe: observe, replicas: map[int64]entry{}, open: map[int64]*progress{}}
+	p := &Pool{
+		store: s, ns: ns, observe: observe,
+		replicas: map[int64]entry{}, open: map[int64]*progress{}, recoveries: map[int64]int64{}, readers: map[*Reader]bool{},
+	}
 	for _, v := range s.volumes {
 		slice, err := v.Attach(ns, s.datanodeID)
 		if err != nil {
@@ -162,15 +167,9 @@ func (s *Store) choose(want Placement) (int, error) {
 	defer s.chooseMu.Unlock()
 	failure := fmt.Errorf("no %s volume has room for %d bytes", want.Type, want.Size)
 	take := func(v *volume.Volume) bool {
-		space, err := v.Space()
-		if err != nil {
-			failure = errors.Join(failure, err)
-		}
-		if space.Remaining < max(want.Size, 1) {
-			return false
-		}
-		v.Promise(want.Size)
-		return true
+		ok, err := promiseIfRoom(v, want.Size)
+		failure = errors.Join(failure, err)
+		return ok
 	}
 
 	named := slices.IndexFunc(s.volumes, func(v *volume.Volume) bool { return v.StorageID == want.StorageID })
@@ -184,4 +183,25 @@ func (s *Store) choose(want Placement) (int, error) {
 		}
 	}
 	return 0, failure
+}
+
+// extend promises n more bytes to a replica on v.
+func (s *Store) extend(v *volume.Volume, n int64) error {
+	s.chooseMu.Lock()
+	defer s.chooseMu.Unlock()
+	ok, err := promiseIfRoom(v, n)
+	if !ok {
+		return errors.Join(fmt.Errorf("the replica's volume has no room for %d more bytes", n), err)
+	}
+	return nil
+}
+
+// promiseIfRoom is called with chooseMu held, so that no room is promised twice.
+func promiseIfRoom(v *volume.Volume, n int64) (bool, error) {
+	space, err := v.Space()
+	if space.Remaining < max(n, 1) {
+		return false, err
+	}
+	v.Promise(n)
+	return true, nil
 }

@@ -13,86 +13,116 @@ import (
 // its other methods, and only [Writer.Close] after an error.
 type Writer struct {
 	pool     *Pool
-	id       int64
-	entry    entry
+	held     holding // with the length written so far
 	slice    *volume.Slice
 	files    *volume.Files
 	progress *progress
 	promised int64  // bytes set aside on the volume and not yet written
 	sums     []byte // scratch
 
-	durable    bool  // Sync has been called
+	durable    bool  // it has been synced, names and all
 	dataSynced int64 // the length at which each file was last synced
 	sumsSynced int64
 }
 
-// Create starts a new replica, in state BeingWritten.
+// Create starts a new replica, in state BeingWritten. It replaces an older one
+// only if that is empty and unfinished, as a pipeline that failed to form leaves it.
 func (p *Pool) Create(id, stamp int64, checksum transfer.Checksum, want Placement) (*Writer, error) {
 	defer p.lockBlock(id).Unlock()
-	if e, _, ok := p.lookup(id); ok {
-		return nil, fmt.Errorf("%w: block %d is %s, with generation stamp %d", ErrExists, id, e.state, e.stamp)
+	if old, ok := p.lookup(id); ok {
+		superseded := old.stamp < stamp && old.state != blocklist.Finalized && old.recovery == 0
+		if superseded {
+			old.seize()
+		}
+		if !superseded || old.length > 0 {
+			return nil, old.inTheWay()
+		}
+		if err := p.discard(old, true); err != nil {
+			return nil, err
+		}
 	}
+	w, err := p.create(id, entry{stamp: stamp, state: blocklist.BeingWritten}, checksum, want)
+	if err != nil {
+		return nil, err
+	}
+	p.put(w.held, true)
+	return w, nil
+}
+
+func (h holding) inTheWay() error {
+	return fmt.Errorf("%w: block %d is %s, with generation stamp %d", ErrExists, h.id, h.state, h.stamp)
+}
+
+// create chooses a volume for an empty replica, and makes its files.
+func (p *Pool) create(id int64, e entry, checksum transfer.Checksum, want Placement) (*Writer, error) {
 	want.Size = max(want.Size, 0)
 	index, err := p.store.choose(want)
 	if err != nil {
 		return nil, err
 	}
-	w := &Writer{
-		pool:       p,
-		id:         id,
-		entry:      entry{stamp: stamp, volume: uint16(index), state: blocklist.BeingWritten},
-		slice:      p.slices[index],
-		progress:   new(progress),
-		promised:   want.Size,
-		sumsSynced: -1, // even an empty replica's meta file has a header to sync
-	}
-	if w.files, err = w.slice.Create(id, stamp, checksum); err != nil {
+	e.volume = uint16(index)
+	w := p.newWriter(id, e, extent{}, want.Size)
+	if w.files, err = w.slice.Create(w.held.replica(), checksum); err != nil {
 		w.release(w.promised)
 		return nil, err
 	}
-	p.put(id, w.entry, w.progress)
 	return w, nil
 }
 
+// newWriter returns a writer that has yet to be given its files.
+func (p *Pool) newWriter(id int64, e entry, from extent, promised int64) *Writer {
+	w := &Writer{pool: p, slice: p.slices[e.volume], progress: &progress{extent: from}, promised: promised}
+	w.held = holding{entry: e, id: id, progress: w.progress}
+	w.sumsSynced = -1 // even an empty replica's meta file has a header to sync
+	return w
+}
+
+// Checksum returns how the replica is protected.
+func (w *Writer) Checksum() transfer.Checksum { return w.files.Checksum }
+
 // Write stores data at offset, given checksums that the caller has verified.
 //
-// Clients go on from a flush in the middle of a chunk in one of two ways. They
-// send the chunk again from its start, and the bytes already held are skipped.
-// Or they send only the rest of it, with a checksum of just those bytes. Either
-// way the checksum stored is that of the whole chunk.
+// Bytes already held are skipped: clients send them again after a recovery, and
+// send a whole chunk again after a flush in its middle. Or they send only what
+// follows, with a checksum of just those bytes, as they do to append. Either way
+// the checksums stored are those of whole chunks.
 func (w *Writer) Write(offset int64, data, sums []byte) error {
-	c, held := w.files.Checksum, w.progress.get()
-	end, first := offset+int64(len(data)), c.ChunkStart(offset)
-	switch {
-	case offset > held.length:
-		return fmt.Errorf("%w: a packet at offset %d leaves a gap after %d", transfer.ErrMalformed, offset, held.length)
-	case offset > first && end > first+int64(c.ChunkSize):
-		return fmt.Errorf("%w: a packet at offset %d starts inside a chunk and runs past it", transfer.ErrMalformed, offset)
-	case end <= held.length:
-		return nil
-	}
-
-	tail := c.ChunkStart(held.length)
-	data, sums = data[held.length-offset:], sums[c.SumsLen(tail-first):]
-	if tail < held.length && len(sums) > 0 {
-		rest := min(tail+int64(c.ChunkSize), end) - held.length
-		whole := c.Update(held.tailSum, data[:rest])
-		if offset <= tail && whole != binary.BigEndian.Uint32(sums) {
-			return fmt.Errorf("%w: the chunk at offset %d was sent again with other bytes", transfer.ErrChecksum, tail)
+	return w.progress.unlessRevoked(func() error {
+		c, held := w.files.Checksum, w.progress.get()
+		aligned := offset == c.ChunkStart(offset)
+		switch {
+		case offset > held.length:
+			return fmt.Errorf("%w: a packet at offset %d leaves a gap after %d", transfer.ErrMalformed, offset, held.length)
+		case !aligned && len(data) > c.ChunkSize:
+			return fmt.Errorf("%w: a packet at offset %d starts inside a chunk and is longer than one", transfer.ErrMalformed, offset)
+		case offset+int64(len(data)) <= held.length:
+			return nil
 		}
-		w.sums = append(binary.BigEndian.AppendUint32(w.sums[:0], whole), sums[c.Size():]...)
-		sums = w.sums
-	}
-	return w.progress.unlessRevoked(func() error { return w.append(data, sums) })
+
+		data = data[held.length-offset:]
+		if !aligned {
+			w.sums = c.Continue(w.sums[:0], data, held.length, held.tailSum)
+			return w.append(data, w.sums)
+		}
+		tail := c.ChunkStart(held.length)
+		sums = sums[c.SumsLen(tail-offset):]
+		if tail < held.length && len(sums) > 0 {
+			rest := min(int(tail-held.length)+c.ChunkSize, len(data))
+			if c.Update(held.tailSum, data[:rest]) != binary.BigEndian.Uint32(sums) {
+				return fmt.Errorf("%w: the chunk at offset %d was sent again with other bytes", transfer.ErrChecksum, tail)
+			}
+		}
+		return w.append(data, sums)
+	})
 }
 
 // append writes data at the end of the replica, and sums from its last chunk on.
 func (w *Writer) append(data, sums []byte) error {
-	c, offset := w.files.Checksum, w.entry.length
+	c, offset := w.files.Checksum, w.held.length
 	if err := w.files.WriteData(data, offset); err != nil {
 		return err
 	}
-	w.entry.length += int64(len(data))
+	w.held.length += int64(len(data))
 	w.release(int64(len(data)))
 
 	var tailSum uint32
@@ -109,7 +139,7 @@ func (w *Writer) append(data, sums []byte) error {
 		}
 		tailSum = binary.BigEndian.Uint32(sums[len(sums)-c.Size():])
 	}
-	w.progress.wrote(w.entry.length, tailSum)
+	w.progress.wrote(w.held.length, tailSum)
 	return nil
 }
 
@@ -122,22 +152,22 @@ func (w *Writer) Sync() error {
 		return err
 	}
 	w.durable = true
-	return w.slice.SyncNames(w.entry.replica(w.id))
+	return w.slice.SyncNames(w.held.replica())
 }
 
 func (w *Writer) syncData() error {
-	if w.dataSynced == w.entry.length {
+	if w.dataSynced == w.held.length {
 		return nil
 	}
-	w.dataSynced = w.entry.length
+	w.dataSynced = w.held.length
 	return w.files.SyncData()
 }
 
 func (w *Writer) syncFiles() error {
-	if err := w.syncData(); err != nil || w.sumsSynced == w.entry.length {
+	if err := w.syncData(); err != nil || w.sumsSynced == w.held.length {
 		return err
 	}
-	w.sumsSynced = w.entry.length
+	w.sumsSynced = w.held.length
 	return w.files.SyncSums()
 }
 
@@ -154,18 +184,19 @@ func (w *Writer) Finalize(sync bool) error {
 	if err := w.move(); err != nil || !sync {
 		return err
 	}
-	return w.slice.SyncNames(w.entry.replica(w.id))
+	return w.slice.SyncNames(w.held.replica())
 }
 
 func (w *Writer) move() error {
-	defer w.pool.lockBlock(w.id).Unlock()
+	defer w.pool.lockBlock(w.held.id).Unlock()
 	return w.progress.unlessRevoked(func() error {
-		if err := w.slice.Finalize(w.id, w.entry.stamp); err != nil {
+		final := holding{entry: w.held.entry, id: w.held.id}
+		final.state = blocklist.Finalized
+		if err := w.pool.move(w.held, final, true); err != nil {
 			return err
 		}
-		w.entry.state = blocklist.Finalized
+		w.held = final
 		w.release(w.promised)
-		w.pool.put(w.id, w.entry, nil)
 		return nil
 	})
 }

@@ -41,6 +41,8 @@ func (a *actor) execute(ctx context.Context, commands ...*hdfspb.DatanodeCommand
 			a.log.WithField("command", kind).Warn("ignoring a command from a namenode that is not the active one")
 		case kind == hdfspb.DatanodeCommand_BlockCommand:
 			a.executeBlockCommand(ctx, cmd.GetBlkCmd())
+		case kind == hdfspb.DatanodeCommand_BlockRecoveryCommand:
+			a.executeRecoveryCommand(ctx, cmd.GetRecoveryCmd())
 		default:
 			a.log.WithField("command", kind).Warn("refusing a command that this datanode does not support")
 		}
@@ -50,8 +52,7 @@ func (a *actor) execute(ctx context.Context, commands ...*hdfspb.DatanodeCommand
 
 func (a *actor) executeBlockCommand(ctx context.Context, cmd *hdfspb.BlockCommand) {
 	switch {
-	case cmd.GetBlockPoolId() != a.pool.Namespace().PoolID:
-		a.log.WithField("pool", cmd.GetBlockPoolId()).Warn("refusing a command for another block pool")
+	case !a.commands(cmd.GetBlockPoolId()):
 	case cmd.GetAction() != hdfspb.BlockCommand_INVALIDATE:
 		a.log.WithField("command", cmd.GetAction()).Warn("refusing a command that this datanode does not support")
 	default:
@@ -60,6 +61,23 @@ func (a *actor) executeBlockCommand(ctx context.Context, cmd *hdfspb.BlockComman
 		case <-ctx.Done():
 		}
 	}
+}
+
+func (a *actor) executeRecoveryCommand(ctx context.Context, cmd *hdfspb.BlockRecoveryCommand) {
+	for _, order := range cmd.GetBlocks() {
+		if a.commands(order.GetBlock().GetB().GetPoolId()) {
+			a.service.startRecovery(ctx, order)
+		}
+	}
+}
+
+// commands reports whether a pool is the namenode's own, and complains if not.
+func (a *actor) commands(poolID string) bool {
+	own := poolID == a.pool.Namespace().PoolID
+	if !own {
+		a.log.WithField("pool", poolID).Warn("refusing a command for another block pool")
+	}
+	return own
 }
 
 func (s *Service) runDeletions(ctx context.Context) {

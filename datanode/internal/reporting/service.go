@@ -30,6 +30,8 @@ type Options struct {
 	ID    *hdfspb.DatanodeID
 	// Transfers returns the node's load.
 	Transfers func() int
+	// Recover leads the recovery of a block, and returns what to tell the namenode.
+	Recover func(context.Context, *hdfspb.RecoveringBlock) (*hdfspb.CommitBlockSynchronizationRequest, error)
 
 	HeartbeatInterval  time.Duration
 	FullReportInterval time.Duration
@@ -48,6 +50,9 @@ type Service struct {
 	known     chan struct{}
 	strangers atomic.Int64 // namenodes that have yet to accept a heartbeat
 
+	recoveries    sync.WaitGroup
+	recoverySlots chan struct{} // holds a token for each recovery under way
+
 	joinMu sync.Mutex
 	pool   *replicas.Pool // nil until a namenode has answered
 
@@ -60,7 +65,7 @@ type Service struct {
 func New(addrs []string, opts Options) *Service {
 	s := &Service{opts: opts, deletions: make(chan deletion, maxQueuedDeletions), ready: make(chan struct{}), activeTxid: -1}
 	s.markReady = sync.OnceFunc(func() { close(s.ready) })
-	s.known = make(chan struct{})
+	s.known, s.recoverySlots = make(chan struct{}), make(chan struct{}, maxRecoveries)
 	s.strangers.Store(int64(len(addrs)))
 	for _, addr := range addrs {
 		s.actors = append(s.actors, &actor{
@@ -103,6 +108,7 @@ func (s *Service) Run(ctx context.Context) error {
 	actors.Wait()
 	close(s.deletions)
 	deleter.Wait()
+	s.recoveries.Wait()
 	if ctx.Err() != nil {
 		return nil
 	}

@@ -26,7 +26,7 @@ type Files struct {
 
 	slice      *Slice
 	data, meta disk.File
-	// The sizes reached by writes, for the count of space used.
+	// The files' sizes, if they are open for writing.
 	dataSize, metaSize int64
 }
 
@@ -92,6 +92,40 @@ func (f *Files) write(file disk.File, size *int64, p []byte, offset int64) error
 		*size = end
 	}
 	return err
+}
+
+// Cut durably drops whatever follows the first length bytes, of whose last chunk
+// tailSum is the checksum. Each step leaves files from which [Slice.Scan] would
+// salvage at least those bytes, and is synced before the next.
+func (f *Files) Cut(length int64, tailSum uint32) error {
+	metaSize := metaHeaderSize + f.Checksum.SumsLen(length)
+	if f.dataSize < length || f.metaSize < metaSize {
+		return fmt.Errorf("its files of %d and %d bytes are too short for %d bytes of data", f.dataSize, f.metaSize, length)
+	}
+	if err := f.truncate(f.meta, &f.metaSize, metaSize); err != nil {
+		return err
+	}
+	if f.dataSize > length && f.Checksum.ChunkStart(length) < length && f.Checksum.Algorithm != transfer.Null {
+		if err := f.WriteSums(binary.BigEndian.AppendUint32(nil, tailSum), length); err != nil {
+			return err
+		}
+		if err := f.SyncSums(); err != nil {
+			return err
+		}
+	}
+	return f.truncate(f.data, &f.dataSize, length)
+}
+
+func (f *Files) truncate(file disk.File, size *int64, to int64) error {
+	if *size <= to {
+		return nil
+	}
+	if err := file.Truncate(to); err != nil {
+		return err
+	}
+	f.slice.grow(to - *size)
+	*size = to
+	return file.Sync()
 }
 
 // SyncData makes the data written so far durable.

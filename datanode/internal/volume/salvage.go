@@ -11,7 +11,7 @@ import (
 // salvage cuts a replica that was being written back to the last byte that its
 // checksums vouch for, and returns how many bytes of data that removed.
 func (s *Slice) salvage(r blocklist.Replica) (cut int64, err error) {
-	f, err := s.open(r, s.fs.OpenWrite)
+	f, err := s.OpenWrite(r)
 	if err != nil {
 		return 0, err
 	}
@@ -19,27 +19,22 @@ func (s *Slice) salvage(r blocklist.Replica) (cut int64, err error) {
 	if f.Checksum.Algorithm == transfer.Null {
 		return 0, nil
 	}
-	data, dataErr := f.data.Stat()
-	meta, metaErr := f.meta.Stat()
-	if err := errors.Join(dataErr, metaErr); err != nil {
-		return 0, err
-	}
-	covered := (meta.Size() - metaHeaderSize) / int64(f.Checksum.Size()) * int64(f.Checksum.ChunkSize)
-	length, err := f.verifiedLength(min(data.Size(), covered))
+	covered := (f.metaSize - metaHeaderSize) / int64(f.Checksum.Size()) * int64(f.Checksum.ChunkSize)
+	length, err := f.verifiedLength(min(f.dataSize, covered))
 	if err != nil {
 		return 0, err
 	}
-	if length < data.Size() {
+	if length < f.dataSize {
 		if err := f.data.Truncate(length); err != nil {
 			return 0, err
 		}
 	}
-	if size := metaHeaderSize + f.Checksum.SumsLen(length); size < meta.Size() {
+	if size := metaHeaderSize + f.Checksum.SumsLen(length); size < f.metaSize {
 		if err := f.meta.Truncate(size); err != nil {
 			return 0, err
 		}
 	}
-	return data.Size() - length, nil
+	return f.dataSize - length, nil
 }
 
 // verifiedLength searches back from end for a chunk that matches its checksum.

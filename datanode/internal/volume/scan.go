@@ -149,7 +149,7 @@ func (s *scan) load(r blocklist.Replica) error {
 			log.WithField("bytes", cut).Info("cut the unverifiable end off an unfinished replica")
 		}
 	}
-	dataPath, metaPath := paths(s.dirOf(r), r.ID, r.Stamp)
+	dataPath, metaPath := s.paths(r)
 	data, dataErr := s.fs.Stat(dataPath)
 	meta, metaErr := s.fs.Stat(metaPath)
 	if err := errors.Join(dataErr, metaErr); err != nil {

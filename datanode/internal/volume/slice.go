@@ -21,6 +21,7 @@ type Slice struct {
 	fs        disk.FS
 	finalized string
 	rbw       string
+	tmp       string
 	used      atomic.Int64
 
 	// dirMu is held while a subdirectory is made, so that no one sees it before
@@ -29,16 +30,19 @@ type Slice struct {
 }
 
 func openSlice(v *Volume, poolDir string) (*Slice, error) {
-	current, tmp := filepath.Join(poolDir, currentDir), filepath.Join(poolDir, "tmp")
-	s := &Slice{Volume: v, fs: v.fs, finalized: filepath.Join(current, "finalized"), rbw: filepath.Join(current, "rbw")}
+	current := filepath.Join(poolDir, currentDir)
+	s := &Slice{
+		Volume: v, fs: v.fs,
+		finalized: filepath.Join(current, "finalized"), rbw: filepath.Join(current, "rbw"), tmp: filepath.Join(poolDir, "tmp"),
+	}
 	// Apache's datanode would trust its two caches on its next start, though we
 	// had changed the replicas since. Copies in tmp were never acknowledged.
-	for _, stale := range []string{filepath.Join(current, "replicas"), filepath.Join(current, "dfsUsed"), tmp} {
+	for _, stale := range []string{filepath.Join(current, "replicas"), filepath.Join(current, "dfsUsed"), s.tmp} {
 		if err := disk.RemoveAll(s.fs, stale); err != nil {
 			return nil, err
 		}
 	}
-	for _, dir := range []string{s.finalized, s.rbw, tmp} {
+	for _, dir := range []string{s.finalized, s.rbw, s.tmp} {
 		if err := disk.MkdirAll(s.fs, dir); err != nil {
 			return nil, err
 		}
@@ -59,22 +63,27 @@ func (s *Slice) finalizedDir(id int64) string {
 }
 
 func (s *Slice) dirOf(r blocklist.Replica) string {
-	if r.State == blocklist.Finalized {
+	switch r.State {
+	case blocklist.Finalized:
 		return s.finalizedDir(r.ID)
+	case blocklist.Temporary:
+		return s.tmp
+	default:
+		return s.rbw
 	}
-	return s.rbw
 }
 
 func dataName(id int64) string        { return fmt.Sprintf("blk_%d", id) }
 func metaName(id, stamp int64) string { return fmt.Sprintf("blk_%d_%d.meta", id, stamp) }
 
-func paths(dir string, id, stamp int64) (data, meta string) {
-	return filepath.Join(dir, dataName(id)), filepath.Join(dir, metaName(id, stamp))
+func (s *Slice) paths(r blocklist.Replica) (data, meta string) {
+	dir := s.dirOf(r)
+	return filepath.Join(dir, dataName(r.ID)), filepath.Join(dir, metaName(r.ID, r.Stamp))
 }
 
-// Create makes the files of an empty replica being written.
-func (s *Slice) Create(id, stamp int64, checksum transfer.Checksum) (_ *Files, err error) {
-	dataPath, metaPath := paths(s.rbw, id, stamp)
+// Create makes the files of an empty replica that is being written or is temporary.
+func (s *Slice) Create(r blocklist.Replica, checksum transfer.Checksum) (_ *Files, err error) {
+	dataPath, metaPath := s.paths(r)
 	f := &Files{Checksum: checksum, slice: s}
 	if f.data, err = s.fs.Create(dataPath); err != nil {
 		return nil, err
@@ -91,8 +100,23 @@ func (s *Slice) Create(id, stamp int64, checksum transfer.Checksum) (_ *Files, e
 // Open opens a replica's files for reading.
 func (s *Slice) Open(r blocklist.Replica) (*Files, error) { return s.open(r, s.fs.Open) }
 
+// OpenWrite opens a replica's files for reading and writing.
+func (s *Slice) OpenWrite(r blocklist.Replica) (*Files, error) {
+	f, err := s.open(r, s.fs.OpenWrite)
+	if err != nil {
+		return nil, err
+	}
+	data, dataErr := f.data.Stat()
+	meta, metaErr := f.meta.Stat()
+	if err := errors.Join(dataErr, metaErr); err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	f.dataSize, f.metaSize = data.Size(), meta.Size()
+	return f, nil
+}
+
 func (s *Slice) open(r blocklist.Replica, open func(string) (disk.File, error)) (_ *Files, err error) {
-	dataPath, metaPath := paths(s.dirOf(r), r.ID, r.Stamp)
+	dataPath, metaPath := s.paths(r)
 	f := &Files{slice: s}
 	if f.data, err = open(dataPath); err != nil {
 		return nil, err
@@ -106,19 +130,24 @@ func (s *Slice) open(r blocklist.Replica, open func(string) (disk.File, error)) 
 	return f, nil
 }
 
-// Finalize moves a replica from rbw to its place among the finalized. As in
-// Hadoop the meta file goes first, which [Slice.Scan] relies on after a crash.
-func (s *Slice) Finalize(id, stamp int64) error {
-	dir := s.finalizedDir(id)
-	s.dirMu.Lock()
-	err := disk.MkdirAll(s.fs, dir)
-	s.dirMu.Unlock()
-	if err != nil {
-		return err
+// Move gives a replica the names of another state or stamp. As in Hadoop the meta
+// file goes first, and that one rename decides both: after a crash, [Slice.Scan]
+// has the data file follow it.
+func (s *Slice) Move(from, to blocklist.Replica) error {
+	if to.State == blocklist.Finalized {
+		s.dirMu.Lock()
+		err := disk.MkdirAll(s.fs, s.dirOf(to))
+		s.dirMu.Unlock()
+		if err != nil {
+			return err
+		}
 	}
-	fromData, fromMeta := paths(s.rbw, id, stamp)
-	toData, toMeta := paths(dir, id, stamp)
-	if err := s.fs.Rename(fromMeta, toMeta); err != nil {
+	fromData, fromMeta := s.paths(from)
+	toData, toMeta := s.paths(to)
+	if fromMeta == toMeta {
+		return nil
+	}
+	if err := s.fs.Rename(fromMeta, toMeta); err != nil || fromData == toData {
 		return err
 	}
 	if err := s.fs.Rename(fromData, toData); err != nil {
@@ -127,7 +156,8 @@ func (s *Slice) Finalize(id, stamp int64) error {
 	return nil
 }
 
-// SyncNames makes the names of a replica's files durable.
+// SyncNames makes the names of a replica's files durable. Given a finalized
+// replica, it covers a move between finalized and rbw in either direction.
 func (s *Slice) SyncNames(r blocklist.Replica) error {
 	if r.State == blocklist.Finalized {
 		if err := s.fs.SyncDir(s.finalizedDir(r.ID)); err != nil {
@@ -139,7 +169,7 @@ func (s *Slice) SyncNames(r blocklist.Replica) error {
 
 // Remove deletes a replica's files. One that is gone already is no error.
 func (s *Slice) Remove(r blocklist.Replica) error {
-	dataPath, metaPath := paths(s.dirOf(r), r.ID, r.Stamp)
+	dataPath, metaPath := s.paths(r)
 	for _, name := range []string{dataPath, metaPath} {
 		info, err := s.fs.Stat(name)
 		if errors.Is(err, fs.ErrNotExist) {

@@ -1,0 +1,128 @@
+package dataserver
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"herdfs/datanode/internal/replicas"
+	"herdfs/internal/blocklist"
+	"herdfs/internal/hdfspb"
+	"herdfs/internal/transfer"
+)
+
+// transferBlock copies a replica to the node that a client has chosen in place of
+// a failed one, and answers once that node has it.
+func (s *Server) transferBlock(ctx context.Context, c *conn) (err error) {
+	var req hdfspb.OpTransferBlock
+	if err := transfer.ReadMessage(c.in, &req); err != nil {
+		return c.refuse(err)
+	}
+	if len(req.Targets) != 1 {
+		return c.refuse(fmt.Errorf("%w: a transfer takes one target, not %d", transfer.ErrMalformed, len(req.Targets)))
+	}
+	block := req.GetHeader().GetBaseHeader().GetBlock()
+	r, err := s.open(block)
+	if err != nil {
+		return c.refuse(err)
+	}
+	defer func() { err = errors.Join(err, r.Close()) }()
+	if err := s.sendCopy(ctx, r, transferOp(&req, r)); err != nil {
+		return c.refuse(fmt.Errorf("block %d: %w", int64(block.GetBlockId()), err))
+	}
+	return c.accept()
+}
+
+// transferOp returns the write by which req's target is to get r.
+func transferOp(req *hdfspb.OpTransferBlock, r *replicas.Reader) *hdfspb.OpWriteBlock {
+	block := req.Header.BaseHeader.Block
+	block.GenerationStamp, block.NumBytes = new(uint64(r.Stamp())), new(uint64(r.VisibleLength()))
+	stage := hdfspb.OpWriteBlock_TRANSFER_RBW
+	if r.Finalized() {
+		stage = hdfspb.OpWriteBlock_TRANSFER_FINALIZED
+	}
+	return &hdfspb.OpWriteBlock{
+		Header: req.Header, Stage: &stage, RequestedChecksum: r.Checksum().Proto(),
+		Targets: req.Targets, TargetStorageTypes: req.TargetStorageTypes, TargetStorageIds: req.TargetStorageIds,
+		PipelineSize: new(uint32), MinBytesRcvd: new(uint64), MaxBytesRcvd: new(uint64), LatestGenerationStamp: new(uint64),
+	}
+}
+
+// sendCopy sends the chunks that hold r's visible bytes.
+func (s *Server) sendCopy(ctx context.Context, r *replicas.Reader, op *hdfspb.OpWriteBlock) error {
+	m, err := s.dialNext(ctx, op)
+	if err != nil {
+		return err
+	}
+	defer m.close()
+	err = sendRange(m.conn, r, r.Checksum(), 0, r.ChunkEnd(r.VisibleLength()))
+	if err != nil && !hungUp(err) {
+		return err
+	}
+	return errors.Join(m.answer(), err) // a target that hung up may have said why
+}
+
+// receiveTransfer takes the replica that this node needs to join a pipeline. The
+// only answer comes at the end. The namenode hears of the replica when the client
+// has given it a new stamp, since a report of the old one could arrive after that.
+func receiveTransfer(c *conn, w *write, state blocklist.State) error {
+	if len(w.Targets) > 0 {
+		return c.refuse(fmt.Errorf("%w: a transfer is not passed on", transfer.ErrMalformed))
+	}
+	if err := receiveCopy(c, w, state, false, func(*transfer.Packet) {}); err != nil {
+		return c.refuse(err)
+	}
+	return c.accept()
+}
+
+// receiveReplication takes a finalized replica that a namenode has had another
+// datanode send. That one expects no answer, and the nodes downstream are served
+// for only as long as they keep up: the namenode sees who has the block.
+func (s *Server) receiveReplication(ctx context.Context, c *conn, w *write) error {
+	c.spent = true
+	forward := func(*transfer.Packet) {}
+	var lost error
+	if len(w.Targets) > 0 {
+		var m *mirror
+		if m, lost = s.dialNext(ctx, w.OpWriteBlock); lost == nil {
+			defer m.close()
+		}
+		forward = func(p *transfer.Packet) {
+			if lost == nil {
+				_, lost = m.Write(p.Bytes())
+			}
+		}
+	}
+	if err := receiveCopy(c, w, blocklist.Finalized, true, forward); err != nil {
+		return err
+	}
+	if lost != nil {
+		return fmt.Errorf("the replica is stored, but was not passed on: %w", lost)
+	}
+	return nil
+}
+
+// receiveCopy stores a stream of packets as a replica, or leaves nothing. It shows
+// each to forward once that is verified.
+func receiveCopy(c *conn, w *write, state blocklist.State, notify bool, forward func(*transfer.Packet)) (err error) {
+	replica, err := w.pool.NewCopy(w.id, w.oldStamp, w.checksum, w.placement())
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, replica.Close()) }()
+	p := getPacket()
+	defer putPacket(p)
+	for last := false; !last; last = p.Last {
+		if err := p.Read(c.in); err != nil {
+			return err
+		}
+		if err := w.checksum.Verify(p.Data, p.Sums, p.Offset); err != nil {
+			return err
+		}
+		forward(p)
+		if err := replica.Write(p.Offset, p.Data, p.Sums); err != nil {
+			return err
+		}
+	}
+	return replica.Install(state, w.size, notify)
+}

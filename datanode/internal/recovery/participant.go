@@ -1,0 +1,114 @@
+package recovery
+
+import (
+	"context"
+	"errors"
+
+	"google.golang.org/protobuf/proto"
+
+	"herdfs/datanode/internal/replicas"
+	"herdfs/hadooprpc"
+	"herdfs/internal/blocklist"
+	"herdfs/internal/hdfspb"
+)
+
+const (
+	initMethod   = "initReplicaRecovery"
+	updateMethod = "updateReplicaUnderRecovery"
+
+	inProgressException = "org.apache.hadoop.hdfs.protocol.RecoveryInProgressException"
+)
+
+// A participant is a datanode as a primary sees it.
+type participant interface {
+	init(context.Context, *hdfspb.InitReplicaRecoveryRequest) (*hdfspb.InitReplicaRecoveryResponse, error)
+	update(context.Context, *hdfspb.UpdateReplicaUnderRecoveryRequest) (*hdfspb.UpdateReplicaUnderRecoveryResponse, error)
+}
+
+// Serve has server answer InterDatanodeProtocol for the replicas of store.
+func Serve(server *hadooprpc.Server, store *replicas.Store) {
+	protocol, self := server.Protocol(hdfspb.InterDatanodeProtocol, 1), local{store}
+	hadooprpc.Handle(protocol, initMethod,
+		func(ctx context.Context, _ *hadooprpc.Call, req *hdfspb.InitReplicaRecoveryRequest) (*hdfspb.InitReplicaRecoveryResponse, error) {
+			return self.init(ctx, req)
+		})
+	hadooprpc.Handle(protocol, updateMethod,
+		func(ctx context.Context, _ *hadooprpc.Call, req *hdfspb.UpdateReplicaUnderRecoveryRequest) (*hdfspb.UpdateReplicaUnderRecoveryResponse, error) {
+			return self.update(ctx, req)
+		})
+}
+
+// local is this datanode.
+type local struct{ store *replicas.Store }
+
+func (l local) init(_ context.Context, req *hdfspb.InitReplicaRecoveryRequest) (*hdfspb.InitReplicaRecoveryResponse, error) {
+	block := req.GetBlock().GetBlock().GetB()
+	pool, err := l.store.Pool(block.GetPoolId())
+	if err != nil {
+		return nil, err
+	}
+	r, err := pool.BeginRecovery(int64(block.GetBlockId()), int64(block.GetGenerationStamp()), int64(req.GetBlock().GetNewGenStamp()))
+	switch {
+	case errors.Is(err, replicas.ErrNotFound):
+		return &hdfspb.InitReplicaRecoveryResponse{ReplicaFound: new(false)}, nil
+	case errors.Is(err, replicas.ErrRecovering):
+		return nil, &hadooprpc.Error{Class: inProgressException, Message: err.Error()}
+	case err != nil:
+		return nil, err
+	}
+	return &hdfspb.InitReplicaRecoveryResponse{
+		ReplicaFound: new(true),
+		State:        hdfspb.ReplicaState(r.State).Enum(),
+		Block:        &hdfspb.Block{BlockId: block.BlockId, GenStamp: new(uint64(r.Stamp)), NumBytes: new(uint64(r.Length))},
+	}, nil
+}
+
+func (l local) update(_ context.Context, req *hdfspb.UpdateReplicaUnderRecoveryRequest) (*hdfspb.UpdateReplicaUnderRecoveryResponse, error) {
+	block := req.GetBlock()
+	pool, err := l.store.Pool(block.GetPoolId())
+	if err != nil {
+		return nil, err
+	}
+	was := blocklist.Replica{ID: int64(block.GetBlockId()), Stamp: int64(block.GetGenerationStamp()), Length: int64(block.GetNumBytes())}
+	result := blocklist.Replica{ID: was.ID, Stamp: int64(req.GetRecoveryId()), Length: int64(req.GetNewLength())}
+	if id := int64(req.GetNewBlockId()); id > 0 {
+		result.ID = id
+	}
+	storageID, err := pool.FinishRecovery(was, result)
+	if err != nil {
+		return nil, err
+	}
+	return &hdfspb.UpdateReplicaUnderRecoveryResponse{StorageUuid: &storageID}, nil
+}
+
+// remote is another datanode, HerdFS's or Apache's.
+type remote struct {
+	addr string
+	opts *Options
+}
+
+func (r remote) init(ctx context.Context, req *hdfspb.InitReplicaRecoveryRequest) (*hdfspb.InitReplicaRecoveryResponse, error) {
+	resp := new(hdfspb.InitReplicaRecoveryResponse)
+	return resp, r.call(ctx, initMethod, req, resp)
+}
+
+func (r remote) update(ctx context.Context, req *hdfspb.UpdateReplicaUnderRecoveryRequest) (*hdfspb.UpdateReplicaUnderRecoveryResponse, error) {
+	resp := new(hdfspb.UpdateReplicaUnderRecoveryResponse)
+	return resp, r.call(ctx, updateMethod, req, resp)
+}
+
+// call has a connection to itself: between the two calls of a recovery, one could
+// sit idle for longer than the other end allows.
+func (r remote) call(ctx context.Context, method string, req, resp proto.Message) error {
+	if r.opts.Timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, r.opts.Timeout)
+		defer cancel()
+	}
+	client, err := hadooprpc.Dial(ctx, r.addr, hadooprpc.ClientOptions{User: r.opts.User, Protocol: hdfspb.InterDatanodeProtocol, Dial: r.opts.Dial})
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	return client.Call(ctx, method, req, resp)
+}
