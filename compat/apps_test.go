@@ -20,7 +20,6 @@ import (
 	"github.com/colinmarc/hdfs/v2"
 
 	"herdfs/internal/clitest"
-	"herdfs/internal/config"
 	"herdfs/internal/hadooptest"
 )
 
@@ -71,19 +70,13 @@ func opens(packages ...string) (flags []string) {
 	return flags
 }
 
-// configure writes one of the application's files of settings.
-func (a app) configure(t *testing.T, file string, settings map[string]string) {
-	t.Helper()
-	must(t, config.WriteFile(filepath.Join(a.confDir, file), settings))
-}
-
 // java returns a command that runs a class or a source file as [javaUser].
 func (a app) java(t *testing.T, args ...string) *exec.Cmd {
 	t.Helper()
 	cmd, err := hadooptest.Java(t.Context(), a.jars, a.confDir, slices.Concat(a.flags, args)...)
 	must(t, err)
 	cmd.Dir = t.TempDir()
-	cmd.Env = append(isolated(cmd).Env, "HADOOP_USER_NAME="+javaUser, "SPARK_LOCAL_IP=127.0.0.1")
+	cmd.Env = append(isolated(cmd).Environ(), "HADOOP_USER_NAME="+javaUser, "SPARK_LOCAL_IP=127.0.0.1")
 	return cmd
 }
 

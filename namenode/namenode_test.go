@@ -113,7 +113,7 @@ func TestMethodsThatAreLacking(t *testing.T) {
 		return client.Call(t.Context(), method, new(emptypb.Empty), new(emptypb.Empty))
 	}
 
-	wantError(t, call("setQuota"), "UnsupportedOperationException", "quotas")
+	wantError(t, call("createSnapshot"), "UnsupportedOperationException", "snapshots")
 	wantError(t, call("noSuchThing"), "RpcNoSuchMethodException", "noSuchThing")
 	must(t, call("msync"))
 }

@@ -24,14 +24,13 @@ func TestScripts(t *testing.T) {
 	}
 }
 
-// Here HerdFS is stricter than Apache, or lacks a feature.
+// Here HerdFS is stricter than Apache.
 func TestRefusals(t *testing.T) {
 	eachCluster(t, func(_ *testing.T, c *cluster) {
 		c.session().Run(`
 			stat relative                -> InvalidPathException: Invalid path name "relative": an absolute path is required
 			delete ""                    -> InvalidPathException
 			mkdirs "/\xff"               -> InvalidPathException: Invalid path name "/\xff": it is not UTF-8
-			stat /.reserved/raw/a        -> UnsupportedOperationException: HerdFS does not support /.reserved paths yet
 			mkdirs /a/.snapshot          -> HadoopIllegalArgumentException
 			mkdirs /a/b/{x*256}          -> PathComponentTooLongException
 			create /a/f holder={x*256}   -> IOException: value too long: holder has 256 bytes, and the limit is 255

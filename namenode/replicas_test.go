@@ -4,11 +4,13 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
 	"time"
 
+	"herdfs/dal"
 	"herdfs/internal/script"
 	"herdfs/ndbschema"
 )
@@ -58,6 +60,43 @@ func TestEveryWayOfLosingAFileFreesItsReplicas(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestSafeModeHoldsBackOrders(t *testing.T) {
+	eachCluster(t, func(t *testing.T, c *cluster) {
+		first := c.start(nil)
+		s := script.NewSession(t, first.Addr())
+		s.Run(oneFile + "delete /f")
+		awaitOrders(t, s, "dn1", "[invalidate:b1]")
+		s.Run("safemode ENTER")
+		must(t, first.Close())
+
+		// A new owner would give the order again at once.
+		p := c.peers(1, nil)[0]
+		s.Connect(p.Addr())
+		looked := make(chan struct{}, 1)
+		p.trap.Store(new(func(steps []dal.Step) {
+			if slices.ContainsFunc(steps, func(s dal.Step) bool {
+				return len(s.Keys) == 0 && s.Range.Prefix.Table() == ndbschema.Deletions.Layout().ID
+			}) {
+				select {
+				case looked <- struct{}{}:
+				default:
+				}
+			}
+		}))
+		// Taking on each datanode starts a round, and the second follows the first.
+		for _, node := range []string{"dn1", "dn2"} {
+			s.Run("register " + node)
+			eventually(t, "a look at the queue", func() bool {
+				s.Run("heartbeat " + node + " -> []")
+				return len(looked) > 0
+			})
+			<-looked
+		}
+		s.Run("heartbeat dn1 -> []\n safemode LEAVE -> false")
+		awaitOrders(t, s, "dn1", "[invalidate:b1]")
+	})
 }
 
 func TestOrdersAreRepeatedUntilTheReplicaIsGone(t *testing.T) {

@@ -17,6 +17,7 @@ import (
 	"herdfs/namenode/internal/members"
 	"herdfs/namenode/internal/namespace"
 	"herdfs/namenode/internal/service"
+	"herdfs/namenode/internal/storagepolicy"
 	"herdfs/namenode/internal/topology"
 	"herdfs/ndbschema"
 )
@@ -57,6 +58,7 @@ func readSettings(opts Options) (s settings, err error) {
 	s.Limits = readLimits(r)
 	s.Defaults = readDefaults(r, s.Limits)
 	s.Users = readUsers(r)
+	s.Features = readFeatures(r, s.Users)
 	s.Topology = readTopology(r)
 	s.Timeouts = readTimeouts(r)
 	s.DeletionsPerHeartbeat = r.Int("dfs.block.invalidate.limit", 1000, 1, 10_000)
@@ -102,7 +104,30 @@ func readLimits(r *config.Reader) namespace.Limits {
 		MaxReplication:   int64(r.Int("dfs.replication.max", 512, 1, math.MaxInt16)),
 		MinBlockSize:     r.Size("dfs.namenode.fs-limits.min-block-size", 1<<20, 0, math.MaxInt64),
 		BlocksPerFile:    int64(r.Int("dfs.namenode.fs-limits.max-blocks-per-file", 10_000, 1, math.MaxInt32)),
+		XAttrsPerInode:   r.Int("dfs.namenode.fs-limits.max-xattrs-per-inode", 32, 0, namespace.MaxXAttrs),
+		XAttrBytes:       r.Int("dfs.namenode.fs-limits.max-xattr-size", 16384, 1, ndbschema.MaxXAttrValue),
 		InlineSubtree:    r.Int("herdfs.namenode.subtree.inline.limit", 1000, 0, 10_000),
+	}
+}
+
+func readFeatures(r *config.Reader, users access.Policy) namespace.Features {
+	const keyPolicy = "dfs.storage.default.policy"
+	policy, err := storagepolicy.ByName(r.String(keyPolicy, "HOT"))
+	if err != nil {
+		r.Fail(keyPolicy, err)
+	}
+	return namespace.Features{
+		Permissions:           users.Enforce,
+		Supergroup:            users.Supergroup,
+		ACLs:                  r.Bool("dfs.namenode.acls.enabled", true),
+		ACLsOverrideUmask:     r.Bool("dfs.namenode.posix.acl.inheritance.enabled", true),
+		XAttrs:                r.Bool("dfs.namenode.xattrs.enabled", true),
+		TypeQuotas:            r.Bool("dfs.quota.by.storage.type.enabled", true),
+		OwnersSetQuotas:       r.Bool("dfs.permissions.allow.owner.set.quota", false),
+		StoragePolicies:       r.Bool("dfs.storage.policy.enabled", true),
+		SuperusersSetPolicies: r.Bool("dfs.storage.policy.permissions.superuser-only", false),
+		DefaultPolicy:         policy,
+		AccessTimePrecision:   r.Duration("dfs.namenode.accesstime.precision", time.Hour, time.Millisecond),
 	}
 }
 

@@ -17,16 +17,27 @@ func (k *InodeKey) columns(c *dal.Columns) {
 	c.Bytes("name", 2*MaxName, (*string)(&k.Name))
 }
 
-// An InodeType tells files from directories.
+// An InodeType tells files from directories and symbolic links.
 type InodeType int64
 
 // The types of inode.
 const (
 	TypeDirectory InodeType = 1
 	TypeFile      InodeType = 2
+	TypeSymlink   InodeType = 3
 )
 
-// An Inode is a file or a directory.
+// InodeFlags are the properties that few inodes have.
+type InodeFlags int64
+
+const (
+	// HasQuota marks a directory that has a row in [Quotas].
+	HasQuota InodeFlags = 1 << iota
+	// SafeMode, on the root, makes the whole namespace read-only.
+	SafeMode
+)
+
+// An Inode is a file, a directory or a symbolic link.
 type Inode struct {
 	InodeKey
 	ID int64
@@ -53,7 +64,21 @@ type Inode struct {
 	// Frozen keeps every writer out of a directory and all that is below it, while
 	// the holder of its [Freeze] walks them.
 	Frozen bool
+
+	Flags InodeFlags
+	// ACL is the id of a row of [ACLs], or 0.
+	ACL int64
+	// XAttrs counts the inode's rows in [XAttrs].
+	XAttrs int64
+	// Policy is Hadoop's id of the inode's own storage policy, or 0.
+	Policy int64
+	// Reserved is the room left in a last block that is being written. Quotas count it
+	// as used.
+	Reserved int64
 }
+
+// Has reports whether the inode has a flag.
+func (n *Inode) Has(flag InodeFlags) bool { return n.Flags&flag != 0 }
 
 // IsDir reports whether the inode is a directory.
 func (n *Inode) IsDir() bool { return n.Type == TypeDirectory }
@@ -82,6 +107,11 @@ var Inodes = dal.NewTable(dal.TableSpec[InodeKey, Inode]{
 		c.Int("block_count", &n.BlockCount)
 		c.Int("last_stamp", &n.LastStamp)
 		c.Bool("is_frozen", &n.Frozen)
+		c.Int("flags", (*int64)(&n.Flags))
+		c.Int("acl_id", &n.ACL)
+		c.Int("xattr_count", &n.XAttrs)
+		c.Int("storage_policy", &n.Policy)
+		c.Int("reserved", &n.Reserved)
 	},
 })
 

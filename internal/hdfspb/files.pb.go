@@ -155,12 +155,13 @@ type CreateRequest struct {
 	Masked     *FsPermission `protobuf:"bytes,2,req,name=masked" json:"masked,omitempty"`
 	ClientName *string       `protobuf:"bytes,3,req,name=client_name,json=clientName" json:"client_name,omitempty"`
 	// CreateFlag values, ORed.
-	CreateFlag    *uint32 `protobuf:"varint,4,req,name=create_flag,json=createFlag" json:"create_flag,omitempty"`
-	CreateParent  *bool   `protobuf:"varint,5,req,name=create_parent,json=createParent" json:"create_parent,omitempty"`
-	Replication   *uint32 `protobuf:"varint,6,req,name=replication" json:"replication,omitempty"`
-	BlockSize     *uint64 `protobuf:"varint,7,req,name=block_size,json=blockSize" json:"block_size,omitempty"`
-	EcPolicyName  *string `protobuf:"bytes,10,opt,name=ec_policy_name,json=ecPolicyName" json:"ec_policy_name,omitempty"`
-	StoragePolicy *string `protobuf:"bytes,11,opt,name=storage_policy,json=storagePolicy" json:"storage_policy,omitempty"`
+	CreateFlag    *uint32       `protobuf:"varint,4,req,name=create_flag,json=createFlag" json:"create_flag,omitempty"`
+	CreateParent  *bool         `protobuf:"varint,5,req,name=create_parent,json=createParent" json:"create_parent,omitempty"`
+	Replication   *uint32       `protobuf:"varint,6,req,name=replication" json:"replication,omitempty"`
+	BlockSize     *uint64       `protobuf:"varint,7,req,name=block_size,json=blockSize" json:"block_size,omitempty"`
+	Unmasked      *FsPermission `protobuf:"bytes,9,opt,name=unmasked" json:"unmasked,omitempty"`
+	EcPolicyName  *string       `protobuf:"bytes,10,opt,name=ec_policy_name,json=ecPolicyName" json:"ec_policy_name,omitempty"`
+	StoragePolicy *string       `protobuf:"bytes,11,opt,name=storage_policy,json=storagePolicy" json:"storage_policy,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -242,6 +243,13 @@ func (x *CreateRequest) GetBlockSize() uint64 {
 		return *x.BlockSize
 	}
 	return 0
+}
+
+func (x *CreateRequest) GetUnmasked() *FsPermission {
+	if x != nil {
+		return x.Unmasked
+	}
+	return nil
 }
 
 func (x *CreateRequest) GetEcPolicyName() string {
@@ -1218,7 +1226,7 @@ var File_internal_hdfspb_files_proto protoreflect.FileDescriptor
 
 const file_internal_hdfspb_files_proto_rawDesc = "" +
 	"\n" +
-	"\x1binternal/hdfspb/files.proto\x12\vherdfs.hdfs\x1a\x1cinternal/hdfspb/blocks.proto\x1a\x1finternal/hdfspb/namespace.proto\"\xc9\x02\n" +
+	"\x1binternal/hdfspb/files.proto\x12\vherdfs.hdfs\x1a\x1cinternal/hdfspb/blocks.proto\x1a\x1finternal/hdfspb/namespace.proto\"\x80\x03\n" +
 	"\rCreateRequest\x12\x10\n" +
 	"\x03src\x18\x01 \x02(\tR\x03src\x121\n" +
 	"\x06masked\x18\x02 \x02(\v2\x19.herdfs.hdfs.FsPermissionR\x06masked\x12\x1f\n" +
@@ -1229,7 +1237,8 @@ const file_internal_hdfspb_files_proto_rawDesc = "" +
 	"\rcreate_parent\x18\x05 \x02(\bR\fcreateParent\x12 \n" +
 	"\vreplication\x18\x06 \x02(\rR\vreplication\x12\x1d\n" +
 	"\n" +
-	"block_size\x18\a \x02(\x04R\tblockSize\x12$\n" +
+	"block_size\x18\a \x02(\x04R\tblockSize\x125\n" +
+	"\bunmasked\x18\t \x01(\v2\x19.herdfs.hdfs.FsPermissionR\bunmasked\x12$\n" +
 	"\x0eec_policy_name\x18\n" +
 	" \x01(\tR\fecPolicyName\x12%\n" +
 	"\x0estorage_policy\x18\v \x01(\tR\rstoragePolicy\"=\n" +
@@ -1349,22 +1358,23 @@ var file_internal_hdfspb_files_proto_goTypes = []any{
 }
 var file_internal_hdfspb_files_proto_depIdxs = []int32{
 	22, // 0: herdfs.hdfs.CreateRequest.masked:type_name -> herdfs.hdfs.FsPermission
-	23, // 1: herdfs.hdfs.CreateResponse.fs:type_name -> herdfs.hdfs.HdfsFileStatus
-	24, // 2: herdfs.hdfs.AddBlockRequest.previous:type_name -> herdfs.hdfs.ExtendedBlock
-	25, // 3: herdfs.hdfs.AddBlockRequest.exclude_nodes:type_name -> herdfs.hdfs.DatanodeInfo
-	1,  // 4: herdfs.hdfs.AddBlockRequest.flags:type_name -> herdfs.hdfs.AddBlockFlag
-	26, // 5: herdfs.hdfs.AddBlockResponse.block:type_name -> herdfs.hdfs.LocatedBlock
-	24, // 6: herdfs.hdfs.AbandonBlockRequest.b:type_name -> herdfs.hdfs.ExtendedBlock
-	24, // 7: herdfs.hdfs.UpdateBlockForPipelineRequest.block:type_name -> herdfs.hdfs.ExtendedBlock
-	26, // 8: herdfs.hdfs.UpdateBlockForPipelineResponse.block:type_name -> herdfs.hdfs.LocatedBlock
-	24, // 9: herdfs.hdfs.CompleteRequest.last:type_name -> herdfs.hdfs.ExtendedBlock
-	27, // 10: herdfs.hdfs.GetBlockLocationsResponse.locations:type_name -> herdfs.hdfs.LocatedBlocks
-	26, // 11: herdfs.hdfs.ReportBadBlocksRequest.blocks:type_name -> herdfs.hdfs.LocatedBlock
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	22, // 1: herdfs.hdfs.CreateRequest.unmasked:type_name -> herdfs.hdfs.FsPermission
+	23, // 2: herdfs.hdfs.CreateResponse.fs:type_name -> herdfs.hdfs.HdfsFileStatus
+	24, // 3: herdfs.hdfs.AddBlockRequest.previous:type_name -> herdfs.hdfs.ExtendedBlock
+	25, // 4: herdfs.hdfs.AddBlockRequest.exclude_nodes:type_name -> herdfs.hdfs.DatanodeInfo
+	1,  // 5: herdfs.hdfs.AddBlockRequest.flags:type_name -> herdfs.hdfs.AddBlockFlag
+	26, // 6: herdfs.hdfs.AddBlockResponse.block:type_name -> herdfs.hdfs.LocatedBlock
+	24, // 7: herdfs.hdfs.AbandonBlockRequest.b:type_name -> herdfs.hdfs.ExtendedBlock
+	24, // 8: herdfs.hdfs.UpdateBlockForPipelineRequest.block:type_name -> herdfs.hdfs.ExtendedBlock
+	26, // 9: herdfs.hdfs.UpdateBlockForPipelineResponse.block:type_name -> herdfs.hdfs.LocatedBlock
+	24, // 10: herdfs.hdfs.CompleteRequest.last:type_name -> herdfs.hdfs.ExtendedBlock
+	27, // 11: herdfs.hdfs.GetBlockLocationsResponse.locations:type_name -> herdfs.hdfs.LocatedBlocks
+	26, // 12: herdfs.hdfs.ReportBadBlocksRequest.blocks:type_name -> herdfs.hdfs.LocatedBlock
+	13, // [13:13] is the sub-list for method output_type
+	13, // [13:13] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_internal_hdfspb_files_proto_init() }

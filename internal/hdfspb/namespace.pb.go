@@ -157,6 +157,59 @@ func (HdfsFileStatus_FileType) EnumDescriptor() ([]byte, []int) {
 	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{1, 0}
 }
 
+type HdfsFileStatus_Flags int32
+
+const (
+	HdfsFileStatus_HAS_ACL HdfsFileStatus_Flags = 1
+)
+
+// Enum value maps for HdfsFileStatus_Flags.
+var (
+	HdfsFileStatus_Flags_name = map[int32]string{
+		1: "HAS_ACL",
+	}
+	HdfsFileStatus_Flags_value = map[string]int32{
+		"HAS_ACL": 1,
+	}
+)
+
+func (x HdfsFileStatus_Flags) Enum() *HdfsFileStatus_Flags {
+	p := new(HdfsFileStatus_Flags)
+	*p = x
+	return p
+}
+
+func (x HdfsFileStatus_Flags) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (HdfsFileStatus_Flags) Descriptor() protoreflect.EnumDescriptor {
+	return file_internal_hdfspb_namespace_proto_enumTypes[2].Descriptor()
+}
+
+func (HdfsFileStatus_Flags) Type() protoreflect.EnumType {
+	return &file_internal_hdfspb_namespace_proto_enumTypes[2]
+}
+
+func (x HdfsFileStatus_Flags) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Do not use.
+func (x *HdfsFileStatus_Flags) UnmarshalJSON(b []byte) error {
+	num, err := protoimpl.X.UnmarshalJSONEnum(x.Descriptor(), b)
+	if err != nil {
+		return err
+	}
+	*x = HdfsFileStatus_Flags(num)
+	return nil
+}
+
+// Deprecated: Use HdfsFileStatus_Flags.Descriptor instead.
+func (HdfsFileStatus_Flags) EnumDescriptor() ([]byte, []int) {
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{1, 1}
+}
+
 // FsPermission holds the nine mode bits and the sticky bit.
 type FsPermission struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -202,8 +255,8 @@ func (x *FsPermission) GetPerm() uint32 {
 	return 0
 }
 
-// HdfsFileStatus describes a file or directory. Times are in milliseconds since
-// the epoch.
+// HdfsFileStatus describes a file, directory or link. Times are in milliseconds
+// since the epoch.
 type HdfsFileStatus struct {
 	state    protoimpl.MessageState   `protogen:"open.v1"`
 	FileType *HdfsFileStatus_FileType `protobuf:"varint,1,req,name=file_type,json=fileType,enum=herdfs.hdfs.HdfsFileStatus_FileType" json:"file_type,omitempty"`
@@ -215,12 +268,14 @@ type HdfsFileStatus struct {
 	Group            *string        `protobuf:"bytes,6,req,name=group" json:"group,omitempty"`
 	ModificationTime *uint64        `protobuf:"varint,7,req,name=modification_time,json=modificationTime" json:"modification_time,omitempty"`
 	AccessTime       *uint64        `protobuf:"varint,8,req,name=access_time,json=accessTime" json:"access_time,omitempty"`
+	Symlink          []byte         `protobuf:"bytes,9,opt,name=symlink" json:"symlink,omitempty"`
 	BlockReplication *uint32        `protobuf:"varint,10,opt,name=block_replication,json=blockReplication" json:"block_replication,omitempty"`
 	Blocksize        *uint64        `protobuf:"varint,11,opt,name=blocksize" json:"blocksize,omitempty"`
 	Locations        *LocatedBlocks `protobuf:"bytes,12,opt,name=locations" json:"locations,omitempty"`
 	FileId           *uint64        `protobuf:"varint,13,opt,name=file_id,json=fileId" json:"file_id,omitempty"`
 	ChildrenNum      *int32         `protobuf:"varint,14,opt,name=children_num,json=childrenNum,def=-1" json:"children_num,omitempty"`
 	StoragePolicy    *uint32        `protobuf:"varint,16,opt,name=storage_policy,json=storagePolicy" json:"storage_policy,omitempty"`
+	Flags            *uint32        `protobuf:"varint,18,opt,name=flags" json:"flags,omitempty"`
 	unknownFields    protoimpl.UnknownFields
 	sizeCache        protoimpl.SizeCache
 }
@@ -316,6 +371,13 @@ func (x *HdfsFileStatus) GetAccessTime() uint64 {
 	return 0
 }
 
+func (x *HdfsFileStatus) GetSymlink() []byte {
+	if x != nil {
+		return x.Symlink
+	}
+	return nil
+}
+
 func (x *HdfsFileStatus) GetBlockReplication() uint32 {
 	if x != nil && x.BlockReplication != nil {
 		return *x.BlockReplication
@@ -354,6 +416,13 @@ func (x *HdfsFileStatus) GetChildrenNum() int32 {
 func (x *HdfsFileStatus) GetStoragePolicy() uint32 {
 	if x != nil && x.StoragePolicy != nil {
 		return *x.StoragePolicy
+	}
+	return 0
+}
+
+func (x *HdfsFileStatus) GetFlags() uint32 {
+	if x != nil && x.Flags != nil {
+		return *x.Flags
 	}
 	return 0
 }
@@ -421,6 +490,7 @@ type ContentSummary struct {
 	Quota               *uint64                `protobuf:"varint,4,req,name=quota" json:"quota,omitempty"`
 	SpaceConsumed       *uint64                `protobuf:"varint,5,req,name=space_consumed,json=spaceConsumed" json:"space_consumed,omitempty"`
 	SpaceQuota          *uint64                `protobuf:"varint,6,req,name=space_quota,json=spaceQuota" json:"space_quota,omitempty"`
+	TypeQuotaInfos      *StorageTypeQuotaInfos `protobuf:"bytes,7,opt,name=type_quota_infos,json=typeQuotaInfos" json:"type_quota_infos,omitempty"`
 	ErasureCodingPolicy *string                `protobuf:"bytes,12,opt,name=erasure_coding_policy,json=erasureCodingPolicy" json:"erasure_coding_policy,omitempty"`
 	unknownFields       protoimpl.UnknownFields
 	sizeCache           protoimpl.SizeCache
@@ -498,6 +568,13 @@ func (x *ContentSummary) GetSpaceQuota() uint64 {
 	return 0
 }
 
+func (x *ContentSummary) GetTypeQuotaInfos() *StorageTypeQuotaInfos {
+	if x != nil {
+		return x.TypeQuotaInfos
+	}
+	return nil
+}
+
 func (x *ContentSummary) GetErasureCodingPolicy() string {
 	if x != nil && x.ErasureCodingPolicy != nil {
 		return *x.ErasureCodingPolicy
@@ -512,6 +589,7 @@ type QuotaUsage struct {
 	Quota                 *uint64                `protobuf:"varint,2,req,name=quota" json:"quota,omitempty"`
 	SpaceConsumed         *uint64                `protobuf:"varint,3,req,name=space_consumed,json=spaceConsumed" json:"space_consumed,omitempty"`
 	SpaceQuota            *uint64                `protobuf:"varint,4,req,name=space_quota,json=spaceQuota" json:"space_quota,omitempty"`
+	TypeQuotaInfos        *StorageTypeQuotaInfos `protobuf:"bytes,5,opt,name=type_quota_infos,json=typeQuotaInfos" json:"type_quota_infos,omitempty"`
 	unknownFields         protoimpl.UnknownFields
 	sizeCache             protoimpl.SizeCache
 }
@@ -574,6 +652,122 @@ func (x *QuotaUsage) GetSpaceQuota() uint64 {
 	return 0
 }
 
+func (x *QuotaUsage) GetTypeQuotaInfos() *StorageTypeQuotaInfos {
+	if x != nil {
+		return x.TypeQuotaInfos
+	}
+	return nil
+}
+
+type StorageTypeQuotaInfos struct {
+	state         protoimpl.MessageState  `protogen:"open.v1"`
+	TypeQuotaInfo []*StorageTypeQuotaInfo `protobuf:"bytes,1,rep,name=type_quota_info,json=typeQuotaInfo" json:"type_quota_info,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StorageTypeQuotaInfos) Reset() {
+	*x = StorageTypeQuotaInfos{}
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StorageTypeQuotaInfos) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StorageTypeQuotaInfos) ProtoMessage() {}
+
+func (x *StorageTypeQuotaInfos) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StorageTypeQuotaInfos.ProtoReflect.Descriptor instead.
+func (*StorageTypeQuotaInfos) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *StorageTypeQuotaInfos) GetTypeQuotaInfo() []*StorageTypeQuotaInfo {
+	if x != nil {
+		return x.TypeQuotaInfo
+	}
+	return nil
+}
+
+type StorageTypeQuotaInfo struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Type          *StorageType           `protobuf:"varint,1,opt,name=type,enum=herdfs.hdfs.StorageType,def=1" json:"type,omitempty"`
+	Quota         *uint64                `protobuf:"varint,2,req,name=quota" json:"quota,omitempty"`
+	Consumed      *uint64                `protobuf:"varint,3,req,name=consumed" json:"consumed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+// Default values for StorageTypeQuotaInfo fields.
+const (
+	Default_StorageTypeQuotaInfo_Type = StorageType_DISK
+)
+
+func (x *StorageTypeQuotaInfo) Reset() {
+	*x = StorageTypeQuotaInfo{}
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StorageTypeQuotaInfo) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StorageTypeQuotaInfo) ProtoMessage() {}
+
+func (x *StorageTypeQuotaInfo) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StorageTypeQuotaInfo.ProtoReflect.Descriptor instead.
+func (*StorageTypeQuotaInfo) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *StorageTypeQuotaInfo) GetType() StorageType {
+	if x != nil && x.Type != nil {
+		return *x.Type
+	}
+	return Default_StorageTypeQuotaInfo_Type
+}
+
+func (x *StorageTypeQuotaInfo) GetQuota() uint64 {
+	if x != nil && x.Quota != nil {
+		return *x.Quota
+	}
+	return 0
+}
+
+func (x *StorageTypeQuotaInfo) GetConsumed() uint64 {
+	if x != nil && x.Consumed != nil {
+		return *x.Consumed
+	}
+	return 0
+}
+
 // A missing path is a success with no status, here and in the next three calls.
 type GetFileInfoRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -584,7 +778,7 @@ type GetFileInfoRequest struct {
 
 func (x *GetFileInfoRequest) Reset() {
 	*x = GetFileInfoRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[5]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -596,7 +790,7 @@ func (x *GetFileInfoRequest) String() string {
 func (*GetFileInfoRequest) ProtoMessage() {}
 
 func (x *GetFileInfoRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[5]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -609,7 +803,7 @@ func (x *GetFileInfoRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetFileInfoRequest.ProtoReflect.Descriptor instead.
 func (*GetFileInfoRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{5}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *GetFileInfoRequest) GetSrc() string {
@@ -628,7 +822,7 @@ type GetFileInfoResponse struct {
 
 func (x *GetFileInfoResponse) Reset() {
 	*x = GetFileInfoResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[6]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -640,7 +834,7 @@ func (x *GetFileInfoResponse) String() string {
 func (*GetFileInfoResponse) ProtoMessage() {}
 
 func (x *GetFileInfoResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[6]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -653,7 +847,7 @@ func (x *GetFileInfoResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetFileInfoResponse.ProtoReflect.Descriptor instead.
 func (*GetFileInfoResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{6}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *GetFileInfoResponse) GetFs() *HdfsFileStatus {
@@ -672,7 +866,7 @@ type GetLocatedFileInfoRequest struct {
 
 func (x *GetLocatedFileInfoRequest) Reset() {
 	*x = GetLocatedFileInfoRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[7]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -684,7 +878,7 @@ func (x *GetLocatedFileInfoRequest) String() string {
 func (*GetLocatedFileInfoRequest) ProtoMessage() {}
 
 func (x *GetLocatedFileInfoRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[7]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -697,7 +891,7 @@ func (x *GetLocatedFileInfoRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetLocatedFileInfoRequest.ProtoReflect.Descriptor instead.
 func (*GetLocatedFileInfoRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{7}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *GetLocatedFileInfoRequest) GetSrc() string {
@@ -716,7 +910,7 @@ type GetLocatedFileInfoResponse struct {
 
 func (x *GetLocatedFileInfoResponse) Reset() {
 	*x = GetLocatedFileInfoResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[8]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -728,7 +922,7 @@ func (x *GetLocatedFileInfoResponse) String() string {
 func (*GetLocatedFileInfoResponse) ProtoMessage() {}
 
 func (x *GetLocatedFileInfoResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[8]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -741,7 +935,7 @@ func (x *GetLocatedFileInfoResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetLocatedFileInfoResponse.ProtoReflect.Descriptor instead.
 func (*GetLocatedFileInfoResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{8}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *GetLocatedFileInfoResponse) GetFs() *HdfsFileStatus {
@@ -760,7 +954,7 @@ type GetFileLinkInfoRequest struct {
 
 func (x *GetFileLinkInfoRequest) Reset() {
 	*x = GetFileLinkInfoRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[9]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -772,7 +966,7 @@ func (x *GetFileLinkInfoRequest) String() string {
 func (*GetFileLinkInfoRequest) ProtoMessage() {}
 
 func (x *GetFileLinkInfoRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[9]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -785,7 +979,7 @@ func (x *GetFileLinkInfoRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetFileLinkInfoRequest.ProtoReflect.Descriptor instead.
 func (*GetFileLinkInfoRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{9}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *GetFileLinkInfoRequest) GetSrc() string {
@@ -804,7 +998,7 @@ type GetFileLinkInfoResponse struct {
 
 func (x *GetFileLinkInfoResponse) Reset() {
 	*x = GetFileLinkInfoResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[10]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -816,7 +1010,7 @@ func (x *GetFileLinkInfoResponse) String() string {
 func (*GetFileLinkInfoResponse) ProtoMessage() {}
 
 func (x *GetFileLinkInfoResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[10]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -829,7 +1023,7 @@ func (x *GetFileLinkInfoResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetFileLinkInfoResponse.ProtoReflect.Descriptor instead.
 func (*GetFileLinkInfoResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{10}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *GetFileLinkInfoResponse) GetFs() *HdfsFileStatus {
@@ -851,7 +1045,7 @@ type GetListingRequest struct {
 
 func (x *GetListingRequest) Reset() {
 	*x = GetListingRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[11]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -863,7 +1057,7 @@ func (x *GetListingRequest) String() string {
 func (*GetListingRequest) ProtoMessage() {}
 
 func (x *GetListingRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[11]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -876,7 +1070,7 @@ func (x *GetListingRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetListingRequest.ProtoReflect.Descriptor instead.
 func (*GetListingRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{11}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *GetListingRequest) GetSrc() string {
@@ -909,7 +1103,7 @@ type GetListingResponse struct {
 
 func (x *GetListingResponse) Reset() {
 	*x = GetListingResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[12]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -921,7 +1115,7 @@ func (x *GetListingResponse) String() string {
 func (*GetListingResponse) ProtoMessage() {}
 
 func (x *GetListingResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[12]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -934,7 +1128,7 @@ func (x *GetListingResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetListingResponse.ProtoReflect.Descriptor instead.
 func (*GetListingResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{12}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *GetListingResponse) GetDirList() *DirectoryListing {
@@ -953,7 +1147,7 @@ type GetContentSummaryRequest struct {
 
 func (x *GetContentSummaryRequest) Reset() {
 	*x = GetContentSummaryRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[13]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -965,7 +1159,7 @@ func (x *GetContentSummaryRequest) String() string {
 func (*GetContentSummaryRequest) ProtoMessage() {}
 
 func (x *GetContentSummaryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[13]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -978,7 +1172,7 @@ func (x *GetContentSummaryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetContentSummaryRequest.ProtoReflect.Descriptor instead.
 func (*GetContentSummaryRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{13}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *GetContentSummaryRequest) GetPath() string {
@@ -997,7 +1191,7 @@ type GetContentSummaryResponse struct {
 
 func (x *GetContentSummaryResponse) Reset() {
 	*x = GetContentSummaryResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[14]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1009,7 +1203,7 @@ func (x *GetContentSummaryResponse) String() string {
 func (*GetContentSummaryResponse) ProtoMessage() {}
 
 func (x *GetContentSummaryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[14]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1022,7 +1216,7 @@ func (x *GetContentSummaryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetContentSummaryResponse.ProtoReflect.Descriptor instead.
 func (*GetContentSummaryResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{14}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *GetContentSummaryResponse) GetSummary() *ContentSummary {
@@ -1041,7 +1235,7 @@ type GetQuotaUsageRequest struct {
 
 func (x *GetQuotaUsageRequest) Reset() {
 	*x = GetQuotaUsageRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[15]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1053,7 +1247,7 @@ func (x *GetQuotaUsageRequest) String() string {
 func (*GetQuotaUsageRequest) ProtoMessage() {}
 
 func (x *GetQuotaUsageRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[15]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1066,7 +1260,7 @@ func (x *GetQuotaUsageRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQuotaUsageRequest.ProtoReflect.Descriptor instead.
 func (*GetQuotaUsageRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{15}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *GetQuotaUsageRequest) GetPath() string {
@@ -1085,7 +1279,7 @@ type GetQuotaUsageResponse struct {
 
 func (x *GetQuotaUsageResponse) Reset() {
 	*x = GetQuotaUsageResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[16]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1097,7 +1291,7 @@ func (x *GetQuotaUsageResponse) String() string {
 func (*GetQuotaUsageResponse) ProtoMessage() {}
 
 func (x *GetQuotaUsageResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[16]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1110,7 +1304,7 @@ func (x *GetQuotaUsageResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetQuotaUsageResponse.ProtoReflect.Descriptor instead.
 func (*GetQuotaUsageResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{16}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *GetQuotaUsageResponse) GetUsage() *QuotaUsage {
@@ -1129,7 +1323,7 @@ type GetPreferredBlockSizeRequest struct {
 
 func (x *GetPreferredBlockSizeRequest) Reset() {
 	*x = GetPreferredBlockSizeRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[17]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1141,7 +1335,7 @@ func (x *GetPreferredBlockSizeRequest) String() string {
 func (*GetPreferredBlockSizeRequest) ProtoMessage() {}
 
 func (x *GetPreferredBlockSizeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[17]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1154,7 +1348,7 @@ func (x *GetPreferredBlockSizeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetPreferredBlockSizeRequest.ProtoReflect.Descriptor instead.
 func (*GetPreferredBlockSizeRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{17}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *GetPreferredBlockSizeRequest) GetFilename() string {
@@ -1173,7 +1367,7 @@ type GetPreferredBlockSizeResponse struct {
 
 func (x *GetPreferredBlockSizeResponse) Reset() {
 	*x = GetPreferredBlockSizeResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[18]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1185,7 +1379,7 @@ func (x *GetPreferredBlockSizeResponse) String() string {
 func (*GetPreferredBlockSizeResponse) ProtoMessage() {}
 
 func (x *GetPreferredBlockSizeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[18]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1198,7 +1392,7 @@ func (x *GetPreferredBlockSizeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetPreferredBlockSizeResponse.ProtoReflect.Descriptor instead.
 func (*GetPreferredBlockSizeResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{18}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *GetPreferredBlockSizeResponse) GetBsize() uint64 {
@@ -1218,7 +1412,7 @@ type CheckAccessRequest struct {
 
 func (x *CheckAccessRequest) Reset() {
 	*x = CheckAccessRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[19]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1230,7 +1424,7 @@ func (x *CheckAccessRequest) String() string {
 func (*CheckAccessRequest) ProtoMessage() {}
 
 func (x *CheckAccessRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[19]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1243,7 +1437,7 @@ func (x *CheckAccessRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckAccessRequest.ProtoReflect.Descriptor instead.
 func (*CheckAccessRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{19}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *CheckAccessRequest) GetPath() string {
@@ -1268,7 +1462,7 @@ type CheckAccessResponse struct {
 
 func (x *CheckAccessResponse) Reset() {
 	*x = CheckAccessResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[20]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1280,7 +1474,7 @@ func (x *CheckAccessResponse) String() string {
 func (*CheckAccessResponse) ProtoMessage() {}
 
 func (x *CheckAccessResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[20]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1293,7 +1487,7 @@ func (x *CheckAccessResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckAccessResponse.ProtoReflect.Descriptor instead.
 func (*CheckAccessResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{20}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{22}
 }
 
 // The empty response means that the path is in no encryption zone.
@@ -1306,7 +1500,7 @@ type GetEZForPathRequest struct {
 
 func (x *GetEZForPathRequest) Reset() {
 	*x = GetEZForPathRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[21]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1318,7 +1512,7 @@ func (x *GetEZForPathRequest) String() string {
 func (*GetEZForPathRequest) ProtoMessage() {}
 
 func (x *GetEZForPathRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[21]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1331,7 +1525,7 @@ func (x *GetEZForPathRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetEZForPathRequest.ProtoReflect.Descriptor instead.
 func (*GetEZForPathRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{21}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *GetEZForPathRequest) GetSrc() string {
@@ -1349,7 +1543,7 @@ type GetEZForPathResponse struct {
 
 func (x *GetEZForPathResponse) Reset() {
 	*x = GetEZForPathResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[22]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1361,7 +1555,7 @@ func (x *GetEZForPathResponse) String() string {
 func (*GetEZForPathResponse) ProtoMessage() {}
 
 func (x *GetEZForPathResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[22]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1374,7 +1568,7 @@ func (x *GetEZForPathResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetEZForPathResponse.ProtoReflect.Descriptor instead.
 func (*GetEZForPathResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{22}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{24}
 }
 
 // The empty response means that the path is replicated.
@@ -1387,7 +1581,7 @@ type GetErasureCodingPolicyRequest struct {
 
 func (x *GetErasureCodingPolicyRequest) Reset() {
 	*x = GetErasureCodingPolicyRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[23]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1399,7 +1593,7 @@ func (x *GetErasureCodingPolicyRequest) String() string {
 func (*GetErasureCodingPolicyRequest) ProtoMessage() {}
 
 func (x *GetErasureCodingPolicyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[23]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1412,7 +1606,7 @@ func (x *GetErasureCodingPolicyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetErasureCodingPolicyRequest.ProtoReflect.Descriptor instead.
 func (*GetErasureCodingPolicyRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{23}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *GetErasureCodingPolicyRequest) GetSrc() string {
@@ -1430,7 +1624,7 @@ type GetErasureCodingPolicyResponse struct {
 
 func (x *GetErasureCodingPolicyResponse) Reset() {
 	*x = GetErasureCodingPolicyResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[24]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1442,7 +1636,7 @@ func (x *GetErasureCodingPolicyResponse) String() string {
 func (*GetErasureCodingPolicyResponse) ProtoMessage() {}
 
 func (x *GetErasureCodingPolicyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[24]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1455,7 +1649,7 @@ func (x *GetErasureCodingPolicyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetErasureCodingPolicyResponse.ProtoReflect.Descriptor instead.
 func (*GetErasureCodingPolicyResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{24}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{26}
 }
 
 type MkdirsRequest struct {
@@ -1463,13 +1657,14 @@ type MkdirsRequest struct {
 	Src           *string                `protobuf:"bytes,1,req,name=src" json:"src,omitempty"`
 	Masked        *FsPermission          `protobuf:"bytes,2,req,name=masked" json:"masked,omitempty"`
 	CreateParent  *bool                  `protobuf:"varint,3,req,name=create_parent,json=createParent" json:"create_parent,omitempty"`
+	Unmasked      *FsPermission          `protobuf:"bytes,4,opt,name=unmasked" json:"unmasked,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *MkdirsRequest) Reset() {
 	*x = MkdirsRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[25]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1481,7 +1676,7 @@ func (x *MkdirsRequest) String() string {
 func (*MkdirsRequest) ProtoMessage() {}
 
 func (x *MkdirsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[25]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1494,7 +1689,7 @@ func (x *MkdirsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MkdirsRequest.ProtoReflect.Descriptor instead.
 func (*MkdirsRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{25}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *MkdirsRequest) GetSrc() string {
@@ -1518,6 +1713,13 @@ func (x *MkdirsRequest) GetCreateParent() bool {
 	return false
 }
 
+func (x *MkdirsRequest) GetUnmasked() *FsPermission {
+	if x != nil {
+		return x.Unmasked
+	}
+	return nil
+}
+
 type MkdirsResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Result        *bool                  `protobuf:"varint,1,req,name=result" json:"result,omitempty"`
@@ -1527,7 +1729,7 @@ type MkdirsResponse struct {
 
 func (x *MkdirsResponse) Reset() {
 	*x = MkdirsResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[26]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1539,7 +1741,7 @@ func (x *MkdirsResponse) String() string {
 func (*MkdirsResponse) ProtoMessage() {}
 
 func (x *MkdirsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[26]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1552,7 +1754,7 @@ func (x *MkdirsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MkdirsResponse.ProtoReflect.Descriptor instead.
 func (*MkdirsResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{26}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *MkdirsResponse) GetResult() bool {
@@ -1574,7 +1776,7 @@ type RenameRequest struct {
 
 func (x *RenameRequest) Reset() {
 	*x = RenameRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[27]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1586,7 +1788,7 @@ func (x *RenameRequest) String() string {
 func (*RenameRequest) ProtoMessage() {}
 
 func (x *RenameRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[27]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1599,7 +1801,7 @@ func (x *RenameRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenameRequest.ProtoReflect.Descriptor instead.
 func (*RenameRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{27}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *RenameRequest) GetSrc() string {
@@ -1625,7 +1827,7 @@ type RenameResponse struct {
 
 func (x *RenameResponse) Reset() {
 	*x = RenameResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[28]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1637,7 +1839,7 @@ func (x *RenameResponse) String() string {
 func (*RenameResponse) ProtoMessage() {}
 
 func (x *RenameResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[28]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1650,7 +1852,7 @@ func (x *RenameResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenameResponse.ProtoReflect.Descriptor instead.
 func (*RenameResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{28}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *RenameResponse) GetResult() bool {
@@ -1673,7 +1875,7 @@ type Rename2Request struct {
 
 func (x *Rename2Request) Reset() {
 	*x = Rename2Request{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[29]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1685,7 +1887,7 @@ func (x *Rename2Request) String() string {
 func (*Rename2Request) ProtoMessage() {}
 
 func (x *Rename2Request) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[29]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1698,7 +1900,7 @@ func (x *Rename2Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rename2Request.ProtoReflect.Descriptor instead.
 func (*Rename2Request) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{29}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Rename2Request) GetSrc() string {
@@ -1737,7 +1939,7 @@ type Rename2Response struct {
 
 func (x *Rename2Response) Reset() {
 	*x = Rename2Response{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[30]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1749,7 +1951,7 @@ func (x *Rename2Response) String() string {
 func (*Rename2Response) ProtoMessage() {}
 
 func (x *Rename2Response) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[30]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1762,7 +1964,7 @@ func (x *Rename2Response) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rename2Response.ProtoReflect.Descriptor instead.
 func (*Rename2Response) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{30}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{32}
 }
 
 type DeleteRequest struct {
@@ -1775,7 +1977,7 @@ type DeleteRequest struct {
 
 func (x *DeleteRequest) Reset() {
 	*x = DeleteRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[31]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1787,7 +1989,7 @@ func (x *DeleteRequest) String() string {
 func (*DeleteRequest) ProtoMessage() {}
 
 func (x *DeleteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[31]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1800,7 +2002,7 @@ func (x *DeleteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteRequest.ProtoReflect.Descriptor instead.
 func (*DeleteRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{31}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *DeleteRequest) GetSrc() string {
@@ -1826,7 +2028,7 @@ type DeleteResponse struct {
 
 func (x *DeleteResponse) Reset() {
 	*x = DeleteResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[32]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1838,7 +2040,7 @@ func (x *DeleteResponse) String() string {
 func (*DeleteResponse) ProtoMessage() {}
 
 func (x *DeleteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[32]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1851,7 +2053,7 @@ func (x *DeleteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteResponse.ProtoReflect.Descriptor instead.
 func (*DeleteResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{32}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *DeleteResponse) GetResult() bool {
@@ -1871,7 +2073,7 @@ type SetReplicationRequest struct {
 
 func (x *SetReplicationRequest) Reset() {
 	*x = SetReplicationRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[33]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1883,7 +2085,7 @@ func (x *SetReplicationRequest) String() string {
 func (*SetReplicationRequest) ProtoMessage() {}
 
 func (x *SetReplicationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[33]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1896,7 +2098,7 @@ func (x *SetReplicationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetReplicationRequest.ProtoReflect.Descriptor instead.
 func (*SetReplicationRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{33}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *SetReplicationRequest) GetSrc() string {
@@ -1922,7 +2124,7 @@ type SetReplicationResponse struct {
 
 func (x *SetReplicationResponse) Reset() {
 	*x = SetReplicationResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[34]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1934,7 +2136,7 @@ func (x *SetReplicationResponse) String() string {
 func (*SetReplicationResponse) ProtoMessage() {}
 
 func (x *SetReplicationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[34]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1947,7 +2149,7 @@ func (x *SetReplicationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetReplicationResponse.ProtoReflect.Descriptor instead.
 func (*SetReplicationResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{34}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *SetReplicationResponse) GetResult() bool {
@@ -1967,7 +2169,7 @@ type SetPermissionRequest struct {
 
 func (x *SetPermissionRequest) Reset() {
 	*x = SetPermissionRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[35]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1979,7 +2181,7 @@ func (x *SetPermissionRequest) String() string {
 func (*SetPermissionRequest) ProtoMessage() {}
 
 func (x *SetPermissionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[35]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1992,7 +2194,7 @@ func (x *SetPermissionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetPermissionRequest.ProtoReflect.Descriptor instead.
 func (*SetPermissionRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{35}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *SetPermissionRequest) GetSrc() string {
@@ -2017,7 +2219,7 @@ type SetPermissionResponse struct {
 
 func (x *SetPermissionResponse) Reset() {
 	*x = SetPermissionResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[36]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2029,7 +2231,7 @@ func (x *SetPermissionResponse) String() string {
 func (*SetPermissionResponse) ProtoMessage() {}
 
 func (x *SetPermissionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[36]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2042,7 +2244,7 @@ func (x *SetPermissionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetPermissionResponse.ProtoReflect.Descriptor instead.
 func (*SetPermissionResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{36}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{38}
 }
 
 type SetOwnerRequest struct {
@@ -2056,7 +2258,7 @@ type SetOwnerRequest struct {
 
 func (x *SetOwnerRequest) Reset() {
 	*x = SetOwnerRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[37]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2068,7 +2270,7 @@ func (x *SetOwnerRequest) String() string {
 func (*SetOwnerRequest) ProtoMessage() {}
 
 func (x *SetOwnerRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[37]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2081,7 +2283,7 @@ func (x *SetOwnerRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetOwnerRequest.ProtoReflect.Descriptor instead.
 func (*SetOwnerRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{37}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *SetOwnerRequest) GetSrc() string {
@@ -2113,7 +2315,7 @@ type SetOwnerResponse struct {
 
 func (x *SetOwnerResponse) Reset() {
 	*x = SetOwnerResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[38]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2125,7 +2327,7 @@ func (x *SetOwnerResponse) String() string {
 func (*SetOwnerResponse) ProtoMessage() {}
 
 func (x *SetOwnerResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[38]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2138,7 +2340,7 @@ func (x *SetOwnerResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetOwnerResponse.ProtoReflect.Descriptor instead.
 func (*SetOwnerResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{38}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{40}
 }
 
 type SetTimesRequest struct {
@@ -2153,7 +2355,7 @@ type SetTimesRequest struct {
 
 func (x *SetTimesRequest) Reset() {
 	*x = SetTimesRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[39]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2165,7 +2367,7 @@ func (x *SetTimesRequest) String() string {
 func (*SetTimesRequest) ProtoMessage() {}
 
 func (x *SetTimesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[39]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2178,7 +2380,7 @@ func (x *SetTimesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetTimesRequest.ProtoReflect.Descriptor instead.
 func (*SetTimesRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{39}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *SetTimesRequest) GetSrc() string {
@@ -2210,7 +2412,7 @@ type SetTimesResponse struct {
 
 func (x *SetTimesResponse) Reset() {
 	*x = SetTimesResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[40]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2222,7 +2424,7 @@ func (x *SetTimesResponse) String() string {
 func (*SetTimesResponse) ProtoMessage() {}
 
 func (x *SetTimesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[40]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2235,7 +2437,304 @@ func (x *SetTimesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetTimesResponse.ProtoReflect.Descriptor instead.
 func (*SetTimesResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{40}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{42}
+}
+
+type SetQuotaRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Path  *string                `protobuf:"bytes,1,req,name=path" json:"path,omitempty"`
+	// The largest int64 keeps a limit, and -1 clears it.
+	NamespaceQuota    *uint64      `protobuf:"varint,2,req,name=namespace_quota,json=namespaceQuota" json:"namespace_quota,omitempty"`
+	StoragespaceQuota *uint64      `protobuf:"varint,3,req,name=storagespace_quota,json=storagespaceQuota" json:"storagespace_quota,omitempty"`
+	StorageType       *StorageType `protobuf:"varint,4,opt,name=storage_type,json=storageType,enum=herdfs.hdfs.StorageType" json:"storage_type,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
+}
+
+func (x *SetQuotaRequest) Reset() {
+	*x = SetQuotaRequest{}
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[43]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetQuotaRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetQuotaRequest) ProtoMessage() {}
+
+func (x *SetQuotaRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[43]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetQuotaRequest.ProtoReflect.Descriptor instead.
+func (*SetQuotaRequest) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{43}
+}
+
+func (x *SetQuotaRequest) GetPath() string {
+	if x != nil && x.Path != nil {
+		return *x.Path
+	}
+	return ""
+}
+
+func (x *SetQuotaRequest) GetNamespaceQuota() uint64 {
+	if x != nil && x.NamespaceQuota != nil {
+		return *x.NamespaceQuota
+	}
+	return 0
+}
+
+func (x *SetQuotaRequest) GetStoragespaceQuota() uint64 {
+	if x != nil && x.StoragespaceQuota != nil {
+		return *x.StoragespaceQuota
+	}
+	return 0
+}
+
+func (x *SetQuotaRequest) GetStorageType() StorageType {
+	if x != nil && x.StorageType != nil {
+		return *x.StorageType
+	}
+	return StorageType_DISK
+}
+
+type SetQuotaResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetQuotaResponse) Reset() {
+	*x = SetQuotaResponse{}
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[44]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetQuotaResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetQuotaResponse) ProtoMessage() {}
+
+func (x *SetQuotaResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[44]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetQuotaResponse.ProtoReflect.Descriptor instead.
+func (*SetQuotaResponse) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{44}
+}
+
+type CreateSymlinkRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Target        *string                `protobuf:"bytes,1,req,name=target" json:"target,omitempty"`
+	Link          *string                `protobuf:"bytes,2,req,name=link" json:"link,omitempty"`
+	DirPerm       *FsPermission          `protobuf:"bytes,3,req,name=dir_perm,json=dirPerm" json:"dir_perm,omitempty"`
+	CreateParent  *bool                  `protobuf:"varint,4,req,name=create_parent,json=createParent" json:"create_parent,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CreateSymlinkRequest) Reset() {
+	*x = CreateSymlinkRequest{}
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[45]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CreateSymlinkRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CreateSymlinkRequest) ProtoMessage() {}
+
+func (x *CreateSymlinkRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[45]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CreateSymlinkRequest.ProtoReflect.Descriptor instead.
+func (*CreateSymlinkRequest) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{45}
+}
+
+func (x *CreateSymlinkRequest) GetTarget() string {
+	if x != nil && x.Target != nil {
+		return *x.Target
+	}
+	return ""
+}
+
+func (x *CreateSymlinkRequest) GetLink() string {
+	if x != nil && x.Link != nil {
+		return *x.Link
+	}
+	return ""
+}
+
+func (x *CreateSymlinkRequest) GetDirPerm() *FsPermission {
+	if x != nil {
+		return x.DirPerm
+	}
+	return nil
+}
+
+func (x *CreateSymlinkRequest) GetCreateParent() bool {
+	if x != nil && x.CreateParent != nil {
+		return *x.CreateParent
+	}
+	return false
+}
+
+type CreateSymlinkResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CreateSymlinkResponse) Reset() {
+	*x = CreateSymlinkResponse{}
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[46]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CreateSymlinkResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CreateSymlinkResponse) ProtoMessage() {}
+
+func (x *CreateSymlinkResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[46]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CreateSymlinkResponse.ProtoReflect.Descriptor instead.
+func (*CreateSymlinkResponse) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{46}
+}
+
+type GetLinkTargetRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Path          *string                `protobuf:"bytes,1,req,name=path" json:"path,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetLinkTargetRequest) Reset() {
+	*x = GetLinkTargetRequest{}
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[47]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetLinkTargetRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetLinkTargetRequest) ProtoMessage() {}
+
+func (x *GetLinkTargetRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[47]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetLinkTargetRequest.ProtoReflect.Descriptor instead.
+func (*GetLinkTargetRequest) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{47}
+}
+
+func (x *GetLinkTargetRequest) GetPath() string {
+	if x != nil && x.Path != nil {
+		return *x.Path
+	}
+	return ""
+}
+
+type GetLinkTargetResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	TargetPath    *string                `protobuf:"bytes,1,opt,name=target_path,json=targetPath" json:"target_path,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetLinkTargetResponse) Reset() {
+	*x = GetLinkTargetResponse{}
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[48]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetLinkTargetResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetLinkTargetResponse) ProtoMessage() {}
+
+func (x *GetLinkTargetResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[48]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetLinkTargetResponse.ProtoReflect.Descriptor instead.
+func (*GetLinkTargetResponse) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{48}
+}
+
+func (x *GetLinkTargetResponse) GetTargetPath() string {
+	if x != nil && x.TargetPath != nil {
+		return *x.TargetPath
+	}
+	return ""
 }
 
 var File_internal_hdfspb_namespace_proto protoreflect.FileDescriptor
@@ -2244,7 +2743,7 @@ const file_internal_hdfspb_namespace_proto_rawDesc = "" +
 	"\n" +
 	"\x1finternal/hdfspb/namespace.proto\x12\vherdfs.hdfs\x1a\x1cinternal/hdfspb/blocks.proto\"\"\n" +
 	"\fFsPermission\x12\x12\n" +
-	"\x04perm\x18\x01 \x02(\rR\x04perm\"\xd5\x04\n" +
+	"\x04perm\x18\x01 \x02(\rR\x04perm\"\x9b\x05\n" +
 	"\x0eHdfsFileStatus\x12A\n" +
 	"\tfile_type\x18\x01 \x02(\x0e2$.herdfs.hdfs.HdfsFileStatus.FileTypeR\bfileType\x12\x12\n" +
 	"\x04path\x18\x02 \x02(\fR\x04path\x12\x16\n" +
@@ -2256,23 +2755,27 @@ const file_internal_hdfspb_namespace_proto_rawDesc = "" +
 	"\x05group\x18\x06 \x02(\tR\x05group\x12+\n" +
 	"\x11modification_time\x18\a \x02(\x04R\x10modificationTime\x12\x1f\n" +
 	"\vaccess_time\x18\b \x02(\x04R\n" +
-	"accessTime\x12+\n" +
+	"accessTime\x12\x18\n" +
+	"\asymlink\x18\t \x01(\fR\asymlink\x12+\n" +
 	"\x11block_replication\x18\n" +
 	" \x01(\rR\x10blockReplication\x12\x1c\n" +
 	"\tblocksize\x18\v \x01(\x04R\tblocksize\x128\n" +
 	"\tlocations\x18\f \x01(\v2\x1a.herdfs.hdfs.LocatedBlocksR\tlocations\x12\x17\n" +
 	"\afile_id\x18\r \x01(\x04R\x06fileId\x12%\n" +
 	"\fchildren_num\x18\x0e \x01(\x05:\x02-1R\vchildrenNum\x12%\n" +
-	"\x0estorage_policy\x18\x10 \x01(\rR\rstoragePolicy\"3\n" +
+	"\x0estorage_policy\x18\x10 \x01(\rR\rstoragePolicy\x12\x14\n" +
+	"\x05flags\x18\x12 \x01(\rR\x05flags\"3\n" +
 	"\bFileType\x12\n" +
 	"\n" +
 	"\x06IS_DIR\x10\x01\x12\v\n" +
 	"\aIS_FILE\x10\x02\x12\x0e\n" +
 	"\n" +
-	"IS_SYMLINK\x10\x03\"\x85\x01\n" +
+	"IS_SYMLINK\x10\x03\"\x14\n" +
+	"\x05Flags\x12\v\n" +
+	"\aHAS_ACL\x10\x01\"\x85\x01\n" +
 	"\x10DirectoryListing\x12D\n" +
 	"\x0fpartial_listing\x18\x01 \x03(\v2\x1b.herdfs.hdfs.HdfsFileStatusR\x0epartialListing\x12+\n" +
-	"\x11remaining_entries\x18\x02 \x02(\rR\x10remainingEntries\"\x82\x02\n" +
+	"\x11remaining_entries\x18\x02 \x02(\rR\x10remainingEntries\"\xd0\x02\n" +
 	"\x0eContentSummary\x12\x16\n" +
 	"\x06length\x18\x01 \x02(\x04R\x06length\x12\x1d\n" +
 	"\n" +
@@ -2281,15 +2784,23 @@ const file_internal_hdfspb_namespace_proto_rawDesc = "" +
 	"\x05quota\x18\x04 \x02(\x04R\x05quota\x12%\n" +
 	"\x0espace_consumed\x18\x05 \x02(\x04R\rspaceConsumed\x12\x1f\n" +
 	"\vspace_quota\x18\x06 \x02(\x04R\n" +
-	"spaceQuota\x122\n" +
-	"\x15erasure_coding_policy\x18\f \x01(\tR\x13erasureCodingPolicy\"\xa3\x01\n" +
+	"spaceQuota\x12L\n" +
+	"\x10type_quota_infos\x18\a \x01(\v2\".herdfs.hdfs.StorageTypeQuotaInfosR\x0etypeQuotaInfos\x122\n" +
+	"\x15erasure_coding_policy\x18\f \x01(\tR\x13erasureCodingPolicy\"\xf1\x01\n" +
 	"\n" +
 	"QuotaUsage\x127\n" +
 	"\x18file_and_directory_count\x18\x01 \x02(\x04R\x15fileAndDirectoryCount\x12\x14\n" +
 	"\x05quota\x18\x02 \x02(\x04R\x05quota\x12%\n" +
 	"\x0espace_consumed\x18\x03 \x02(\x04R\rspaceConsumed\x12\x1f\n" +
 	"\vspace_quota\x18\x04 \x02(\x04R\n" +
-	"spaceQuota\"&\n" +
+	"spaceQuota\x12L\n" +
+	"\x10type_quota_infos\x18\x05 \x01(\v2\".herdfs.hdfs.StorageTypeQuotaInfosR\x0etypeQuotaInfos\"b\n" +
+	"\x15StorageTypeQuotaInfos\x12I\n" +
+	"\x0ftype_quota_info\x18\x01 \x03(\v2!.herdfs.hdfs.StorageTypeQuotaInfoR\rtypeQuotaInfo\"|\n" +
+	"\x14StorageTypeQuotaInfo\x122\n" +
+	"\x04type\x18\x01 \x01(\x0e2\x18.herdfs.hdfs.StorageType:\x04DISKR\x04type\x12\x14\n" +
+	"\x05quota\x18\x02 \x02(\x04R\x05quota\x12\x1a\n" +
+	"\bconsumed\x18\x03 \x02(\x04R\bconsumed\"&\n" +
 	"\x12GetFileInfoRequest\x12\x10\n" +
 	"\x03src\x18\x01 \x02(\tR\x03src\"B\n" +
 	"\x13GetFileInfoResponse\x12+\n" +
@@ -2330,11 +2841,12 @@ const file_internal_hdfspb_namespace_proto_rawDesc = "" +
 	"\x14GetEZForPathResponse\"1\n" +
 	"\x1dGetErasureCodingPolicyRequest\x12\x10\n" +
 	"\x03src\x18\x01 \x02(\tR\x03src\" \n" +
-	"\x1eGetErasureCodingPolicyResponse\"y\n" +
+	"\x1eGetErasureCodingPolicyResponse\"\xb0\x01\n" +
 	"\rMkdirsRequest\x12\x10\n" +
 	"\x03src\x18\x01 \x02(\tR\x03src\x121\n" +
 	"\x06masked\x18\x02 \x02(\v2\x19.herdfs.hdfs.FsPermissionR\x06masked\x12#\n" +
-	"\rcreate_parent\x18\x03 \x02(\bR\fcreateParent\"(\n" +
+	"\rcreate_parent\x18\x03 \x02(\bR\fcreateParent\x125\n" +
+	"\bunmasked\x18\x04 \x01(\v2\x19.herdfs.hdfs.FsPermissionR\bunmasked\"(\n" +
 	"\x0eMkdirsResponse\x12\x16\n" +
 	"\x06result\x18\x01 \x02(\bR\x06result\"3\n" +
 	"\rRenameRequest\x12\x10\n" +
@@ -2373,7 +2885,24 @@ const file_internal_hdfspb_namespace_proto_rawDesc = "" +
 	"\x03src\x18\x01 \x02(\tR\x03src\x12\x14\n" +
 	"\x05mtime\x18\x02 \x02(\x04R\x05mtime\x12\x14\n" +
 	"\x05atime\x18\x03 \x02(\x04R\x05atime\"\x12\n" +
-	"\x10SetTimesResponse*y\n" +
+	"\x10SetTimesResponse\"\xba\x01\n" +
+	"\x0fSetQuotaRequest\x12\x12\n" +
+	"\x04path\x18\x01 \x02(\tR\x04path\x12'\n" +
+	"\x0fnamespace_quota\x18\x02 \x02(\x04R\x0enamespaceQuota\x12-\n" +
+	"\x12storagespace_quota\x18\x03 \x02(\x04R\x11storagespaceQuota\x12;\n" +
+	"\fstorage_type\x18\x04 \x01(\x0e2\x18.herdfs.hdfs.StorageTypeR\vstorageType\"\x12\n" +
+	"\x10SetQuotaResponse\"\x9d\x01\n" +
+	"\x14CreateSymlinkRequest\x12\x16\n" +
+	"\x06target\x18\x01 \x02(\tR\x06target\x12\x12\n" +
+	"\x04link\x18\x02 \x02(\tR\x04link\x124\n" +
+	"\bdir_perm\x18\x03 \x02(\v2\x19.herdfs.hdfs.FsPermissionR\adirPerm\x12#\n" +
+	"\rcreate_parent\x18\x04 \x02(\bR\fcreateParent\"\x17\n" +
+	"\x15CreateSymlinkResponse\"*\n" +
+	"\x14GetLinkTargetRequest\x12\x12\n" +
+	"\x04path\x18\x01 \x02(\tR\x04path\"8\n" +
+	"\x15GetLinkTargetResponse\x12\x1f\n" +
+	"\vtarget_path\x18\x01 \x01(\tR\n" +
+	"targetPath*y\n" +
 	"\bFsAction\x12\b\n" +
 	"\x04NONE\x10\x00\x12\v\n" +
 	"\aEXECUTE\x10\x01\x12\t\n" +
@@ -2397,73 +2926,90 @@ func file_internal_hdfspb_namespace_proto_rawDescGZIP() []byte {
 	return file_internal_hdfspb_namespace_proto_rawDescData
 }
 
-var file_internal_hdfspb_namespace_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_internal_hdfspb_namespace_proto_msgTypes = make([]protoimpl.MessageInfo, 41)
+var file_internal_hdfspb_namespace_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
+var file_internal_hdfspb_namespace_proto_msgTypes = make([]protoimpl.MessageInfo, 49)
 var file_internal_hdfspb_namespace_proto_goTypes = []any{
 	(FsAction)(0),                          // 0: herdfs.hdfs.FsAction
 	(HdfsFileStatus_FileType)(0),           // 1: herdfs.hdfs.HdfsFileStatus.FileType
-	(*FsPermission)(nil),                   // 2: herdfs.hdfs.FsPermission
-	(*HdfsFileStatus)(nil),                 // 3: herdfs.hdfs.HdfsFileStatus
-	(*DirectoryListing)(nil),               // 4: herdfs.hdfs.DirectoryListing
-	(*ContentSummary)(nil),                 // 5: herdfs.hdfs.ContentSummary
-	(*QuotaUsage)(nil),                     // 6: herdfs.hdfs.QuotaUsage
-	(*GetFileInfoRequest)(nil),             // 7: herdfs.hdfs.GetFileInfoRequest
-	(*GetFileInfoResponse)(nil),            // 8: herdfs.hdfs.GetFileInfoResponse
-	(*GetLocatedFileInfoRequest)(nil),      // 9: herdfs.hdfs.GetLocatedFileInfoRequest
-	(*GetLocatedFileInfoResponse)(nil),     // 10: herdfs.hdfs.GetLocatedFileInfoResponse
-	(*GetFileLinkInfoRequest)(nil),         // 11: herdfs.hdfs.GetFileLinkInfoRequest
-	(*GetFileLinkInfoResponse)(nil),        // 12: herdfs.hdfs.GetFileLinkInfoResponse
-	(*GetListingRequest)(nil),              // 13: herdfs.hdfs.GetListingRequest
-	(*GetListingResponse)(nil),             // 14: herdfs.hdfs.GetListingResponse
-	(*GetContentSummaryRequest)(nil),       // 15: herdfs.hdfs.GetContentSummaryRequest
-	(*GetContentSummaryResponse)(nil),      // 16: herdfs.hdfs.GetContentSummaryResponse
-	(*GetQuotaUsageRequest)(nil),           // 17: herdfs.hdfs.GetQuotaUsageRequest
-	(*GetQuotaUsageResponse)(nil),          // 18: herdfs.hdfs.GetQuotaUsageResponse
-	(*GetPreferredBlockSizeRequest)(nil),   // 19: herdfs.hdfs.GetPreferredBlockSizeRequest
-	(*GetPreferredBlockSizeResponse)(nil),  // 20: herdfs.hdfs.GetPreferredBlockSizeResponse
-	(*CheckAccessRequest)(nil),             // 21: herdfs.hdfs.CheckAccessRequest
-	(*CheckAccessResponse)(nil),            // 22: herdfs.hdfs.CheckAccessResponse
-	(*GetEZForPathRequest)(nil),            // 23: herdfs.hdfs.GetEZForPathRequest
-	(*GetEZForPathResponse)(nil),           // 24: herdfs.hdfs.GetEZForPathResponse
-	(*GetErasureCodingPolicyRequest)(nil),  // 25: herdfs.hdfs.GetErasureCodingPolicyRequest
-	(*GetErasureCodingPolicyResponse)(nil), // 26: herdfs.hdfs.GetErasureCodingPolicyResponse
-	(*MkdirsRequest)(nil),                  // 27: herdfs.hdfs.MkdirsRequest
-	(*MkdirsResponse)(nil),                 // 28: herdfs.hdfs.MkdirsResponse
-	(*RenameRequest)(nil),                  // 29: herdfs.hdfs.RenameRequest
-	(*RenameResponse)(nil),                 // 30: herdfs.hdfs.RenameResponse
-	(*Rename2Request)(nil),                 // 31: herdfs.hdfs.Rename2Request
-	(*Rename2Response)(nil),                // 32: herdfs.hdfs.Rename2Response
-	(*DeleteRequest)(nil),                  // 33: herdfs.hdfs.DeleteRequest
-	(*DeleteResponse)(nil),                 // 34: herdfs.hdfs.DeleteResponse
-	(*SetReplicationRequest)(nil),          // 35: herdfs.hdfs.SetReplicationRequest
-	(*SetReplicationResponse)(nil),         // 36: herdfs.hdfs.SetReplicationResponse
-	(*SetPermissionRequest)(nil),           // 37: herdfs.hdfs.SetPermissionRequest
-	(*SetPermissionResponse)(nil),          // 38: herdfs.hdfs.SetPermissionResponse
-	(*SetOwnerRequest)(nil),                // 39: herdfs.hdfs.SetOwnerRequest
-	(*SetOwnerResponse)(nil),               // 40: herdfs.hdfs.SetOwnerResponse
-	(*SetTimesRequest)(nil),                // 41: herdfs.hdfs.SetTimesRequest
-	(*SetTimesResponse)(nil),               // 42: herdfs.hdfs.SetTimesResponse
-	(*LocatedBlocks)(nil),                  // 43: herdfs.hdfs.LocatedBlocks
+	(HdfsFileStatus_Flags)(0),              // 2: herdfs.hdfs.HdfsFileStatus.Flags
+	(*FsPermission)(nil),                   // 3: herdfs.hdfs.FsPermission
+	(*HdfsFileStatus)(nil),                 // 4: herdfs.hdfs.HdfsFileStatus
+	(*DirectoryListing)(nil),               // 5: herdfs.hdfs.DirectoryListing
+	(*ContentSummary)(nil),                 // 6: herdfs.hdfs.ContentSummary
+	(*QuotaUsage)(nil),                     // 7: herdfs.hdfs.QuotaUsage
+	(*StorageTypeQuotaInfos)(nil),          // 8: herdfs.hdfs.StorageTypeQuotaInfos
+	(*StorageTypeQuotaInfo)(nil),           // 9: herdfs.hdfs.StorageTypeQuotaInfo
+	(*GetFileInfoRequest)(nil),             // 10: herdfs.hdfs.GetFileInfoRequest
+	(*GetFileInfoResponse)(nil),            // 11: herdfs.hdfs.GetFileInfoResponse
+	(*GetLocatedFileInfoRequest)(nil),      // 12: herdfs.hdfs.GetLocatedFileInfoRequest
+	(*GetLocatedFileInfoResponse)(nil),     // 13: herdfs.hdfs.GetLocatedFileInfoResponse
+	(*GetFileLinkInfoRequest)(nil),         // 14: herdfs.hdfs.GetFileLinkInfoRequest
+	(*GetFileLinkInfoResponse)(nil),        // 15: herdfs.hdfs.GetFileLinkInfoResponse
+	(*GetListingRequest)(nil),              // 16: herdfs.hdfs.GetListingRequest
+	(*GetListingResponse)(nil),             // 17: herdfs.hdfs.GetListingResponse
+	(*GetContentSummaryRequest)(nil),       // 18: herdfs.hdfs.GetContentSummaryRequest
+	(*GetContentSummaryResponse)(nil),      // 19: herdfs.hdfs.GetContentSummaryResponse
+	(*GetQuotaUsageRequest)(nil),           // 20: herdfs.hdfs.GetQuotaUsageRequest
+	(*GetQuotaUsageResponse)(nil),          // 21: herdfs.hdfs.GetQuotaUsageResponse
+	(*GetPreferredBlockSizeRequest)(nil),   // 22: herdfs.hdfs.GetPreferredBlockSizeRequest
+	(*GetPreferredBlockSizeResponse)(nil),  // 23: herdfs.hdfs.GetPreferredBlockSizeResponse
+	(*CheckAccessRequest)(nil),             // 24: herdfs.hdfs.CheckAccessRequest
+	(*CheckAccessResponse)(nil),            // 25: herdfs.hdfs.CheckAccessResponse
+	(*GetEZForPathRequest)(nil),            // 26: herdfs.hdfs.GetEZForPathRequest
+	(*GetEZForPathResponse)(nil),           // 27: herdfs.hdfs.GetEZForPathResponse
+	(*GetErasureCodingPolicyRequest)(nil),  // 28: herdfs.hdfs.GetErasureCodingPolicyRequest
+	(*GetErasureCodingPolicyResponse)(nil), // 29: herdfs.hdfs.GetErasureCodingPolicyResponse
+	(*MkdirsRequest)(nil),                  // 30: herdfs.hdfs.MkdirsRequest
+	(*MkdirsResponse)(nil),                 // 31: herdfs.hdfs.MkdirsResponse
+	(*RenameRequest)(nil),                  // 32: herdfs.hdfs.RenameRequest
+	(*RenameResponse)(nil),                 // 33: herdfs.hdfs.RenameResponse
+	(*Rename2Request)(nil),                 // 34: herdfs.hdfs.Rename2Request
+	(*Rename2Response)(nil),                // 35: herdfs.hdfs.Rename2Response
+	(*DeleteRequest)(nil),                  // 36: herdfs.hdfs.DeleteRequest
+	(*DeleteResponse)(nil),                 // 37: herdfs.hdfs.DeleteResponse
+	(*SetReplicationRequest)(nil),          // 38: herdfs.hdfs.SetReplicationRequest
+	(*SetReplicationResponse)(nil),         // 39: herdfs.hdfs.SetReplicationResponse
+	(*SetPermissionRequest)(nil),           // 40: herdfs.hdfs.SetPermissionRequest
+	(*SetPermissionResponse)(nil),          // 41: herdfs.hdfs.SetPermissionResponse
+	(*SetOwnerRequest)(nil),                // 42: herdfs.hdfs.SetOwnerRequest
+	(*SetOwnerResponse)(nil),               // 43: herdfs.hdfs.SetOwnerResponse
+	(*SetTimesRequest)(nil),                // 44: herdfs.hdfs.SetTimesRequest
+	(*SetTimesResponse)(nil),               // 45: herdfs.hdfs.SetTimesResponse
+	(*SetQuotaRequest)(nil),                // 46: herdfs.hdfs.SetQuotaRequest
+	(*SetQuotaResponse)(nil),               // 47: herdfs.hdfs.SetQuotaResponse
+	(*CreateSymlinkRequest)(nil),           // 48: herdfs.hdfs.CreateSymlinkRequest
+	(*CreateSymlinkResponse)(nil),          // 49: herdfs.hdfs.CreateSymlinkResponse
+	(*GetLinkTargetRequest)(nil),           // 50: herdfs.hdfs.GetLinkTargetRequest
+	(*GetLinkTargetResponse)(nil),          // 51: herdfs.hdfs.GetLinkTargetResponse
+	(*LocatedBlocks)(nil),                  // 52: herdfs.hdfs.LocatedBlocks
+	(StorageType)(0),                       // 53: herdfs.hdfs.StorageType
 }
 var file_internal_hdfspb_namespace_proto_depIdxs = []int32{
 	1,  // 0: herdfs.hdfs.HdfsFileStatus.file_type:type_name -> herdfs.hdfs.HdfsFileStatus.FileType
-	2,  // 1: herdfs.hdfs.HdfsFileStatus.permission:type_name -> herdfs.hdfs.FsPermission
-	43, // 2: herdfs.hdfs.HdfsFileStatus.locations:type_name -> herdfs.hdfs.LocatedBlocks
-	3,  // 3: herdfs.hdfs.DirectoryListing.partial_listing:type_name -> herdfs.hdfs.HdfsFileStatus
-	3,  // 4: herdfs.hdfs.GetFileInfoResponse.fs:type_name -> herdfs.hdfs.HdfsFileStatus
-	3,  // 5: herdfs.hdfs.GetLocatedFileInfoResponse.fs:type_name -> herdfs.hdfs.HdfsFileStatus
-	3,  // 6: herdfs.hdfs.GetFileLinkInfoResponse.fs:type_name -> herdfs.hdfs.HdfsFileStatus
-	4,  // 7: herdfs.hdfs.GetListingResponse.dir_list:type_name -> herdfs.hdfs.DirectoryListing
-	5,  // 8: herdfs.hdfs.GetContentSummaryResponse.summary:type_name -> herdfs.hdfs.ContentSummary
-	6,  // 9: herdfs.hdfs.GetQuotaUsageResponse.usage:type_name -> herdfs.hdfs.QuotaUsage
-	0,  // 10: herdfs.hdfs.CheckAccessRequest.mode:type_name -> herdfs.hdfs.FsAction
-	2,  // 11: herdfs.hdfs.MkdirsRequest.masked:type_name -> herdfs.hdfs.FsPermission
-	2,  // 12: herdfs.hdfs.SetPermissionRequest.permission:type_name -> herdfs.hdfs.FsPermission
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	3,  // 1: herdfs.hdfs.HdfsFileStatus.permission:type_name -> herdfs.hdfs.FsPermission
+	52, // 2: herdfs.hdfs.HdfsFileStatus.locations:type_name -> herdfs.hdfs.LocatedBlocks
+	4,  // 3: herdfs.hdfs.DirectoryListing.partial_listing:type_name -> herdfs.hdfs.HdfsFileStatus
+	8,  // 4: herdfs.hdfs.ContentSummary.type_quota_infos:type_name -> herdfs.hdfs.StorageTypeQuotaInfos
+	8,  // 5: herdfs.hdfs.QuotaUsage.type_quota_infos:type_name -> herdfs.hdfs.StorageTypeQuotaInfos
+	9,  // 6: herdfs.hdfs.StorageTypeQuotaInfos.type_quota_info:type_name -> herdfs.hdfs.StorageTypeQuotaInfo
+	53, // 7: herdfs.hdfs.StorageTypeQuotaInfo.type:type_name -> herdfs.hdfs.StorageType
+	4,  // 8: herdfs.hdfs.GetFileInfoResponse.fs:type_name -> herdfs.hdfs.HdfsFileStatus
+	4,  // 9: herdfs.hdfs.GetLocatedFileInfoResponse.fs:type_name -> herdfs.hdfs.HdfsFileStatus
+	4,  // 10: herdfs.hdfs.GetFileLinkInfoResponse.fs:type_name -> herdfs.hdfs.HdfsFileStatus
+	5,  // 11: herdfs.hdfs.GetListingResponse.dir_list:type_name -> herdfs.hdfs.DirectoryListing
+	6,  // 12: herdfs.hdfs.GetContentSummaryResponse.summary:type_name -> herdfs.hdfs.ContentSummary
+	7,  // 13: herdfs.hdfs.GetQuotaUsageResponse.usage:type_name -> herdfs.hdfs.QuotaUsage
+	0,  // 14: herdfs.hdfs.CheckAccessRequest.mode:type_name -> herdfs.hdfs.FsAction
+	3,  // 15: herdfs.hdfs.MkdirsRequest.masked:type_name -> herdfs.hdfs.FsPermission
+	3,  // 16: herdfs.hdfs.MkdirsRequest.unmasked:type_name -> herdfs.hdfs.FsPermission
+	3,  // 17: herdfs.hdfs.SetPermissionRequest.permission:type_name -> herdfs.hdfs.FsPermission
+	53, // 18: herdfs.hdfs.SetQuotaRequest.storage_type:type_name -> herdfs.hdfs.StorageType
+	3,  // 19: herdfs.hdfs.CreateSymlinkRequest.dir_perm:type_name -> herdfs.hdfs.FsPermission
+	20, // [20:20] is the sub-list for method output_type
+	20, // [20:20] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_internal_hdfspb_namespace_proto_init() }
@@ -2477,8 +3023,8 @@ func file_internal_hdfspb_namespace_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_hdfspb_namespace_proto_rawDesc), len(file_internal_hdfspb_namespace_proto_rawDesc)),
-			NumEnums:      2,
-			NumMessages:   41,
+			NumEnums:      3,
+			NumMessages:   49,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -50,7 +50,7 @@ func (s *Session) label(id uint64) string {
 	return "unknown"
 }
 
-// create PATH [mode=644] [replication=3] [blocksize=1048576] [create=true]
+// create PATH [mode=644] [unmasked=OCTAL] [replication=3] [blocksize=1048576] [create=true]
 // [overwrite=false] [parents=true] [remember=true]. With remember=false, PATH goes
 // on naming the file that was there before.
 func create(s *Session, c command) (string, error) {
@@ -63,7 +63,7 @@ func create(s *Session, c command) (string, error) {
 	}
 	resp := new(hdfspb.CreateResponse)
 	err := s.ask(c, "create", &hdfspb.CreateRequest{
-		Src: c.path(), Masked: c.mode(0o644), ClientName: c.holder(), CreateFlag: new(uint32(flags)),
+		Src: c.path(), Masked: c.mode(0o644), Unmasked: c.unmasked(), ClientName: c.holder(), CreateFlag: new(uint32(flags)),
 		CreateParent: new(c.flag("parents", true)), Replication: new(uint32(c.number("replication", 3))),
 		BlockSize: new(c.number("blocksize", 1<<20)),
 	}, resp)

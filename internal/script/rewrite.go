@@ -177,8 +177,8 @@ func recovered(s *Session, c command) (string, error) {
 // write PATH LABEL+LENGTH... is create, with its options, then each block on all the
 // datanodes that the namenode picks, and complete.
 func writeFile(s *Session, c command) (string, error) {
-	if _, err := create(s, c); err != nil {
-		return "", err
+	if answer, err := create(s, c); err != nil {
+		return answer, err
 	}
 	step := command{args: c.args[:1], options: map[string]string{"as": c.options["as"], "holder": *c.holder()}}
 	for _, block := range c.args[1:] {

@@ -35,11 +35,12 @@ func Settings() map[string]string {
 	return map[string]string{
 		"hadoop.user.group.static.mapping.overrides": "alice=staff,ops;bob=staff;carol=;admin=supergroup",
 		"dfs.ls.limit": "4",
-		"dfs.namenode.fs-limits.max-directory-items": "12",
-		"dfs.namenode.fs-limits.max-blocks-per-file": "4",
-		"dfs.namenode.accesstime.precision":          "0",
-		"dfs.namenode.redundancy.considerLoad":       "false",
-		"herdfs.namenode.report.wait":                "0",
+		"dfs.namenode.fs-limits.max-directory-items":  "12",
+		"dfs.namenode.fs-limits.max-blocks-per-file":  "4",
+		"dfs.namenode.fs-limits.max-xattrs-per-inode": "4",
+		"dfs.namenode.accesstime.precision":           "0",
+		"dfs.namenode.redundancy.considerLoad":        "false",
+		"herdfs.namenode.report.wait":                 "0",
 	}
 }
 
@@ -93,6 +94,9 @@ func matches(got, want string) bool {
 // Do runs one command and returns its answer.
 func (s *Session) Do(line string) string {
 	s.t.Helper()
+	for name, id := range s.ids {
+		line = strings.ReplaceAll(line, name, id)
+	}
 	c, err := parse(line)
 	if err != nil {
 		s.t.Fatalf("%s: %v", line, err)
@@ -163,7 +167,7 @@ func (c command) flag(option string, def bool) bool {
 // is a fault of the script.
 func (c command) number(option string, def int64) uint64 {
 	base := 10
-	if option == "mode" {
+	if option == "mode" || option == "unmasked" {
 		base = 8
 	}
 	n, err := strconv.ParseInt(c.text(option, strconv.FormatInt(def, base)), base, 64)

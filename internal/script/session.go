@@ -24,13 +24,14 @@ type Session struct {
 	blocks    map[string]*hdfspb.ExtendedBlock
 	stamps    map[string]stamps
 	datanodes map[string]*hdfspb.DatanodeRegistration
+	ids       map[string]string
 	pool      string
 }
 
 // NewSession returns a session with the namenode at addr, which ends with t.
 func NewSession(t testing.TB, addr string) *Session {
 	s := &Session{
-		t: t, fileIDs: map[string]uint64{}, stamps: map[string]stamps{},
+		t: t, fileIDs: map[string]uint64{}, stamps: map[string]stamps{}, ids: map[string]string{},
 		blocks: map[string]*hdfspb.ExtendedBlock{}, datanodes: map[string]*hdfspb.DatanodeRegistration{},
 	}
 	s.Connect(addr)
@@ -42,7 +43,7 @@ func NewSession(t testing.TB, addr string) *Session {
 func (s *Session) Fork() *Session {
 	fork := NewSession(s.t, s.addr)
 	fork.fileIDs, fork.blocks, fork.datanodes, fork.pool = maps.Clone(s.fileIDs), maps.Clone(s.blocks), maps.Clone(s.datanodes), s.pool
-	fork.stamps = maps.Clone(s.stamps)
+	fork.stamps, fork.ids = maps.Clone(s.stamps), maps.Clone(s.ids)
 	return fork
 }
 
@@ -104,6 +105,11 @@ var commands = map[string]func(*Session, command) (string, error){
 	"stat": stat, "times": times, "ls": list, "summary": summary, "access": checkAccess,
 	"mkdirs": mkdirs, "rename": rename, "rename2": rename2, "delete": remove,
 	"chmod": chmod, "chown": chown, "settimes": setTimes, "setrep": setReplication,
+	"acl": getACL, "setacl": setACL, "modifyacl": modifyACL, "rmacl": removeACL,
+	"xattrs": getXAttrs, "setxattr": setXAttr, "rmxattr": removeXAttr,
+	"symlink": symlink, "readlink": readLink, "lstat": statLink, "id": nameID,
+	"setquota": setQuota, "usage": usage, "safemode": safeMode,
+	"policy": getPolicy, "setpolicy": setPolicy, "describepolicy": describePolicy,
 	"create": create, "touch": touch, "addblock": addBlock, "abandon": abandon, "fsync": fsync,
 	"newstamp": newStamp, "complete": complete, "closed": isClosed, "renew": renew,
 	"locations": locations, "badblock": badBlock,

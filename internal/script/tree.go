@@ -15,6 +15,14 @@ func (c command) mode(def int64) *hdfspb.FsPermission {
 	return &hdfspb.FsPermission{Perm: new(uint32(c.number("mode", def)))}
 }
 
+// unmasked is the option of that name: the mode before the client's umask.
+func (c command) unmasked() *hdfspb.FsPermission {
+	if _, given := c.options["unmasked"]; !given {
+		return nil
+	}
+	return &hdfspb.FsPermission{Perm: new(uint32(c.number("unmasked", 0)))}
+}
+
 func (s *Session) status(c command) (*hdfspb.HdfsFileStatus, error) {
 	resp := new(hdfspb.GetFileInfoResponse)
 	err := s.ask(c, "getFileInfo", &hdfspb.GetFileInfoRequest{Src: c.path()}, resp)
@@ -24,18 +32,31 @@ func (s *Session) status(c command) (*hdfspb.HdfsFileStatus, error) {
 // stat PATH
 func stat(s *Session, c command) (string, error) {
 	status, err := s.status(c)
+	return describeStatus(status), err
+}
+
+// describeStatus puts a plus after the mode if there is an ACL, as ls does.
+func describeStatus(status *hdfspb.HdfsFileStatus) string {
 	if status == nil {
-		return "none", err
+		return "none"
 	}
 	owner := status.GetOwner()
 	if owner == config.UserName() {
 		owner = "super"
 	}
-	common := fmt.Sprintf("%o %s:%s", status.GetPermission().GetPerm(), owner, status.GetGroup())
-	if status.GetFileType() == hdfspb.HdfsFileStatus_IS_DIR {
-		return fmt.Sprintf("dir %s entries=%d", common, status.GetChildrenNum()), nil
+	mode := strconv.FormatUint(uint64(status.GetPermission().GetPerm()), 8)
+	if status.GetFlags()&uint32(hdfspb.HdfsFileStatus_HAS_ACL) != 0 {
+		mode += "+"
 	}
-	return fmt.Sprintf("file %s size=%d replication=%d", common, status.GetLength(), status.GetBlockReplication()), nil
+	common := fmt.Sprintf("%s %s:%s", mode, owner, status.GetGroup())
+	switch status.GetFileType() {
+	case hdfspb.HdfsFileStatus_IS_DIR:
+		return fmt.Sprintf("dir %s entries=%d", common, status.GetChildrenNum())
+	case hdfspb.HdfsFileStatus_IS_SYMLINK:
+		return fmt.Sprintf("link %s to %s", common, status.GetSymlink())
+	default:
+		return fmt.Sprintf("file %s size=%d replication=%d", common, status.GetLength(), status.GetBlockReplication())
+	}
 }
 
 // times PATH gives the times of modification and access. One that the namenode's
@@ -87,10 +108,11 @@ func checkAccess(s *Session, c command) (string, error) {
 	return "ok", s.ask(c, "checkAccess", req, new(hdfspb.CheckAccessResponse))
 }
 
-// mkdirs PATH [mode=755] [parents=true]
+// mkdirs PATH [mode=755] [unmasked=OCTAL] [parents=true]
 func mkdirs(s *Session, c command) (string, error) {
 	resp := new(hdfspb.MkdirsResponse)
-	err := s.ask(c, "mkdirs", &hdfspb.MkdirsRequest{Src: c.path(), Masked: c.mode(0o755), CreateParent: new(c.flag("parents", true))}, resp)
+	req := &hdfspb.MkdirsRequest{Src: c.path(), Masked: c.mode(0o755), Unmasked: c.unmasked(), CreateParent: new(c.flag("parents", true))}
+	err := s.ask(c, "mkdirs", req, resp)
 	return strconv.FormatBool(resp.GetResult()), err
 }
 

@@ -35,6 +35,8 @@ func Check(ctx context.Context, runner *dal.Runner) (faults []string, err error)
 	c.checkDirectories()
 	c.checkLeases()
 	c.checkBlocks()
+	c.checkAttributes()
+	c.checkQuotas()
 	c.checkSeats()
 	c.checkUnfinished()
 	return c.faults, nil

@@ -21,11 +21,13 @@ func inode(parent int64, name string, id int64, kind ndbschema.InodeType) *ndbsc
 	return &ndbschema.Inode{InodeKey: ndbschema.InodeKey{Parent: parent, Name: ndbschema.NameOf(name)}, ID: id, Type: kind}
 }
 
-// soundTables describe /d/f, an open file with one replica of one block.
+// soundTables describe /d/f, an open file with one replica of one block, an ACL and
+// an xattr. /d has a quota.
 func soundTables() *tables {
 	root, dir := inode(0, "", ndbschema.RootID, ndbschema.TypeDirectory), inode(ndbschema.RootID, "d", dirID, ndbschema.TypeDirectory)
 	file, key := inode(dirID, "f", fileID, ndbschema.TypeFile), ndbschema.BlockKey{Inode: fileID}
 	file.Open, file.BlockCount, file.Size, file.LastStamp = true, 1, 5, 9
+	file.Replication, file.Reserved, file.ACL, file.XAttrs, dir.Flags = 3, 2, 11, 1, ndbschema.HasQuota
 	return &tables{
 		inodes:      []*ndbschema.Inode{root, dir, file},
 		inodeRefs:   []*ndbschema.InodeRef{{ID: root.ID}, {ID: dirID, Key: dir.InodeKey}, {ID: fileID, Key: file.InodeKey}},
@@ -36,6 +38,9 @@ func soundTables() *tables {
 		blocks:      []*ndbschema.Block{{BlockKey: key, ID: blockID, Stamp: 9, Length: 5}},
 		blockRefs:   []*ndbschema.BlockRef{{ID: blockID, Key: key}},
 		replicas:    []*ndbschema.Replica{{ReplicaKey: ndbschema.ReplicaKey{BlockKey: key}, BlockID: blockID}},
+		acls:        []*ndbschema.ACL{{ID: 11}},
+		xattrs:      []*ndbschema.XAttr{{XAttrKey: ndbschema.XAttrKey{Inode: fileID}}},
+		quotas:      []*ndbschema.Quota{{Inode: dirID, Below: ndbschema.Usage{Amounts: ndbschema.Amounts{Names: 1, Space: 21}, First: 7, Rest: 14}}},
 	}
 }
 
@@ -57,6 +62,10 @@ func stored(t *testing.T, damage func(*tables)) *dal.Runner {
 		insert(tx, ndbschema.Blocks, rows.blocks)
 		insert(tx, ndbschema.BlockRefs, rows.blockRefs)
 		insert(tx, ndbschema.Replicas, rows.replicas)
+		insert(tx, ndbschema.ACLs, rows.acls)
+		insert(tx, ndbschema.XAttrs, rows.xattrs)
+		insert(tx, ndbschema.Symlinks, rows.symlinks)
+		insert(tx, ndbschema.Quotas, rows.quotas)
 		return nil
 	})
 	if err != nil {
@@ -118,6 +127,14 @@ func TestDamageIsFound(t *testing.T) {
 		"freeze row":       {func(t *tables) { t.freezes = []*ndbschema.Freeze{{Inode: dirID, Namenode: 4}} }, "namenode 4 still holds inode 1"},
 		"flag with no row": {func(t *tables) { t.inodes[1].Frozen = true }, "frozen_subtrees: 1 has nothing"},
 		"row with no flag": {func(t *tables) { t.freezes = []*ndbschema.Freeze{{Inode: dirID}} }, "frozen_subtrees: 1 has an owner"},
+		"missing ACL":      {func(t *tables) { t.acls = nil }, "the missing ACL 11"},
+		"missing xattr":    {func(t *tables) { t.xattrs = nil }, "xattrs: 2 has nothing"},
+		"gap in xattrs":    {func(t *tables) { t.xattrs[0].Slot++ }, "slot 1 where 0 is due"},
+		"stray target":     {func(t *tables) { t.symlinks = []*ndbschema.Symlink{{Inode: fileID}} }, "symlinks: 2 has a target"},
+		"missing quota":    {func(t *tables) { t.quotas = nil }, "quotas: 1 has nothing"},
+		"wrong usage":      {func(t *tables) { t.quotas[0].Below.Space++ }, "Space:22"},
+		"wrong type":       {func(t *tables) { t.inodes[2].Policy = 10 }, "want {Amounts:{Names:1 Space:21 ByType:[0 14 7"},
+		"stale reserve":    {func(t *tables) { t.inodes[2].Open = false }, "2 bytes reserved"},
 		"missing seat":     {func(t *tables) { t.seats = nil }, "namenode_seats: 4 has nothing"},
 		"stray seat":       {func(t *tables) { t.namenodes = nil }, "namenode_seats: 4 has a seat"},
 		"queued inode":     {func(t *tables) { t.reclaims = []*ndbschema.Reclaim{{ID: strayID}} }, "inode 3 is still queued"},

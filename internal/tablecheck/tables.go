@@ -21,6 +21,10 @@ type tables struct {
 	blocks      []*ndbschema.Block
 	blockRefs   []*ndbschema.BlockRef
 	replicas    []*ndbschema.Replica
+	acls        []*ndbschema.ACL
+	xattrs      []*ndbschema.XAttr
+	symlinks    []*ndbschema.Symlink
+	quotas      []*ndbschema.Quota
 }
 
 func readTables(ctx context.Context, runner *dal.Runner) (*tables, error) {
@@ -37,6 +41,10 @@ func readTables(ctx context.Context, runner *dal.Runner) (*tables, error) {
 		blocks:      read(r, ndbschema.Blocks),
 		blockRefs:   read(r, ndbschema.BlockRefs),
 		replicas:    read(r, ndbschema.Replicas),
+		acls:        read(r, ndbschema.ACLs),
+		xattrs:      read(r, ndbschema.XAttrs),
+		symlinks:    read(r, ndbschema.Symlinks),
+		quotas:      read(r, ndbschema.Quotas),
 	}
 	return t, r.err
 }

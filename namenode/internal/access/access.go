@@ -42,14 +42,16 @@ type User struct {
 // InGroup reports whether the user belongs to a group.
 func (u *User) InGroup(group string) bool { return slices.Contains(u.Groups, group) }
 
-// May reports whether the inode's mode grants the action.
-func (u *User) May(action Action, inode *ndbschema.Inode) bool {
+// May reports whether an inode grants the action, by its mode and [ExtensionOf] it.
+func (u *User) May(action Action, inode *ndbschema.Inode, extension ACL) bool {
 	granted := Action(inode.Mode)
-	switch {
+	switch own, _ := extension.split(); {
 	case u.Super:
 		return true
 	case u.Name == inode.Owner:
 		granted >>= 6
+	case len(own) > 0:
+		return own.grants(u, action, inode)
 	case u.InGroup(inode.Group):
 		granted >>= 3
 	}
@@ -72,6 +74,11 @@ func (u *User) Denial(action Action, path string, inode *ndbschema.Inode) error 
 // OwnerDenial is the refusal that goes with [User.Owns].
 func (u *User) OwnerDenial(path string) error {
 	return fault.Denied.Errorf("Permission denied. user=%s is not the owner of inode=%s", u.Name, path)
+}
+
+// SuperuserDenial refuses what only a superuser may do.
+func (u *User) SuperuserDenial() error {
+	return fault.Denied.Errorf("Access denied for user %s. Superuser privilege is required", u.Name)
 }
 
 // UnlinkDenial is the refusal that goes with [User.MayUnlink].

@@ -81,6 +81,7 @@ func (t *Tail) Extend(length int64) {
 func (t *Tail) setLength(length int64) {
 	t.file.Size += length - t.Last.Length
 	t.Last.Length = length
+	t.reserve()
 	ndbschema.Blocks.Put(t.tx, &t.Last.Block)
 }
 
@@ -106,6 +107,14 @@ func (t *Tail) Add(id int64, targets []Target, now time.Time) {
 	t.file.BlockCount++
 	t.file.LastStamp = stamp
 	t.Penultimate, t.Last = t.Last, b
+	t.reserve()
+}
+
+// reserve keeps room for a whole last block, until its writer has given its length.
+func (t *Tail) reserve() {
+	if t.file.Reserved = 0; !t.Last.Committed {
+		t.file.Reserved = max(0, t.file.BlockSize-t.Last.Length)
+	}
 }
 
 // Drop removes the last block and condemns its replicas. It ends the use of t.
@@ -114,7 +123,7 @@ func (t *Tail) Drop(now time.Time) {
 	remove(t.tx, &t.Last.Block)
 	t.file.Size -= t.Last.Length
 	t.file.BlockCount--
-	t.file.LastStamp = 0
+	t.file.LastStamp, t.file.Reserved = 0, 0
 	if t.Penultimate != nil {
 		t.file.LastStamp = t.Penultimate.Stamp
 	}

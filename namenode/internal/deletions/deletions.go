@@ -152,6 +152,10 @@ func (d *Dispatcher) findDue(ctx context.Context, tenure owners.Tenure, now time
 
 // markOrdered returns the orders for those of the deletions that are still due.
 func (b backlog) markOrdered(tx *dal.Tx, now time.Time) ([]Order, error) {
+	// Safe mode is how an operator stops deletions that are under way.
+	if root, err := ndbschema.Inodes.Get(tx, ndbschema.InodeKey{}); err != nil || root.Has(ndbschema.SafeMode) {
+		return nil, err
+	}
 	rows, err := ndbschema.Deletions.GetAll(tx, b.keys)
 	if err != nil {
 		return nil, err

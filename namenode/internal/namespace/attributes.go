@@ -1,6 +1,7 @@
 package namespace
 
 import (
+	"cmp"
 	"context"
 
 	"herdfs/dal"
@@ -10,12 +11,9 @@ import (
 	"herdfs/ndbschema"
 )
 
-// KeepTime leaves a time as it is.
-const KeepTime = -1
-
 // SetPermission changes the mode, which the owner may do.
 func (ns *Namespace) SetPermission(ctx context.Context, user *access.User, src string, mode int64) error {
-	return ns.changeOwned(ctx, user, src, func(inode *ndbschema.Inode) error {
+	return ns.changeOwned(ctx, user, src, func(_ *chain, inode *ndbschema.Inode) error {
 		inode.Mode = mode & access.ModeMask
 		return nil
 	})
@@ -24,7 +22,7 @@ func (ns *Namespace) SetPermission(ctx context.Context, user *access.User, src s
 // SetOwner changes the owner and the group, where they are not empty. Only a
 // superuser may give a file away, or to a group of which they are no member.
 func (ns *Namespace) SetOwner(ctx context.Context, user *access.User, src, owner, group string) error {
-	return ns.changeOwned(ctx, user, src, func(inode *ndbschema.Inode) error {
+	return ns.changeOwned(ctx, user, src, func(_ *chain, inode *ndbschema.Inode) error {
 		if owner != "" {
 			if !user.Super && owner != user.Name {
 				return fault.Denied.Errorf("User %s is not a super user (non-super user cannot change owner).", user.Name)
@@ -41,36 +39,40 @@ func (ns *Namespace) SetOwner(ctx context.Context, user *access.User, src, owner
 	})
 }
 
-func (ns *Namespace) changeOwned(ctx context.Context, user *access.User, src string, change func(*ndbschema.Inode) error) error {
-	return ns.changeExisting(ctx, user, src, func(tx *dal.Tx, c *chain, inode *ndbschema.Inode) error {
-		if !user.Owns(inode) {
-			return user.OwnerDenial(c.path.String())
+func (ns *Namespace) changeOwned(ctx context.Context, user *access.User, src string, change func(*chain, *ndbschema.Inode) error) error {
+	_, err := ns.changePath(ctx, user, src, func(_ *dal.Tx, c *chain) (none retries.Answer, _ error) {
+		inode, err := c.existing()
+		if err != nil {
+			return none, cmp.Or(checkNotReservedTop(c.path), err)
 		}
-		if err := change(inode); err != nil {
-			return err
+		if err := c.checkOwner(); err != nil {
+			return none, err
 		}
-		save(tx, inode)
-		return nil
+		if err := change(c, inode); err != nil {
+			return none, err
+		}
+		return none, c.save()
 	})
+	return err
 }
 
-// SetTimes changes the times that are not [KeepTime].
+// SetTimes changes the times that are not negative.
 func (ns *Namespace) SetTimes(ctx context.Context, user *access.User, src string, modTime, accessTime int64) error {
 	return ns.changeExisting(ctx, user, src, func(tx *dal.Tx, c *chain, inode *ndbschema.Inode) error {
 		if err := c.checkTarget(access.Write); err != nil {
 			return err
 		}
 		before := *inode
-		if accessTime != KeepTime {
+		if accessTime >= 0 {
 			inode.AccessTime = accessTime
 		}
-		if modTime != KeepTime && !inode.IsDir() {
+		if modTime >= 0 && !inode.IsDir() {
 			inode.ModTime = modTime
 		}
 		if *inode != before {
-			save(tx, inode)
+			store(tx, inode)
 		}
-		if modTime == KeepTime || !inode.IsDir() {
+		if modTime < 0 || !inode.IsDir() {
 			return nil
 		}
 		guard, err := guardOf(tx, inode.ID)
@@ -88,14 +90,13 @@ func (ns *Namespace) SetReplication(ctx context.Context, user *access.User, src 
 	if err := ns.checkReplication(src, replication); err != nil {
 		return false, err
 	}
-	answer, err := ns.changePath(ctx, user, src, func(tx *dal.Tx, c *chain) (retries.Answer, error) {
+	answer, err := ns.changePath(ctx, user, src, func(_ *dal.Tx, c *chain) (retries.Answer, error) {
 		file := c.target()
 		if err := c.checkTarget(access.Write); err != nil || file == nil || file.IsDir() {
 			return verdict(false), err
 		}
 		file.Replication = replication
-		save(tx, file)
-		return verdict(true), nil
+		return verdict(true), c.save()
 	})
 	return answer.Result == yes, err
 }

@@ -2,6 +2,9 @@ package namespace
 
 import (
 	"context"
+	"fmt"
+	"strconv"
+	"strings"
 	"time"
 
 	"herdfs/dal"
@@ -9,23 +12,25 @@ import (
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/leases"
+	"herdfs/namenode/internal/quota"
 	"herdfs/namenode/internal/retries"
+	"herdfs/namenode/internal/storagepolicy"
 	"herdfs/ndbschema"
 )
 
 // Mkdirs makes a directory, unless there is one.
-func (ns *Namespace) Mkdirs(ctx context.Context, user *access.User, src string, mode int64, createParent bool) error {
+func (ns *Namespace) Mkdirs(ctx context.Context, user *access.User, src string, modes Modes, createParent bool) error {
 	b, err := ns.newBuilder(ctx, src)
 	if err != nil {
 		return err
 	}
 	_, err = ns.change(ctx, b.now, func(tx *dal.Tx) (none retries.Answer, _ error) {
-		return none, b.mkdirs(tx, user, mode, createParent)
+		return none, b.mkdirs(tx, user, modes, createParent)
 	})
 	return err
 }
 
-func (b builder) mkdirs(tx *dal.Tx, user *access.User, mode int64, createParent bool) error {
+func (b builder) mkdirs(tx *dal.Tx, user *access.User, modes Modes, createParent bool) error {
 	c, err := resolveNew(tx, user, b.path)
 	if err != nil {
 		return err
@@ -39,19 +44,21 @@ func (b builder) mkdirs(tx *dal.Tx, user *access.User, mode int64, createParent 
 	if err := c.checkAdd(); err != nil {
 		return err
 	}
-	if err := b.addParents(tx, c, mode, createParent); err != nil {
+	if err := b.addParents(c, modes, createParent); err != nil {
 		return err
 	}
-	return b.addDirectory(tx, c, mode)
+	return b.addDirectory(c, modes)
 }
 
 // A NewFile is a request to create a file.
 type NewFile struct {
-	Path        string
-	Holder      string
-	Mode        int64
+	Path   string
+	Holder string
+	Modes
 	Replication int64
 	BlockSize   int64
+	// Policy is the id of a storage policy of the file's own, if it is to have one.
+	Policy int64
 	// Create allows a path that is free, and Overwrite one that a file has.
 	Create, Overwrite bool
 	CreateParent      bool
@@ -67,7 +74,7 @@ func (ns *Namespace) Create(ctx context.Context, user *access.User, req NewFile)
 		return nil, err
 	}
 	var reclaim bool
-	// The answer is the new file's id and group, or 0 if there was a file already.
+	// The answer is the new file's id and inheritance, or 0 if there was a file already.
 	answer, err := ns.change(ctx, b.now, func(tx *dal.Tx) (none retries.Answer, err error) {
 		c, err := resolveNew(tx, user, b.path)
 		if err != nil {
@@ -80,24 +87,19 @@ func (ns *Namespace) Create(ctx context.Context, user *access.User, req NewFile)
 		case old == nil && !req.Create:
 			err = fault.NotFound.Errorf("Can't overwrite non-existent %s", c.path)
 		case old == nil:
-			err = b.addParents(tx, c, c.lowest.Mode, req.CreateParent)
+			err = b.addParents(c, Modes{Masked: c.lowest.Mode}, req.CreateParent)
 		case old.IsDir():
 			err = fault.Exists.Errorf("%s already exists as a directory", c.path)
 		case !req.Overwrite:
 			// The refusal comes after the commit, which may close the old file.
 			return none, takeOver(tx, c, req.Holder, b.now)
 		default:
-			if err = c.checkTarget(access.Write); err == nil {
-				reclaim, err = destroy(tx, old, b.now)
-				c.pop()
-			}
+			reclaim, err = b.clear(c)
 		}
 		if err != nil {
 			return none, err
 		}
-		file := req.inode(b.nextID(c), user.Name, c.lowest.Group, b.now)
-		leases.Grant(tx, file, req.Holder, b.now)
-		return retries.Answer{Result: file.ID, Detail: file.Group}, b.add(tx, c, file)
+		return b.addFile(c, req)
 	})
 	switch {
 	case err != nil:
@@ -107,15 +109,67 @@ func (ns *Namespace) Create(ctx context.Context, user *access.User, req NewFile)
 	case reclaim:
 		ns.Deleted.Ring()
 	}
-	return &Status{Inode: req.inode(answer.Result, user.Name, answer.Detail, answer.At)}, nil
+	return req.status(user, answer)
 }
 
-// inode returns the file that req makes, before it has a name or a lease.
-func (req NewFile) inode(id int64, owner, group string, now time.Time) *ndbschema.Inode {
-	return &ndbschema.Inode{
-		ID: id, Type: ndbschema.TypeFile, Mode: req.Mode & access.ModeMask, Owner: owner, Group: group,
-		ModTime: now.UnixMilli(), AccessTime: now.UnixMilli(), Replication: req.Replication, BlockSize: req.BlockSize,
+// clear deletes the file that is to be overwritten.
+func (b builder) clear(c *chain) (reclaim bool, err error) {
+	if err := c.checkTarget(access.Write); err != nil {
+		return false, err
 	}
+	if err := c.refund(quota.Of(c.target())); err != nil {
+		return false, err
+	}
+	reclaim, err = destroy(c.tx, c.target(), b.now)
+	c.pop()
+	return reclaim, err
+}
+
+func (b builder) addFile(c *chain, req NewFile) (none retries.Answer, _ error) {
+	file := b.newInode(c, ndbschema.TypeFile, req.Masked)
+	req.fill(file, b.now)
+	// A file keeps this one policy wherever it goes.
+	if file.Policy == storagepolicy.Unset && c.policy() == storagepolicy.LazyPersist {
+		file.Policy = storagepolicy.LazyPersist
+	}
+	if err := b.inheritACL(c, file, req.Modes); err != nil {
+		return none, err
+	}
+	leases.Grant(c.tx, file, req.Holder, b.now)
+	if err := b.add(c, file); err != nil {
+		return none, err
+	}
+	return retries.Answer{Result: file.ID, Detail: inheritance(file, c.policy())}, nil
+}
+
+func (req NewFile) fill(file *ndbschema.Inode, now time.Time) {
+	file.ModTime, file.AccessTime = now.UnixMilli(), now.UnixMilli()
+	file.Replication, file.BlockSize, file.Policy = req.Replication, req.BlockSize, req.Policy
+}
+
+// inheritance writes what a new file took from its directory: three numbers and its
+// group, with spaces between.
+func inheritance(file *ndbschema.Inode, policy int64) string {
+	var text []byte
+	for _, n := range [...]int64{file.Mode, file.ACL, policy} {
+		text = append(strconv.AppendInt(text, n, 10), ' ')
+	}
+	return string(append(text, file.Group...))
+}
+
+// status describes the file that req made, as it was then.
+func (req NewFile) status(user *access.User, answer retries.Answer) (_ *Status, err error) {
+	file := &ndbschema.Inode{ID: answer.Result, Type: ndbschema.TypeFile, Owner: user.Name, Group: answer.Detail}
+	req.fill(file, answer.At)
+	status := &Status{Inode: file}
+	for _, n := range [...]*int64{&file.Mode, &file.ACL, &status.Policy} {
+		var word string
+		word, file.Group, _ = strings.Cut(file.Group, " ")
+		if *n, err = strconv.ParseInt(word, 10, 64); err != nil {
+			return nil, fmt.Errorf("%w: the answer %q to a create", dal.ErrCorrupt, answer.Detail)
+		}
+	}
+	return status, nil
 }
 
 func (ns *Namespace) checkNewFile(req NewFile) error {
@@ -153,61 +207,5 @@ func takeOver(tx *dal.Tx, c *chain, holder string, now time.Time) error {
 		return fault.BeingCreated.Errorf(refusal+"%s left it unfinished, and %v: overwrite or delete it",
 			c.path, holder, lease.Holder, fault.Lacking("block recovery"))
 	}
-	closeFile(tx, file, now)
-	return nil
-}
-
-// A builder adds what is missing of one path.
-type builder struct {
-	ns   *Namespace
-	path path
-	// firstID is for the inode at path[:1], and so on down. Those of the inodes
-	// that exist go unused.
-	firstID int64
-	now     time.Time
-}
-
-func (ns *Namespace) newBuilder(ctx context.Context, src string) (builder, error) {
-	p, err := parseNewPath(src)
-	if err != nil {
-		return builder{}, err
-	}
-	ns.Member.CountInode()
-	firstID, err := ns.InodeIDs.Take(ctx, len(p))
-	return builder{ns, p, firstID, ns.Now()}, err
-}
-
-// addParents makes the directories above the target. They take mode, and their
-// owner can always enter and fill them.
-func (b builder) addParents(tx *dal.Tx, c *chain, mode int64, allowed bool) error {
-	if c.parent() == nil && !allowed {
-		return fault.NotFound.Errorf("Parent directory doesn't exist: %s", c.path[:len(c.path)-1])
-	}
-	for c.parent() == nil {
-		if err := b.addDirectory(tx, c, mode&^access.Sticky|0o300); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (b builder) addDirectory(tx *dal.Tx, c *chain, mode int64) error {
-	dir := &ndbschema.Inode{
-		ID: b.nextID(c), Type: ndbschema.TypeDirectory, Mode: mode & access.ModeMask, Owner: c.user.Name, Group: c.lowest.Group,
-	}
-	ndbschema.Directories.Insert(tx, &ndbschema.Directory{ID: dir.ID, ModTime: b.now.UnixMilli()})
-	return b.add(tx, c, dir)
-}
-
-// nextID returns the id for the first missing name of c.
-func (b builder) nextID(c *chain) int64 { return b.firstID + int64(c.depth) }
-
-// add stores inode under the first missing name of c, and extends c with it.
-func (b builder) add(tx *dal.Tx, c *chain, inode *ndbschema.Inode) error {
-	if err := b.ns.link(tx, c.lowest, c.path[:c.depth+1], inode, b.now); err != nil {
-		return err
-	}
-	ndbschema.InodeRefs.Insert(tx, &ndbschema.InodeRef{ID: inode.ID, Key: inode.InodeKey})
-	c.push(inode)
-	return nil
+	return closeFile(c, now)
 }

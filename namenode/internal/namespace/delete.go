@@ -6,6 +6,7 @@ import (
 	"herdfs/dal"
 	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/quota"
 	"herdfs/namenode/internal/retries"
 )
 
@@ -16,25 +17,32 @@ func (ns *Namespace) Delete(ctx context.Context, user *access.User, src string, 
 	if err != nil {
 		return false, err
 	}
-	now, subtree := ns.Now(), removal{ns: ns}
+	if err := checkNotReservedTop(p); err != nil {
+		return false, err
+	}
+	now, s := ns.Now(), survey{ns: ns}
 	var reclaim bool
-	answer, err := subtree.run(ctx, now, func(tx *dal.Tx) (none retries.Answer, err error) {
-		c, err := subtree.resolve(tx, user, p)
+	answer, err := s.run(ctx, now, func(tx *dal.Tx) (none retries.Answer, err error) {
+		c, err := allowFrozenTop(resolveLink(tx, user, p))
 		if err != nil {
 			return none, err
 		}
 		if err := c.checkRemove(); err != nil {
 			return none, err
 		}
-		if err := subtree.check(tx, c); err != nil {
+		below, err := s.examine(c, inquiry{emptiable: true, usage: recursive && anyQuota(c.marks)})
+		if err != nil {
 			return none, err
 		}
 		nonEmpty, err := hasEntries(tx, c.target())
 		switch {
 		case nonEmpty && !recursive:
-			return none, fault.NotEmpty.Errorf("`%s is non empty': Directory is not empty", p)
-		case err != nil || c.target() == nil || len(p) == 0:
+			return none, fault.NotEmpty.Errorf("`%s is non empty': Directory is not empty", c.path)
+		case err != nil || c.target() == nil || len(c.path) == 0:
 			return verdict(false), err
+		}
+		if err := c.refund(quota.Subtree(c.target(), below)); err != nil {
+			return none, err
 		}
 		reclaim, err = destroy(tx, c.target(), now)
 		return verdict(true), err

@@ -32,8 +32,9 @@ func hasEntries(tx *dal.Tx, inode *ndbschema.Inode) (bool, error) {
 	return err == nil && guard.Entries > 0, err
 }
 
-// save stores a change to an inode that stays where it is.
-func save(tx *dal.Tx, inode *ndbschema.Inode) {
+// store writes an inode that stays where it is. A change that a quota might count goes
+// through [chain.save].
+func store(tx *dal.Tx, inode *ndbschema.Inode) {
 	inode.Version++
 	ndbschema.Inodes.Put(tx, inode)
 }
@@ -45,7 +46,7 @@ func (ns *Namespace) link(tx *dal.Tx, dir *ndbschema.Inode, p path, inode *ndbsc
 		return err
 	}
 	switch name, dirPath := p[len(p)-1], p[:len(p)-1]; {
-	case name == ".snapshot" || (name == ".reserved" && dir.ID == ndbschema.RootID):
+	case name == ".snapshot" || (name == reservedName && dir.ID == ndbschema.RootID):
 		return fault.InvalidArgument.Errorf("%q is a reserved name.", name)
 	case len(name) > ns.Limits.NameBytes:
 		return fault.NameTooLong.Errorf("The maximum path component name limit of %s in directory %s is exceeded: limit=%d length=%d",
@@ -82,7 +83,7 @@ func unlink(tx *dal.Tx, now time.Time, entries ...*ndbschema.Inode) error {
 }
 
 // destroy deletes an entry. What hangs from it is left to [Namespace.Reclaim],
-// and destroy reports whether there is any.
+// and destroy reports whether there is any. Quotas are the caller's to refund.
 func destroy(tx *dal.Tx, inode *ndbschema.Inode, now time.Time) (reclaim bool, err error) {
 	nonEmpty, err := hasEntries(tx, inode)
 	if err != nil {
@@ -102,6 +103,15 @@ func destroy(tx *dal.Tx, inode *ndbschema.Inode, now time.Time) (reclaim bool, e
 // to be queued for reclaiming.
 func discard(tx *dal.Tx, inode *ndbschema.Inode, mayHaveEntries bool, receipt dal.Receipt) bool {
 	leases.Release(tx, inode)
+	for _, key := range xattrKeys(inode) {
+		ndbschema.XAttrs.Delete(tx, key)
+	}
+	if inode.Has(ndbschema.HasQuota) {
+		ndbschema.Quotas.Delete(tx, inode.ID)
+	}
+	if inode.Type == ndbschema.TypeSymlink {
+		ndbschema.Symlinks.Delete(tx, inode.ID)
+	}
 	if mayHaveEntries || inode.BlockCount > 0 {
 		ndbschema.Reclaims.Insert(tx, &ndbschema.Reclaim{ID: inode.ID, Type: inode.Type, Receipt: receipt})
 		return true

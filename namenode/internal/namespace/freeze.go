@@ -63,7 +63,7 @@ func (ns *Namespace) whileFrozen(ctx context.Context, dir *ndbschema.Inode, work
 		}
 		if !inode.Frozen {
 			inode.Frozen = true
-			save(tx, inode)
+			store(tx, inode)
 		}
 		ndbschema.Freezes.Put(tx, &ndbschema.Freeze{Inode: dir.ID, Namenode: view.Seat.Namenode})
 		return inode, nil
@@ -76,7 +76,7 @@ func (ns *Namespace) whileFrozen(ctx context.Context, dir *ndbschema.Inode, work
 
 func thaw(tx *dal.Tx, dir *ndbschema.Inode) {
 	dir.Frozen = false
-	save(tx, dir)
+	store(tx, dir)
 	ndbschema.Freezes.Delete(tx, dir.ID)
 }
 

@@ -29,6 +29,9 @@ func (ns *Namespace) List(ctx context.Context, user *access.User, src, after str
 	start := ndbschema.NameOf(after[:min(len(after), ndbschema.MaxName)])
 	return viewPath(ctx, ns, user, src, func(tx *dal.Tx, c *chain) (*Listing, error) {
 		target := c.target()
+		if c.path.isReservedTop() {
+			return ns.reservedListing(), nil
+		}
 		if target == nil {
 			return nil, nil
 		}
@@ -41,6 +44,10 @@ func (ns *Namespace) List(ctx context.Context, user *access.User, src, after str
 			if err != nil {
 				return nil, err
 			}
+		}
+		for i := range listing.Entries {
+			entry := &listing.Entries[i]
+			entry.Policy = cmp.Or(entry.Inode.Policy, c.policy())
 		}
 		return listing, describe(tx, listing.Entries, withBlocks)
 	})

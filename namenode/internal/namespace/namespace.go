@@ -27,7 +27,9 @@ type Limits struct {
 	MaxReplication   int64
 	MinBlockSize     int64
 	BlocksPerFile    int64
-	// InlineSubtree is the most entries of a subtree that one transaction checks.
+	XAttrsPerInode   int // in the namespaces user and trusted; at most [MaxXAttrs]
+	XAttrBytes       int // of a name and its value
+	// InlineSubtree is the most entries of a subtree that one transaction walks.
 	InlineSubtree int
 }
 
@@ -38,6 +40,7 @@ type Config struct {
 	InodeIDs, BlockIDs *ids.Pool
 	Now                func() time.Time
 	Limits             Limits
+	Features           Features
 	Log                logrus.FieldLogger
 	// Room refuses if the store is too full for anything but closing and deleting.
 	// It is called inside operations, so it does not wait.

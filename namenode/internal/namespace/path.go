@@ -23,6 +23,14 @@ func (p path) child(name string) path { return append(slices.Clip(p), name) }
 
 func (p path) isUnder(dir path) bool { return len(p) > len(dir) && slices.Equal(p[:len(dir)], dir) }
 
+// shared returns the depth of the lowest directory that is above both p and q.
+func (p path) shared(q path) (depth int) {
+	for depth < min(len(p), len(q))-1 && p[depth] == q[depth] {
+		depth++
+	}
+	return depth
+}
+
 // parsePath reads the path of something that may exist. It is lenient, as a name
 // that could not have been created is simply not found.
 func parsePath(text string) (path, error) {
@@ -34,9 +42,6 @@ func parsePath(text string) (path, error) {
 		if name != "" {
 			p = append(p, name)
 		}
-	}
-	if len(p) > 0 && p[0] == ".reserved" {
-		return nil, fault.Lacking("/.reserved paths")
 	}
 	return p, nil
 }
@@ -58,7 +63,7 @@ func parseNewPath(text string) (path, error) {
 		problem = "it has an empty name"
 	case strings.Contains(text, ":"):
 		problem = "a name may not hold a colon"
-	case slices.Contains(p, ".") || slices.Contains(p, ".."):
+	case slices.Contains(p, ".") || (slices.Contains(p, "..") && (!p.isByID() || slices.Index(p, "..") != 3)):
 		problem = `a name may not be "." or ".."`
 	default:
 		return p, nil

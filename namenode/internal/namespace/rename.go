@@ -1,6 +1,7 @@
 package namespace
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"herdfs/dal"
 	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/quota"
 	"herdfs/namenode/internal/retries"
 	"herdfs/ndbschema"
 )
@@ -19,21 +21,17 @@ func (ns *Namespace) Rename(ctx context.Context, user *access.User, src, dst str
 	if err != nil {
 		return false, err
 	}
-	answer, err := ns.change(ctx, m.now, func(tx *dal.Tx) (retries.Answer, error) {
-		renamed, err := m.toOrInto(tx)
+	answer, err := m.run(ctx, func(from, to *chain) (retries.Answer, error) {
+		renamed, err := m.toOrInto(from, to)
 		return verdict(renamed), err
 	})
 	return answer.Result == yes, err
 }
 
-func (m move) toOrInto(tx *dal.Tx) (bool, error) {
-	from, to, err := m.resolve(tx, resolve)
-	if err != nil {
-		return false, err
-	}
+func (m *move) toOrInto(from, to *chain) (bool, error) {
 	if dir := to.target(); dir != nil && dir.IsDir() && len(from.path) > 0 {
 		to.path = to.path.child(from.path[len(from.path)-1])
-		if err := to.descend(tx); err != nil {
+		if err := to.descend(); err != nil {
 			return false, err
 		}
 	}
@@ -45,10 +43,17 @@ func (m move) toOrInto(tx *dal.Tx) (bool, error) {
 		return false, nil
 	case slices.Equal(from.path, to.path):
 		return true, nil
-	case to.path.isUnder(from.path) || to.target() != nil || to.parent() == nil:
+	case to.path.isUnder(from.path) || to.target() != nil || to.parent() == nil || to.path.isReservedTop():
 		return false, nil
 	}
-	return true, m.apply(tx, from, to)
+	if loops, err := linksTo(from, to.path); loops || err != nil {
+		return false, err
+	}
+	below, err := m.examine(from, inquiry{usage: crossesQuota(from, to)})
+	if err != nil {
+		return false, err
+	}
+	return true, m.apply(from, to, below)
 }
 
 // RenameOptions change what [Namespace.Rename2] allows.
@@ -65,35 +70,21 @@ func (ns *Namespace) Rename2(ctx context.Context, user *access.User, src, dst st
 	if err != nil {
 		return err
 	}
-	subtree, resolveSource := removal{ns: ns}, resolve
-	if opts.ToTrash {
-		resolveSource = subtree.resolve
-	}
-	var reclaim bool
-	_, err = subtree.run(ctx, m.now, ns.needingRoom(func(tx *dal.Tx) (none retries.Answer, err error) {
-		from, to, err := m.resolve(tx, resolveSource)
-		if err != nil {
-			return none, err
-		}
+	_, err = m.run(ctx, func(from, to *chain) (none retries.Answer, _ error) {
 		if err := checkMove(from, to); err != nil {
 			return none, err
 		}
-		if opts.ToTrash {
-			if err := subtree.check(tx, from); err != nil {
-				return none, err
-			}
+		refusal := checkExactMove(from, to, opts.Overwrite)
+		if _, refused := fault.KindOf(refusal); refusal != nil && !refused {
+			return none, refusal
 		}
-		if err := checkExactMove(tx, from, to, opts.Overwrite); err != nil {
+		below, err := m.examine(from, inquiry{emptiable: opts.ToTrash, usage: refusal == nil && crossesQuota(from, to)})
+		if err = cmp.Or(err, refusal); err != nil {
 			return none, err
 		}
-		if old := to.target(); old != nil {
-			if reclaim, err = destroy(tx, old, m.now); err != nil {
-				return none, err
-			}
-		}
-		return none, m.apply(tx, from, to)
-	}))
-	if reclaim {
+		return none, m.apply(from, to, below)
+	})
+	if m.reclaim {
 		ns.Deleted.Ring()
 	}
 	return err
@@ -106,15 +97,30 @@ func checkMove(from, to *chain) error {
 	return to.checkAdd()
 }
 
-func checkExactMove(tx *dal.Tx, from, to *chain, overwrite bool) error {
+// linksTo reports whether the target of c is a link whose target is p, as written.
+func linksTo(c *chain, p path) (bool, error) {
+	if c.target() == nil || c.target().Type != ndbschema.TypeSymlink {
+		return false, nil
+	}
+	targets, err := linkTargets(c.tx, c.target().ID)
+	return err == nil && targets[0] == p.String(), err
+}
+
+func checkExactMove(from, to *chain, overwrite bool) error {
 	inode, old := from.target(), to.target()
-	switch {
+	switch loops, err := linksTo(from, to.path); {
+	case err != nil:
+		return err
 	case inode == nil:
 		return fault.NotFound.Errorf("rename source %s is not found.", from.path)
 	case len(from.path) == 0:
 		return fault.Failed.Errorf("rename source cannot be the root")
 	case slices.Equal(from.path, to.path):
 		return fault.Exists.Errorf("The source %s and destination %s are the same", from.path, to.path)
+	case loops:
+		return fault.Exists.Errorf("Cannot rename symlink %s to its target %s", from.path, to.path)
+	case to.path.isReservedTop():
+		return checkNotReservedTop(to.path)
 	case to.path.isUnder(from.path):
 		return fault.Failed.Errorf("Rename destination %s is a directory or file under source %s", to.path, from.path)
 	case len(to.path) == 0:
@@ -128,7 +134,7 @@ func checkExactMove(tx *dal.Tx, from, to *chain, overwrite bool) error {
 	case !overwrite:
 		return fault.Exists.Errorf("rename destination %s already exists", to.path)
 	}
-	nonEmpty, err := hasEntries(tx, old)
+	nonEmpty, err := hasEntries(to.tx, old)
 	if nonEmpty {
 		return fault.Failed.Errorf("rename destination directory is not empty: %s", to.path)
 	}
@@ -137,33 +143,63 @@ func checkExactMove(tx *dal.Tx, from, to *chain, overwrite bool) error {
 
 // A move is what the two kinds of rename share.
 type move struct {
-	ns       *Namespace
+	survey
 	user     *access.User
 	src, dst path
 	now      time.Time
+	// reclaim means that what was overwritten has left work for [Namespace.Reclaim].
+	reclaim bool
 }
 
-func (ns *Namespace) newMove(user *access.User, src, dst string) (m move, err error) {
-	m = move{ns: ns, user: user, now: ns.Now()}
+func (ns *Namespace) newMove(user *access.User, src, dst string) (m *move, err error) {
+	m = &move{survey: survey{ns: ns}, user: user, now: ns.Now()}
 	if m.src, err = parsePath(src); err == nil {
 		m.dst, err = parseNewPath(dst)
 	}
 	return m, err
 }
 
-func (m move) resolve(tx *dal.Tx, source func(*dal.Tx, *access.User, path) (*chain, error)) (from, to *chain, err error) {
-	if from, err = source(tx, m.user, m.src); err == nil {
-		to, err = resolveNew(tx, m.user, m.dst)
-	}
-	return from, to, err
+func (m *move) run(ctx context.Context, op func(from, to *chain) (retries.Answer, error)) (retries.Answer, error) {
+	return m.survey.run(ctx, m.now, m.ns.needingRoom(func(tx *dal.Tx) (none retries.Answer, _ error) {
+		from, err := allowFrozenTop(resolveLink(tx, m.user, m.src))
+		if err != nil {
+			return none, err
+		}
+		to, err := resolveNewLink(tx, m.user, m.dst)
+		if err != nil {
+			return none, err
+		}
+		return op(from, to)
+	}))
 }
 
-// apply moves one entry. Whatever is below it is keyed by id and stays as it is.
-func (m move) apply(tx *dal.Tx, from, to *chain) error {
+// crossesQuota reports whether some quota counts a subtree differently at the two places.
+func crossesQuota(from, to *chain) bool {
+	there := to.marks
+	if to.target() == nil {
+		there = to.marksInside()
+	}
+	return !slices.Equal(from.marks, there) && (anyQuota(from.marks) || anyQuota(there))
+}
+
+// apply moves one entry, in place of any other. Whatever is below it is keyed by id
+// and stays as it is.
+func (m *move) apply(from, to *chain, below quota.Usage) (err error) {
+	tx, inode := from.tx, from.target()
 	if err := tx.RequireShown(); err != nil {
 		return err
 	}
-	inode := from.target()
+	var replaced, moved quota.Usage
+	if crossesQuota(from, to) {
+		moved = quota.Subtree(inode, below)
+	}
+	if old := to.target(); old != nil {
+		if m.reclaim, err = destroy(tx, old, m.now); err != nil {
+			return err
+		}
+		replaced = quota.Of(old)
+		to.pop()
+	}
 	if err := unlink(tx, m.now, inode); err != nil {
 		return err
 	}
@@ -171,5 +207,10 @@ func (m move) apply(tx *dal.Tx, from, to *chain) error {
 		return err
 	}
 	ndbschema.InodeRefs.Put(tx, &ndbschema.InodeRef{ID: inode.ID, Key: inode.InodeKey})
-	return nil
+	to.push(inode)
+	if err := from.refund(moved); err != nil {
+		return err
+	}
+	// A quota above both places never refuses.
+	return to.chargeJudging(moved.Minus(replaced), from.path.shared(to.path)+1)
 }

@@ -1,9 +1,12 @@
 package namespace
 
 import (
+	"cmp"
+	"context"
 	"slices"
 
 	"herdfs/dal"
+	"herdfs/namenode/internal/access"
 	"herdfs/ndbschema"
 )
 
@@ -14,32 +17,45 @@ const (
 )
 
 type walkedDir struct {
-	path  path
-	inode *ndbschema.Inode
-	after *ndbschema.InodeKey
+	path      path
+	inode     *ndbschema.Inode
+	extension access.ACL
+	// policy is the storage policy that it has or inherits from below the walk's top.
+	policy int64
+	after  *ndbschema.InodeKey
 }
 
-// A pager reads pages of entries, and a visitor is shown each.
 type (
-	pager   func([]dal.Page[ndbschema.InodeKey]) ([][]ndbschema.Inode, error)
+	// A stepper finds a transaction for a step that reads so many directories.
+	stepper func(dirs int, read func(*dal.Tx) error) error
+	// A visitor is shown each page of entries.
 	visitor func(*walkedDir, []ndbschema.Inode) error
 )
+
+// view is [dal.View] for an operation with no result.
+func (ns *Namespace) view(ctx context.Context, op func(*dal.Tx) error) error {
+	_, err := dal.View(ctx, ns.Runner, func(tx *dal.Tx) (none struct{}, _ error) { return none, op(tx) })
+	return err
+}
 
 // walk visits each directory from top, which is at p, down. It goes depth first, so
 // memory does not grow with the subtree. Unless that is locked or frozen, an entry
 // that moves meanwhile may be seen twice or not at all.
-func walk(p path, top *ndbschema.Inode, read pager, visit visitor) error {
+func walk(p path, top *ndbschema.Inode, step stepper, visit visitor) error {
+	if !top.IsDir() {
+		return nil
+	}
 	stack := []*walkedDir{{path: p, inode: top}}
 	for len(stack) > 0 {
 		split := max(0, len(stack)-walkWidth)
 		dirs := slices.Clone(stack[split:])
 		stack = stack[:split]
 
-		pages := make([]dal.Page[ndbschema.InodeKey], len(dirs))
-		for i, dir := range dirs {
-			pages[i] = dal.Page[ndbschema.InodeKey]{Partition: dir.inode.ID, After: dir.after, Limit: walkPage}
-		}
-		found, err := read(pages)
+		var found [][]ndbschema.Inode
+		err := step(len(dirs), func(tx *dal.Tx) (err error) {
+			found, err = readPages(tx, dirs)
+			return err
+		})
 		if err != nil {
 			return err
 		}
@@ -53,6 +69,18 @@ func walk(p path, top *ndbschema.Inode, read pager, visit visitor) error {
 	return nil
 }
 
+// readPages returns the next page of each directory, and fills in its ACL.
+func readPages(tx *dal.Tx, dirs []*walkedDir) (_ [][]ndbschema.Inode, err error) {
+	pages := make([]dal.Page[ndbschema.InodeKey], len(dirs))
+	for i, dir := range dirs {
+		pages[i] = dal.Page[ndbschema.InodeKey]{Partition: dir.inode.ID, After: dir.after, Limit: walkPage}
+		if dir.extension, err = access.ExtensionOf(tx, dir.inode); err != nil {
+			return nil, err
+		}
+	}
+	return ndbschema.Inodes.ScanAll(tx, pages)
+}
+
 // push adds what remains to be walked after a page of d's entries.
 func (d *walkedDir) push(stack []*walkedDir, entries []ndbschema.Inode) []*walkedDir {
 	if len(entries) == walkPage {
@@ -61,8 +89,29 @@ func (d *walkedDir) push(stack []*walkedDir, entries []ndbschema.Inode) []*walke
 	}
 	for _, entry := range entries {
 		if entry.IsDir() {
-			stack = append(stack, &walkedDir{path: d.path.child(entry.Name.String()), inode: new(entry)})
+			stack = append(stack, &walkedDir{path: d.path.child(entry.Name.String()), inode: new(entry), policy: cmp.Or(entry.Policy, d.policy)})
 		}
 	}
 	return stack
+}
+
+// check refuses unless the user may do action to d.
+func (d *walkedDir) check(user *access.User, action access.Action) error {
+	if !user.May(action, d.inode, d.extension) {
+		return user.Denial(action, d.path.String(), d.inode)
+	}
+	return nil
+}
+
+// checkWith also refuses if the sticky bit keeps the user from one of entries.
+func (d *walkedDir) checkWith(user *access.User, action access.Action, entries []ndbschema.Inode) error {
+	if err := d.check(user, action); err != nil {
+		return err
+	}
+	for i := range entries {
+		if entry := &entries[i]; !user.MayUnlink(d.inode, entry) {
+			return user.UnlinkDenial(d.path.String(), d.inode, d.path.child(entry.Name.String()).String(), entry)
+		}
+	}
+	return nil
 }

@@ -147,10 +147,11 @@ func (ns *Namespace) Complete(ctx context.Context, w Writer, last *blocks.Ref) (
 
 // complete closes the file, or else returns the blocks that keep it open.
 func complete(tx *dal.Tx, w Writer, last *blocks.Ref, now time.Time) (awaited []*blocks.Block, err error) {
-	file, err := w.find(tx)
+	c, err := w.find(tx)
 	if err != nil {
 		return nil, err
 	}
+	file := c.target()
 	tail, err := blocks.LoadTail(tx, file)
 	if err != nil {
 		return nil, err
@@ -161,7 +162,7 @@ func complete(tx *dal.Tx, w Writer, last *blocks.Ref, now time.Time) (awaited []
 	if err := w.checkLease(tx, file); err != nil {
 		return nil, err
 	}
-	size := file.Size
+	before := *file
 	if last != nil {
 		if !last.Names(tail.Last) {
 			return nil, fault.Failed.Errorf("Cannot close %s: block %d with stamp %d is not its last block", w, last.ID, last.Stamp)
@@ -171,17 +172,18 @@ func complete(tx *dal.Tx, w Writer, last *blocks.Ref, now time.Time) (awaited []
 		}
 	}
 	if awaited = tail.Incomplete(); len(awaited) == 0 {
-		closeFile(tx, file, now)
-	} else if file.Size != size {
-		save(tx, file)
+		err = closeFile(c, now)
+	} else if *file != before {
+		err = c.saveRegardless()
 	}
-	return awaited, nil
+	return awaited, err
 }
 
-func closeFile(tx *dal.Tx, file *ndbschema.Inode, now time.Time) {
-	leases.Release(tx, file)
+func closeFile(c *chain, now time.Time) error {
+	file := c.target()
+	leases.Release(c.tx, file)
 	file.ModTime = now.UnixMilli()
-	save(tx, file)
+	return c.saveRegardless()
 }
 
 func (ns *Namespace) updateTail(ctx context.Context, w Writer, change func(*ndbschema.Inode, *blocks.Tail) error) error {
@@ -190,10 +192,11 @@ func (ns *Namespace) updateTail(ctx context.Context, w Writer, change func(*ndbs
 
 // withTail lets the holder of a file's lease change its end.
 func withTail(tx *dal.Tx, w Writer, change func(*ndbschema.Inode, *blocks.Tail) error) error {
-	file, err := w.find(tx)
+	c, err := w.find(tx)
 	if err != nil {
 		return err
 	}
+	file := c.target()
 	if err := w.checkLease(tx, file); err != nil {
 		return err
 	}
@@ -205,8 +208,11 @@ func withTail(tx *dal.Tx, w Writer, change func(*ndbschema.Inode, *blocks.Tail) 
 	if err := change(file, tail); err != nil {
 		return err
 	}
-	if *file != before {
-		save(tx, file)
+	switch {
+	case file.BlockCount > before.BlockCount:
+		return c.save()
+	case *file != before:
+		return c.saveRegardless()
 	}
 	return nil
 }

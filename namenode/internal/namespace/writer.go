@@ -1,11 +1,9 @@
 package namespace
 
 import (
-	"errors"
 	"fmt"
 
 	"herdfs/dal"
-	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/leases"
 	"herdfs/ndbschema"
@@ -23,27 +21,27 @@ type Writer struct {
 
 func (w Writer) String() string { return fmt.Sprintf("%s (inode %d)", w.Path, w.FileID) }
 
-var unchecked = &access.User{Super: true}
-
-// find returns the writer's file, open or not.
-func (w Writer) find(tx *dal.Tx) (inode *ndbschema.Inode, err error) {
+// find returns the chain to the writer's file, open or not.
+func (w Writer) find(tx *dal.Tx) (c *chain, err error) {
 	// The path is usually still right, and is half the rows of climbing by id.
-	if p, invalid := parsePath(w.Path); invalid == nil {
-		c, err := resolveNew(tx, unchecked, p)
-		if err != nil && !errors.Is(err, fault.NotDirectory) {
-			return nil, err
-		}
-		inode = c.target()
-	}
-	if w.FileID != 0 && (inode == nil || inode.ID != w.FileID) {
-		if inode, err = byID(tx, w.FileID); err != nil {
+	if p, invalid := parsePath(w.Path); invalid == nil && (len(p) > 0 || w.FileID == 0) {
+		c, err = resolveNew(tx, unchecked, p)
+		switch kind, _ := fault.KindOf(err); {
+		case kind == fault.NotDirectory, kind == fault.NotFound, kind == fault.Unresolved && w.FileID != 0:
+			c = nil
+		case err != nil:
 			return nil, err
 		}
 	}
-	if inode == nil {
+	if w.FileID != 0 && (c == nil || c.target() == nil || c.target().ID != w.FileID) {
+		if c, err = byID(tx, w.FileID); err != nil {
+			return nil, err
+		}
+	}
+	if c == nil || c.target() == nil {
 		return nil, fault.NotFound.Errorf("File does not exist: %s", w)
 	}
-	return inode, nil
+	return c, nil
 }
 
 // checkLease refuses unless the writer holds the lease on file.

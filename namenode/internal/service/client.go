@@ -21,17 +21,17 @@ func (s clientService) register() {
 	p, on := s.Parts, s.protocol
 
 	handle(p, on, "getFileInfo", s.getFileInfo)
-	handle(p, on, "getFileLinkInfo", s.getFileInfo) // There are no links, and the messages are alike.
+	handle(p, on, "getFileLinkInfo", s.getFileLinkInfo)
+	handle(p, on, "getLinkTarget", s.getLinkTarget)
 	handle(p, on, "getLocatedFileInfo", s.getLocatedFileInfo)
 	handle(p, on, "getListing", s.getListing)
 	handle(p, on, "getBlockLocations", s.getBlockLocations)
-	handle(p, on, "getContentSummary", s.getContentSummary)
-	handle(p, on, "getQuotaUsage", s.getQuotaUsage)
 	handle(p, on, "getPreferredBlockSize", s.getPreferredBlockSize)
 	handle(p, on, "isFileClosed", s.isFileClosed)
 	handle(p, on, "checkAccess", s.checkAccess)
 
 	handle(p, on, "mkdirs", s.mkdirs)
+	handle(p, on, "createSymlink", s.createSymlink)
 	handle(p, on, "rename", s.rename)
 	handle(p, on, "rename2", s.rename2)
 	handle(p, on, "delete", s.delete)
@@ -39,6 +39,11 @@ func (s clientService) register() {
 	handle(p, on, "setOwner", s.setOwner)
 	handle(p, on, "setTimes", s.setTimes)
 	handle(p, on, "setReplication", s.setReplication)
+
+	s.registerQuotas()
+	s.registerACLs()
+	s.registerXAttrs()
+	s.registerPolicies()
 
 	handle(p, on, "create", s.create)
 	handle(p, on, "addBlock", s.addBlock)
@@ -78,11 +83,6 @@ var lackingFeatures = map[string][]string{
 	"concat":            {"concat"},
 	"lease recovery":    {"recoverLease"},
 	"pipeline recovery": {"getAdditionalDatanode", "updatePipeline"},
-	"quotas":            {"setQuota"},
-	"storage policies":  {"setStoragePolicy", "unsetStoragePolicy", "satisfyStoragePolicy"},
-	"symbolic links":    {"createSymlink"},
-	"ACLs":              {"setAcl", "modifyAclEntries", "removeAclEntries", "removeDefaultAcl", "removeAcl", "getAclStatus"},
-	"xattrs":            {"setXAttr", "removeXAttr", "getXAttrs", "listXAttrs"},
 	"snapshots":         {"allowSnapshot", "disallowSnapshot", "createSnapshot", "renameSnapshot", "deleteSnapshot"},
 	"erasure coding":    {"setErasureCodingPolicy", "enableErasureCodingPolicy"},
 	"encryption zones":  {"createEncryptionZone"},
@@ -114,11 +114,11 @@ func (s clientService) getFsStats(context.Context, caller, *hdfspb.GetFsStatusRe
 	}, nil
 }
 
-// setSafeMode says that safe mode is off: replica locations are stored, so there
-// are no reports to wait for.
-func (clientService) setSafeMode(_ context.Context, _ caller, req *hdfspb.SetSafeModeRequest) (*hdfspb.SetSafeModeResponse, error) {
-	if req.GetAction() == hdfspb.SafeModeAction_SAFEMODE_ENTER {
-		return nil, fault.Lacking("safe mode")
+func (s clientService) setSafeMode(ctx context.Context, c caller, req *hdfspb.SetSafeModeRequest) (*hdfspb.SetSafeModeResponse, error) {
+	if req.GetAction() == hdfspb.SafeModeAction_SAFEMODE_GET {
+		on, err := s.namespace.InSafeMode(ctx)
+		return &hdfspb.SetSafeModeResponse{Result: &on}, err
 	}
-	return &hdfspb.SetSafeModeResponse{Result: new(false)}, nil
+	on := req.GetAction() == hdfspb.SafeModeAction_SAFEMODE_ENTER
+	return &hdfspb.SetSafeModeResponse{Result: &on}, s.namespace.SetSafeMode(ctx, c.user, on)
 }

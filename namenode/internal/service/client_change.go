@@ -8,8 +8,20 @@ import (
 )
 
 func (s clientService) mkdirs(ctx context.Context, c caller, req *hdfspb.MkdirsRequest) (*hdfspb.MkdirsResponse, error) {
-	err := s.namespace.Mkdirs(ctx, c.user, req.GetSrc(), int64(req.GetMasked().GetPerm()), req.GetCreateParent())
+	err := s.namespace.Mkdirs(ctx, c.user, req.GetSrc(), modesOf(req.GetMasked(), req.GetUnmasked()), req.GetCreateParent())
 	return &hdfspb.MkdirsResponse{Result: new(true)}, err
+}
+
+func modesOf(masked, unmasked *hdfspb.FsPermission) namespace.Modes {
+	modes := namespace.Modes{Masked: int64(masked.GetPerm())}
+	if unmasked != nil {
+		modes.Unmasked = new(int64(unmasked.GetPerm()))
+	}
+	return modes
+}
+
+func (s clientService) createSymlink(ctx context.Context, c caller, req *hdfspb.CreateSymlinkRequest) (*hdfspb.CreateSymlinkResponse, error) {
+	return new(hdfspb.CreateSymlinkResponse), s.namespace.CreateSymlink(ctx, c.user, req.GetTarget(), req.GetLink(), req.GetCreateParent())
 }
 
 func (s clientService) rename(ctx context.Context, c caller, req *hdfspb.RenameRequest) (*hdfspb.RenameResponse, error) {

@@ -2,12 +2,10 @@ package service
 
 import (
 	"context"
-	"math"
 
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/fault"
-	"herdfs/namenode/internal/namespace"
 )
 
 func (s clientService) getFileInfo(ctx context.Context, c caller, req *hdfspb.GetFileInfoRequest) (*hdfspb.GetFileInfoResponse, error) {
@@ -16,6 +14,19 @@ func (s clientService) getFileInfo(ctx context.Context, c caller, req *hdfspb.Ge
 		return nil, err
 	}
 	return withStatus(new(hdfspb.GetFileInfoResponse), status, nil)
+}
+
+func (s clientService) getFileLinkInfo(ctx context.Context, c caller, req *hdfspb.GetFileLinkInfoRequest) (*hdfspb.GetFileLinkInfoResponse, error) {
+	status, err := s.namespace.StatLink(ctx, c.user, req.GetSrc())
+	if err != nil {
+		return nil, err
+	}
+	return withStatus(new(hdfspb.GetFileLinkInfoResponse), status, nil)
+}
+
+func (s clientService) getLinkTarget(ctx context.Context, c caller, req *hdfspb.GetLinkTargetRequest) (*hdfspb.GetLinkTargetResponse, error) {
+	target, err := s.namespace.LinkTarget(ctx, c.user, req.GetPath())
+	return &hdfspb.GetLinkTargetResponse{TargetPath: &target}, err
 }
 
 func (s clientService) getLocatedFileInfo(ctx context.Context, c caller, req *hdfspb.GetLocatedFileInfoRequest) (*hdfspb.GetLocatedFileInfoResponse, error) {
@@ -61,53 +72,14 @@ func (s clientService) getBlockLocations(ctx context.Context, c caller, req *hdf
 	return &hdfspb.GetBlockLocationsResponse{Locations: locator.file(status, offset, length)}, nil
 }
 
-// noQuota is -1 in Java.
-const noQuota = ^uint64(0)
-
-// nameQuota follows Apache, where the root always has one.
-func nameQuota(sum namespace.Summary) *uint64 {
-	if sum.IsRoot {
-		return new(uint64(math.MaxInt64))
-	}
-	return new(noQuota)
-}
-
-func (s clientService) getContentSummary(ctx context.Context, c caller, req *hdfspb.GetContentSummaryRequest) (*hdfspb.GetContentSummaryResponse, error) {
-	sum, err := s.namespace.Summarize(ctx, c.user, req.GetPath())
-	return &hdfspb.GetContentSummaryResponse{Summary: &hdfspb.ContentSummary{
-		Length:         new(uint64(sum.Length)),
-		FileCount:      new(uint64(sum.Files)),
-		DirectoryCount: new(uint64(sum.Directories)),
-		SpaceConsumed:  new(uint64(sum.Space)),
-		Quota:          nameQuota(sum),
-		SpaceQuota:     new(noQuota),
-	}}, err
-}
-
-func (s clientService) getQuotaUsage(ctx context.Context, c caller, req *hdfspb.GetQuotaUsageRequest) (*hdfspb.GetQuotaUsageResponse, error) {
-	sum, err := s.namespace.Summarize(ctx, c.user, req.GetPath())
-	return &hdfspb.GetQuotaUsageResponse{Usage: &hdfspb.QuotaUsage{
-		FileAndDirectoryCount: new(uint64(sum.Files + sum.Directories)),
-		SpaceConsumed:         new(uint64(sum.Space)),
-		Quota:                 nameQuota(sum),
-		SpaceQuota:            new(noQuota),
-	}}, err
-}
-
 func (s clientService) getPreferredBlockSize(ctx context.Context, c caller, req *hdfspb.GetPreferredBlockSizeRequest) (*hdfspb.GetPreferredBlockSizeResponse, error) {
-	file, err := s.namespace.File(ctx, c.user, req.GetFilename())
-	if err != nil {
-		return nil, err
-	}
-	return &hdfspb.GetPreferredBlockSizeResponse{Bsize: new(uint64(file.BlockSize))}, nil
+	size, err := s.namespace.BlockSize(ctx, c.user, req.GetFilename())
+	return &hdfspb.GetPreferredBlockSizeResponse{Bsize: new(uint64(size))}, err
 }
 
 func (s clientService) isFileClosed(ctx context.Context, c caller, req *hdfspb.IsFileClosedRequest) (*hdfspb.IsFileClosedResponse, error) {
-	file, err := s.namespace.File(ctx, c.user, req.GetSrc())
-	if err != nil {
-		return nil, err
-	}
-	return &hdfspb.IsFileClosedResponse{Result: new(!file.Open)}, nil
+	closed, err := s.namespace.IsClosed(ctx, c.user, req.GetSrc())
+	return &hdfspb.IsFileClosedResponse{Result: &closed}, err
 }
 
 func (s clientService) checkAccess(ctx context.Context, c caller, req *hdfspb.CheckAccessRequest) (*hdfspb.CheckAccessResponse, error) {

@@ -14,17 +14,19 @@ import (
 
 func (s clientService) create(ctx context.Context, c caller, req *hdfspb.CreateRequest) (*hdfspb.CreateResponse, error) {
 	has := func(flag hdfspb.CreateFlag) bool { return req.GetCreateFlag()&uint32(flag) != 0 }
-	// The two names that are let through ask for what every file gets.
+	// The name that is let through asks for what every file gets.
 	if policy := req.GetEcPolicyName(); policy != "" && policy != "replication" {
 		return nil, fault.Lacking("erasure coding")
 	}
-	if policy := req.GetStoragePolicy(); policy != "" && policy != "HOT" {
-		return nil, fault.Lacking("storage policies")
+	policy, err := policyOfNewFile(req.GetStoragePolicy(), has(hdfspb.CreateFlag_LAZY_PERSIST))
+	if err != nil {
+		return nil, err
 	}
 	status, err := s.namespace.Create(ctx, c.user, namespace.NewFile{
 		Path:         req.GetSrc(),
 		Holder:       req.GetClientName(),
-		Mode:         int64(req.GetMasked().GetPerm()),
+		Modes:        modesOf(req.GetMasked(), req.GetUnmasked()),
+		Policy:       policy,
 		Replication:  int64(req.GetReplication()),
 		BlockSize:    int64(req.GetBlockSize()),
 		Create:       has(hdfspb.CreateFlag_CREATE),

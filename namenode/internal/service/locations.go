@@ -43,10 +43,10 @@ func (l *locator) whole(s *namespace.Status) *hdfspb.LocatedBlocks {
 }
 
 // file locates the blocks that hold a range of a file, and its last. It returns
-// nil for a directory.
+// nil for anything else.
 func (l *locator) file(s *namespace.Status, offset, length int64) *hdfspb.LocatedBlocks {
 	file := s.Inode
-	if file.IsDir() {
+	if file.Type != ndbschema.TypeFile {
 		return nil
 	}
 	end := offset + min(length, math.MaxInt64-offset)

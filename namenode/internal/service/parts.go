@@ -32,6 +32,7 @@ import (
 // Settings are what the parts take from the configuration.
 type Settings struct {
 	Limits                namespace.Limits
+	Features              namespace.Features
 	Defaults              *hdfspb.FsServerDefaults
 	Users                 access.Policy
 	Topology              topology.Resolver
@@ -106,6 +107,7 @@ func Assemble(
 		BlockIDs:   blockIDs,
 		Now:        now,
 		Limits:     settings.Limits,
+		Features:   settings.Features,
 		Room:       p.room,
 		Log:        log,
 		Leaving:    leaving,

@@ -9,6 +9,7 @@ import (
 
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/namespace"
+	"herdfs/ndbschema"
 )
 
 // Statuses are most of what a namenode sends, and building generated messages for
@@ -25,11 +26,14 @@ const (
 	fieldGroup       = 6
 	fieldModTime     = 7
 	fieldAccessTime  = 8
+	fieldSymlink     = 9
 	fieldReplication = 10
 	fieldBlockSize   = 11
 	fieldLocations   = 12
 	fieldFileID      = 13
 	fieldChildren    = 14
+	fieldPolicy      = 16
+	fieldFlags       = 18
 )
 
 // The field numbers of the messages around and inside it.
@@ -76,7 +80,7 @@ func listingResponse(listing *namespace.Listing, locate locateFunc) (*hdfspb.Get
 	return resp, e.err
 }
 
-// An encoder appends protobuf fields whose numbers are below 16.
+// An encoder appends protobuf fields. Those that are not numbers are numbered below 16.
 type encoder struct {
 	buf []byte
 	err error
@@ -87,6 +91,8 @@ func (e *encoder) status(field byte, s *namespace.Status, name string, locate lo
 	kind, modTime, children := hdfspb.HdfsFileStatus_IS_FILE, inode.ModTime, int64(0)
 	if dir := s.Directory; dir != nil {
 		kind, modTime, children = hdfspb.HdfsFileStatus_IS_DIR, dir.ModTime, dir.Entries
+	} else if inode.Type == ndbschema.TypeSymlink {
+		kind = hdfspb.HdfsFileStatus_IS_SYMLINK
 	}
 	start := e.begin(field)
 	e.number(fieldFileType, int64(kind))
@@ -99,6 +105,9 @@ func (e *encoder) status(field byte, s *namespace.Status, name string, locate lo
 	e.text(fieldGroup, inode.Group)
 	e.number(fieldModTime, modTime)
 	e.number(fieldAccessTime, inode.AccessTime)
+	if kind == hdfspb.HdfsFileStatus_IS_SYMLINK {
+		e.text(fieldSymlink, s.Target)
+	}
 	e.number(fieldReplication, inode.Replication)
 	e.number(fieldBlockSize, inode.BlockSize)
 	if locate != nil {
@@ -108,11 +117,17 @@ func (e *encoder) status(field byte, s *namespace.Status, name string, locate lo
 	}
 	e.number(fieldFileID, inode.ID)
 	e.number(fieldChildren, children)
+	if s.Policy != 0 {
+		e.number(fieldPolicy, s.Policy)
+	}
+	if inode.ACL != 0 {
+		e.number(fieldFlags, int64(hdfspb.HdfsFileStatus_HAS_ACL))
+	}
 	e.end(start)
 }
 
 func (e *encoder) number(field byte, v int64) {
-	e.buf = binary.AppendUvarint(append(e.buf, field<<3|byte(protowire.VarintType)), uint64(v))
+	e.buf = binary.AppendUvarint(binary.AppendUvarint(e.buf, uint64(field)<<3|uint64(protowire.VarintType)), uint64(v))
 }
 
 func (e *encoder) text(field byte, v string) {

@@ -31,7 +31,7 @@ func wantOnTheWire(t *testing.T, got proto.Message, err error, want proto.Messag
 func TestStatusesAreEncodedAsTheGeneratedCodeWould(t *testing.T) {
 	located := &hdfspb.LocatedBlocks{FileLength: new(uint64(9)), UnderConstruction: new(true), IsLastBlockComplete: new(false)}
 	locate := func(s *namespace.Status) *hdfspb.LocatedBlocks {
-		if s.Directory != nil {
+		if s.Directory != nil || s.Target != "" {
 			return nil
 		}
 		return located
@@ -56,6 +56,14 @@ func TestStatusesAreEncodedAsTheGeneratedCodeWould(t *testing.T) {
 			status.Directory = &ndbschema.Directory{ModTime: 7, Entries: 8}
 			message.FileType, message.Locations = hdfspb.HdfsFileStatus_IS_DIR.Enum(), nil
 			message.ModificationTime, message.ChildrenNum = new(uint64(7)), new(int32(8))
+		}
+		if n%7 == 2 {
+			inode.Type, status.Target = ndbschema.TypeSymlink, "../é"
+			message.FileType, message.Symlink, message.Locations = hdfspb.HdfsFileStatus_IS_SYMLINK.Enum(), []byte("../é"), nil
+		}
+		if n%5 == 3 {
+			inode.ACL, status.Policy = -9, 12
+			message.Flags, message.StoragePolicy = new(uint32(1)), new(uint32(12))
 		}
 		listing.Entries, want.PartialListing = append(listing.Entries, status), append(want.PartialListing, message)
 	}

@@ -1,0 +1,30 @@
+package namespace
+
+import (
+	"time"
+
+	"herdfs/namenode/internal/storagepolicy"
+)
+
+// Features are the choices that an operator has about what the namespace does.
+type Features struct {
+	// Permissions means that they are checked. Without it every user is a superuser.
+	Permissions bool
+	Supergroup  string
+
+	ACLs bool
+	// ACLsOverrideUmask has default ACLs ignore the client's umask, as in POSIX.
+	ACLsOverrideUmask bool
+	XAttrs            bool
+
+	TypeQuotas bool
+	// OwnersSetQuotas lets the owner of a directory set quotas on its entries.
+	OwnersSetQuotas bool
+
+	StoragePolicies       bool
+	SuperusersSetPolicies bool
+	DefaultPolicy         *storagepolicy.Policy
+	// AccessTimePrecision is how far a file's access time may lag. With 0, reading
+	// does not set it.
+	AccessTimePrecision time.Duration
+}

@@ -1,0 +1,64 @@
+package namespace
+
+import (
+	"cmp"
+	"context"
+
+	"herdfs/dal"
+	"herdfs/namenode/internal/access"
+	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/quota"
+	"herdfs/namenode/internal/storagepolicy"
+	"herdfs/ndbschema"
+)
+
+// StoragePolicy returns the policy that src has, inherits, or gets by default.
+func (ns *Namespace) StoragePolicy(ctx context.Context, user *access.User, src string) (*storagepolicy.Policy, error) {
+	return viewLink(ctx, ns, user, src, func(_ *dal.Tx, c *chain) (*storagepolicy.Policy, error) {
+		inode, err := c.existing()
+		switch {
+		case err != nil:
+			return nil, err
+		case inode.Type == ndbschema.TypeSymlink:
+			return nil, fault.Unsupported.Errorf("%s is a symbolic link, and so has no storage policy", c.path)
+		}
+		return ns.policyOf(c), c.checkTarget(access.Read)
+	})
+}
+
+// policyOf returns the policy by which the blocks at the end of a chain are placed.
+func (ns *Namespace) policyOf(c *chain) *storagepolicy.Policy {
+	return cmp.Or(storagepolicy.ByID(c.policy()), ns.Features.DefaultPolicy)
+}
+
+// SetStoragePolicy gives src a policy of its own, or with [storagepolicy.Unset] takes
+// that away. Replicas stay where they are, but quotas count them by the new policy at
+// once, even past their limits.
+func (ns *Namespace) SetStoragePolicy(ctx context.Context, user *access.User, src string, policyID int64) error {
+	switch {
+	case !ns.Features.StoragePolicies:
+		return fault.Failed.Errorf("Failed to set storage policy since dfs.storage.policy.enabled is set to false.")
+	case ns.Features.SuperusersSetPolicies && !user.Super:
+		return user.SuperuserDenial()
+	}
+	return ns.changeSubtree(ctx, user, src, func(s *survey, c *chain) error {
+		inode, err := c.existing()
+		if err != nil {
+			return err
+		}
+		if err := c.checkTarget(access.Write); err != nil {
+			return err
+		}
+		if !inode.IsDir() && (policyID == storagepolicy.LazyPersist || inode.Policy == storagepolicy.LazyPersist) {
+			return fault.InvalidArgument.Errorf("Policy LAZY_PERSIST cannot be set or changed after file creation.")
+		}
+		below, err := s.examine(c, inquiry{usage: policyID != inode.Policy && anyQuota(c.marks)})
+		if err != nil {
+			return err
+		}
+		before := quota.Subtree(inode, below)
+		inode.Policy = policyID
+		store(c.tx, inode)
+		return c.chargeRegardless(quota.Subtree(inode, below).Minus(before))
+	})
+}

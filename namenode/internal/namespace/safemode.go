@@ -1,0 +1,46 @@
+package namespace
+
+import (
+	"context"
+
+	"herdfs/dal"
+	"herdfs/namenode/internal/access"
+	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/retries"
+	"herdfs/ndbschema"
+)
+
+// Safe mode is a flag on the root, which every writer holds. So it costs nothing to
+// check, and once it is set no namenode commits another change.
+
+// InSafeMode reports whether the namespace is read-only.
+func (ns *Namespace) InSafeMode(ctx context.Context) (bool, error) {
+	return dal.View(ctx, ns.Runner, func(tx *dal.Tx) (bool, error) {
+		root, err := rootOf(tx)
+		return err == nil && root.Has(ndbschema.SafeMode), err
+	})
+}
+
+// SetSafeMode turns safe mode on or off, for all namenodes.
+func (ns *Namespace) SetSafeMode(ctx context.Context, user *access.User, on bool) error {
+	if !user.Super {
+		return user.SuperuserDenial()
+	}
+	_, err := retries.Once(ctx, ns.Runner, ns.Now(), func(tx *dal.Tx) (none retries.Answer, _ error) {
+		root, err := rootOf(tx)
+		if err == nil && root.Has(ndbschema.SafeMode) != on {
+			root.Flags ^= ndbschema.SafeMode
+			store(tx, root)
+		}
+		return none, err
+	})
+	if err == nil && !on {
+		ns.Condemned.Ring()
+	}
+	return err
+}
+
+func safeModeRefusal(p path) error {
+	return fault.SafeMode.Errorf("Cannot change %s. Name node is in safe mode.\n"+
+		`It was turned on manually. Use "hdfs dfsadmin -safemode leave" to turn safe mode off.`, p)
+}
