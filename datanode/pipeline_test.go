@@ -136,18 +136,29 @@ func TestAppendAndCloseRecovery(t *testing.T) {
 	b.wantFinalized(1, stamp+3, crc32c, data[:700])
 }
 
-func TestTransferReplacesOnlyAnOlderReplica(t *testing.T) {
+func TestTransferOntoAReplica(t *testing.T) {
 	a, b, _ := startThree(t)
 	data := randomBytes(300_001)
 	a.put(writeOp(1, crc32c, b), data[:100])
-	wantStatus(t, a.transferTo(1, b), failure, "already exists")
 	a.open(resumeOp(1, appending, stamp+1, 100, 100)).finish(data, 100)
+	wantStatus(t, b.transferTo(1, a), failure, "already exists")
 	b.disk.Take()
 	wantStatus(t, a.transferTo(1, b), success, "")
 	ops := b.disk.Take()
 	wantList(t, ops[slices.Index(ops, "sync blk_1"):], "sync blk_1", "sync blk_1_1001.meta",
 		"remove blk_1", "remove blk_1_1000.meta", "rename blk_1_1001.meta", "rename blk_1", "syncdir subdir0", "syncdir rbw")
 	b.wantFinalized(1, stamp+1, crc32c, data)
+
+	// With the same stamp, a copy may replace an earlier copy, but not finalized bytes.
+	a.open(writeOp(2, crc32c)).sendOK(transfer.Header{}, data[:100])
+	for range 2 {
+		wantStatus(t, a.transferTo(1, b), success, "")
+		wantStatus(t, a.transferTo(2, b), success, "")
+	}
+	b.open(resumeOp(2, streamingRecovery, stamp, 100, 100)).finish(data, 100)
+	wantStatus(t, a.transferTo(2, b), failure, "already exists")
+	b.wantFinalized(1, stamp+1, crc32c, data)
+	b.wantFinalized(2, stamp, crc32c, data)
 }
 
 func TestFailedTransferLeavesNothing(t *testing.T) {
@@ -172,6 +183,19 @@ func TestFailedTransferLeavesNothing(t *testing.T) {
 	wantStatus(t, source.response(), failure, "ended after 1024 of 2000 bytes")
 	wantList(t, []int{len(b.filesOf(1))}, 0)
 	b.put(writeOp(1, crc32c), data)
+}
+
+func TestTransferToASilentTarget(t *testing.T) {
+	n := startNode(t, startNamenode(t), nil)
+	n.put(writeOp(1, crc32c), []byte("data"))
+	l, id := listenAsDatanode(t)
+	c := n.dial()
+	must(t, transfer.WriteRequest(c.conn, transfer.OpTransferBlock, &hdfspb.OpTransferBlock{Header: header(block(1)), Targets: []*hdfspb.DatanodeInfo{{Id: id}}}))
+	target, err := l.Accept()
+	must(t, err)
+	must(t, target.Close())
+	wantStatus(t, c.response(), success, "")
+	n.awaitLog("the target hung up")
 }
 
 // stream sends a block as one datanode does to another, waiting for nothing.

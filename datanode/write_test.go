@@ -200,17 +200,22 @@ func TestNodeLostInMidWrite(t *testing.T) {
 	a.wantBlock(1, data[:512])
 }
 
-// The test plays the mirror.
-func TestMirror(t *testing.T) {
-	n := startNode(t, startNamenode(t), nil)
+// listenAsDatanode lets a test play a datanode.
+func listenAsDatanode(t *testing.T) (net.Listener, *hdfspb.DatanodeID) {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
-	defer func() { must(t, l.Close()) }()
-	op := writeOp(1, crc32c, n, n)
-	op.Targets[0].Id = &hdfspb.DatanodeID{
+	t.Cleanup(func() { must(t, l.Close()) })
+	return l, &hdfspb.DatanodeID{
 		IpAddr: new("127.0.0.1"), XferPort: new(uint32(l.Addr().(*net.TCPAddr).Port)),
 		HostName: new(""), DatanodeUuid: new(""), InfoPort: new(uint32), IpcPort: new(uint32),
 	}
+}
+
+func TestMirror(t *testing.T) {
+	n := startNode(t, startNamenode(t), nil)
+	l, id := listenAsDatanode(t)
+	op := writeOp(1, crc32c, n, n)
+	op.Targets[0].Id = id
 	op.TargetStorageIds = []string{"second", "third"}
 	op.TargetStorageTypes = []hdfspb.StorageType{hdfspb.StorageType_SSD, hdfspb.StorageType_ARCHIVE}
 	w := n.dial()

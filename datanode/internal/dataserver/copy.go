@@ -13,6 +13,10 @@ import (
 
 // transferBlock copies a replica to the node that a client has chosen in place of
 // a failed one, and answers once that node has it.
+//
+// A target that hangs up without a word is left to the client, whose next stage
+// tests it. That is how Apache's datanode says that it has the replica already,
+// and a client that was told of a failure would have one node fewer to turn to.
 func (s *Server) transferBlock(ctx context.Context, c *conn) (err error) {
 	var req hdfspb.OpTransferBlock
 	if err := transfer.ReadMessage(c.in, &req); err != nil {
@@ -27,10 +31,14 @@ func (s *Server) transferBlock(ctx context.Context, c *conn) (err error) {
 		return c.refuse(err)
 	}
 	defer func() { err = errors.Join(err, r.Close()) }()
-	if err := s.sendCopy(ctx, r, transferOp(&req, r)); err != nil {
+	switch err := s.sendCopy(ctx, r, transferOp(&req, r)); {
+	case err == nil:
+		return c.accept()
+	case hungUp(err):
+		return errors.Join(fmt.Errorf("block %d: the target hung up: %w", int64(block.GetBlockId()), err), c.accept())
+	default:
 		return c.refuse(fmt.Errorf("block %d: %w", int64(block.GetBlockId()), err))
 	}
-	return c.accept()
 }
 
 // transferOp returns the write by which req's target is to get r.
@@ -55,11 +63,10 @@ func (s *Server) sendCopy(ctx context.Context, r *replicas.Reader, op *hdfspb.Op
 		return err
 	}
 	defer m.close()
-	err = sendRange(m.conn, r, r.Checksum(), 0, r.ChunkEnd(r.VisibleLength()))
-	if err != nil && !hungUp(err) {
+	if err := sendRange(m.conn, r, r.Checksum(), 0, r.ChunkEnd(r.VisibleLength())); err != nil && !hungUp(err) {
 		return err
 	}
-	return errors.Join(m.answer(), err) // a target that hung up may have said why
+	return m.answer() // a target that hung up may have said why
 }
 
 // receiveTransfer takes the replica that this node needs to join a pipeline. The

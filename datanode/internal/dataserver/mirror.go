@@ -29,6 +29,8 @@ type linkError struct {
 
 func (e *linkError) Error() string { return fmt.Sprintf("datanode %q: %v", e.addr, e.cause) }
 
+func (e *linkError) Unwrap() error { return e.cause }
+
 // mirror is the connection to the next node of a pipeline.
 type mirror struct {
 	*conn

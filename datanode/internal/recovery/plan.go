@@ -27,12 +27,17 @@ type plan struct {
 //   - Otherwise the shortest that is waiting for recovery. These come last
 //     because a power cut may have taken their ends.
 //
-// An empty replica is passed over: it may only be one that lost all its bytes.
-func planRecovery(found []blocklist.Replica) plan {
+// Known is the length that the namenode has on record. A shorter replica has lost
+// bytes, and counts only if all have. An empty one never counts.
+func planRecovery(found []blocklist.Replica, known int64) plan {
+	least := int64(1)
+	if slices.ContainsFunc(found, func(r blocklist.Replica) bool { return r.Length >= known }) {
+		least = max(least, known)
+	}
 	for _, state := range []blocklist.State{blocklist.Finalized, blocklist.BeingWritten, blocklist.WaitingRecovery} {
 		var lengths []int64
 		for _, r := range found {
-			if r.State == state && r.Length > 0 {
+			if r.State == state && r.Length >= least {
 				lengths = append(lengths, r.Length)
 			}
 		}

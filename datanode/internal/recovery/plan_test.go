@@ -30,8 +30,17 @@ func TestPlanRecovery(t *testing.T) {
 		"a recovery cut short":    {found{finalized(10), open(30)}, 10, []int{0, 1}},
 		"finalized ones disagree": {found{finalized(10), finalized(20)}, 20, []int{1}},
 	} {
-		if got := planRecovery(tc.found); got.length != tc.length || !slices.Equal(got.keep, tc.keep) {
+		if got := planRecovery(tc.found, 0); got.length != tc.length || !slices.Equal(got.keep, tc.keep) {
 			t.Errorf("%s: got %+v, want length %d on %v", name, got, tc.length, tc.keep)
+		}
+	}
+}
+
+func TestPlanRecoveryKeepsWhatTheNamenodeKnows(t *testing.T) {
+	replicas := found{finalized(10), waiting(20), waiting(30)}
+	for known, want := range map[int64]plan{10: {10, []int{0}}, 11: {20, []int{1, 2}}, 30: {30, []int{2}}, 31: {10, []int{0}}} {
+		if got := planRecovery(replicas, known); got.length != want.length || !slices.Equal(got.keep, want.keep) {
+			t.Errorf("with %d bytes known: got %+v, want %+v", known, got, want)
 		}
 	}
 }

@@ -67,7 +67,7 @@ func (p *Primary) Recover(ctx context.Context, order *hdfspb.RecoveringBlock) (*
 	for i, m := range members {
 		found[i] = m.replica
 	}
-	chosen, resultID := planRecovery(found), block.BlockId
+	chosen, resultID := planRecovery(found, int64(block.GetNumBytes())), block.BlockId
 	if cut := order.TruncateBlock; cut != nil {
 		if chosen, err = planTruncate(found, int64(cut.GetNumBytes())); err != nil {
 			return nil, err
@@ -79,6 +79,9 @@ func (p *Primary) Recover(ctx context.Context, order *hdfspb.RecoveringBlock) (*
 		CloseFile: new(true), DeleteBlock: new(len(chosen.keep) == 0),
 	}
 	if outcome.GetDeleteBlock() {
+		if block.GetNumBytes() > 0 && len(members) < len(order.Block.Locs) {
+			return nil, fmt.Errorf("the block had %d bytes, and only a datanode that did not answer can still have them", block.GetNumBytes())
+		}
 		return outcome, nil
 	}
 

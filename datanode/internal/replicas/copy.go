@@ -15,10 +15,10 @@ type Copy struct {
 	installed bool
 }
 
-// NewCopy starts a copy, unless the pool has a replica that is as new.
+// NewCopy starts a copy, unless the pool has a newer replica.
 func (p *Pool) NewCopy(id, stamp int64, checksum transfer.Checksum, want Placement) (*Copy, error) {
 	defer p.lockBlock(id).Unlock()
-	if old, ok := p.lookup(id); ok && old.stamp >= stamp {
+	if old, ok := p.lookup(id); ok && old.stamp > stamp {
 		return nil, old.inTheWay()
 	}
 	w, err := p.create(id, entry{stamp: stamp, state: blocklist.Temporary}, checksum, want)
@@ -31,9 +31,9 @@ func (p *Pool) NewCopy(id, stamp int64, checksum transfer.Checksum, want Placeme
 // Write is as [Writer.Write].
 func (c *Copy) Write(offset int64, data, sums []byte) error { return c.w.Write(offset, data, sums) }
 
-// Install puts the copy in the pool, finalized or being written, in place of any
-// older replica. It must have at least the visible bytes of its source. It is
-// synced, because they may have been. With notify the change is observed.
+// Install puts the copy in the pool, finalized or being written. It must have at
+// least the visible bytes of its source. It is synced, because they may have been.
+// With notify the change is observed.
 func (c *Copy) Install(state blocklist.State, visible int64, notify bool) error {
 	w := c.w
 	if w.held.length < visible {
@@ -57,7 +57,7 @@ func (c *Copy) move(next holding, notify bool) error {
 	p := c.w.pool
 	defer p.lockBlock(next.id).Unlock()
 	if old, ok := p.lookup(next.id); ok {
-		if old.stamp >= next.stamp {
+		if !old.givesWayTo(next) {
 			return old.inTheWay()
 		}
 		if err := p.discard(old, true); err != nil {
@@ -67,6 +67,16 @@ func (c *Copy) move(next holding, notify bool) error {
 	err := p.move(c.w.held, next, notify)
 	c.installed = err == nil
 	return err
+}
+
+// givesWayTo reports whether a copy may replace h. One with the same stamp is left
+// by a transfer whose source died before it could tell the client, which may then
+// choose this node again.
+func (h holding) givesWayTo(next holding) bool {
+	if h.stamp != next.stamp {
+		return h.stamp < next.stamp
+	}
+	return h.recovery == 0 && (h.state != blocklist.Finalized || h.length <= next.length)
 }
 
 // Close ends the copy, and removes it unless it was installed.
