@@ -13,7 +13,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -121,6 +120,8 @@ type clusterSpec struct {
 	settings map[string]string
 	// datanodes is 3 by default, or 1 for Apache's, which take a JVM each.
 	datanodes int
+	// bare leaves the datanodes to the suite. Each namenode is then a process.
+	bare bool
 }
 
 // allSettings returns the spec's settings, over those that every suite has.
@@ -172,9 +173,30 @@ func (s clusterSpec) startHerdFS(t *testing.T, store string, namenodes int) clus
 	t.Helper()
 	s.datanodes = cmp.Or(s.datanodes, 3)
 	c := s.newCluster(t)
+	if s.bare {
+		c.startNamenodes(t, store, namenodes)
+	} else {
+		c.startDev(t, store, namenodes, s.datanodes)
+	}
+	if namenodes == 1 {
+		c.addr = c.namenodeAddrs[0]
+		s.configureClients(t, c, map[string]string{"fs.defaultFS": "hdfs://" + c.addr})
+		return c
+	}
+	dealer, service := newDealer(t, c.namenodeAddrs), config.Nameservice{ID: config.DefaultNameservice}
+	for range namenodes {
+		service.Addrs = append(service.Addrs, dealer.listen(t))
+	}
+	c.addr = service.Addrs[0]
+	s.configureClients(t, c, service.ClientSettings(config.ConfiguredFailover))
+	return c
+}
+
+func (c *cluster) startDev(t *testing.T, store string, namenodes, datanodes int) {
+	t.Helper()
 	dev := clitest.Start(t, herdfs(t, "dev", "--dir", c.dataDir, "--store", store, "--conf", c.confDir, "--rpc-addr", "127.0.0.1:0",
-		"--namenodes", fmt.Sprint(namenodes), "--datanodes", fmt.Sprint(s.datanodes)))
-	c.addr = dev.Ready()
+		"--namenodes", fmt.Sprint(namenodes), "--datanodes", fmt.Sprint(datanodes)))
+	dev.Ready()
 	t.Cleanup(func() {
 		if code := dev.Stop(os.Interrupt); code != 0 {
 			t.Errorf("herdfs dev ended with %d", code)
@@ -184,18 +206,16 @@ func (s clusterSpec) startHerdFS(t *testing.T, store string, namenodes int) clus
 	must(t, err)
 	service, err := written.Reader().ClientNameservice(config.DefaultNameservice)
 	must(t, err)
-	c.namenodeAddrs = slices.Clone(service.Addrs)
-	if namenodes == 1 {
-		s.configureClients(t, c, map[string]string{"fs.defaultFS": "hdfs://" + c.addr})
-		return c
+	c.namenodeAddrs = service.Addrs
+}
+
+func (c *cluster) startNamenodes(t *testing.T, store string, namenodes int) {
+	t.Helper()
+	succeed(t, herdfs(t, "format", "--store", store))
+	for range namenodes {
+		namenode := clitest.Start(t, herdfs(t, "namenode", "--store", store, "--conf", c.confDir, "-D", "dfs.namenode.rpc-address=127.0.0.1:0"))
+		c.namenodeAddrs = append(c.namenodeAddrs, namenode.Ready())
 	}
-	dealer := newDealer(t, c.namenodeAddrs)
-	for i := range service.Addrs {
-		service.Addrs[i] = dealer.listen(t)
-	}
-	c.addr = service.Addrs[0]
-	s.configureClients(t, c, service.ClientSettings(config.ConfiguredFailover))
-	return c
 }
 
 func (s clusterSpec) startApache(t *testing.T) cluster {
@@ -207,6 +227,9 @@ func (s clusterSpec) startApache(t *testing.T) cluster {
 	t.Cleanup(namenode.Stop)
 	c.addr, c.namenodeAddrs = namenode.Addr, []string{namenode.Addr}
 	s.configureClients(t, c, map[string]string{"fs.defaultFS": "hdfs://" + c.addr})
+	if s.bare {
+		return c
+	}
 	client, capacity := connect(t, c.addr), uint64(0)
 	for i := range s.datanodes {
 		dir := filepath.Join(c.dataDir, fmt.Sprint(i))

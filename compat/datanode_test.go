@@ -10,16 +10,17 @@ import (
 	"hash/crc32"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
-	"github.com/colinmarc/hdfs/v2"
 	"github.com/sirupsen/logrus"
 
 	"herdfs/datanode"
 	"herdfs/internal/clitest"
 	"herdfs/internal/config"
 	"herdfs/internal/hadooptest"
+	"herdfs/internal/hdfspb"
 )
 
 // TestDatanode runs HerdFS datanodes under Apache's namenode, in pipelines with
@@ -74,13 +75,59 @@ func TestDatanode(t *testing.T) {
 	c.testReads(t, content)
 }
 
+// TestDatanodeRecovery runs the recovery suite's scenarios under Apache's namenode,
+// on datanodes of both kinds.
+func TestDatanodeRecovery(t *testing.T) {
+	r := recoverySpec.startApache(t).startRecoveryRig(t, recoveryNodes-2, 2)
+	r.testPipelines(t)
+	r.testBlockRecovery(t)
+
+	// The namenode decides who calls whom, so each of these is repeated until each
+	// kind of datanode has called the other.
+	for name, story := range map[string]func(*flushedFile) (caller *trappedNode, called []*trappedNode){
+		"transfer": func(f *flushedFile) (*trappedNode, []*trappedNode) {
+			f.live(streaming, trap{message: at(dataPacket, 1)})
+			return f.hearers(transferBlock)[0], f.hearers(hdfspb.OpWriteBlock_TRANSFER_RBW.String())
+		},
+		"recovery": func(f *flushedFile) (*trappedNode, []*trappedNode) {
+			f.abandon()
+			holders := f.holders()
+			f.recoverLease()
+			return f.primary(holders), f.hearers(updateRecovery)
+		},
+		"truncate": func(f *flushedFile) (*trappedNode, []*trappedNode) {
+			f.complete()
+			holders := f.holders()
+			f.truncate()
+			return f.primary(holders), f.hearers(updateRecovery)
+		},
+	} {
+		calledTheOther := map[string]bool{}
+		for round := 0; len(calledTheOther) < 2; round++ {
+			if round == 100 {
+				t.Fatalf("%s: only %v called the other kind of datanode", name, calledTheOther)
+			}
+			passed := r.scenario(t, "mixed/"+name, pipelineSize, func(f *flushedFile) {
+				caller, called := story(f)
+				if slices.ContainsFunc(called, func(n *trappedNode) bool { return n.kind() != caller.kind() }) {
+					calledTheOther[caller.kind()] = true
+				}
+			})
+			if !passed {
+				break
+			}
+		}
+	}
+}
+
 // testOpenFile has the shell read what a writer has flushed, which takes the IPC
-// port, and then deletes the file.
+// port, and then what it has appended. It ends by deleting the file.
 func (c cluster) testOpenFile(t *testing.T, content []byte) {
 	t.Helper()
 	client := connect(t, c.addr)
 	w, err := client.CreateFile("/open", 2, blockSize, 0o644)
 	must(t, err)
+	content, appended := content[:len(content)/2], content[len(content)/2:]
 	for _, part := range [][]byte{content[:100], content[100:]} {
 		_, err = w.Write(part)
 		must(t, errors.Join(err, w.Flush()))
@@ -92,8 +139,16 @@ func (c cluster) testOpenFile(t *testing.T, content []byte) {
 		}
 		return nil
 	})
-	if err := w.Close(); err != nil && !hdfs.IsErrReplicating(err) {
-		t.Fatal(err)
+	clitest.Eventually(t, w.Close) // It fails until a replica is reported.
+
+	// Unlike Java, this client appends under the block's old stamp.
+	w, err = client.Append("/open")
+	must(t, err)
+	_, err = w.Write(appended)
+	must(t, err)
+	clitest.Eventually(t, w.Close)
+	if got := c.ok(t, "-cat", "/open"); got != string(content)+string(appended) {
+		t.Errorf("-cat after an append gave %d bytes that are not those written", len(got))
 	}
 	must(t, client.Remove("/open"))
 	c.awaitBlockFiles(t, 0)

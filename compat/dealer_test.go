@@ -117,7 +117,7 @@ func hangUp(conn net.Conn) {
 }
 
 // eachFrame passes on frames of Hadoop's IPC, with their lengths, until an error.
-func eachFrame(conn net.Conn, pass func(frame []byte) error) {
+func eachFrame(conn io.Reader, pass func(frame []byte) error) {
 	for in := bufio.NewReader(conn); ; {
 		length, err := in.Peek(4)
 		if err != nil {

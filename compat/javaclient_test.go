@@ -36,14 +36,15 @@ type javaClient struct {
 	answers *bufio.Reader
 }
 
-// newClient returns a client that has yet to call a namenode.
-func (j jvm) newClient(t *testing.T) *javaClient {
+// newClient returns a client that has yet to call a namenode. Its settings are
+// keys and values in turn.
+func (j jvm) newClient(t *testing.T, settings ...string) *javaClient {
 	t.Helper()
 	conn, err := net.Dial("tcp", string(j))
 	must(t, err)
 	t.Cleanup(func() { must(t, conn.Close()) })
 	c := &javaClient{conn, bufio.NewReader(conn)}
-	must(t, c.expect("", "connect"))
+	must(t, c.expect("", append([]string{"connect"}, settings...)...))
 	return c
 }
 
@@ -81,9 +82,18 @@ func (c *javaClient) create(path string, replicas int) error {
 }
 
 // finish writes to the open file, and closes it.
-func (c *javaClient) finish(content []byte) error {
+func (c *javaClient) finish(content []byte) error { return c.write(content, "close") }
+
+// write writes to the open file, and then runs hflush, hsync or close.
+func (c *javaClient) write(content []byte, then string) error {
 	if err := c.expect("", "write", base64.StdEncoding.EncodeToString(content)); err != nil {
 		return err
 	}
-	return c.expect("", "close")
+	return c.expect("", then)
+}
+
+// await repeats a command until it answers true.
+func (c *javaClient) await(t *testing.T, words ...string) {
+	t.Helper()
+	clitest.Eventually(t, func() error { return c.expect("true", words...) })
 }

@@ -2,7 +2,6 @@ import java.io.BufferedReader;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.InputStreamReader;
-import java.io.OutputStream;
 import java.io.PrintStream;
 import java.io.PrintWriter;
 import java.io.StringWriter;
@@ -14,26 +13,31 @@ import java.net.Socket;
 import java.nio.charset.StandardCharsets;
 import java.util.Arrays;
 import java.util.Base64;
+import java.util.EnumSet;
+import java.util.HexFormat;
 import java.util.stream.Collectors;
 
 import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.CreateFlag;
+import org.apache.hadoop.fs.FSDataOutputStream;
+import org.apache.hadoop.fs.FileChecksum;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.io.retry.RetryInvocationHandler;
 
 /**
- * Lets a test drive Hadoop's client, which is configured by the class path alone. It prints "ready
- * ADDRESS", and gives each connection to that loopback address a client of its own. A line of
- * input is a command and its arguments, separated by tabs. The line that answers it is "ok" or
- * "error", a tab, and the result or the stack trace in base 64.
+ * Lets a test drive Hadoop's client, which is configured by the class path alone unless "connect"
+ * is given keys and values. It prints "ready ADDRESS", and gives each connection to that loopback
+ * address a client of its own. A line of input is a command and its arguments, separated by tabs.
+ * The line that answers it is "ok" or "error", a tab, and the result or the stack trace in base 64.
  */
 public class RemoteClient {
   private static final Configuration CONF = new Configuration();
   private static final byte[] NOTHING = {};
 
   private DistributedFileSystem fs;
-  private OutputStream file;
+  private FSDataOutputStream file;
 
   public static void main(String[] unused) throws IOException {
     try (ServerSocket server = new ServerSocket(0, 0, InetAddress.getByName("127.0.0.1"))) {
@@ -75,14 +79,43 @@ public class RemoteClient {
         if (fs != null) {
           fs.close();
         }
-        fs = (DistributedFileSystem) FileSystem.newInstance(CONF);
+        Configuration conf = new Configuration(CONF);
+        for (int i = 1; i < words.length; i += 2) {
+          conf.set(words[i], words[i + 1]);
+        }
+        fs = (DistributedFileSystem) FileSystem.newInstance(conf);
       }
       case "create" -> {
         long blockSize = Long.parseLong(words[3]);
         file = fs.create(new Path(words[1]), false, 4096, Short.parseShort(words[2]), blockSize);
       }
       case "write" -> file.write(Base64.getDecoder().decode(words[1]));
+      case "append" -> {
+        EnumSet<CreateFlag> flags = EnumSet.of(CreateFlag.APPEND);
+        Arrays.stream(words).skip(2).map(CreateFlag::valueOf).forEach(flags::add);
+        file = fs.append(new Path(words[1]), flags, 4096, null);
+      }
+      case "hflush" -> file.hflush();
+      case "hsync" -> file.hsync();
       case "close" -> file.close();
+      case "abort" -> fs.getClient().closeAllFilesBeingWritten(true);
+      case "truncate" -> {
+        return text(fs.truncate(new Path(words[1]), Long.parseLong(words[2])));
+      }
+      case "recoverLease" -> {
+        return text(fs.recoverLease(new Path(words[1])));
+      }
+      case "isFileClosed" -> {
+        return text(fs.isFileClosed(new Path(words[1])));
+      }
+      case "checksum" -> {
+        FileChecksum sum = fs.getFileChecksum(new Path(words[1]), Long.parseLong(words[2]));
+        if (sum == null) {
+          return text("none");
+        }
+        String digest = HexFormat.of().formatHex(sum.getBytes(), 0, sum.getLength());
+        return text(sum.getAlgorithmName() + " " + digest);
+      }
       case "read" -> {
         try (InputStream in = fs.open(new Path(words[1]))) {
           return in.readAllBytes();
