@@ -71,6 +71,7 @@ func TestReadsDuringHalfACommit(t *testing.T) {
 	}
 	oldName, newName := of(ndbschema.Inodes.Layout(), dal.Delete), of(ndbschema.Inodes.Layout(), dal.Insert)
 	guard := of(ndbschema.Directories.Layout(), dal.Replace, dal.Delete)
+	butReplicas := func(w dal.Write) bool { return w.Key.Table() != ndbschema.Replicas.Layout().ID }
 	const oneBlock = "register dn1\n create /d/f replication=1\n addblock /d/f name=b1 -> b1@0+0:dn1"
 
 	for name, test := range map[string]struct {
@@ -101,6 +102,18 @@ func TestReadsDuringHalfACommit(t *testing.T) {
 		},
 		"a new length does not come with the old blocks": {
 			oneBlock, "fsync /d/f length=5", of(ndbschema.Inodes.Layout(), dal.Replace),
+			"locations /d/f -> length=0 unknown@0+5:dn1 last=unknown incomplete open",
+		},
+		"a new stamp does not come with the old replicas": {
+			oneBlock + "\n newstamp b1", "pipeline b1 nodes=dn1 length=5", butReplicas,
+			"locations /d/f -> length=0 unknown@0+5:dn1 last=unknown incomplete open",
+		},
+		"nor a concat's blocks without theirs": {
+			"register dn1\n touch /d/f\n write /d/g b1+5", "concat /d/f /d/g", butReplicas,
+			"locations /d/f -> length=5 unknown@0+5:dn1 last=unknown",
+		},
+		"a block that is open again is not taken for corrupt": {
+			"register dn1\n write /d/f b1+5", "append /d/f -> size=5 b1@0+5:dn1", of(ndbschema.Blocks.Layout(), dal.Replace),
 			"locations /d/f -> length=0 unknown@0+5:dn1 last=unknown incomplete open",
 		},
 	} {

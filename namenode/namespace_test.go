@@ -91,31 +91,6 @@ func TestHintsAreChecked(t *testing.T) {
 	})
 }
 
-func TestLeaseLapses(t *testing.T) {
-	eachCluster(t, func(_ *testing.T, c *cluster) {
-		s := c.session()
-		s.Run(`
-			register dn1
-			create /kept holder=alive
-			create /left holder=gone
-			create /unfinished holder=gone replication=1
-			addblock /unfinished holder=gone name=b1 -> b1@0+0:dn1
-		`)
-		for range 4 {
-			c.advance(30 * time.Second)
-			s.Run("renew holder=alive")
-		}
-		s.Run(`
-			create /kept holder=other        -> AlreadyBeingCreatedException
-			create /left holder=other        -> FileAlreadyExistsException
-			closed /left                     -> true
-			fsync /left holder=gone          -> LeaseExpiredException
-			create /unfinished holder=other  -> AlreadyBeingCreatedException: Failed to CREATE_FILE /unfinished for other because gone left it unfinished
-			complete /kept holder=alive
-		`)
-	})
-}
-
 func TestRenewalsAreThrottledAndSwept(t *testing.T) {
 	eachCluster(t, func(t *testing.T, c *cluster) {
 		node := c.start(nil)

@@ -63,6 +63,7 @@ func readSettings(opts Options) (s settings, err error) {
 	s.Timeouts = readTimeouts(r)
 	s.DeletionsPerHeartbeat = r.Int("dfs.block.invalidate.limit", 1000, 1, 10_000)
 	s.ReportWait = r.Duration("herdfs.namenode.report.wait", 10*time.Second, time.Millisecond)
+	s.HardLeaseLimit = time.Second * time.Duration(r.Int("dfs.namenode.lease-hard-limit-sec", 1200, 1, math.MaxInt32))
 	s.Heartbeats = readHeartbeats(r)
 	s.DrainTime = r.Duration("herdfs.namenode.drain.time", 2*time.Second, time.Millisecond)
 	s.RetryExpiry = time.Millisecond * time.Duration(r.Int("dfs.namenode.retrycache.expirytime.millis", 600_000, 100, math.MaxInt32))
@@ -217,5 +218,5 @@ func readTimeouts(r *config.Reader) datanodes.Timeouts {
 	heartbeat := r.Duration("dfs.heartbeat.interval", 3*time.Second, time.Second)
 	recheck := r.Duration("dfs.namenode.heartbeat.recheck-interval", 5*time.Minute, time.Millisecond)
 	stale := r.Duration("dfs.namenode.stale.datanode.interval", 30*time.Second, time.Millisecond)
-	return datanodes.Timeouts{Return: 3 * heartbeat, Stale: max(stale, 3*heartbeat), Dead: 2*recheck + 10*heartbeat}
+	return datanodes.Timeouts{Beat: heartbeat, Return: 3 * heartbeat, Stale: max(stale, 3*heartbeat), Dead: 2*recheck + 10*heartbeat}
 }

@@ -25,6 +25,11 @@ type Block struct {
 	Length      int64
 	// Committed means that the writer has given the final Length.
 	Committed bool
+	// Settled marks a block that was at the end of its file when that was opened again. It
+	// stays complete whatever becomes of its replicas.
+	Settled bool
+	// Recovering means that the block has a [Recovery].
+	Recovering bool
 }
 
 // Blocks is partitioned by file.
@@ -41,6 +46,8 @@ var Blocks = dal.NewTable(dal.TableSpec[BlockKey, Block]{
 		c.Int("issued_stamp", &b.IssuedStamp)
 		c.Int("length", &b.Length)
 		c.Bool("committed", &b.Committed)
+		c.Bool("settled", &b.Settled)
+		c.Bool("recovering", &b.Recovering)
 	},
 })
 
@@ -97,6 +104,9 @@ type Replica struct {
 	ReplicaStatus
 	// Corrupt means that a reader found a bad checksum.
 	Corrupt bool
+	// Presumed means that the status is ahead of the datanode's stored reports, so older
+	// news may still come.
+	Presumed bool
 }
 
 // Replicas is partitioned by file.
@@ -115,5 +125,43 @@ var Replicas = dal.NewTable(dal.TableSpec[ReplicaKey, Replica]{
 		c.Int("storage_id", &r.Storage)
 		r.statusColumns(c)
 		c.Bool("corrupt", &r.Corrupt)
+		c.Bool("presumed", &r.Presumed)
+	},
+})
+
+// A Recovery is the work of bringing the replicas of a file's last block to one length.
+type Recovery struct {
+	BlockKey
+	// TruncateTo is the length that the block is to have, or 0 if the replicas decide.
+	TruncateTo int64
+	RaisedAt   int64
+	// Attempt is zero until a datanode has been given the order.
+	Attempt
+}
+
+// An Attempt is one order to carry out a [Recovery].
+type Attempt struct {
+	// Stamp is the attempt's id, and the stamp that it gives the block.
+	Stamp int64
+	// Primary is the datanode that was told, and OrderedIn the [Ownership.Epoch] of the
+	// namenode that told it.
+	Primary   int64
+	OrderedAt int64
+	OrderedIn int64
+}
+
+// Recoveries needs no guard, since a row comes and goes with [Block.Recovering].
+var Recoveries = dal.NewTable(dal.TableSpec[BlockKey, Recovery]{
+	ID:    26,
+	Name:  "recoveries",
+	KeyOf: func(r *Recovery) *BlockKey { return &r.BlockKey },
+	Key:   (*BlockKey).columns,
+	Values: func(r *Recovery, c *dal.Columns) {
+		c.Int("truncate_to", &r.TruncateTo)
+		c.Int("raised_at", &r.RaisedAt)
+		c.Int("stamp", &r.Stamp)
+		c.Int("primary_id", &r.Primary)
+		c.Int("ordered_at", &r.OrderedAt)
+		c.Int("ordered_in", &r.OrderedIn)
 	},
 })

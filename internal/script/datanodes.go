@@ -1,6 +1,7 @@
 package script
 
 import (
+	"cmp"
 	"hash/crc32"
 	"maps"
 	"slices"
@@ -14,7 +15,8 @@ import (
 )
 
 // The datanodes of a script only talk to the namenode, and listen on no port. Each
-// has its name for a UUID, and one volume.
+// has its name for a UUID, and one volume. That is a DISK, unless the name is like ssd1
+// or cold1.
 
 const datanodeLayoutVersion = 1<<32 - 57
 
@@ -23,11 +25,24 @@ func (s *Session) tell(method string, req, resp proto.Message) error {
 }
 
 func (s *Session) datanodeInfo(name string) *hdfspb.DatanodeInfo {
-	return &hdfspb.DatanodeInfo{Id: s.datanodes[name].GetDatanodeId(), Location: new("/default-rack")}
+	return &hdfspb.DatanodeInfo{Id: s.datanodeID(name), Location: new("/default-rack")}
 }
 
+// datanodeID names a datanode, whether or not it has registered.
+func (s *Session) datanodeID(name string) *hdfspb.DatanodeID {
+	if registration, registered := s.datanodes[name]; registered {
+		return registration.GetDatanodeId()
+	}
+	port := 1 + crc32.ChecksumIEEE([]byte(name))%1000
+	return &hdfspb.DatanodeID{IpAddr: new("127.0.0.1"), HostName: &name, DatanodeUuid: &name, XferPort: &port, InfoPort: &port, IpcPort: &port}
+}
+
+// storageTypes gives a datanode's volumes a type by the start of its name.
+var storageTypes = map[string]hdfspb.StorageType{"ssd": hdfspb.StorageType_SSD, "cold": hdfspb.StorageType_ARCHIVE}
+
 func (c command) storage() *hdfspb.DatanodeStorage {
-	return &hdfspb.DatanodeStorage{StorageUuid: new("DS-" + c.args[0] + c.text("volume", ""))}
+	storageType := cmp.Or(storageTypes[strings.TrimRight(c.args[0], "0123456789")], hdfspb.StorageType_DISK)
+	return &hdfspb.DatanodeStorage{StorageUuid: new("DS-" + c.args[0] + c.text("volume", "")), StorageType: &storageType}
 }
 
 // register NODE [cluster=ID] [heartbeat=true]
@@ -39,12 +54,9 @@ func register(s *Session, c command) (string, error) {
 	s.pool = version.GetInfo().GetBlockPoolId()
 	info := version.GetInfo().GetStorageInfo()
 	info.LayoutVersion, info.ClusterId = new(uint32(datanodeLayoutVersion)), new(c.text("cluster", info.GetClusterId()))
-	port := 1 + crc32.ChecksumIEEE([]byte(c.args[0]))%1000
 	resp := new(hdfspb.RegisterDatanodeResponse)
 	err := s.tell("registerDatanode", &hdfspb.RegisterDatanodeRequest{Registration: &hdfspb.DatanodeRegistration{
-		DatanodeId: &hdfspb.DatanodeID{
-			IpAddr: new("127.0.0.1"), HostName: &c.args[0], DatanodeUuid: &c.args[0], XferPort: &port, InfoPort: &port, IpcPort: &port,
-		},
+		DatanodeId:  s.datanodeID(c.args[0]),
 		StorageInfo: info, SoftwareVersion: version.GetInfo().SoftwareVersion,
 		Keys: &hdfspb.ExportedBlockKeys{
 			IsBlockTokenEnabled: new(false), KeyUpdateInterval: new(uint64(0)), TokenLifeTime: new(uint64(0)),

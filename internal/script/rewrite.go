@@ -42,7 +42,7 @@ func (c command) list(option string) []string {
 // pipeline returns the datanodes of the option nodes=NODE,... and their volumes.
 func (s *Session) pipeline(c command) (nodes []*hdfspb.DatanodeID, storages []string) {
 	for _, name := range c.list("nodes") {
-		nodes, storages = append(nodes, s.datanodes[name].GetDatanodeId()), append(storages, "DS-"+name)
+		nodes, storages = append(nodes, s.datanodeID(name)), append(storages, "DS-"+name)
 	}
 	return nodes, storages
 }
@@ -54,7 +54,8 @@ func (s *Session) datanodeInfos(names []string) (infos []*hdfspb.DatanodeInfo) {
 	return infos
 }
 
-// append PATH [newblock=false] gives the file's size, and the block to go on with.
+// append PATH [newblock=false] gives the file's size, and the block to go on with. With
+// newblock that is at offset 0.
 func appendTo(s *Session, c command) (string, error) {
 	flags := hdfspb.CreateFlag_APPEND
 	if c.flag("newblock", false) {

@@ -80,7 +80,8 @@ func (s *Session) ask(c command, method string, req, resp proto.Message) error {
 	return s.call(c.options["call"], c.options["as"], hdfspb.ClientProtocol, method, req, resp)
 }
 
-// empty puts the namespace back as it was formatted.
+// empty puts the namespace back as it was formatted, and leaves the datanodes too full to
+// be chosen.
 func (s *Session) empty() {
 	for {
 		resp := new(hdfspb.GetListingResponse)
@@ -99,6 +100,9 @@ func (s *Session) empty() {
 		}
 	}
 	s.Run("chmod / mode=755")
+	for node := range s.datanodes {
+		s.Run("heartbeat " + node + " free=0 orders=false")
+	}
 }
 
 var commands = map[string]func(*Session, command) (string, error){

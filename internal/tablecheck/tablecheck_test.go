@@ -26,7 +26,7 @@ func inode(parent int64, name string, id int64, kind ndbschema.InodeType) *ndbsc
 func soundTables() *tables {
 	root, dir := inode(0, "", ndbschema.RootID, ndbschema.TypeDirectory), inode(ndbschema.RootID, "d", dirID, ndbschema.TypeDirectory)
 	file, key := inode(dirID, "f", fileID, ndbschema.TypeFile), ndbschema.BlockKey{Inode: fileID}
-	file.Open, file.BlockCount, file.Size, file.LastStamp = true, 1, 5, 9
+	file.Open, file.BlockCount, file.BlockSize, file.Size, file.LastStamp = true, 1, 7, 5, 9
 	file.Replication, file.Reserved, file.ACL, file.XAttrs, dir.Flags = 3, 2, 11, 1, ndbschema.HasQuota
 	return &tables{
 		inodes:      []*ndbschema.Inode{root, dir, file},
@@ -35,7 +35,7 @@ func soundTables() *tables {
 		namenodes:   []*ndbschema.Namenode{{ID: 4}},
 		seats:       []*ndbschema.Seat{{Namenode: 4}},
 		leases:      []*ndbschema.Lease{{Inode: fileID}},
-		blocks:      []*ndbschema.Block{{BlockKey: key, ID: blockID, Stamp: 9, Length: 5}},
+		blocks:      []*ndbschema.Block{{BlockKey: key, ID: blockID, Stamp: 9, IssuedStamp: 10, Length: 5}},
 		blockRefs:   []*ndbschema.BlockRef{{ID: blockID, Key: key}},
 		replicas:    []*ndbschema.Replica{{ReplicaKey: ndbschema.ReplicaKey{BlockKey: key}, BlockID: blockID}},
 		acls:        []*ndbschema.ACL{{ID: 11}},
@@ -62,6 +62,8 @@ func stored(t *testing.T, damage func(*tables)) *dal.Runner {
 		insert(tx, ndbschema.Blocks, rows.blocks)
 		insert(tx, ndbschema.BlockRefs, rows.blockRefs)
 		insert(tx, ndbschema.Replicas, rows.replicas)
+		insert(tx, ndbschema.Recoveries, rows.recoveries)
+		insert(tx, ndbschema.Deletions, rows.deletions)
 		insert(tx, ndbschema.ACLs, rows.acls)
 		insert(tx, ndbschema.XAttrs, rows.xattrs)
 		insert(tx, ndbschema.Symlinks, rows.symlinks)
@@ -94,6 +96,11 @@ func TestDamageIsFound(t *testing.T) {
 	add := func(inodes ...*ndbschema.Inode) func(*tables) {
 		return func(t *tables) { t.inodes = append(t.inodes, inodes...) }
 	}
+	recovering := func(r ndbschema.Recovery) func(*tables) {
+		return func(t *tables) {
+			r.BlockKey, t.blocks[0].Recovering, t.recoveries = t.blocks[0].BlockKey, true, []*ndbschema.Recovery{&r}
+		}
+	}
 	for name, test := range map[string]struct {
 		damage func(*tables)
 		want   string
@@ -123,6 +130,17 @@ func TestDamageIsFound(t *testing.T) {
 		"missing block id": {func(t *tables) { t.blockRefs = nil }, "block_ids: 70 has nothing"},
 		"stale block id":   {func(t *tables) { t.blockRefs[0].Key.Index++ }, "block_ids: 70 has {Inode:2 Index:1}"},
 		"stray replica":    {func(t *tables) { t.replicas[0].BlockID++ }, "has no block"},
+		"closed too soon":  {func(t *tables) { t.inodes[2].Open = false }, "70 is not committed"},
+		"settled too soon": {func(t *tables) { t.blocks[0].Settled = true }, "both finished and not"},
+		"unissued stamp":   {func(t *tables) { t.blocks[0].IssuedStamp = 8 }, "never issued"},
+		"wrong reserve":    {func(t *tables) { t.inodes[2].BlockSize++ }, "2 bytes reserved, want 3"},
+		"missing recovery": {func(t *tables) { t.blocks[0].Recovering = true }, "70 is recovering, and has nothing"},
+		"stray recovery":   {func(t *tables) { t.recoveries = []*ndbschema.Recovery{{}} }, "has no block that is recovering"},
+		"void attempt":     {recovering(ndbschema.Recovery{Attempt: ndbschema.Attempt{Stamp: 9}}), "not its newest stamp"},
+		"growing truncate": {recovering(ndbschema.Recovery{TruncateTo: 5}), "is to be cut to 5"},
+		"condemned in use": {func(t *tables) {
+			t.deletions = []*ndbschema.Deletion{{DeletionKey: ndbschema.DeletionKey{BlockID: blockID}}}
+		}, "in use, and condemned"},
 		"frozen inode":     {func(t *tables) { t.inodes[1].Frozen = true }, "is frozen"},
 		"freeze row":       {func(t *tables) { t.freezes = []*ndbschema.Freeze{{Inode: dirID, Namenode: 4}} }, "namenode 4 still holds inode 1"},
 		"flag with no row": {func(t *tables) { t.inodes[1].Frozen = true }, "frozen_subtrees: 1 has nothing"},

@@ -21,6 +21,8 @@ type tables struct {
 	blocks      []*ndbschema.Block
 	blockRefs   []*ndbschema.BlockRef
 	replicas    []*ndbschema.Replica
+	recoveries  []*ndbschema.Recovery
+	deletions   []*ndbschema.Deletion
 	acls        []*ndbschema.ACL
 	xattrs      []*ndbschema.XAttr
 	symlinks    []*ndbschema.Symlink
@@ -41,6 +43,8 @@ func readTables(ctx context.Context, runner *dal.Runner) (*tables, error) {
 		blocks:      read(r, ndbschema.Blocks),
 		blockRefs:   read(r, ndbschema.BlockRefs),
 		replicas:    read(r, ndbschema.Replicas),
+		recoveries:  read(r, ndbschema.Recoveries),
+		deletions:   read(r, ndbschema.Deletions),
 		acls:        read(r, ndbschema.ACLs),
 		xattrs:      read(r, ndbschema.XAttrs),
 		symlinks:    read(r, ndbschema.Symlinks),

@@ -2,7 +2,8 @@
 //
 // Whether a replica is good is never stored. It follows from comparing the
 // replica's row with its block's, so a report and the writer's commit may arrive
-// in either order.
+// in either order. Every change of pipeline and every recovery gives the block a new
+// generation stamp, and a replica that has missed one is stale.
 package blocks
 
 import (
@@ -28,8 +29,12 @@ func (b *Block) finished(r ndbschema.Replica) bool {
 	return b.Committed && r.State == ndbschema.Finalized && r.Stamp == b.Stamp && r.Length == b.Length
 }
 
-// Complete reports whether the writer is done with b and a datanode has it all.
-func (b *Block) Complete() bool { return slices.ContainsFunc(b.Replicas, b.finished) }
+// sound reports whether r holds all of b, and no reader has complained of it.
+func (b *Block) sound(r ndbschema.Replica) bool { return b.finished(r) && !r.Corrupt }
+
+// Complete reports whether the writer is done with b and a datanode has it all, or
+// once had.
+func (b *Block) Complete() bool { return b.Settled || slices.ContainsFunc(b.Replicas, b.finished) }
 
 // Locations returns the replicas that a reader should try. If only damaged ones
 // are left it returns those, and says so. While the file is open, a block that
@@ -52,6 +57,15 @@ func (b *Block) Locations(fileOpen bool) (replicas []ndbschema.Replica, corrupt 
 	return replicas, false
 }
 
+// readable reports whether [Block.Locations] has a replica that is not damaged.
+func (b *Block) readable(fileOpen bool) bool {
+	if slices.ContainsFunc(b.Replicas, b.sound) {
+		return true
+	}
+	replicas, corrupt := b.Locations(fileOpen)
+	return len(replicas) > 0 && !corrupt
+}
+
 // Load returns all the blocks of each file, in two fetches.
 func Load(tx *dal.Tx, files ...*ndbschema.Inode) ([][]Block, error) {
 	loaded, err := load(tx, files, unlimited)
@@ -62,6 +76,12 @@ func Load(tx *dal.Tx, files ...*ndbschema.Inode) ([][]Block, error) {
 		var size int64
 		for _, b := range loaded[i] {
 			size += b.Length
+			// A change to a block may show before the change to its replicas, or after.
+			if !b.readable(file.Open) {
+				if err := tx.RequireLocks(); err != nil {
+					return nil, err
+				}
+			}
 		}
 		if size != file.Size {
 			return nil, mismatch(file)
@@ -106,6 +126,30 @@ func load(tx *dal.Tx, files []*ndbschema.Inode, few int64) ([][]Block, error) {
 		}
 		loaded[i] = join(rows, replicaRows[0])
 		blockRows, replicaRows = blockRows[1:], replicaRows[1:]
+	}
+	return loaded, nil
+}
+
+// LoadLast returns the blocks at keys, each the last of its file, or nil for one that is
+// not there. Nothing checks them, so in a view they are only a hint.
+func LoadLast(tx *dal.Tx, keys []ndbschema.BlockKey) ([]*Block, error) {
+	rows, err := ndbschema.Blocks.GetAll(tx, keys)
+	if err != nil {
+		return nil, err
+	}
+	pages := make([]dal.Page[ndbschema.ReplicaKey], len(keys))
+	for i, key := range keys {
+		pages[i] = dal.Page[ndbschema.ReplicaKey]{Partition: key.Inode, After: &ndbschema.ReplicaKey{BlockKey: key}, Limit: unlimited}
+	}
+	replicas, err := ndbschema.Replicas.ScanAll(tx, pages)
+	if err != nil {
+		return nil, err
+	}
+	loaded := make([]*Block, len(keys))
+	for i, row := range rows {
+		if row != nil {
+			loaded[i] = &join([]ndbschema.Block{*row}, replicas[i])[0]
+		}
 	}
 	return loaded, nil
 }

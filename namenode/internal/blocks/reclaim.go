@@ -30,6 +30,9 @@ func Reclaim(tx *dal.Tx, inode int64, limit int, now time.Time) (done bool, err 
 func remove(tx *dal.Tx, b *ndbschema.Block) {
 	ndbschema.Blocks.Delete(tx, b.BlockKey)
 	ndbschema.BlockRefs.Delete(tx, b.ID)
+	if b.Recovering {
+		ndbschema.Recoveries.Delete(tx, b.BlockKey)
+	}
 }
 
 // condemn takes replicas from their block, and queues them for deletion.

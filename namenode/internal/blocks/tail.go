@@ -27,6 +27,11 @@ type Target struct {
 	Datanode, Storage int64
 }
 
+// Replica returns a replica that is at the target, and of no block.
+func (t Target) Replica() ndbschema.Replica {
+	return ndbschema.Replica{ReplicaKey: ndbschema.ReplicaKey{Datanode: t.Datanode}, Storage: t.Storage}
+}
+
 // A Tail is the end of a file, where a writer works. Its methods keep the
 // inode's summary of the blocks right, and leave storing it to the caller.
 type Tail struct {
@@ -34,6 +39,8 @@ type Tail struct {
 	file *ndbschema.Inode
 	// Last and the block before it are nil if the file is too short.
 	Last, Penultimate *Block
+	// Condemned says that replicas have been queued for deletion.
+	Condemned bool
 }
 
 // LoadTail reads the end of a file.
@@ -43,11 +50,33 @@ func LoadTail(tx *dal.Tx, file *ndbschema.Inode) (*Tail, error) {
 		return nil, err
 	}
 	t := &Tail{tx: tx, file: file}
-	for i := range loaded[0] {
-		t.Penultimate, t.Last = t.Last, &loaded[0][i]
-	}
+	t.moveTo(loaded[0])
 	return t, nil
 }
+
+// moveTo takes the last two of blocks for the end of the file.
+func (t *Tail) moveTo(blocks []Block) {
+	t.Penultimate, t.Last = nil, nil
+	for i := max(0, len(blocks)-2); i < len(blocks); i++ {
+		t.Penultimate, t.Last = t.Last, &blocks[i]
+	}
+}
+
+// EndsAt reports whether a writer that names last as its latest block is at the end of
+// the file.
+func (t *Tail) EndsAt(last *Ref) bool { return t.means(last, t.Last) }
+
+// Follows reports whether the last block is an unused one that comes after previous.
+func (t *Tail) Follows(previous *Ref) bool {
+	return t.Last != nil && !t.Last.Committed && t.Last.Length == 0 && t.means(previous, t.Penultimate)
+}
+
+// means is [Ref.Names], for a writer that appends after a full block, and was told of none.
+func (t *Tail) means(ref *Ref, b *Block) bool {
+	return ref.Names(b) || (ref == nil && b.Settled && t.full(b))
+}
+
+func (t *Tail) full(b *Block) bool { return b.Length >= t.file.BlockSize }
 
 // MayGrow reports whether the file may have another block. Only the last two
 // are ever incomplete.
@@ -81,12 +110,18 @@ func (t *Tail) Extend(length int64) {
 func (t *Tail) setLength(length int64) {
 	t.file.Size += length - t.Last.Length
 	t.Last.Length = length
+	t.saveLast()
+}
+
+func (t *Tail) saveLast() {
+	t.file.LastStamp = t.Last.Stamp
 	t.reserve()
 	ndbschema.Blocks.Put(t.tx, &t.Last.Block)
 }
 
 // Add appends an empty block, to be written to targets.
 func (t *Tail) Add(id int64, targets []Target, now time.Time) {
+	t.prune(t.Penultimate, now)
 	stamp := nextStamp(t.file.LastStamp, now)
 	b := &Block{Block: ndbschema.Block{
 		BlockKey: ndbschema.BlockKey{Inode: t.file.ID, Index: t.file.BlockCount},
@@ -94,16 +129,7 @@ func (t *Tail) Add(id int64, targets []Target, now time.Time) {
 	}}
 	ndbschema.Blocks.Insert(t.tx, &b.Block)
 	ndbschema.BlockRefs.Insert(t.tx, &ndbschema.BlockRef{ID: id, Key: b.BlockKey})
-	for _, target := range targets {
-		replica := ndbschema.Replica{
-			ReplicaKey:    ndbschema.ReplicaKey{BlockKey: b.BlockKey, Datanode: target.Datanode},
-			BlockID:       id,
-			Storage:       target.Storage,
-			ReplicaStatus: ndbschema.ReplicaStatus{Stamp: stamp, State: ndbschema.BeingWritten},
-		}
-		ndbschema.Replicas.Insert(t.tx, &replica)
-		b.Replicas = append(b.Replicas, replica)
-	}
+	t.presume(b, targets, ndbschema.ReplicaStatus{Stamp: stamp, State: ndbschema.BeingWritten})
 	t.file.BlockCount++
 	t.file.LastStamp = stamp
 	t.Penultimate, t.Last = t.Last, b
@@ -113,19 +139,58 @@ func (t *Tail) Add(id int64, targets []Target, now time.Time) {
 // reserve keeps room for a whole last block, until its writer has given its length.
 func (t *Tail) reserve() {
 	if t.file.Reserved = 0; !t.Last.Committed {
-		t.file.Reserved = max(0, t.file.BlockSize-t.Last.Length)
+		t.file.Reserved = t.Room()
 	}
 }
 
-// Drop removes the last block and condemns its replicas. It ends the use of t.
+// Drop removes the last block and condemns its replicas. After it t may only be closed.
 func (t *Tail) Drop(now time.Time) {
-	condemn(t.tx, t.Last.Replicas, now)
+	t.condemn(t.Last.Replicas, now)
 	remove(t.tx, &t.Last.Block)
 	t.file.Size -= t.Last.Length
 	t.file.BlockCount--
 	t.file.LastStamp, t.file.Reserved = 0, 0
-	if t.Penultimate != nil {
-		t.file.LastStamp = t.Penultimate.Stamp
+	if t.Last, t.Penultimate = t.Penultimate, nil; t.Last != nil {
+		t.file.LastStamp = t.Last.Stamp
+	}
+}
+
+// Close tidies the end of a file that its writer is done with.
+func (t *Tail) Close(now time.Time) {
+	t.prune(t.Penultimate, now)
+	t.prune(t.Last, now)
+}
+
+// prune condemns the replicas that a new stamp has left behind, provided that b has a
+// sound one. So none is condemned while b is being written, when its datanode might
+// yet join the pipeline again.
+func (t *Tail) prune(b *Block, now time.Time) {
+	if b == nil || !slices.ContainsFunc(b.Replicas, b.sound) {
+		return
+	}
+	current := func(r ndbschema.Replica) bool { return r.Stamp >= b.Stamp }
+	t.condemn(slices.DeleteFunc(slices.Clone(b.Replicas), current), now)
+}
+
+func (t *Tail) condemn(replicas []ndbschema.Replica, now time.Time) {
+	condemn(t.tx, replicas, now)
+	t.Condemned = t.Condemned || len(replicas) > 0
+}
+
+// presume records that targets have b in some status, before they have said so.
+func (t *Tail) presume(b *Block, targets []Target, status ndbschema.ReplicaStatus) {
+	for _, target := range targets {
+		switch i := slices.IndexFunc(b.Replicas, func(r ndbschema.Replica) bool { return r.Datanode == target.Datanode }); {
+		case i < 0:
+			replica := target.Replica()
+			replica.BlockKey, replica.BlockID, replica.ReplicaStatus, replica.Presumed = b.BlockKey, b.ID, status, true
+			ndbschema.Replicas.Insert(t.tx, &replica)
+			b.Replicas = append(b.Replicas, replica)
+		case b.Replicas[i].Stamp < status.Stamp, status.State == ndbschema.Finalized && b.Replicas[i].ReplicaStatus != status:
+			replica := &b.Replicas[i]
+			replica.ReplicaStatus, replica.Presumed, replica.Corrupt = status, true, false
+			ndbschema.Replicas.Put(t.tx, replica)
+		}
 	}
 }
 
@@ -134,6 +199,25 @@ func (t *Tail) IssueStamp(now time.Time) int64 {
 	t.Last.IssuedStamp = nextStamp(t.Last.IssuedStamp, now)
 	ndbschema.Blocks.Put(t.tx, &t.Last.Block)
 	return t.Last.IssuedStamp
+}
+
+// Restamp gives the last block a stamp that was issued, the length that its writer has
+// seen acknowledged, and a new pipeline. Replicas outside that are stale from now on.
+func (t *Tail) Restamp(as Ref, pipeline []Target) error {
+	switch b := t.Last; {
+	case as.Stamp <= b.Stamp:
+		return fault.Failed.Errorf("Cannot update block %d: the stamp %d is not above its own, %d", b.ID, as.Stamp, b.Stamp)
+	case as.Stamp > b.IssuedStamp:
+		return fault.Failed.Errorf("Cannot update block %d: the stamp %d has not been issued", b.ID, as.Stamp)
+	case as.Length < b.Length:
+		return fault.Failed.Errorf("Cannot update block %d to a smaller size: it has %d bytes, not %d", b.ID, b.Length, as.Length)
+	case len(pipeline) == 0:
+		return fault.Failed.Errorf("Cannot update block %d: its new pipeline is empty", b.ID)
+	}
+	t.Last.Stamp = as.Stamp
+	t.setLength(as.Length)
+	t.presume(t.Last, pipeline, ndbschema.ReplicaStatus{Stamp: as.Stamp, Length: as.Length, State: ndbschema.BeingWritten})
+	return nil
 }
 
 // nextStamp is above the last whatever the clock says, and no lower than the

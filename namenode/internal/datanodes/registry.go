@@ -6,6 +6,7 @@
 package datanodes
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -92,6 +93,33 @@ func (r *Registry) Learn(ctx context.Context, replicas []ndbschema.Replica) erro
 		return nil
 	}
 	return r.load(ctx)
+}
+
+// Volume returns the node and storage with these UUIDs, which may so far have made
+// themselves known only to other namenodes, and may have failed since.
+func (r *Registry) Volume(ctx context.Context, nodeUUID, storageUUID string) (*Node, *Storage, error) {
+	if r.ID(nodeUUID) == 0 {
+		if err := r.load(ctx); err != nil {
+			return nil, nil, err
+		}
+	}
+	id := r.ID(nodeUUID)
+	node := r.Roster().Find(id)
+	if node == nil {
+		return nil, nil, fault.Failed.Errorf("there is no datanode %q", nodeUUID)
+	}
+	for i := range node.Storages {
+		if node.Storages[i].UUID == storageUUID {
+			return node, &node.Storages[i], nil
+		}
+	}
+	stored, err := dal.View(ctx, r.runner, func(tx *dal.Tx) (*ndbschema.Storage, error) {
+		return ndbschema.Storages.Get(tx, ndbschema.StorageKey{Datanode: id, UUID: storageUUID})
+	})
+	if stored == nil {
+		return nil, nil, cmp.Or(err, fault.Failed.Errorf("datanode %q has no storage %q", nodeUUID, storageUUID))
+	}
+	return node, &Storage{Storage: *stored}, nil
 }
 
 // Roster returns the datanodes as they are now.

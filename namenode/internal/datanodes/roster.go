@@ -69,6 +69,8 @@ type Timeouts struct {
 	Stale, Dead time.Duration
 	// Return is how long a running node takes to find a namenode that has started.
 	Return time.Duration
+	// Beat is the time between a node's heartbeats.
+	Beat time.Duration
 }
 
 // A Roster is every known datanode at one moment.
@@ -101,8 +103,17 @@ func (r Roster) Dead(n *Node) bool { return r.Now.Sub(n.Heard) > r.Timeouts.Dead
 // Live reports whether n has registered, and is not dead.
 func (r Roster) Live(n *Node) bool { return n.Registered && !r.Dead(n) }
 
+// Stale reports whether n has missed many heartbeats.
+func (r Roster) Stale(n *Node) bool { return r.Now.Sub(n.Heard) > r.Timeouts.Stale }
+
 // Fresh reports whether n is live, and not stale.
-func (r Roster) Fresh(n *Node) bool { return r.Live(n) && r.Now.Sub(n.Heard) <= r.Timeouts.Stale }
+func (r Roster) Fresh(n *Node) bool { return r.Live(n) && !r.Stale(n) }
+
+// Reachable reports whether a replica's node and volume are not known to be gone.
+func (r Roster) Reachable(replica ndbschema.Replica) bool {
+	n := r.Find(replica.Datanode)
+	return n == nil || (!r.Dead(n) && (!n.Beating || n.Storage(replica.Storage) != nil))
+}
 
 // Awaited reports whether n has not been heard from, and is about to be.
 func (r Roster) Awaited(n *Node) bool { return !n.Beating && r.Now.Sub(n.Heard) <= r.Timeouts.Return }

@@ -26,6 +26,7 @@ const (
 	DirectoryFull      Kind = "directory is full"
 	Denied             Kind = "permission denied"
 	BeingCreated       Kind = "already being created"
+	Recovering         Kind = "recovery in progress"
 	LeaseExpired       Kind = "lease expired"
 	NotReplicatedYet   Kind = "not replicated yet"
 	Unsupported        Kind = "not supported"

@@ -13,21 +13,30 @@ import (
 )
 
 const (
-	// softLimit is how long a silent client keeps others from its files. Clients
+	// SoftLimit is how long a silent client keeps others from its files. Clients
 	// have it built in, and renew at half of it.
-	softLimit = time.Minute
+	SoftLimit = time.Minute
 	// writeInterval is how often a client's renewals reach the store. Some clients
 	// renew every second.
-	writeInterval = softLimit / 4
-	// forgetAfter is when a silent client's row is removed. Its leases have
-	// lapsed with or without it.
-	forgetAfter = time.Hour
+	writeInterval = SoftLimit / 4
+	// forgetAfter is how long after its leases have expired a silent client's row is
+	// removed.
+	forgetAfter = 40 * time.Minute
 )
+
+// Namenode is the holder of a lease that has been taken from a silent client, as in
+// Apache HDFS.
+const Namenode = "HDFS_NameNode"
 
 // Grant opens file for holder. The caller stores the inode.
 func Grant(tx *dal.Tx, file *ndbschema.Inode, holder string, now time.Time) {
 	file.Open = true
 	ndbschema.Leases.Insert(tx, &ndbschema.Lease{Inode: file.ID, Holder: holder, GrantedAt: now.UnixMilli()})
+}
+
+// Transfer gives the lease on an open file to holder, as if it were new.
+func Transfer(tx *dal.Tx, file *ndbschema.Inode, holder string, now time.Time) {
+	ndbschema.Leases.Put(tx, &ndbschema.Lease{Inode: file.ID, Holder: holder, GrantedAt: now.UnixMilli()})
 }
 
 // Release closes file, if it is open. The caller stores the inode.
@@ -47,18 +56,20 @@ func Of(tx *dal.Tx, file *ndbschema.Inode) (*ndbschema.Lease, error) {
 	return lease, err
 }
 
-// Lapsed reports whether a lease's holder has been silent past the soft limit.
-func Lapsed(tx *dal.Tx, lease *ndbschema.Lease, now time.Time) (bool, error) {
+// Lapsed reports whether a lease's holder has been silent for longer than limit.
+func Lapsed(tx *dal.Tx, lease *ndbschema.Lease, limit time.Duration, now time.Time) (bool, error) {
 	holder, err := ndbschema.Holders.Get(tx, lease.Holder)
-	if err != nil {
-		return false, err
-	}
+	return err == nil && silence(lease, holder, now) > limit, err
+}
+
+// silence returns the least time for which a lease has not been renewed. A renewal up
+// to writeInterval after the last on record may have gone unrecorded.
+func silence(lease *ndbschema.Lease, holder *ndbschema.Holder, now time.Time) time.Duration {
 	heard := lease.GrantedAt
 	if holder != nil {
 		heard = max(heard, holder.RenewedAt)
 	}
-	// A renewal up to writeInterval later may have gone unrecorded.
-	return now.Sub(time.UnixMilli(heard)) > softLimit+writeInterval, nil
+	return now.Sub(time.UnixMilli(heard)) - writeInterval
 }
 
 // A Renewer records that clients are alive.
@@ -104,8 +115,8 @@ func (r *Renewer) Forget() {
 	maps.DeleteFunc(r.written, func(_ string, at time.Time) bool { return now.Sub(at) > writeInterval })
 }
 
-// Sweep removes the rows of clients that have long been silent.
-func (r *Renewer) Sweep(ctx context.Context) error {
-	cutoff := r.now().Add(-forgetAfter).UnixMilli()
+// Sweep removes the rows of clients that have been silent well past the hard limit.
+func (r *Renewer) Sweep(ctx context.Context, hardLimit time.Duration) error {
+	cutoff := r.now().Add(-hardLimit - forgetAfter).UnixMilli()
 	return ndbschema.Holders.Prune(ctx, r.runner, func(h *ndbschema.Holder) bool { return h.RenewedAt < cutoff })
 }

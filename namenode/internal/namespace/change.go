@@ -35,9 +35,14 @@ func verdict(holds bool) retries.Answer {
 }
 
 // change runs an operation once for its call, and only if the store has room.
-func (ns *Namespace) change(ctx context.Context, now time.Time, op operation) (answer retries.Answer, err error) {
+func (ns *Namespace) change(ctx context.Context, now time.Time, op operation) (retries.Answer, error) {
+	return ns.changeEvenIfFull(ctx, now, ns.needingRoom(op))
+}
+
+// changeEvenIfFull is [Namespace.change] for what finishes a file or frees its blocks.
+func (ns *Namespace) changeEvenIfFull(ctx context.Context, now time.Time, op operation) (answer retries.Answer, err error) {
 	err = ns.awaitThaw(ctx, func() error {
-		answer, err = retries.Once(ctx, ns.Runner, now, ns.needingRoom(op))
+		answer, err = retries.Once(ctx, ns.Runner, now, op)
 		return err
 	})
 	return answer, err

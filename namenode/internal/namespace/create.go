@@ -1,6 +1,7 @@
 package namespace
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strconv"
@@ -9,7 +10,6 @@ import (
 
 	"herdfs/dal"
 	"herdfs/namenode/internal/access"
-	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/leases"
 	"herdfs/namenode/internal/quota"
@@ -74,42 +74,46 @@ func (ns *Namespace) Create(ctx context.Context, user *access.User, req NewFile)
 		return nil, err
 	}
 	var reclaim bool
-	// The answer is the new file's id and inheritance, or 0 if there was a file already.
-	answer, err := ns.change(ctx, b.now, func(tx *dal.Tx) (none retries.Answer, err error) {
-		c, err := resolveNew(tx, user, b.path)
-		if err != nil {
-			return none, err
-		}
-		if err := c.checkAdd(); err != nil {
-			return none, err
-		}
-		switch old := c.target(); {
-		case old == nil && !req.Create:
-			err = fault.NotFound.Errorf("Can't overwrite non-existent %s", c.path)
-		case old == nil:
-			err = b.addParents(c, Modes{Masked: c.lowest.Mode}, req.CreateParent)
-		case old.IsDir():
-			err = fault.Exists.Errorf("%s already exists as a directory", c.path)
-		case !req.Overwrite:
-			// The refusal comes after the commit, which may close the old file.
-			return none, takeOver(tx, c, req.Holder, b.now)
-		default:
-			reclaim, err = b.clear(c)
-		}
-		if err != nil {
-			return none, err
-		}
-		return b.addFile(c, req)
+	answer, err := ns.evictingLapsed(ctx, b.now, func() (retries.Answer, error) {
+		return ns.change(ctx, b.now, func(tx *dal.Tx) (answer retries.Answer, err error) {
+			answer, reclaim, err = b.create(tx, user, req)
+			return answer, err
+		})
 	})
-	switch {
-	case err != nil:
+	if err != nil {
 		return nil, err
-	case answer.Result == 0:
-		return nil, fault.Exists.Errorf("%s already exists", b.path)
-	case reclaim:
+	}
+	if reclaim {
 		ns.Deleted.Ring()
 	}
 	return req.status(user, answer)
+}
+
+// create answers with the new file's id and inheritance.
+func (b builder) create(tx *dal.Tx, user *access.User, req NewFile) (answer retries.Answer, reclaim bool, _ error) {
+	c, err := resolveNew(tx, user, b.path)
+	if err != nil {
+		return answer, false, err
+	}
+	if err := c.checkAdd(); err != nil {
+		return answer, false, err
+	}
+	switch old := c.target(); {
+	case old == nil && !req.Create:
+		err = fault.NotFound.Errorf("Can't overwrite non-existent %s", c.path)
+	case old == nil:
+		err = b.addParents(c, Modes{Masked: c.lowest.Mode}, req.CreateParent)
+	case old.IsDir():
+		err = fault.Exists.Errorf("%s already exists as a directory", c.path)
+	case !req.Overwrite:
+		err = cmp.Or(c.checkClosed(creating, req.Holder, b.now), fault.Exists.Errorf("%s already exists", c.path))
+	default:
+		reclaim, err = b.clear(c)
+	}
+	if err == nil {
+		answer, err = b.addFile(c, req)
+	}
+	return answer, reclaim, err
 }
 
 // clear deletes the file that is to be overwritten.
@@ -178,34 +182,4 @@ func (ns *Namespace) checkNewFile(req NewFile) error {
 			req.BlockSize, ns.Limits.MinBlockSize)
 	}
 	return ns.checkReplication(req.Path, req.Replication)
-}
-
-// takeOver closes the target of c if its writer has gone, and refuses if the file
-// must stay open.
-func takeOver(tx *dal.Tx, c *chain, holder string, now time.Time) error {
-	file := c.target()
-	if !file.Open {
-		return nil
-	}
-	lease, err := leases.Of(tx, file)
-	if err != nil {
-		return err
-	}
-	lapsed, err := leases.Lapsed(tx, lease, now)
-	if err != nil {
-		return err
-	}
-	const refusal = "Failed to CREATE_FILE %s for %s because "
-	if !lapsed || lease.Holder == holder {
-		return fault.BeingCreated.Errorf(refusal+"this file lease is currently owned by %s", c.path, holder, lease.Holder)
-	}
-	tail, err := blocks.LoadTail(tx, file)
-	if err != nil {
-		return err
-	}
-	if len(tail.Incomplete()) > 0 {
-		return fault.BeingCreated.Errorf(refusal+"%s left it unfinished, and %v: overwrite or delete it",
-			c.path, holder, lease.Holder, fault.Lacking("block recovery"))
-	}
-	return closeFile(c, now)
 }

@@ -55,9 +55,9 @@ type Config struct {
 	// StandIn stores what this namenode has overheard of a block's replicas.
 	StandIn func(context.Context, *ndbschema.Block) error
 	// Deleted is rung when there is work for [Namespace.Reclaim], Abandoned when
-	// there is some for [Namespace.ThawAbandoned], and Condemned when there are
-	// replicas to delete.
-	Deleted, Abandoned, Condemned chore.Ringer
+	// there is some for [Namespace.ThawAbandoned], Condemned when there are replicas to
+	// delete, and Recovering when there are blocks to recover.
+	Deleted, Abandoned, Condemned, Recovering chore.Ringer
 }
 
 // A Namespace is a directory tree in a store. It keeps nothing of its own, so

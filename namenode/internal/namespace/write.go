@@ -1,7 +1,6 @@
 package namespace
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -10,6 +9,7 @@ import (
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/leases"
+	"herdfs/namenode/internal/storagepolicy"
 	"herdfs/ndbschema"
 )
 
@@ -17,9 +17,17 @@ import (
 // their reports.
 const standInAfter = 250 * time.Millisecond
 
-// A Placer chooses the pipeline of a new block. It runs inside an operation, so
-// it has no effects and does not wait.
-type Placer func(replication, blockSize int64) ([]blocks.Target, error)
+// A Placer chooses where replicas go. It runs inside an operation, so it has no effects
+// and does not wait.
+type Placer func(Needs) ([]blocks.Target, error)
+
+// Needs are what a file asks of a [Placer].
+type Needs struct {
+	Replication, BlockSize int64
+	Policy                 *storagepolicy.Policy
+	// Barred are datanodes that must not be chosen.
+	Barred []int64
+}
 
 // A NewBlock is a block to write, with its replicas in pipeline order.
 type NewBlock struct {
@@ -36,13 +44,14 @@ func (ns *Namespace) AddBlock(ctx context.Context, w Writer, previous *blocks.Re
 	}
 	var added NewBlock
 	err = ns.awaitReports(ctx, w, func(now time.Time) (awaited []*blocks.Block, err error) {
-		err = ns.updateTail(ctx, w, func(file *ndbschema.Inode, tail *blocks.Tail) error {
+		err = ns.updateTail(ctx, w, func(c *chain, tail *blocks.Tail) error {
+			file := c.target()
 			awaited = tail.Incomplete()
 			err := ns.addBlock(w, file, tail, previous, func() error {
 				if err := ns.Room(); err != nil {
 					return err
 				}
-				targets, err := place(file.Replication, file.BlockSize)
+				targets, err := place(Needs{Replication: file.Replication, BlockSize: file.BlockSize, Policy: ns.policyOf(c)})
 				if err == nil {
 					tail.Add(id, targets, now)
 				}
@@ -59,8 +68,8 @@ func (ns *Namespace) AddBlock(ctx context.Context, w Writer, previous *blocks.Re
 // addBlock calls add, unless the request is a repeat or must be refused.
 func (ns *Namespace) addBlock(w Writer, file *ndbschema.Inode, tail *blocks.Tail, previous *blocks.Ref, add func() error) error {
 	switch {
-	case previous.Names(tail.Last):
-	case previous.Names(tail.Penultimate) && tail.Last != nil && !tail.Last.Committed && tail.Last.Length == 0:
+	case tail.EndsAt(previous):
+	case tail.Follows(previous):
 		return nil
 	default:
 		return fault.Failed.Errorf("Cannot allocate block in %s: the previous block given is not the last block of the file", w)
@@ -84,56 +93,32 @@ func (ns *Namespace) addBlock(w Writer, file *ndbschema.Inode, tail *blocks.Tail
 // ends with it.
 func (ns *Namespace) AbandonBlock(ctx context.Context, w Writer, blockID int64) error {
 	now := ns.Now()
-	err := ns.updateTail(ctx, w, func(_ *ndbschema.Inode, tail *blocks.Tail) error {
+	return ns.updateTail(ctx, w, func(_ *chain, tail *blocks.Tail) error {
 		if tail.Last != nil && tail.Last.ID == blockID && !tail.Last.Committed {
 			tail.Drop(now)
 		}
 		return nil
 	})
-	if err == nil {
-		ns.Condemned.Ring()
-	}
-	return err
 }
 
 // Flush records how much of its last block the writer has flushed.
 func (ns *Namespace) Flush(ctx context.Context, w Writer, lastBlockLength int64) error {
-	return ns.updateTail(ctx, w, func(_ *ndbschema.Inode, tail *blocks.Tail) error {
+	return ns.updateTail(ctx, w, func(_ *chain, tail *blocks.Tail) error {
 		tail.Extend(lastBlockLength)
 		return nil
 	})
-}
-
-// IssueStamp returns a new generation stamp for a block that holder is writing.
-// The block keeps its own.
-func (ns *Namespace) IssueStamp(ctx context.Context, holder string, blockID int64) (int64, error) {
-	now := ns.Now()
-	notOpen := fault.Failed.Errorf("block %d does not exist or is not under construction", blockID)
-	var stamp int64
-	err := ns.update(ctx, func(tx *dal.Tx) error {
-		ref, err := ndbschema.BlockRefs.Get(tx, blockID)
-		if ref == nil {
-			return cmp.Or(err, notOpen)
-		}
-		return withTail(tx, Writer{FileID: ref.Key.Inode, Holder: holder}, func(_ *ndbschema.Inode, tail *blocks.Tail) error {
-			if tail.Last == nil || tail.Last.ID != blockID || tail.Last.Committed {
-				return notOpen
-			}
-			stamp = tail.IssueStamp(now)
-			return nil
-		})
-	})
-	return stamp, err
 }
 
 // Complete commits last, the file's last block, and closes the file. It answers
 // false if no datanode has yet reported a block, and the writer should ask again.
 func (ns *Namespace) Complete(ctx context.Context, w Writer, last *blocks.Ref) (bool, error) {
 	err := ns.awaitReports(ctx, w, func(now time.Time) (awaited []*blocks.Block, err error) {
+		var tail *blocks.Tail
 		err = ns.update(ctx, func(tx *dal.Tx) (err error) {
-			awaited, err = complete(tx, w, last, now)
+			tail, awaited, err = complete(tx, w, last, now)
 			return err
 		})
+		ns.announce(tail)
 		if err == nil && len(awaited) > 0 {
 			err = fault.NotReplicatedYet
 		}
@@ -146,69 +131,71 @@ func (ns *Namespace) Complete(ctx context.Context, w Writer, last *blocks.Ref) (
 }
 
 // complete closes the file, or else returns the blocks that keep it open.
-func complete(tx *dal.Tx, w Writer, last *blocks.Ref, now time.Time) (awaited []*blocks.Block, err error) {
+func complete(tx *dal.Tx, w Writer, last *blocks.Ref, now time.Time) (_ *blocks.Tail, awaited []*blocks.Block, _ error) {
 	c, err := w.find(tx)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	file := c.target()
 	tail, err := blocks.LoadTail(tx, file)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	if !file.Open && !file.IsDir() && last.Names(tail.Last) {
-		return nil, nil // The call is a repeat.
+	if !file.Open && !file.IsDir() && tail.EndsAt(last) {
+		return nil, nil, nil // The call is a repeat.
 	}
-	if err := w.checkLease(tx, file); err != nil {
-		return nil, err
+	if err := w.checkWriting(c, tail); err != nil {
+		return nil, nil, err
 	}
 	before := *file
 	if last != nil {
 		if !last.Names(tail.Last) {
-			return nil, fault.Failed.Errorf("Cannot close %s: block %d with stamp %d is not its last block", w, last.ID, last.Stamp)
+			return nil, nil, fault.Failed.Errorf("Cannot close %s: block %d with stamp %d is not its last block", w, last.ID, last.Stamp)
 		}
 		if err := tail.Commit(last.Length); err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 	}
 	if awaited = tail.Incomplete(); len(awaited) == 0 {
-		err = closeFile(c, now)
+		err = closeFile(c, tail, now)
 	} else if *file != before {
 		err = c.saveRegardless()
 	}
-	return awaited, err
+	return tail, awaited, err
 }
 
-func closeFile(c *chain, now time.Time) error {
+func closeFile(c *chain, tail *blocks.Tail, now time.Time) error {
 	file := c.target()
+	tail.Close(now)
 	leases.Release(c.tx, file)
 	file.ModTime = now.UnixMilli()
 	return c.saveRegardless()
 }
 
-func (ns *Namespace) updateTail(ctx context.Context, w Writer, change func(*ndbschema.Inode, *blocks.Tail) error) error {
-	return ns.update(ctx, func(tx *dal.Tx) error { return withTail(tx, w, change) })
+// updateTail lets the holder of a file's lease change its end.
+func (ns *Namespace) updateTail(ctx context.Context, w Writer, change func(*chain, *blocks.Tail) error) error {
+	var tail *blocks.Tail
+	err := ns.update(ctx, func(tx *dal.Tx) (err error) {
+		var c *chain
+		if c, tail, err = w.tail(tx); err != nil {
+			return err
+		}
+		return c.saving(func() error { return change(c, tail) })
+	})
+	if err == nil {
+		ns.announce(tail)
+	}
+	return err
 }
 
-// withTail lets the holder of a file's lease change its end.
-func withTail(tx *dal.Tx, w Writer, change func(*ndbschema.Inode, *blocks.Tail) error) error {
-	c, err := w.find(tx)
-	if err != nil {
-		return err
-	}
+// saving stores whatever a change to its end does to the target. Quotas may refuse only
+// a new block.
+func (c *chain) saving(change func() error) error {
 	file := c.target()
-	if err := w.checkLease(tx, file); err != nil {
-		return err
-	}
-	tail, err := blocks.LoadTail(tx, file)
-	if err != nil {
-		return err
-	}
 	before := *file
-	if err := change(file, tail); err != nil {
+	switch err := change(); {
+	case err != nil:
 		return err
-	}
-	switch {
 	case file.BlockCount > before.BlockCount:
 		return c.save()
 	case *file != before:

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"herdfs/dal"
+	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/leases"
 	"herdfs/ndbschema"
@@ -42,6 +43,28 @@ func (w Writer) find(tx *dal.Tx) (c *chain, err error) {
 		return nil, fault.NotFound.Errorf("File does not exist: %s", w)
 	}
 	return c, nil
+}
+
+// tail returns the writer's file and its end, if the writer may go on there.
+func (w Writer) tail(tx *dal.Tx) (*chain, *blocks.Tail, error) {
+	c, err := w.find(tx)
+	if err != nil {
+		return nil, nil, err
+	}
+	tail, err := blocks.LoadTail(tx, c.target())
+	if err != nil {
+		return nil, nil, err
+	}
+	return c, tail, w.checkWriting(c, tail)
+}
+
+// checkWriting refuses unless the writer holds the lease, and no recovery has the last block.
+func (w Writer) checkWriting(c *chain, tail *blocks.Tail) error {
+	err := w.checkLease(c.tx, c.target())
+	if err == nil && tail.Recovering() {
+		return fault.Failed.Errorf("The last block of %s is under recovery", w)
+	}
+	return err
 }
 
 // checkLease refuses unless the writer holds the lease on file.

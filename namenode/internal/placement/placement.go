@@ -11,11 +11,8 @@ import (
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/storagepolicy"
 )
-
-// disk is the number of Hadoop's storage type DISK, where its default storage
-// policy puts every replica.
-const disk = 1
 
 // samples is how many nodes are tried at random before all are looked at.
 const samples = 16
@@ -25,15 +22,21 @@ type Client struct {
 	IP, Rack string
 }
 
-// A Request asks for the pipeline of a new block.
+// A Request asks for places to put replicas of a block.
 type Request struct {
+	// Replication is how many are wanted, besides the Existing ones.
 	Replication int64
 	BlockSize   int64
-	Writer      Client
+	Policy      *storagepolicy.Policy
+	// Existing is what is left of a pipeline that has lost a node. A new block has none.
+	Existing []Site
+	Writer   Client
 	// AvoidLocal keeps replicas off the writer's machine, if there are others.
 	AvoidLocal bool
 	// Excluded are the UUIDs of nodes that the writer failed to reach.
 	Excluded []string
+	// Barred are the ids of further nodes that must not be used.
+	Barred []int64
 	// Favored are the host:port addresses of nodes to use if possible.
 	Favored []string
 }
@@ -43,30 +46,31 @@ type Request struct {
 // so that the pipeline crosses racks once and the block survives the loss of
 // either. Further replicas are spread over the racks.
 //
+// Each replica goes on the type of storage that the policy names for it, or else on one
+// of the policy's fallbacks.
+//
 // It returns fewer targets than were asked for if there are too few nodes, and an
-// error if there is none. While nodes are still finding a namenode that has just
+// error if a new block gets none. While nodes are still finding a namenode that has just
 // started, too few is [fault.NotReplicatedYet], on which the writer waits.
 func Choose(roster datanodes.Roster, req Request) ([]blocks.Target, error) {
-	c := chooser{roster: roster, req: req}
-	offWriter := func(n *datanodes.Node) bool { return roster.Fresh(n) && n.IP != req.Writer.IP }
+	c := newChooser(roster, req)
+	fresh := []filter{roster.Fresh}
 	if req.AvoidLocal {
-		c.fill(offWriter)
+		fresh = []filter{func(n *datanodes.Node) bool { return roster.Fresh(n) && n.IP != req.Writer.IP }, roster.Fresh}
 	}
-	c.fill(roster.Fresh)
-	if int64(len(c.chosen)) < req.Replication && slices.ContainsFunc(roster.Nodes, roster.Awaited) {
+	c.fill(fresh...)
+	if len(c.wanted) > 0 && slices.ContainsFunc(roster.Nodes, roster.Awaited) {
 		return nil, fault.NotReplicatedYet.Errorf("Datanodes are still registering")
 	}
-	if len(c.chosen) == 0 {
+	c.fallBack(fresh...)
+	if len(c.targets) == 0 {
 		c.fill(roster.Live)
+		c.fallBack(roster.Live)
 	}
 	if len(c.chosen) == 0 {
 		return nil, c.refusal()
 	}
-	targets := make([]blocks.Target, len(c.chosen))
-	for i, n := range c.chosen {
-		targets[i] = blocks.Target{Datanode: n.ID, Storage: anyOf(n.Storages, c.hasRoom).ID}
-	}
-	return targets, nil
+	return c.targets, nil
 }
 
 type filter func(*datanodes.Node) bool
@@ -76,24 +80,70 @@ func anywhere(*datanodes.Node) bool { return true }
 type chooser struct {
 	roster datanodes.Roster
 	req    Request
-	chosen []*datanodes.Node
+	// wanted has the storage type of each replica that has no place yet.
+	wanted []storagepolicy.Type
+	// chosen is the pipeline so far, and targets the part of it that is new.
+	chosen  []*datanodes.Node
+	targets []blocks.Target
 }
 
-// fill adds eligible nodes for as long as it wants and finds any.
-func (c *chooser) fill(eligible filter) {
-	for int64(len(c.chosen)) < c.req.Replication {
-		var next *datanodes.Node
-		for _, preferred := range c.preferences() {
-			next = c.pick(func(n *datanodes.Node) bool { return preferred(n) && eligible(n) && c.available(n) })
-			if next != nil {
-				break
+func newChooser(roster datanodes.Roster, req Request) *chooser {
+	c := &chooser{roster: roster, req: req}
+	first, rest := req.Policy.Lasting()
+	for _, site := range req.Existing {
+		c.chosen = append(c.chosen, site.Node)
+		if site.Storage.Type == int64(first) {
+			first = rest
+		}
+	}
+	if c.wanted = slices.Repeat([]storagepolicy.Type{rest}, int(req.Replication)); len(c.wanted) > 0 {
+		c.wanted[0] = first
+	}
+	return c
+}
+
+// fill places replicas on the types that they want, among each set of nodes in turn.
+func (c *chooser) fill(sets ...filter) {
+	for _, eligible := range sets {
+		var lacking []storagepolicy.Type
+		for _, wanted := range c.wanted {
+			if slices.Contains(lacking, wanted) || !c.add(eligible, wanted) {
+				lacking = append(lacking, wanted)
 			}
 		}
-		if next == nil {
-			return
-		}
-		c.chosen = append(c.chosen, next)
+		c.wanted = lacking
 	}
+}
+
+// fallBack places the remaining replicas on whatever types the policy allows instead.
+func (c *chooser) fallBack(sets ...filter) {
+	fallbacks := c.req.Policy.CreationFallbacks
+	if len(c.req.Existing) > 0 {
+		fallbacks = c.req.Policy.ReplicationFallbacks
+	}
+	for _, fallback := range fallbacks {
+		for _, eligible := range sets {
+			for len(c.wanted) > 0 && c.add(eligible, fallback) {
+				c.wanted = c.wanted[1:]
+			}
+		}
+	}
+}
+
+// add extends the pipeline by an eligible node with room on a type of storage, if it can.
+func (c *chooser) add(eligible filter, storageType storagepolicy.Type) bool {
+	fits := func(s datanodes.Storage) bool { return s.Type == int64(storageType) && s.Remaining >= c.req.BlockSize }
+	for _, preferred := range c.preferences() {
+		next := c.pick(func(n *datanodes.Node) bool {
+			return preferred(n) && eligible(n) && c.available(n) && slices.ContainsFunc(n.Storages, fits)
+		})
+		if next != nil {
+			c.chosen = append(c.chosen, next)
+			c.targets = append(c.targets, blocks.Target{Datanode: next.ID, Storage: anyOf(next.Storages, fits).ID})
+			return true
+		}
+	}
+	return false
 }
 
 // preferences says where the next replica should go, best first.
@@ -140,12 +190,7 @@ func (c *chooser) favored(n *datanodes.Node) bool {
 }
 
 func (c *chooser) available(n *datanodes.Node) bool {
-	return !slices.Contains(c.chosen, n) && !slices.Contains(c.req.Excluded, n.UUID) &&
-		slices.ContainsFunc(n.Storages, c.hasRoom)
-}
-
-func (c *chooser) hasRoom(s datanodes.Storage) bool {
-	return s.Type == disk && s.Remaining >= c.req.BlockSize
+	return !slices.Contains(c.chosen, n) && !slices.Contains(c.req.Excluded, n.UUID) && !slices.Contains(c.req.Barred, n.ID)
 }
 
 // pick returns one of the nodes that pass, each as likely as any other, or nil.
@@ -181,6 +226,7 @@ func (c *chooser) refusal() error {
 		}
 	}
 	return fault.Failed.Errorf("The block could only be written to 0 of the 1 minReplication nodes. "+
-		"There are %d datanode(s) running and %d node(s) are excluded in this operation; any others have no DISK volume with %d bytes free.",
-		live, len(c.req.Excluded), c.req.BlockSize)
+		"There are %d datanode(s) running and %d node(s) are excluded in this operation; "+
+		"any others have no volume with %d bytes free that the storage policy %s allows.",
+		live, len(c.req.Excluded), c.req.BlockSize, c.req.Policy.Name)
 }

@@ -1,6 +1,7 @@
 package placement
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"slices"
@@ -8,10 +9,14 @@ import (
 	"testing"
 	"time"
 
+	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/storagepolicy"
 	"herdfs/ndbschema"
 )
+
+const disk = int64(hdfspb.StorageType_DISK)
 
 // roster has a healthy node for each name. The name is its UUID and address, and
 // its first letter is the rack.
@@ -31,6 +36,7 @@ func roster(names string) datanodes.Roster {
 // outcomes returns each distinct pipeline that many choices gave, as show writes it.
 func outcomes(t *testing.T, r datanodes.Roster, req Request, show func([]string) string) string {
 	t.Helper()
+	req.Policy = cmp.Or(req.Policy, storagepolicy.ByID(storagepolicy.Hot))
 	seen := map[string]bool{}
 	for range 1000 {
 		targets, err := Choose(r, req)
@@ -96,7 +102,7 @@ func TestChooseAvoidsUnfitNodes(t *testing.T) {
 	r.Nodes[3].Storages[0].Remaining = 9
 	r.Nodes[4].Storages[0].Type = disk + 1
 	r.Nodes[0].Storages = append(r.Nodes[0].Storages, r.Nodes[3].Storages[0])
-	req := Request{Replication: 3, BlockSize: 10}
+	req := Request{Replication: 3, BlockSize: 10, Policy: storagepolicy.ByID(storagepolicy.Hot)}
 	if got := outcomes(t, r, req, set); got != "fit" {
 		t.Errorf("chose %s", got)
 	}
@@ -107,6 +113,42 @@ func TestChooseAvoidsUnfitNodes(t *testing.T) {
 	req.Excluded = []string{"fit", "stale"}
 	if _, err := Choose(r, req); !errors.Is(err, fault.Failed) || !strings.Contains(err.Error(), "4 datanode(s) running and 2 node(s) are excluded") {
 		t.Errorf("with no node left: %v", err)
+	}
+}
+
+func TestChooseByStorageType(t *testing.T) {
+	r := roster("a-disk a-ssd b-disk b-ssd b-archive")
+	for _, n := range r.Nodes {
+		n.Storages[0].Type = int64(hdfspb.StorageType_value[strings.ToUpper(n.UUID[2:])])
+	}
+	at := func(i int) []Site { return []Site{{r.Nodes[i], &r.Nodes[i].Storages[0]}} }
+	inOrder := func(names []string) string { return strings.Join(names, "+") }
+	for _, test := range []struct {
+		policy string
+		req    Request
+		want   string
+	}{
+		{"HOT", Request{Replication: 3}, "a-disk+b-disk"},
+		{"LAZY_PERSIST", Request{Replication: 1}, "a-disk"},
+		{"COLD", Request{Replication: 3}, "b-archive"},
+		{"WARM", Request{Replication: 3}, "a-disk+b-archive+b-disk"},
+		{"ONE_SSD", Request{Replication: 2}, "a-ssd+b-disk"},
+		{"ALL_SSD", Request{Replication: 3}, "a-ssd+b-ssd+b-disk"},
+		{"ALL_NVDIMM", Request{Replication: 2}, "a-disk+b-disk"},
+		// A pipeline gets back the type that it has lost.
+		{"ONE_SSD", Request{Replication: 1, Existing: at(0)}, "b-ssd"},
+		{"ONE_SSD", Request{Replication: 1, Existing: at(1)}, "b-disk"},
+		{"HOT", Request{Replication: 1, Existing: at(0), Barred: []int64{r.Nodes[2].ID}}, "b-archive"},
+		{"COLD", Request{Replication: 1, Existing: at(4)}, ""},
+	} {
+		policy, err := storagepolicy.ByName(test.policy)
+		if err != nil {
+			t.Fatal(err)
+		}
+		test.req.Policy, test.req.Writer = policy, Client{Rack: "a"}
+		if got := outcomes(t, r, test.req, inOrder); got != test.want {
+			t.Errorf("%s, with %d existing: got %q, want %q", test.policy, len(test.req.Existing), got, test.want)
+		}
 	}
 }
 

@@ -29,6 +29,16 @@ func Sites(roster datanodes.Roster, replicas []ndbschema.Replica) []Site {
 	return sites
 }
 
+// ForRecovery returns the sites that the primary of a recovery should call. A silent node
+// would cost it a timeout, so those are left out, unless that leaves only one.
+func ForRecovery(roster datanodes.Roster, replicas []ndbschema.Replica) []Site {
+	all := Sites(roster, replicas)
+	if heard := slices.DeleteFunc(slices.Clone(all), func(s Site) bool { return roster.Stale(s.Node) }); len(heard) > 1 {
+		return heard
+	}
+	return all
+}
+
 // SortForReader puts sites in the order that a reader should try them: nearest
 // first and silent nodes last. Equals are shuffled, to spread the load.
 func SortForReader(roster datanodes.Roster, sites []Site, reader Client) {

@@ -72,6 +72,8 @@ func applyToStorage(tx *dal.Tx, storage ndbschema.Storage, change Change) {
 func applyToBlock(tx *dal.Tx, storage ndbschema.Storage, change Change, key ndbschema.ReplicaKey, old *ndbschema.Replica) {
 	replica := &ndbschema.Replica{ReplicaKey: key, BlockID: change.BlockID, Storage: storage.ID, ReplicaStatus: change.ReplicaStatus}
 	switch {
+	case old != nil && old.Presumed && change.Stamp < old.Stamp && change.Stamp != 0:
+		// The report is older than what a writer, or the primary of a recovery, has said.
 	case change.Gone:
 		// A replica that has moved to another of the node's volumes is not gone.
 		if old != nil && old.Storage == storage.ID {

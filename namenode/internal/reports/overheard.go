@@ -82,8 +82,9 @@ func (r *Recorder) StandIn(ctx context.Context, block *ndbschema.Block) error {
 				return false, err
 			}
 			if replica != nil && replica.BlockID == block.ID && replica.State == ndbschema.BeingWritten && replica.Stamp <= heard.Stamp {
-				storage := ndbschema.Storage{ID: heard.storage}
-				applyToBlock(tx, storage, Change{BlockID: block.ID, ReplicaStatus: heard.ReplicaStatus}, keys[i], replica)
+				replica.Corrupt = replica.Corrupt && replica.Stamp == heard.Stamp
+				replica.Storage, replica.ReplicaStatus, replica.Presumed = heard.storage, heard.ReplicaStatus, true
+				ndbschema.Replicas.Put(tx, replica)
 				finalized = true
 			}
 		}

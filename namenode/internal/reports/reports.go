@@ -24,7 +24,8 @@ const changesPerStep = 128
 // A Change is news of one replica.
 type Change struct {
 	BlockID int64
-	// Gone means that the storage no longer holds the replica.
+	// Gone means that the storage no longer holds the replica. The stamp is then 0 if the
+	// datanode has not given it.
 	Gone bool
 	ndbschema.ReplicaStatus
 }

@@ -11,14 +11,16 @@ import (
 
 // bells wake this namenode's chores.
 type bells struct {
-	deleted, abandoned, condemned, peers chore.Bell
+	deleted, abandoned, condemned, recovering, peers chore.Bell
 }
 
 func newBells() bells {
-	return bells{chore.NewBell(), chore.NewBell(), chore.NewBell(), chore.NewBell()}
+	return bells{chore.NewBell(), chore.NewBell(), chore.NewBell(), chore.NewBell(), chore.NewBell()}
 }
 
-func (b bells) all() []chore.Bell { return []chore.Bell{b.deleted, b.abandoned, b.condemned, b.peers} }
+func (b bells) all() []chore.Bell {
+	return []chore.Bell{b.deleted, b.abandoned, b.condemned, b.recovering, b.peers}
+}
 
 // Chores returns the background jobs, for the caller to run. Work on the whole
 // namespace falls to the leader or is shared out, and work for a datanode falls to
@@ -32,6 +34,8 @@ func (p *Parts) Chores() []chore.Chore {
 		{Name: "retry cache", Round: p.member.InShares(p.sweepCalls), Interval: p.settings.RetryExpiry / 2, Delay: p.settings.Heartbeats.EvictionBound()},
 		{Name: "thaw", Round: p.namespace.ThawAbandoned, Interval: time.Minute, Bell: p.bells.abandoned},
 		{Name: "deletions", Round: p.deletions.Prepare, Interval: time.Minute, Rest: 500 * time.Millisecond, Bell: p.bells.condemned},
+		{Name: "recoveries", Round: p.recoveries.Prepare, Interval: p.recoveries.Interval(), Rest: 50 * time.Millisecond, Bell: p.bells.recovering},
+		{Name: "leases", Round: leader(p.expirer.Round), Interval: p.expirer.Interval()},
 		{Name: "room", Round: p.watchRoom(), Interval: time.Second},
 		{Name: "rivals", Round: p.noteRivals, Interval: time.Minute, Bell: p.bells.peers},
 		{Name: "silent peers", Round: p.forgetSilent, Interval: max(p.settings.Timeouts.Return, p.settings.Heartbeats.Interval)},
@@ -46,7 +50,7 @@ func (p *Parts) noteRivals(context.Context) error {
 }
 
 func (p *Parts) sweep(ctx context.Context) error {
-	return errors.Join(p.leases.Sweep(ctx), p.runner.Sweep(ctx))
+	return errors.Join(p.leases.Sweep(ctx, p.settings.HardLeaseLimit), p.runner.Sweep(ctx))
 }
 
 func (p *Parts) sweepCalls(ctx context.Context, share, shares int) error {

@@ -49,10 +49,16 @@ func (s clientService) register() {
 	handle(p, on, "addBlock", s.addBlock)
 	handle(p, on, "abandonBlock", s.abandonBlock)
 	handle(p, on, "updateBlockForPipeline", s.updateBlockForPipeline)
+	handle(p, on, "updatePipeline", s.updatePipeline)
+	handle(p, on, "getAdditionalDatanode", s.getAdditionalDatanode)
 	handle(p, on, "fsync", s.fsync)
 	handle(p, on, "complete", s.complete)
 	handle(p, on, "renewLease", s.renewLease)
 	handle(p, on, "reportBadBlocks", p.reportBadBlocks)
+	handle(p, on, "append", s.append)
+	handle(p, on, "truncate", s.truncate)
+	handle(p, on, "concat", s.concat)
+	handle(p, on, "recoverLease", s.recoverLease)
 
 	handle(p, on, "getServerDefaults", s.getServerDefaults)
 	handle(p, on, "getFsStats", s.getFsStats)
@@ -78,14 +84,9 @@ func (s clientService) register() {
 // lackingFeatures gives users the name of what they asked for. Any other method
 // is refused by its own name.
 var lackingFeatures = map[string][]string{
-	"append":            {"append"},
-	"truncate":          {"truncate"},
-	"concat":            {"concat"},
-	"lease recovery":    {"recoverLease"},
-	"pipeline recovery": {"getAdditionalDatanode", "updatePipeline"},
-	"snapshots":         {"allowSnapshot", "disallowSnapshot", "createSnapshot", "renameSnapshot", "deleteSnapshot"},
-	"erasure coding":    {"setErasureCodingPolicy", "enableErasureCodingPolicy"},
-	"encryption zones":  {"createEncryptionZone"},
+	"snapshots":        {"allowSnapshot", "disallowSnapshot", "createSnapshot", "renameSnapshot", "deleteSnapshot"},
+	"erasure coding":   {"setErasureCodingPolicy", "enableErasureCodingPolicy"},
+	"encryption zones": {"createEncryptionZone"},
 }
 
 // answer returns a handler that always gives the same response.

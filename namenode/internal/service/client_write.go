@@ -9,7 +9,6 @@ import (
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/namespace"
 	"herdfs/namenode/internal/placement"
-	"herdfs/ndbschema"
 )
 
 func (s clientService) create(ctx context.Context, c caller, req *hdfspb.CreateRequest) (*hdfspb.CreateResponse, error) {
@@ -45,24 +44,15 @@ func (s clientService) addBlock(ctx context.Context, c caller, req *hdfspb.AddBl
 		return nil, err
 	}
 	wish := placement.Request{
+		Excluded:   uuids(req.GetExcludeNodes()),
 		Favored:    req.GetFavoredNodes(),
 		AvoidLocal: slices.Contains(req.GetFlags(), hdfspb.AddBlockFlag_NO_LOCAL_WRITE),
 	}
 	if !slices.Contains(req.GetFlags(), hdfspb.AddBlockFlag_IGNORE_CLIENT_LOCALITY) {
 		wish.Writer = s.locate(ctx, c)
 	}
-	for _, node := range req.GetExcludeNodes() {
-		wish.Excluded = append(wish.Excluded, node.GetId().GetDatanodeUuid())
-	}
 	writer := namespace.Writer{FileID: int64(req.GetFileId()), Path: req.GetSrc(), Holder: req.GetClientName()}
-	added, err := s.namespace.AddBlock(ctx, writer, previous, func(replication, blockSize int64) ([]blocks.Target, error) {
-		wish.Replication, wish.BlockSize = replication, blockSize
-		roster := s.nodes.Roster()
-		if roster.Unheard() && s.member.View().HasPeers() {
-			return nil, fault.Standby.Errorf("this namenode hears from none of the %d datanodes", len(roster.Nodes))
-		}
-		return placement.Choose(roster, wish)
-	})
+	added, err := s.namespace.AddBlock(ctx, writer, previous, s.placer(wish))
 	if err != nil {
 		return nil, err
 	}
@@ -80,16 +70,6 @@ func (s clientService) abandonBlock(ctx context.Context, _ caller, req *hdfspb.A
 	}
 	writer := namespace.Writer{FileID: int64(req.GetFileId()), Path: req.GetSrc(), Holder: req.GetHolder()}
 	return new(hdfspb.AbandonBlockResponse), s.namespace.AbandonBlock(ctx, writer, block.ID)
-}
-
-func (s clientService) updateBlockForPipeline(ctx context.Context, _ caller, req *hdfspb.UpdateBlockForPipelineRequest) (*hdfspb.UpdateBlockForPipelineResponse, error) {
-	block, err := s.blockRef(req.GetBlock())
-	if err != nil {
-		return nil, err
-	}
-	stamp, err := s.namespace.IssueStamp(ctx, req.GetClientName(), block.ID)
-	restamped := &ndbschema.Block{ID: block.ID, Stamp: stamp, Length: block.Length}
-	return &hdfspb.UpdateBlockForPipelineResponse{Block: s.locatedBlock(restamped, 0, nil)}, err
 }
 
 func (s clientService) fsync(ctx context.Context, _ caller, req *hdfspb.FsyncRequest) (*hdfspb.FsyncResponse, error) {

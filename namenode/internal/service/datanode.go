@@ -38,6 +38,7 @@ func (s datanodeService) register() {
 	handle(p, on, "sendHeartbeat", s.sendHeartbeat)
 	handle(p, on, "blockReport", s.blockReport)
 	handle(p, on, "blockReceivedAndDeleted", s.blockReceivedAndDeleted)
+	handle(p, on, "commitBlockSynchronization", s.commitBlockSynchronization)
 	handle(p, on, "errorReport", s.errorReport)
 	handle(p, on, "reportBadBlocks", p.reportBadBlocks)
 }
@@ -121,6 +122,9 @@ func (s datanodeService) sendHeartbeat(ctx context.Context, _ caller, req *hdfsp
 	}
 	if req.GetRequestFullBlockReportLease() {
 		resp.FullBlockReportLeaseId = new(uint64(standing.Epoch)) // Reports are not rationed, and any but 0 is leave.
+	}
+	if command := s.recoveryCommand(ctx, standing.Tenure); command != nil {
+		resp.Cmds = append(resp.Cmds, command)
 	}
 	if orders := s.deletions.Take(standing.Tenure); len(orders) > 0 {
 		resp.Cmds = append(resp.Cmds, s.invalidate(orders))

@@ -26,6 +26,7 @@ var javaClasses = map[fault.Kind]string{
 	fault.DirectoryFull:    "org.apache.hadoop.hdfs.protocol.FSLimitException$MaxDirectoryItemsExceededException",
 	fault.Denied:           "org.apache.hadoop.security.AccessControlException",
 	fault.BeingCreated:     "org.apache.hadoop.hdfs.protocol.AlreadyBeingCreatedException",
+	fault.Recovering:       "org.apache.hadoop.hdfs.protocol.RecoveryInProgressException",
 	fault.LeaseExpired:     "org.apache.hadoop.hdfs.server.namenode.LeaseExpiredException",
 	fault.NotReplicatedYet: "org.apache.hadoop.hdfs.server.namenode.NotReplicatedYetException",
 	fault.Unsupported:      "java.lang.UnsupportedOperationException",

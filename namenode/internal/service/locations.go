@@ -58,6 +58,8 @@ func (l *locator) file(s *namespace.Status, offset, length int64) *hdfspb.Locate
 		isLast := i == len(s.Blocks)-1
 		// As in Apache, a range always gets the block at its offset, even if empty.
 		wanted := start+b.Length > offset && (start < end || start <= offset)
+		// It also gets a first block that has no length yet.
+		wanted = wanted || (i == 0 && b.Length == 0)
 		if isLast && file.Open && !b.Complete() {
 			// The reader asks a datanode how long this one is.
 			readable, lastComplete = start, false

@@ -24,6 +24,7 @@ import (
 	"herdfs/namenode/internal/members"
 	"herdfs/namenode/internal/namespace"
 	"herdfs/namenode/internal/owners"
+	"herdfs/namenode/internal/recoveries"
 	"herdfs/namenode/internal/reports"
 	"herdfs/namenode/internal/topology"
 	"herdfs/ndbschema"
@@ -39,6 +40,7 @@ type Settings struct {
 	Timeouts              datanodes.Timeouts
 	DeletionsPerHeartbeat int
 	ReportWait            time.Duration
+	HardLeaseLimit        time.Duration
 	Heartbeats            members.Timing
 	RetryExpiry           time.Duration
 	DrainTime             time.Duration
@@ -56,14 +58,16 @@ type Parts struct {
 	// serving counts the calls that may outlive their answer.
 	serving sync.WaitGroup
 
-	member    *members.Member
-	owners    *owners.Book
-	namespace *namespace.Namespace
-	users     *access.Users
-	leases    *leases.Renewer
-	nodes     *datanodes.Registry
-	reports   *reports.Recorder
-	deletions *deletions.Dispatcher
+	member     *members.Member
+	owners     *owners.Book
+	namespace  *namespace.Namespace
+	users      *access.Users
+	leases     *leases.Renewer
+	nodes      *datanodes.Registry
+	reports    *reports.Recorder
+	deletions  *deletions.Dispatcher
+	recoveries *recoveries.Dispatcher
+	expirer    *leases.Expirer
 }
 
 // Assemble builds the parts on a formatted store. They share runner, except for the
@@ -116,9 +120,12 @@ func Assemble(
 		StandIn:    p.reports.StandIn,
 		Abandoned:  p.bells.abandoned,
 		// This work may fall to another namenode.
-		Deleted:   chore.Ringers{p.bells.deleted, p.member},
-		Condemned: chore.Ringers{p.bells.condemned, p.member},
+		Deleted:    chore.Ringers{p.bells.deleted, p.member},
+		Condemned:  chore.Ringers{p.bells.condemned, p.member},
+		Recovering: chore.Ringers{p.bells.recovering, p.member},
 	})
+	p.recoveries = recoveries.NewDispatcher(runner, p.namespace.OrderRecovery, settings.Timeouts.Beat, p.bells.recovering)
+	p.expirer = leases.NewExpirer(runner, now, settings.HardLeaseLimit, p.namespace.Revoke)
 	return p, nil
 }
 

@@ -38,9 +38,10 @@ const (
 
 // The field numbers of the messages around and inside it.
 const (
-	fieldOnly      = 1 // of each response, and of FsPermission
-	fieldEntries   = 1 // of DirectoryListing
-	fieldRemaining = 2
+	fieldOnly       = 1 // of each response, and of FsPermission
+	fieldEntries    = 1 // of DirectoryListing
+	fieldRemaining  = 2
+	fieldAppendStat = 2 // of AppendResponse
 )
 
 const typicalStatusBytes = 96
@@ -51,11 +52,15 @@ type locateFunc func(*namespace.Status) *hdfspb.LocatedBlocks
 // withStatus fills a response whose one field is a status. Both status and locate
 // may be nil.
 func withStatus[Resp proto.Message](resp Resp, status *namespace.Status, locate locateFunc) (Resp, error) {
+	return withStatusAt(resp, fieldOnly, status, locate)
+}
+
+func withStatusAt[Resp proto.Message](resp Resp, field byte, status *namespace.Status, locate locateFunc) (Resp, error) {
 	if status == nil {
 		return resp, nil
 	}
 	e := encoder{buf: make([]byte, 0, typicalStatusBytes)}
-	e.status(fieldOnly, status, "", locate)
+	e.status(field, status, "", locate)
 	resp.ProtoReflect().SetUnknown(e.buf)
 	return resp, e.err
 }

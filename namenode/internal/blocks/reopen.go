@@ -1,0 +1,105 @@
+package blocks
+
+import (
+	"slices"
+	"time"
+
+	"herdfs/dal"
+	"herdfs/ndbschema"
+)
+
+// Heirs returns the replicas of a closed file's block that a new writer can go on with.
+//
+// Those include any whose report is still on its way. The file was closed on the first
+// report, but only after the whole pipeline had acknowledged the end of the block.
+func (b *Block) Heirs() []ndbschema.Replica {
+	return slices.DeleteFunc(slices.Clone(b.Replicas), func(r ndbschema.Replica) bool { return !b.isHeir(r) })
+}
+
+func (b *Block) isHeir(r ndbschema.Replica) bool {
+	return b.sound(r) || (r.State == ndbschema.BeingWritten && r.Stamp == b.Stamp && !r.Corrupt)
+}
+
+// Room returns how many more bytes the last block could take.
+func (t *Tail) Room() int64 {
+	if t.Last == nil {
+		return 0
+	}
+	return max(0, t.file.BlockSize-t.Last.Length)
+}
+
+// Reopen readies the end of a closed file for a writer. With resume that goes on in the
+// last block, and otherwise it adds another.
+func (t *Tail) Reopen(resume bool) {
+	t.settle(t.Penultimate)
+	if !resume {
+		t.settle(t.Last)
+		return
+	}
+	// Once the block's length is open again, nothing else would tell these from the rest.
+	for i := range t.Last.Replicas {
+		if r := &t.Last.Replicas[i]; r.Stamp >= t.Last.Stamp && !r.Corrupt && !t.Last.isHeir(*r) {
+			r.Corrupt = true
+			ndbschema.Replicas.Put(t.tx, r)
+		}
+	}
+	t.Last.Committed, t.Last.Settled = false, false
+	t.saveLast()
+}
+
+// settle keeps the loss of an old block from holding up the new writer.
+func (t *Tail) settle(b *Block) {
+	if b != nil && !b.Settled {
+		b.Settled = true
+		ndbschema.Blocks.Put(t.tx, &b.Block)
+	}
+}
+
+// Truncate drops the blocks of a closed file that lie wholly past length, and returns
+// the end that is left. If length falls within a block, a recovery is to cut that.
+func Truncate(tx *dal.Tx, file *ndbschema.Inode, length int64, now time.Time) (*Tail, error) {
+	loaded, err := Load(tx, file)
+	if err != nil {
+		return nil, err
+	}
+	t := &Tail{tx: tx, file: file}
+	kept := loaded[0]
+	for t.moveTo(kept); t.Last != nil && file.Size-t.Last.Length >= length; t.moveTo(kept) {
+		t.Drop(now)
+		kept = kept[:len(kept)-1]
+	}
+	if excess := file.Size - length; excess > 0 {
+		t.Reopen(true)
+		t.raise(t.Last.Length-excess, now)
+	}
+	return t, nil
+}
+
+// Concat moves the blocks of closed files to the end of another. The caller stores the
+// target, and discards the sources.
+func Concat(tx *dal.Tx, target *ndbschema.Inode, sources []*ndbschema.Inode) error {
+	loaded, err := Load(tx, sources...)
+	if err != nil {
+		return err
+	}
+	for i, source := range sources {
+		for _, b := range loaded[i] {
+			move(tx, b, ndbschema.BlockKey{Inode: target.ID, Index: target.BlockCount})
+			target.BlockCount, target.Size, target.LastStamp = target.BlockCount+1, target.Size+b.Length, b.Stamp
+		}
+		source.BlockCount, source.Size, source.LastStamp = 0, 0, 0
+	}
+	return nil
+}
+
+func move(tx *dal.Tx, b Block, to ndbschema.BlockKey) {
+	ndbschema.Blocks.Delete(tx, b.BlockKey)
+	b.BlockKey = to
+	ndbschema.Blocks.Insert(tx, &b.Block)
+	ndbschema.BlockRefs.Put(tx, &ndbschema.BlockRef{ID: b.ID, Key: to})
+	for _, r := range b.Replicas {
+		ndbschema.Replicas.Delete(tx, r.ReplicaKey)
+		r.BlockKey = to
+		ndbschema.Replicas.Insert(tx, &r)
+	}
+}

@@ -1,0 +1,101 @@
+package namespace
+
+import (
+	"cmp"
+	"context"
+
+	"herdfs/dal"
+	"herdfs/namenode/internal/blocks"
+	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/retries"
+	"herdfs/ndbschema"
+)
+
+// IssueStamp returns a new generation stamp for a block that holder is writing.
+// The block keeps its own.
+func (ns *Namespace) IssueStamp(ctx context.Context, holder string, blockID int64) (stamp int64, err error) {
+	now := ns.Now()
+	err = ns.update(ctx, func(tx *dal.Tx) error {
+		return withOpenBlock(tx, holder, blockID, func(tail *blocks.Tail) error {
+			stamp = tail.IssueStamp(now)
+			return nil
+		})
+	})
+	return stamp, err
+}
+
+// UpdatePipeline gives a block that holder is writing an issued stamp, a length and a new
+// pipeline.
+func (ns *Namespace) UpdatePipeline(ctx context.Context, holder string, block blocks.Ref, pipeline []blocks.Target) error {
+	_, err := ns.changeEvenIfFull(ctx, ns.Now(), func(tx *dal.Tx) (none retries.Answer, _ error) {
+		return none, withOpenBlock(tx, holder, block.ID, func(tail *blocks.Tail) error { return tail.Restamp(block, pipeline) })
+	})
+	return err
+}
+
+// withOpenBlock is [Namespace.updateTail] for a writer that names only the block.
+func withOpenBlock(tx *dal.Tx, holder string, blockID int64, change func(*blocks.Tail) error) error {
+	notOpen := fault.Failed.Errorf("block %d does not exist or is not under construction", blockID)
+	c, err := byBlock(tx, blockID)
+	if c == nil {
+		return cmp.Or(err, notOpen)
+	}
+	tail, err := blocks.LoadTail(tx, c.target())
+	if err != nil {
+		return err
+	}
+	if tail.Last == nil || tail.Last.ID != blockID || tail.Last.Committed || tail.Recovering() {
+		return notOpen
+	}
+	w := Writer{FileID: c.target().ID, Path: c.path.String(), Holder: holder}
+	if err := w.checkLease(tx, c.target()); err != nil {
+		return err
+	}
+	return c.saving(func() error { return change(tail) })
+}
+
+// MoreTargets chooses up to count datanodes to join the pipeline of a block. Nothing is
+// stored until the writer has copied the block there, and updates its pipeline.
+func (ns *Namespace) MoreTargets(ctx context.Context, w Writer, blockID, count int64, place Placer) ([]blocks.Target, error) {
+	return viewTail(ctx, ns, w, func(c *chain, _ *blocks.Tail) ([]blocks.Target, error) {
+		needs := Needs{Replication: min(count, ns.Limits.MaxReplication), BlockSize: c.target().BlockSize, Policy: ns.policyOf(c)}
+		for {
+			targets, err := place(needs)
+			if err != nil {
+				return nil, err
+			}
+			// The order to delete an old replica would take the new one with it.
+			barred, err := condemnedAmong(c.tx, blockID, targets)
+			if len(barred) == 0 {
+				return targets, err
+			}
+			needs.Barred = append(needs.Barred, barred...)
+		}
+	})
+}
+
+// condemnedAmong returns the datanodes of those targets that are to delete a block.
+func condemnedAmong(tx *dal.Tx, blockID int64, targets []blocks.Target) (datanodes []int64, _ error) {
+	keys := make([]ndbschema.DeletionKey, len(targets))
+	for i, target := range targets {
+		keys[i] = ndbschema.DeletionKey{Datanode: target.Datanode, BlockID: blockID}
+	}
+	deletions, err := ndbschema.Deletions.GetAll(tx, keys)
+	for _, deletion := range deletions {
+		if deletion != nil {
+			datanodes = append(datanodes, deletion.Datanode)
+		}
+	}
+	return datanodes, err
+}
+
+// viewTail runs a read for the holder of a file's lease.
+func viewTail[T any](ctx context.Context, ns *Namespace, w Writer, op func(*chain, *blocks.Tail) (T, error)) (T, error) {
+	return dal.View(ctx, ns.Runner, func(tx *dal.Tx) (none T, _ error) {
+		c, tail, err := w.tail(tx)
+		if err != nil {
+			return none, err
+		}
+		return op(c, tail)
+	})
+}

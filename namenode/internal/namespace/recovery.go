@@ -1,0 +1,78 @@
+package namespace
+
+import (
+	"context"
+
+	"herdfs/dal"
+	"herdfs/namenode/internal/blocks"
+	"herdfs/namenode/internal/fault"
+	"herdfs/ndbschema"
+)
+
+// OrderRecovery begins an attempt at a recovery, with a datanode as its primary. It returns
+// nil if the recovery is no longer as it was seen, or the file cannot be changed just now.
+func (ns *Namespace) OrderRecovery(ctx context.Context, seen ndbschema.Recovery, primary, epoch int64) (*blocks.Order, error) {
+	now := ns.Now()
+	order, err := dal.Update(ctx, ns.Runner, func(tx *dal.Tx) (*blocks.Order, error) {
+		c, err := byID(tx, seen.Inode)
+		if c == nil {
+			return nil, err
+		}
+		tail, err := blocks.LoadTail(tx, c.target())
+		if err != nil {
+			return nil, err
+		}
+		return tail.Attempt(seen, primary, epoch, now)
+	})
+	return order, unlessReadOnly(err)
+}
+
+// ConcludeRecovery takes the outcome of a recovery's latest attempt, and closes the file.
+// A repeat is harmless.
+func (ns *Namespace) ConcludeRecovery(ctx context.Context, outcome blocks.Outcome) error {
+	now := ns.Now()
+	var tail *blocks.Tail
+	err := ns.update(ctx, func(tx *dal.Tx) error {
+		c, err := byBlock(tx, outcome.ID)
+		if c == nil {
+			if err != nil || outcome.Empty {
+				return err
+			}
+			return fault.Failed.Errorf("Block %d not found: its file has been deleted or truncated", outcome.ID)
+		}
+		if tail, err = blocks.LoadTail(tx, c.target()); err != nil {
+			return err
+		}
+		switch isLast := tail.Last != nil && tail.Last.ID == outcome.ID; {
+		case !isLast, tail.Last.Committed, !tail.Recovering() && tail.Last.Stamp == outcome.Stamp:
+			return nil // The recovery is over.
+		case !tail.Recovering():
+			return fault.Failed.Errorf("The recovery id %d does not match: block %d is not being recovered", outcome.Stamp, outcome.ID)
+		}
+		if err := tail.Conclude(outcome, now); err != nil {
+			return err
+		}
+		return closeFile(c, tail, now)
+	})
+	ns.announce(tail)
+	return err
+}
+
+// byBlock returns the chain to the file that has a block, or nil.
+func byBlock(tx *dal.Tx, blockID int64) (*chain, error) {
+	ref, err := ndbschema.BlockRefs.Get(tx, blockID)
+	if ref == nil {
+		return nil, err
+	}
+	return byID(tx, ref.Key.Inode)
+}
+
+// announce wakes the jobs that a change to a tail, if any, may have left work for.
+func (ns *Namespace) announce(tail *blocks.Tail) {
+	if tail != nil && tail.Condemned {
+		ns.Condemned.Ring()
+	}
+	if tail != nil && tail.Recovering() {
+		ns.Recovering.Ring()
+	}
+}
