@@ -24,6 +24,7 @@ var apacheProtoClasses = []string{
 	"org.apache.hadoop.ipc.protobuf.RpcHeaderProtos",
 	"org.apache.hadoop.ipc.protobuf.IpcConnectionContextProtos",
 	"org.apache.hadoop.ipc.protobuf.ProtobufRpcEngine2Protos",
+	"org.apache.hadoop.tools.proto.GetUserMappingsProtocolProtos",
 	"org.apache.hadoop.hdfs.protocol.proto.ClientNamenodeProtocolProtos",
 	"org.apache.hadoop.hdfs.protocol.proto.ClientDatanodeProtocolProtos",
 	"org.apache.hadoop.hdfs.protocol.proto.DatanodeProtocolProtos",

@@ -23,6 +23,8 @@ const protocolVersion = 1
 type ClientOptions struct {
 	// User is whom the calls act for. It is required.
 	User string
+	// RealUser, if set, is a proxy user who acts on User's behalf.
+	RealUser string
 	// Protocol is the name of the protocol, at version 1. It is required.
 	Protocol string
 	// Dial opens a connection. The default dials TCP.
@@ -151,9 +153,13 @@ func (c *Client) connection(ctx context.Context) (*clientConn, error) {
 
 func (c *Client) dial(ctx context.Context) (*clientConn, error) {
 	const serviceClass = 0
+	user := &ipcpb.UserInformation{EffectiveUser: &c.opts.User}
+	if c.opts.RealUser != "" {
+		user.RealUser = &c.opts.RealUser
+	}
 	greeting, start := beginFrame(append([]byte(magic), ipcVersion, serviceClass, authNone))
 	greeting, err := finishFrame(appendCallHeader(greeting, &Identity{c.id, callIDContext}, noRetryCount), start, &ipcpb.IpcConnectionContext{
-		UserInfo: &ipcpb.UserInformation{EffectiveUser: &c.opts.User},
+		UserInfo: user,
 		Protocol: &c.opts.Protocol,
 	})
 	if err != nil {

@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
+	"slices"
 	"sync"
 	"syscall"
 	"time"
@@ -90,6 +92,15 @@ func (s *Server) Protocol(name string, version uint64) *Protocol {
 		panic(fmt.Sprintf("hadooprpc: %s has versions %d and %d", name, p.version, version))
 	}
 	return p
+}
+
+// Methods returns the names of the methods that have handlers, in order, by protocol.
+func (s *Server) Methods() map[string][]string {
+	methods := make(map[string][]string, len(s.protocols))
+	for name, p := range s.protocols {
+		methods[name] = slices.Sorted(maps.Keys(p.methods))
+	}
+	return methods
 }
 
 // Serve accepts connections until l fails or [Server.Shutdown] is called, in

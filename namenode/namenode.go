@@ -108,6 +108,9 @@ func (n *Node) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if err := env.settings.Users.ResolveHosts(ctx, net.DefaultResolver); err != nil {
+		env.log.WithError(err).Warn("proxy users may not call from hosts whose names cannot be resolved")
+	}
 	if n.parts, err = service.Assemble(ctx, env.settings.Settings, *cluster, env.runner, env.newRunner, env.host.Now, env.log); err != nil {
 		return err
 	}

@@ -9,11 +9,8 @@ import (
 
 	"github.com/sirupsen/logrus"
 	logtest "github.com/sirupsen/logrus/hooks/test"
-	"google.golang.org/protobuf/types/known/emptypb"
 
 	"herdfs/dal"
-	"herdfs/hadooprpc"
-	"herdfs/internal/hdfspb"
 	"herdfs/internal/ndbrules"
 	"herdfs/internal/script"
 	"herdfs/ndbschema"
@@ -75,20 +72,24 @@ func TestLaterSchemaIsRefused(t *testing.T) {
 
 func TestBadSettingsAreNamed(t *testing.T) {
 	for key, value := range map[string]string{
-		"dfs.blocksize":                               "1048577",
-		"dfs.checksum.type":                           "MD5",
-		"dfs.replication":                             "600",
-		"dfs.namenode.replication.min":                "2",
-		"dfs.namenode.fs-limits.max-component-length": "0",
-		"hadoop.security.authentication":              "kerberos",
-		"hadoop.user.group.static.mapping.overrides":  "a=b=c",
-		"herdfs.namenode.heartbeat.interval":          "0",
-		"herdfs.namenode.heartbeat.timeout":           "900ms",
-		"herdfs.namenode.subtree.inline.limit":        "-1",
-		"herdfs.store.batch.size":                     "0",
-		"net.topology.node.switch.mapping.impl":       "com.example.Racks",
-		"net.topology.script.file.name":               "/no/such/script",
-		"net.topology.table.file.name":                "/no/such/table",
+		"dfs.blocksize":                                "1048577",
+		"dfs.checksum.type":                            "MD5",
+		"dfs.replication":                              "600",
+		"dfs.namenode.replication.min":                 "2",
+		"dfs.namenode.fs-limits.max-component-length":  "0",
+		"fs.protected.directories":                     "/user, apps",
+		"hadoop.proxyuser.hive.hosts":                  "10.0.0.1 10.0.0.2",
+		"hadoop.security.group.mapping":                "org.apache.hadoop.security.LdapGroupsMapping",
+		"hadoop.security.impersonation.provider.class": "com.example.Proxies",
+		"hadoop.security.authentication":               "kerberos",
+		"hadoop.user.group.static.mapping.overrides":   "a=b=c",
+		"herdfs.namenode.heartbeat.interval":           "0",
+		"herdfs.namenode.heartbeat.timeout":            "900ms",
+		"herdfs.namenode.subtree.inline.limit":         "-1",
+		"herdfs.store.batch.size":                      "0",
+		"net.topology.node.switch.mapping.impl":        "com.example.Racks",
+		"net.topology.script.file.name":                "/no/such/script",
+		"net.topology.table.file.name":                 "/no/such/table",
 	} {
 		wantError(t, Format(t.Context(), onDisk(t, map[string]string{key: value})), key)
 	}
@@ -102,20 +103,6 @@ func TestIgnoredSettingsDrawAWarning(t *testing.T) {
 	if first := entries.AllEntries()[0]; first.Level != logrus.WarnLevel || first.Data["key"] != "dfs.hosts" {
 		t.Errorf("the log starts with %q %v", first.Message, first.Data)
 	}
-}
-
-func TestMethodsThatAreLacking(t *testing.T) {
-	node := newCluster(t, ndbrules.New(1, ndbrules.Options{})).start(nil)
-	client, err := hadooprpc.Dial(t.Context(), node.Addr(), hadooprpc.ClientOptions{User: "alice", Protocol: hdfspb.ClientProtocol})
-	must(t, err)
-	defer client.Close()
-	call := func(method string) error {
-		return client.Call(t.Context(), method, new(emptypb.Empty), new(emptypb.Empty))
-	}
-
-	wantError(t, call("createSnapshot"), "UnsupportedOperationException", "snapshots")
-	wantError(t, call("noSuchThing"), "RpcNoSuchMethodException", "noSuchThing")
-	must(t, call("msync"))
 }
 
 func TestUnreachableStoreSendsClientsElsewhere(t *testing.T) {

@@ -59,6 +59,9 @@ func readSettings(opts Options) (s settings, err error) {
 	s.Defaults = readDefaults(r, s.Limits)
 	s.Users = readUsers(r)
 	s.Features = readFeatures(r, s.Users)
+	s.BatchedPaths = r.Int("dfs.batched.ls.limit", 100, 1, math.MaxInt32)
+	s.Trash = readTrash(r, s.Defaults.GetTrashInterval())
+	s.Admin = readAdmin(r, opts)
 	s.Topology = readTopology(r)
 	s.Timeouts = readTimeouts(r)
 	s.DeletionsPerHeartbeat = r.Int("dfs.block.invalidate.limit", 1000, 1, 10_000)
@@ -67,7 +70,7 @@ func readSettings(opts Options) (s settings, err error) {
 	s.Heartbeats = readHeartbeats(r)
 	s.DrainTime = r.Duration("herdfs.namenode.drain.time", 2*time.Second, time.Millisecond)
 	s.RetryExpiry = time.Millisecond * time.Duration(r.Int("dfs.namenode.retrycache.expirytime.millis", 600_000, 100, math.MaxInt32))
-	for _, key := range []string{"dfs.hosts", "dfs.hosts.exclude", "hadoop.security.group.mapping"} {
+	for _, key := range append([]string{"hadoop.security.auth_to_local"}, hostListKeys...) {
 		if r.Has(key) {
 			s.ignored = append(s.ignored, key)
 		}
@@ -120,6 +123,7 @@ func readFeatures(r *config.Reader, users access.Policy) namespace.Features {
 	return namespace.Features{
 		Permissions:           users.Enforce,
 		Supergroup:            users.Supergroup,
+		Protection:            readProtection(r),
 		ACLs:                  r.Bool("dfs.namenode.acls.enabled", true),
 		ACLsOverrideUmask:     r.Bool("dfs.namenode.posix.acl.inheritance.enabled", true),
 		XAttrs:                r.Bool("dfs.namenode.xattrs.enabled", true),
@@ -154,21 +158,6 @@ func readDefaults(r *config.Reader, limits namespace.Limits) *hdfspb.FsServerDef
 		TrashInterval:    new(uint64(r.Int("fs.trash.interval", 0, 0, math.MaxInt))),
 		// Left unset, this would have clients use a key provider of their own.
 		KeyProviderUri: new(""),
-	}
-}
-
-func readUsers(r *config.Reader) access.Policy {
-	const keyStatic = "hadoop.user.group.static.mapping.overrides"
-	static, err := access.ParseStaticGroups(r.String(keyStatic, "dr.who=;"))
-	if err != nil {
-		r.Fail(keyStatic, err)
-	}
-	return access.Policy{
-		Enforce:      r.Bool("dfs.permissions.enabled", true),
-		Superuser:    config.UserName(),
-		Supergroup:   r.String("dfs.permissions.superusergroup", "supergroup"),
-		StaticGroups: static,
-		CacheFor:     r.Duration("hadoop.security.groups.cache.secs", 5*time.Minute, time.Second),
 	}
 }
 

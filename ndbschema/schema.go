@@ -28,7 +28,7 @@ func Layouts() []*dal.Layout {
 		Blocks.Layout(), BlockRefs.Layout(), Replicas.Layout(),
 		Datanodes.Layout(), Storages.Layout(), ReportedReplicas.Layout(), Deletions.Layout(),
 		Namenodes.Layout(), Seats.Layout(), Ownerships.Layout(), Freezes.Layout(), Calls.Layout(),
-		ACLs.Layout(), XAttrs.Layout(), Symlinks.Layout(), Quotas.Layout(), Recoveries.Layout(),
+		ACLs.Layout(), XAttrs.Layout(), Symlinks.Layout(), Quotas.Layout(), Recoveries.Layout(), BandwidthOrders.Layout(),
 	)
 }
 

@@ -2,6 +2,8 @@ package config
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 )
@@ -44,6 +46,18 @@ func (r *Reader) Has(key string) bool {
 	return r.String(key, "") != ""
 }
 
+// Keys returns, in order, the keys that are defined and start with prefix.
+func (r *Reader) Keys(prefix string) []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(r.conf.settings)), func(key string) bool { return !strings.HasPrefix(key, prefix) })
+}
+
+// RequireClass fails if key names a Java class other than the one whose work HerdFS does.
+func (r *Reader) RequireClass(key, class string) {
+	if named := r.String(key, class); named != class {
+		r.Fail(key, fmt.Errorf("HerdFS cannot run the Java class %q; use %s", named, class))
+	}
+}
+
 // String returns key's value, expanded and trimmed. Variables in def are
 // expanded too, so it can be Hadoop's own, like "file://${hadoop.tmp.dir}/dfs/data".
 func (r *Reader) String(key, def string) string {
@@ -79,6 +93,11 @@ func (r *Reader) Bool(key string, def bool) bool {
 // Int returns a decimal or hexadecimal integer from lo to hi.
 func (r *Reader) Int(key string, def, lo, hi int) int {
 	return int(read(r, key, int64(def), within(int64(lo), int64(hi), parseInt)))
+}
+
+// Float returns a number that may have a fraction, after a point.
+func (r *Reader) Float(key string, def float64) float64 {
+	return read(r, key, def, parseFloat)
 }
 
 // Size returns a number of bytes from lo to hi, which may have a binary suffix

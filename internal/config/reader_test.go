@@ -50,6 +50,10 @@ func TestValues(t *testing.T) {
 				"1.0": "!whole number", "1_0": "!whole number", "1k": "!whole number", "99999999999999999999": "!too large",
 			},
 		},
+		"float": {
+			func(r *config.Reader) string { return fmt.Sprint(r.Float("k", 7)) },
+			map[string]string{"": "7", "60": "60", "0.5": "0.5", "0,5": "!want a number", "NaN": "!want a number", "1h": "!want a number"},
+		},
 		"size": {
 			func(r *config.Reader) string { return fmt.Sprint(r.Size("k", 7, 0, math.MaxInt64)) },
 			map[string]string{

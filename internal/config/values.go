@@ -43,6 +43,14 @@ func parseInt(s string) (int64, error) {
 	return n, nil
 }
 
+func parseFloat(s string) (float64, error) {
+	n, err := strconv.ParseFloat(s, 64)
+	if err != nil || math.IsNaN(n) || math.IsInf(n, 0) {
+		return 0, errors.New("want a number such as 60 or 0.5")
+	}
+	return n, nil
+}
+
 // within limits what parse accepts to the range from lo to hi.
 func within(lo, hi int64, parse func(string) (int64, error)) func(string) (int64, error) {
 	return func(s string) (int64, error) {

@@ -274,7 +274,7 @@ func (x *BlockCommand_Action) UnmarshalJSON(b []byte) error {
 
 // Deprecated: Use BlockCommand_Action.Descriptor instead.
 func (BlockCommand_Action) EnumDescriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{9, 0}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{10, 0}
 }
 
 type ReceivedDeletedBlockInfo_BlockStatus int32
@@ -333,7 +333,7 @@ func (x *ReceivedDeletedBlockInfo_BlockStatus) UnmarshalJSON(b []byte) error {
 
 // Deprecated: Use ReceivedDeletedBlockInfo_BlockStatus.Descriptor instead.
 func (ReceivedDeletedBlockInfo_BlockStatus) EnumDescriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{22, 0}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{23, 0}
 }
 
 type ErrorReportRequest_ErrorCode int32
@@ -395,7 +395,7 @@ func (x *ErrorReportRequest_ErrorCode) UnmarshalJSON(b []byte) error {
 
 // Deprecated: Use ErrorReportRequest_ErrorCode.Descriptor instead.
 func (ErrorReportRequest_ErrorCode) EnumDescriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{26, 0}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{27, 0}
 }
 
 // StorageInfo identifies a namespace. The layout version is a negative number.
@@ -991,12 +991,13 @@ func (x *NNHAStatusHeartbeat) GetTxid() uint64 {
 
 // DatanodeCommand is an order in a reply. The type says which field is set.
 type DatanodeCommand struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	CmdType       *DatanodeCommand_Type  `protobuf:"varint,1,req,name=cmd_type,json=cmdType,enum=herdfs.hdfs.DatanodeCommand_Type" json:"cmd_type,omitempty"`
-	BlkCmd        *BlockCommand          `protobuf:"bytes,3,opt,name=blk_cmd,json=blkCmd" json:"blk_cmd,omitempty"`
-	RecoveryCmd   *BlockRecoveryCommand  `protobuf:"bytes,4,opt,name=recovery_cmd,json=recoveryCmd" json:"recovery_cmd,omitempty"`
-	FinalizeCmd   *FinalizeCommand       `protobuf:"bytes,5,opt,name=finalize_cmd,json=finalizeCmd" json:"finalize_cmd,omitempty"`
-	RegisterCmd   *RegisterCommand       `protobuf:"bytes,7,opt,name=register_cmd,json=registerCmd" json:"register_cmd,omitempty"`
+	state         protoimpl.MessageState    `protogen:"open.v1"`
+	CmdType       *DatanodeCommand_Type     `protobuf:"varint,1,req,name=cmd_type,json=cmdType,enum=herdfs.hdfs.DatanodeCommand_Type" json:"cmd_type,omitempty"`
+	BalancerCmd   *BalancerBandwidthCommand `protobuf:"bytes,2,opt,name=balancer_cmd,json=balancerCmd" json:"balancer_cmd,omitempty"`
+	BlkCmd        *BlockCommand             `protobuf:"bytes,3,opt,name=blk_cmd,json=blkCmd" json:"blk_cmd,omitempty"`
+	RecoveryCmd   *BlockRecoveryCommand     `protobuf:"bytes,4,opt,name=recovery_cmd,json=recoveryCmd" json:"recovery_cmd,omitempty"`
+	FinalizeCmd   *FinalizeCommand          `protobuf:"bytes,5,opt,name=finalize_cmd,json=finalizeCmd" json:"finalize_cmd,omitempty"`
+	RegisterCmd   *RegisterCommand          `protobuf:"bytes,7,opt,name=register_cmd,json=registerCmd" json:"register_cmd,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1038,6 +1039,13 @@ func (x *DatanodeCommand) GetCmdType() DatanodeCommand_Type {
 	return DatanodeCommand_BalancerBandwidthCommand
 }
 
+func (x *DatanodeCommand) GetBalancerCmd() *BalancerBandwidthCommand {
+	if x != nil {
+		return x.BalancerCmd
+	}
+	return nil
+}
+
 func (x *DatanodeCommand) GetBlkCmd() *BlockCommand {
 	if x != nil {
 		return x.BlkCmd
@@ -1066,6 +1074,51 @@ func (x *DatanodeCommand) GetRegisterCmd() *RegisterCommand {
 	return nil
 }
 
+// BalancerBandwidthCommand limits the bytes a second that are moved for a balancer.
+type BalancerBandwidthCommand struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Bandwidth     *uint64                `protobuf:"varint,1,req,name=bandwidth" json:"bandwidth,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BalancerBandwidthCommand) Reset() {
+	*x = BalancerBandwidthCommand{}
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BalancerBandwidthCommand) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BalancerBandwidthCommand) ProtoMessage() {}
+
+func (x *BalancerBandwidthCommand) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BalancerBandwidthCommand.ProtoReflect.Descriptor instead.
+func (*BalancerBandwidthCommand) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *BalancerBandwidthCommand) GetBandwidth() uint64 {
+	if x != nil && x.Bandwidth != nil {
+		return *x.Bandwidth
+	}
+	return 0
+}
+
 // BlockCommand orders an action on replicas, each named by its own stamp.
 type BlockCommand struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1078,7 +1131,7 @@ type BlockCommand struct {
 
 func (x *BlockCommand) Reset() {
 	*x = BlockCommand{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[9]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1090,7 +1143,7 @@ func (x *BlockCommand) String() string {
 func (*BlockCommand) ProtoMessage() {}
 
 func (x *BlockCommand) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[9]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1103,7 +1156,7 @@ func (x *BlockCommand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlockCommand.ProtoReflect.Descriptor instead.
 func (*BlockCommand) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{9}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *BlockCommand) GetAction() BlockCommand_Action {
@@ -1137,7 +1190,7 @@ type FinalizeCommand struct {
 
 func (x *FinalizeCommand) Reset() {
 	*x = FinalizeCommand{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[10]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1149,7 +1202,7 @@ func (x *FinalizeCommand) String() string {
 func (*FinalizeCommand) ProtoMessage() {}
 
 func (x *FinalizeCommand) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[10]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1162,7 +1215,7 @@ func (x *FinalizeCommand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinalizeCommand.ProtoReflect.Descriptor instead.
 func (*FinalizeCommand) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{10}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *FinalizeCommand) GetBlockPoolId() string {
@@ -1181,7 +1234,7 @@ type RegisterCommand struct {
 
 func (x *RegisterCommand) Reset() {
 	*x = RegisterCommand{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[11]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1193,7 +1246,7 @@ func (x *RegisterCommand) String() string {
 func (*RegisterCommand) ProtoMessage() {}
 
 func (x *RegisterCommand) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[11]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1206,7 +1259,7 @@ func (x *RegisterCommand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegisterCommand.ProtoReflect.Descriptor instead.
 func (*RegisterCommand) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{11}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{12}
 }
 
 // VersionRequest is the request of versionRequest.
@@ -1218,7 +1271,7 @@ type VersionRequest struct {
 
 func (x *VersionRequest) Reset() {
 	*x = VersionRequest{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[12]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1230,7 +1283,7 @@ func (x *VersionRequest) String() string {
 func (*VersionRequest) ProtoMessage() {}
 
 func (x *VersionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[12]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1243,7 +1296,7 @@ func (x *VersionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VersionRequest.ProtoReflect.Descriptor instead.
 func (*VersionRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{12}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{13}
 }
 
 type VersionResponse struct {
@@ -1255,7 +1308,7 @@ type VersionResponse struct {
 
 func (x *VersionResponse) Reset() {
 	*x = VersionResponse{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[13]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1267,7 +1320,7 @@ func (x *VersionResponse) String() string {
 func (*VersionResponse) ProtoMessage() {}
 
 func (x *VersionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[13]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1280,7 +1333,7 @@ func (x *VersionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VersionResponse.ProtoReflect.Descriptor instead.
 func (*VersionResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{13}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *VersionResponse) GetInfo() *NamespaceInfo {
@@ -1299,7 +1352,7 @@ type RegisterDatanodeRequest struct {
 
 func (x *RegisterDatanodeRequest) Reset() {
 	*x = RegisterDatanodeRequest{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[14]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1311,7 +1364,7 @@ func (x *RegisterDatanodeRequest) String() string {
 func (*RegisterDatanodeRequest) ProtoMessage() {}
 
 func (x *RegisterDatanodeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[14]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1324,7 +1377,7 @@ func (x *RegisterDatanodeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegisterDatanodeRequest.ProtoReflect.Descriptor instead.
 func (*RegisterDatanodeRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{14}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *RegisterDatanodeRequest) GetRegistration() *DatanodeRegistration {
@@ -1343,7 +1396,7 @@ type RegisterDatanodeResponse struct {
 
 func (x *RegisterDatanodeResponse) Reset() {
 	*x = RegisterDatanodeResponse{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[15]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1355,7 +1408,7 @@ func (x *RegisterDatanodeResponse) String() string {
 func (*RegisterDatanodeResponse) ProtoMessage() {}
 
 func (x *RegisterDatanodeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[15]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1368,7 +1421,7 @@ func (x *RegisterDatanodeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegisterDatanodeResponse.ProtoReflect.Descriptor instead.
 func (*RegisterDatanodeResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{15}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *RegisterDatanodeResponse) GetRegistration() *DatanodeRegistration {
@@ -1393,7 +1446,7 @@ type HeartbeatRequest struct {
 
 func (x *HeartbeatRequest) Reset() {
 	*x = HeartbeatRequest{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[16]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1405,7 +1458,7 @@ func (x *HeartbeatRequest) String() string {
 func (*HeartbeatRequest) ProtoMessage() {}
 
 func (x *HeartbeatRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[16]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1418,7 +1471,7 @@ func (x *HeartbeatRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HeartbeatRequest.ProtoReflect.Descriptor instead.
 func (*HeartbeatRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{16}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *HeartbeatRequest) GetRegistration() *DatanodeRegistration {
@@ -1474,7 +1527,7 @@ type HeartbeatResponse struct {
 
 func (x *HeartbeatResponse) Reset() {
 	*x = HeartbeatResponse{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[17]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1486,7 +1539,7 @@ func (x *HeartbeatResponse) String() string {
 func (*HeartbeatResponse) ProtoMessage() {}
 
 func (x *HeartbeatResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[17]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1499,7 +1552,7 @@ func (x *HeartbeatResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HeartbeatResponse.ProtoReflect.Descriptor instead.
 func (*HeartbeatResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{17}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *HeartbeatResponse) GetCmds() []*DatanodeCommand {
@@ -1538,7 +1591,7 @@ type StorageBlockReport struct {
 
 func (x *StorageBlockReport) Reset() {
 	*x = StorageBlockReport{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[18]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1550,7 +1603,7 @@ func (x *StorageBlockReport) String() string {
 func (*StorageBlockReport) ProtoMessage() {}
 
 func (x *StorageBlockReport) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[18]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1563,7 +1616,7 @@ func (x *StorageBlockReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StorageBlockReport.ProtoReflect.Descriptor instead.
 func (*StorageBlockReport) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{18}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *StorageBlockReport) GetStorage() *DatanodeStorage {
@@ -1607,7 +1660,7 @@ type BlockReportContext struct {
 
 func (x *BlockReportContext) Reset() {
 	*x = BlockReportContext{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[19]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1619,7 +1672,7 @@ func (x *BlockReportContext) String() string {
 func (*BlockReportContext) ProtoMessage() {}
 
 func (x *BlockReportContext) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[19]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1632,7 +1685,7 @@ func (x *BlockReportContext) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlockReportContext.ProtoReflect.Descriptor instead.
 func (*BlockReportContext) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{19}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *BlockReportContext) GetTotalRpcs() int32 {
@@ -1675,7 +1728,7 @@ type BlockReportRequest struct {
 
 func (x *BlockReportRequest) Reset() {
 	*x = BlockReportRequest{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[20]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1687,7 +1740,7 @@ func (x *BlockReportRequest) String() string {
 func (*BlockReportRequest) ProtoMessage() {}
 
 func (x *BlockReportRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[20]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1700,7 +1753,7 @@ func (x *BlockReportRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlockReportRequest.ProtoReflect.Descriptor instead.
 func (*BlockReportRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{20}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *BlockReportRequest) GetRegistration() *DatanodeRegistration {
@@ -1740,7 +1793,7 @@ type BlockReportResponse struct {
 
 func (x *BlockReportResponse) Reset() {
 	*x = BlockReportResponse{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[21]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1752,7 +1805,7 @@ func (x *BlockReportResponse) String() string {
 func (*BlockReportResponse) ProtoMessage() {}
 
 func (x *BlockReportResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[21]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1765,7 +1818,7 @@ func (x *BlockReportResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlockReportResponse.ProtoReflect.Descriptor instead.
 func (*BlockReportResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{21}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *BlockReportResponse) GetCmd() *DatanodeCommand {
@@ -1786,7 +1839,7 @@ type ReceivedDeletedBlockInfo struct {
 
 func (x *ReceivedDeletedBlockInfo) Reset() {
 	*x = ReceivedDeletedBlockInfo{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[22]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1798,7 +1851,7 @@ func (x *ReceivedDeletedBlockInfo) String() string {
 func (*ReceivedDeletedBlockInfo) ProtoMessage() {}
 
 func (x *ReceivedDeletedBlockInfo) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[22]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1811,7 +1864,7 @@ func (x *ReceivedDeletedBlockInfo) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReceivedDeletedBlockInfo.ProtoReflect.Descriptor instead.
 func (*ReceivedDeletedBlockInfo) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{22}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *ReceivedDeletedBlockInfo) GetBlock() *Block {
@@ -1848,7 +1901,7 @@ type StorageReceivedDeletedBlocks struct {
 
 func (x *StorageReceivedDeletedBlocks) Reset() {
 	*x = StorageReceivedDeletedBlocks{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[23]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1860,7 +1913,7 @@ func (x *StorageReceivedDeletedBlocks) String() string {
 func (*StorageReceivedDeletedBlocks) ProtoMessage() {}
 
 func (x *StorageReceivedDeletedBlocks) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[23]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1873,7 +1926,7 @@ func (x *StorageReceivedDeletedBlocks) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StorageReceivedDeletedBlocks.ProtoReflect.Descriptor instead.
 func (*StorageReceivedDeletedBlocks) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{23}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *StorageReceivedDeletedBlocks) GetStorageUuid() string {
@@ -1908,7 +1961,7 @@ type BlockReceivedAndDeletedRequest struct {
 
 func (x *BlockReceivedAndDeletedRequest) Reset() {
 	*x = BlockReceivedAndDeletedRequest{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[24]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1920,7 +1973,7 @@ func (x *BlockReceivedAndDeletedRequest) String() string {
 func (*BlockReceivedAndDeletedRequest) ProtoMessage() {}
 
 func (x *BlockReceivedAndDeletedRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[24]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1933,7 +1986,7 @@ func (x *BlockReceivedAndDeletedRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlockReceivedAndDeletedRequest.ProtoReflect.Descriptor instead.
 func (*BlockReceivedAndDeletedRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{24}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *BlockReceivedAndDeletedRequest) GetRegistration() *DatanodeRegistration {
@@ -1965,7 +2018,7 @@ type BlockReceivedAndDeletedResponse struct {
 
 func (x *BlockReceivedAndDeletedResponse) Reset() {
 	*x = BlockReceivedAndDeletedResponse{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[25]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1977,7 +2030,7 @@ func (x *BlockReceivedAndDeletedResponse) String() string {
 func (*BlockReceivedAndDeletedResponse) ProtoMessage() {}
 
 func (x *BlockReceivedAndDeletedResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[25]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1990,7 +2043,7 @@ func (x *BlockReceivedAndDeletedResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlockReceivedAndDeletedResponse.ProtoReflect.Descriptor instead.
 func (*BlockReceivedAndDeletedResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{25}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{26}
 }
 
 type ErrorReportRequest struct {
@@ -2005,7 +2058,7 @@ type ErrorReportRequest struct {
 
 func (x *ErrorReportRequest) Reset() {
 	*x = ErrorReportRequest{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[26]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2017,7 +2070,7 @@ func (x *ErrorReportRequest) String() string {
 func (*ErrorReportRequest) ProtoMessage() {}
 
 func (x *ErrorReportRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[26]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2030,7 +2083,7 @@ func (x *ErrorReportRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ErrorReportRequest.ProtoReflect.Descriptor instead.
 func (*ErrorReportRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{26}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *ErrorReportRequest) GetRegistration() *DatanodeRegistration {
@@ -2062,7 +2115,7 @@ type ErrorReportResponse struct {
 
 func (x *ErrorReportResponse) Reset() {
 	*x = ErrorReportResponse{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[27]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2074,7 +2127,7 @@ func (x *ErrorReportResponse) String() string {
 func (*ErrorReportResponse) ProtoMessage() {}
 
 func (x *ErrorReportResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[27]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2087,7 +2140,7 @@ func (x *ErrorReportResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ErrorReportResponse.ProtoReflect.Descriptor instead.
 func (*ErrorReportResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{27}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{28}
 }
 
 var File_internal_hdfspb_datanode_proto protoreflect.FileDescriptor
@@ -2152,9 +2205,10 @@ const file_internal_hdfspb_datanode_proto_rawDesc = "" +
 	"\n" +
 	"\x06ACTIVE\x10\x00\x12\v\n" +
 	"\aSTANDBY\x10\x01\x12\f\n" +
-	"\bOBSERVER\x10\x02\"\xc7\x04\n" +
+	"\bOBSERVER\x10\x02\"\x91\x05\n" +
 	"\x0fDatanodeCommand\x12<\n" +
-	"\bcmd_type\x18\x01 \x02(\x0e2!.herdfs.hdfs.DatanodeCommand.TypeR\acmdType\x122\n" +
+	"\bcmd_type\x18\x01 \x02(\x0e2!.herdfs.hdfs.DatanodeCommand.TypeR\acmdType\x12H\n" +
+	"\fbalancer_cmd\x18\x02 \x01(\v2%.herdfs.hdfs.BalancerBandwidthCommandR\vbalancerCmd\x122\n" +
 	"\ablk_cmd\x18\x03 \x01(\v2\x19.herdfs.hdfs.BlockCommandR\x06blkCmd\x12D\n" +
 	"\frecovery_cmd\x18\x04 \x01(\v2!.herdfs.hdfs.BlockRecoveryCommandR\vrecoveryCmd\x12?\n" +
 	"\ffinalize_cmd\x18\x05 \x01(\v2\x1c.herdfs.hdfs.FinalizeCommandR\vfinalizeCmd\x12?\n" +
@@ -2169,7 +2223,9 @@ const file_internal_hdfspb_datanode_proto_rawDesc = "" +
 	"\x14UnusedUpgradeCommand\x10\x06\x12\x17\n" +
 	"\x13NullDatanodeCommand\x10\a\x12\x12\n" +
 	"\x0eBlockIdCommand\x10\b\x12 \n" +
-	"\x1cBlockECReconstructionCommand\x10\t\"\xce\x01\n" +
+	"\x1cBlockECReconstructionCommand\x10\t\"8\n" +
+	"\x18BalancerBandwidthCommand\x12\x1c\n" +
+	"\tbandwidth\x18\x01 \x02(\x04R\tbandwidth\"\xce\x01\n" +
 	"\fBlockCommand\x128\n" +
 	"\x06action\x18\x01 \x02(\x0e2 .herdfs.hdfs.BlockCommand.ActionR\x06action\x12\"\n" +
 	"\rblock_pool_id\x18\x02 \x02(\tR\vblockPoolId\x12*\n" +
@@ -2263,7 +2319,7 @@ func file_internal_hdfspb_datanode_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_hdfspb_datanode_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
-var file_internal_hdfspb_datanode_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
+var file_internal_hdfspb_datanode_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
 var file_internal_hdfspb_datanode_proto_goTypes = []any{
 	(DatanodeStorage_StorageState)(0),         // 0: herdfs.hdfs.DatanodeStorage.StorageState
 	(NNHAStatusHeartbeat_State)(0),            // 1: herdfs.hdfs.NNHAStatusHeartbeat.State
@@ -2280,73 +2336,75 @@ var file_internal_hdfspb_datanode_proto_goTypes = []any{
 	(*StorageReport)(nil),                     // 12: herdfs.hdfs.StorageReport
 	(*NNHAStatusHeartbeat)(nil),               // 13: herdfs.hdfs.NNHAStatusHeartbeat
 	(*DatanodeCommand)(nil),                   // 14: herdfs.hdfs.DatanodeCommand
-	(*BlockCommand)(nil),                      // 15: herdfs.hdfs.BlockCommand
-	(*FinalizeCommand)(nil),                   // 16: herdfs.hdfs.FinalizeCommand
-	(*RegisterCommand)(nil),                   // 17: herdfs.hdfs.RegisterCommand
-	(*VersionRequest)(nil),                    // 18: herdfs.hdfs.VersionRequest
-	(*VersionResponse)(nil),                   // 19: herdfs.hdfs.VersionResponse
-	(*RegisterDatanodeRequest)(nil),           // 20: herdfs.hdfs.RegisterDatanodeRequest
-	(*RegisterDatanodeResponse)(nil),          // 21: herdfs.hdfs.RegisterDatanodeResponse
-	(*HeartbeatRequest)(nil),                  // 22: herdfs.hdfs.HeartbeatRequest
-	(*HeartbeatResponse)(nil),                 // 23: herdfs.hdfs.HeartbeatResponse
-	(*StorageBlockReport)(nil),                // 24: herdfs.hdfs.StorageBlockReport
-	(*BlockReportContext)(nil),                // 25: herdfs.hdfs.BlockReportContext
-	(*BlockReportRequest)(nil),                // 26: herdfs.hdfs.BlockReportRequest
-	(*BlockReportResponse)(nil),               // 27: herdfs.hdfs.BlockReportResponse
-	(*ReceivedDeletedBlockInfo)(nil),          // 28: herdfs.hdfs.ReceivedDeletedBlockInfo
-	(*StorageReceivedDeletedBlocks)(nil),      // 29: herdfs.hdfs.StorageReceivedDeletedBlocks
-	(*BlockReceivedAndDeletedRequest)(nil),    // 30: herdfs.hdfs.BlockReceivedAndDeletedRequest
-	(*BlockReceivedAndDeletedResponse)(nil),   // 31: herdfs.hdfs.BlockReceivedAndDeletedResponse
-	(*ErrorReportRequest)(nil),                // 32: herdfs.hdfs.ErrorReportRequest
-	(*ErrorReportResponse)(nil),               // 33: herdfs.hdfs.ErrorReportResponse
-	(*DatanodeID)(nil),                        // 34: herdfs.hdfs.DatanodeID
-	(StorageType)(0),                          // 35: herdfs.hdfs.StorageType
-	(*BlockRecoveryCommand)(nil),              // 36: herdfs.hdfs.BlockRecoveryCommand
-	(*Block)(nil),                             // 37: herdfs.hdfs.Block
+	(*BalancerBandwidthCommand)(nil),          // 15: herdfs.hdfs.BalancerBandwidthCommand
+	(*BlockCommand)(nil),                      // 16: herdfs.hdfs.BlockCommand
+	(*FinalizeCommand)(nil),                   // 17: herdfs.hdfs.FinalizeCommand
+	(*RegisterCommand)(nil),                   // 18: herdfs.hdfs.RegisterCommand
+	(*VersionRequest)(nil),                    // 19: herdfs.hdfs.VersionRequest
+	(*VersionResponse)(nil),                   // 20: herdfs.hdfs.VersionResponse
+	(*RegisterDatanodeRequest)(nil),           // 21: herdfs.hdfs.RegisterDatanodeRequest
+	(*RegisterDatanodeResponse)(nil),          // 22: herdfs.hdfs.RegisterDatanodeResponse
+	(*HeartbeatRequest)(nil),                  // 23: herdfs.hdfs.HeartbeatRequest
+	(*HeartbeatResponse)(nil),                 // 24: herdfs.hdfs.HeartbeatResponse
+	(*StorageBlockReport)(nil),                // 25: herdfs.hdfs.StorageBlockReport
+	(*BlockReportContext)(nil),                // 26: herdfs.hdfs.BlockReportContext
+	(*BlockReportRequest)(nil),                // 27: herdfs.hdfs.BlockReportRequest
+	(*BlockReportResponse)(nil),               // 28: herdfs.hdfs.BlockReportResponse
+	(*ReceivedDeletedBlockInfo)(nil),          // 29: herdfs.hdfs.ReceivedDeletedBlockInfo
+	(*StorageReceivedDeletedBlocks)(nil),      // 30: herdfs.hdfs.StorageReceivedDeletedBlocks
+	(*BlockReceivedAndDeletedRequest)(nil),    // 31: herdfs.hdfs.BlockReceivedAndDeletedRequest
+	(*BlockReceivedAndDeletedResponse)(nil),   // 32: herdfs.hdfs.BlockReceivedAndDeletedResponse
+	(*ErrorReportRequest)(nil),                // 33: herdfs.hdfs.ErrorReportRequest
+	(*ErrorReportResponse)(nil),               // 34: herdfs.hdfs.ErrorReportResponse
+	(*DatanodeID)(nil),                        // 35: herdfs.hdfs.DatanodeID
+	(StorageType)(0),                          // 36: herdfs.hdfs.StorageType
+	(*BlockRecoveryCommand)(nil),              // 37: herdfs.hdfs.BlockRecoveryCommand
+	(*Block)(nil),                             // 38: herdfs.hdfs.Block
 }
 var file_internal_hdfspb_datanode_proto_depIdxs = []int32{
 	6,  // 0: herdfs.hdfs.NamespaceInfo.storage_info:type_name -> herdfs.hdfs.StorageInfo
 	1,  // 1: herdfs.hdfs.NamespaceInfo.state:type_name -> herdfs.hdfs.NNHAStatusHeartbeat.State
 	8,  // 2: herdfs.hdfs.ExportedBlockKeys.current_key:type_name -> herdfs.hdfs.BlockKey
 	8,  // 3: herdfs.hdfs.ExportedBlockKeys.all_keys:type_name -> herdfs.hdfs.BlockKey
-	34, // 4: herdfs.hdfs.DatanodeRegistration.datanode_id:type_name -> herdfs.hdfs.DatanodeID
+	35, // 4: herdfs.hdfs.DatanodeRegistration.datanode_id:type_name -> herdfs.hdfs.DatanodeID
 	6,  // 5: herdfs.hdfs.DatanodeRegistration.storage_info:type_name -> herdfs.hdfs.StorageInfo
 	9,  // 6: herdfs.hdfs.DatanodeRegistration.keys:type_name -> herdfs.hdfs.ExportedBlockKeys
 	0,  // 7: herdfs.hdfs.DatanodeStorage.state:type_name -> herdfs.hdfs.DatanodeStorage.StorageState
-	35, // 8: herdfs.hdfs.DatanodeStorage.storage_type:type_name -> herdfs.hdfs.StorageType
+	36, // 8: herdfs.hdfs.DatanodeStorage.storage_type:type_name -> herdfs.hdfs.StorageType
 	11, // 9: herdfs.hdfs.StorageReport.storage:type_name -> herdfs.hdfs.DatanodeStorage
 	1,  // 10: herdfs.hdfs.NNHAStatusHeartbeat.state:type_name -> herdfs.hdfs.NNHAStatusHeartbeat.State
 	2,  // 11: herdfs.hdfs.DatanodeCommand.cmd_type:type_name -> herdfs.hdfs.DatanodeCommand.Type
-	15, // 12: herdfs.hdfs.DatanodeCommand.blk_cmd:type_name -> herdfs.hdfs.BlockCommand
-	36, // 13: herdfs.hdfs.DatanodeCommand.recovery_cmd:type_name -> herdfs.hdfs.BlockRecoveryCommand
-	16, // 14: herdfs.hdfs.DatanodeCommand.finalize_cmd:type_name -> herdfs.hdfs.FinalizeCommand
-	17, // 15: herdfs.hdfs.DatanodeCommand.register_cmd:type_name -> herdfs.hdfs.RegisterCommand
-	3,  // 16: herdfs.hdfs.BlockCommand.action:type_name -> herdfs.hdfs.BlockCommand.Action
-	37, // 17: herdfs.hdfs.BlockCommand.blocks:type_name -> herdfs.hdfs.Block
-	7,  // 18: herdfs.hdfs.VersionResponse.info:type_name -> herdfs.hdfs.NamespaceInfo
-	10, // 19: herdfs.hdfs.RegisterDatanodeRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	10, // 20: herdfs.hdfs.RegisterDatanodeResponse.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	10, // 21: herdfs.hdfs.HeartbeatRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	12, // 22: herdfs.hdfs.HeartbeatRequest.reports:type_name -> herdfs.hdfs.StorageReport
-	14, // 23: herdfs.hdfs.HeartbeatResponse.cmds:type_name -> herdfs.hdfs.DatanodeCommand
-	13, // 24: herdfs.hdfs.HeartbeatResponse.ha_status:type_name -> herdfs.hdfs.NNHAStatusHeartbeat
-	11, // 25: herdfs.hdfs.StorageBlockReport.storage:type_name -> herdfs.hdfs.DatanodeStorage
-	10, // 26: herdfs.hdfs.BlockReportRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	24, // 27: herdfs.hdfs.BlockReportRequest.reports:type_name -> herdfs.hdfs.StorageBlockReport
-	25, // 28: herdfs.hdfs.BlockReportRequest.context:type_name -> herdfs.hdfs.BlockReportContext
-	14, // 29: herdfs.hdfs.BlockReportResponse.cmd:type_name -> herdfs.hdfs.DatanodeCommand
-	37, // 30: herdfs.hdfs.ReceivedDeletedBlockInfo.block:type_name -> herdfs.hdfs.Block
-	4,  // 31: herdfs.hdfs.ReceivedDeletedBlockInfo.status:type_name -> herdfs.hdfs.ReceivedDeletedBlockInfo.BlockStatus
-	28, // 32: herdfs.hdfs.StorageReceivedDeletedBlocks.blocks:type_name -> herdfs.hdfs.ReceivedDeletedBlockInfo
-	11, // 33: herdfs.hdfs.StorageReceivedDeletedBlocks.storage:type_name -> herdfs.hdfs.DatanodeStorage
-	10, // 34: herdfs.hdfs.BlockReceivedAndDeletedRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	29, // 35: herdfs.hdfs.BlockReceivedAndDeletedRequest.blocks:type_name -> herdfs.hdfs.StorageReceivedDeletedBlocks
-	10, // 36: herdfs.hdfs.ErrorReportRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	37, // [37:37] is the sub-list for method output_type
-	37, // [37:37] is the sub-list for method input_type
-	37, // [37:37] is the sub-list for extension type_name
-	37, // [37:37] is the sub-list for extension extendee
-	0,  // [0:37] is the sub-list for field type_name
+	15, // 12: herdfs.hdfs.DatanodeCommand.balancer_cmd:type_name -> herdfs.hdfs.BalancerBandwidthCommand
+	16, // 13: herdfs.hdfs.DatanodeCommand.blk_cmd:type_name -> herdfs.hdfs.BlockCommand
+	37, // 14: herdfs.hdfs.DatanodeCommand.recovery_cmd:type_name -> herdfs.hdfs.BlockRecoveryCommand
+	17, // 15: herdfs.hdfs.DatanodeCommand.finalize_cmd:type_name -> herdfs.hdfs.FinalizeCommand
+	18, // 16: herdfs.hdfs.DatanodeCommand.register_cmd:type_name -> herdfs.hdfs.RegisterCommand
+	3,  // 17: herdfs.hdfs.BlockCommand.action:type_name -> herdfs.hdfs.BlockCommand.Action
+	38, // 18: herdfs.hdfs.BlockCommand.blocks:type_name -> herdfs.hdfs.Block
+	7,  // 19: herdfs.hdfs.VersionResponse.info:type_name -> herdfs.hdfs.NamespaceInfo
+	10, // 20: herdfs.hdfs.RegisterDatanodeRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	10, // 21: herdfs.hdfs.RegisterDatanodeResponse.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	10, // 22: herdfs.hdfs.HeartbeatRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	12, // 23: herdfs.hdfs.HeartbeatRequest.reports:type_name -> herdfs.hdfs.StorageReport
+	14, // 24: herdfs.hdfs.HeartbeatResponse.cmds:type_name -> herdfs.hdfs.DatanodeCommand
+	13, // 25: herdfs.hdfs.HeartbeatResponse.ha_status:type_name -> herdfs.hdfs.NNHAStatusHeartbeat
+	11, // 26: herdfs.hdfs.StorageBlockReport.storage:type_name -> herdfs.hdfs.DatanodeStorage
+	10, // 27: herdfs.hdfs.BlockReportRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	25, // 28: herdfs.hdfs.BlockReportRequest.reports:type_name -> herdfs.hdfs.StorageBlockReport
+	26, // 29: herdfs.hdfs.BlockReportRequest.context:type_name -> herdfs.hdfs.BlockReportContext
+	14, // 30: herdfs.hdfs.BlockReportResponse.cmd:type_name -> herdfs.hdfs.DatanodeCommand
+	38, // 31: herdfs.hdfs.ReceivedDeletedBlockInfo.block:type_name -> herdfs.hdfs.Block
+	4,  // 32: herdfs.hdfs.ReceivedDeletedBlockInfo.status:type_name -> herdfs.hdfs.ReceivedDeletedBlockInfo.BlockStatus
+	29, // 33: herdfs.hdfs.StorageReceivedDeletedBlocks.blocks:type_name -> herdfs.hdfs.ReceivedDeletedBlockInfo
+	11, // 34: herdfs.hdfs.StorageReceivedDeletedBlocks.storage:type_name -> herdfs.hdfs.DatanodeStorage
+	10, // 35: herdfs.hdfs.BlockReceivedAndDeletedRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	30, // 36: herdfs.hdfs.BlockReceivedAndDeletedRequest.blocks:type_name -> herdfs.hdfs.StorageReceivedDeletedBlocks
+	10, // 37: herdfs.hdfs.ErrorReportRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	38, // [38:38] is the sub-list for method output_type
+	38, // [38:38] is the sub-list for method input_type
+	38, // [38:38] is the sub-list for extension type_name
+	38, // [38:38] is the sub-list for extension extendee
+	0,  // [0:38] is the sub-list for field type_name
 }
 
 func init() { file_internal_hdfspb_datanode_proto_init() }
@@ -2362,7 +2420,7 @@ func file_internal_hdfspb_datanode_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_hdfspb_datanode_proto_rawDesc), len(file_internal_hdfspb_datanode_proto_rawDesc)),
 			NumEnums:      6,
-			NumMessages:   28,
+			NumMessages:   29,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -11,8 +11,9 @@ package hdfspb
 
 // The names by which Hadoop IPC knows the protocols. Each is at version 1.
 const (
-	ClientProtocol         = "org.apache.hadoop.hdfs.protocol.ClientProtocol"
-	DatanodeProtocol       = "org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol"
-	ClientDatanodeProtocol = "org.apache.hadoop.hdfs.protocol.ClientDatanodeProtocol"
-	InterDatanodeProtocol  = "org.apache.hadoop.hdfs.server.protocol.InterDatanodeProtocol"
+	ClientProtocol          = "org.apache.hadoop.hdfs.protocol.ClientProtocol"
+	DatanodeProtocol        = "org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol"
+	ClientDatanodeProtocol  = "org.apache.hadoop.hdfs.protocol.ClientDatanodeProtocol"
+	GetUserMappingsProtocol = "org.apache.hadoop.tools.GetUserMappingsProtocol"
+	InterDatanodeProtocol   = "org.apache.hadoop.hdfs.server.protocol.InterDatanodeProtocol"
 )

@@ -21,7 +21,7 @@ import (
 const datanodeLayoutVersion = 1<<32 - 57
 
 func (s *Session) tell(method string, req, resp proto.Message) error {
-	return s.call("", "", hdfspb.DatanodeProtocol, method, req, resp)
+	return s.call(command{}, hdfspb.DatanodeProtocol, method, req, resp)
 }
 
 func (s *Session) datanodeInfo(name string) *hdfspb.DatanodeInfo {

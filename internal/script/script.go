@@ -10,7 +10,8 @@
 // An exception is its simple class name, and optionally the start of its message.
 // With no arrow the command must succeed with "ok" or "true". An argument may be a
 // quoted Go string. The user "super" is whoever started the namenode, and is the
-// default. Lines that start with # are comments.
+// default. proxy=NAME has that user act for the one in as=. Lines that start with #
+// are comments.
 //
 // A client's command that has call=NAME is sent under an identity that follows
 // from NAME alone. Another with that name, from any session, is a resend.
@@ -34,7 +35,17 @@ import (
 func Settings() map[string]string {
 	return map[string]string{
 		"hadoop.user.group.static.mapping.overrides": "alice=staff,ops;bob=staff;carol=;admin=supergroup",
-		"dfs.ls.limit": "4",
+
+		"hadoop.proxyuser.hive.hosts":  "10.0.0.1, 127.0.0.0/8",
+		"hadoop.proxyuser.hive.groups": "ops",
+		"hadoop.proxyuser.hive.users":  "carol",
+		"hadoop.proxyuser.far.hosts":   "10.0.0.1",
+		"hadoop.proxyuser.far.users":   "*",
+		"fs.protected.directories":     "/guarded/a/b, /guarded/c/",
+
+		"dfs.ls.limit":                                "4",
+		"dfs.batched.ls.limit":                        "5",
+		"dfs.namenode.list.openfiles.num.responses":   "2",
 		"dfs.namenode.fs-limits.max-directory-items":  "12",
 		"dfs.namenode.fs-limits.max-blocks-per-file":  "4",
 		"dfs.namenode.fs-limits.max-xattrs-per-inode": "4",
@@ -108,13 +119,15 @@ func (s *Session) Do(line string) string {
 	answer, err := run(s, c)
 	if remote, ok := errors.AsType[*hadooprpc.Error](err); ok {
 		message, _, _ := strings.Cut(remote.Message, "\n\tat ") // Apache adds its stack.
-		return remote.Class[strings.LastIndexAny(remote.Class, ".$")+1:] + ": " + message
+		return simpleName(remote.Class) + ": " + message
 	}
 	if err != nil {
 		s.t.Fatalf("%s: %v", line, err)
 	}
 	return answer
 }
+
+func simpleName(class string) string { return class[strings.LastIndexAny(class, ".$")+1:] }
 
 type command struct {
 	name    string

@@ -55,13 +55,14 @@ func (s *Session) Connect(addr string) {
 	s.addr, s.clients = addr, map[connection]*hadooprpc.Client{}
 }
 
-type connection struct{ user, protocol string }
+type connection struct{ user, proxy, protocol string }
 
-// call sends a call under the identity that its name stands for, if it has one.
-func (s *Session) call(name, user, protocol, method string, req, resp proto.Message) error {
-	to := connection{cmp.Or(user, config.UserName()), protocol}
+// call sends a call as the command's user, and under the identity that its name stands
+// for, if it has one.
+func (s *Session) call(c command, protocol, method string, req, resp proto.Message) error {
+	name, to := c.options["call"], connection{cmp.Or(c.options["as"], config.UserName()), c.options["proxy"], protocol}
 	if s.clients[to] == nil {
-		client, err := hadooprpc.Dial(s.t.Context(), s.addr, hadooprpc.ClientOptions{User: to.user, Protocol: protocol})
+		client, err := hadooprpc.Dial(s.t.Context(), s.addr, hadooprpc.ClientOptions{User: to.user, RealUser: to.proxy, Protocol: protocol})
 		if err != nil {
 			return err
 		}
@@ -77,7 +78,7 @@ func (s *Session) call(name, user, protocol, method string, req, resp proto.Mess
 
 // ask calls ClientProtocol as the command's user.
 func (s *Session) ask(c command, method string, req, resp proto.Message) error {
-	return s.call(c.options["call"], c.options["as"], hdfspb.ClientProtocol, method, req, resp)
+	return s.call(c, hdfspb.ClientProtocol, method, req, resp)
 }
 
 // empty puts the namespace back as it was formatted, and leaves the datanodes too full to
@@ -120,6 +121,8 @@ var commands = map[string]func(*Session, command) (string, error){
 	"write": writeFile, "append": appendTo, "truncate": truncate, "concat": concat,
 	"moredatanodes": moreDatanodes, "pipeline": updatePipeline,
 	"recover": recoverLease, "recoveries": awaitRecoveries, "recovered": recovered,
+	"ask": askAny, "groups": groups, "lsmany": listMany,
+	"openfiles": openFiles, "corrupt": corruptFiles, "datanodes": datanodeReport, "bandwidth": bandwidth,
 	"register": register, "heartbeat": heartbeat, "role": role,
 	"report": report, "fullreport": fullReport, "sync": syncReports,
 }

@@ -79,18 +79,22 @@ func list(s *Session, c command) (string, error) {
 	if err := s.ask(c, "getListing", req, resp); resp.GetDirList() == nil {
 		return "none", err
 	}
-	var names []string
-	for _, entry := range resp.GetDirList().GetPartialListing() {
+	names := s.describeEntries(resp.GetDirList().GetPartialListing())
+	if resp.GetDirList().GetRemainingEntries() > 0 {
+		names = append(names, "...")
+	}
+	return "[" + strings.Join(names, " ") + "]", nil
+}
+
+func (s *Session) describeEntries(entries []*hdfspb.HdfsFileStatus) (names []string) {
+	for _, entry := range entries {
 		name := strconv.Quote(string(entry.GetPath()))
 		if entry.GetLocations() != nil {
 			name += "(" + s.describeBlocks(entry.GetLocations()) + ")"
 		}
 		names = append(names, name)
 	}
-	if resp.GetDirList().GetRemainingEntries() > 0 {
-		names = append(names, "...")
-	}
-	return "[" + strings.Join(names, " ") + "]", nil
+	return names
 }
 
 // summary PATH

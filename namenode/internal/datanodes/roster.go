@@ -35,6 +35,8 @@ type Usage struct {
 	Capacity, Used, Remaining int64
 	// PoolUsed is this namespace's part of Used.
 	PoolUsed int64
+	// Other is what other programs use.
+	Other int64
 }
 
 // Add adds other to u.
@@ -43,6 +45,7 @@ func (u *Usage) Add(other Usage) {
 	u.Used += other.Used
 	u.Remaining += other.Remaining
 	u.PoolUsed += other.PoolUsed
+	u.Other += other.Other
 }
 
 // Usage totals the node's storages.

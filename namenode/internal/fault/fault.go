@@ -41,6 +41,10 @@ const (
 	TypeQuota          Kind = "storage type quota exceeded"
 	SafeMode           Kind = "safe mode"
 	Disallowed         Kind = "action is not allowed"
+	Unauthorized       Kind = "may not act for another"
+	InvalidToken       Kind = "invalid token"
+	InvalidRequest     Kind = "invalid request"
+	NotSnapshottable   Kind = "not snapshottable"
 	// These two ask the client to send the call again: to this namenode, or to another.
 	Busy    Kind = "busy"
 	Standby Kind = "standby"

@@ -41,6 +41,9 @@ func (ns *Namespace) Delete(ctx context.Context, user *access.User, src string, 
 		case err != nil || c.target() == nil || len(c.path) == 0:
 			return verdict(false), err
 		}
+		if err := ns.Features.Protection.check(c); err != nil {
+			return none, err
+		}
 		if err := c.refund(quota.Subtree(c.target(), below)); err != nil {
 			return none, err
 		}

@@ -11,6 +11,7 @@ type Features struct {
 	// Permissions means that they are checked. Without it every user is a superuser.
 	Permissions bool
 	Supergroup  string
+	Protection  Protection
 
 	ACLs bool
 	// ACLsOverrideUmask has default ACLs ignore the client's umask, as in POSIX.

@@ -35,7 +35,7 @@ func (m *move) toOrInto(from, to *chain) (bool, error) {
 			return false, err
 		}
 	}
-	if err := checkMove(from, to); err != nil {
+	if err := m.check(from, to); err != nil {
 		return false, err
 	}
 	switch {
@@ -71,7 +71,7 @@ func (ns *Namespace) Rename2(ctx context.Context, user *access.User, src, dst st
 		return err
 	}
 	_, err = m.run(ctx, func(from, to *chain) (none retries.Answer, _ error) {
-		if err := checkMove(from, to); err != nil {
+		if err := m.check(from, to); err != nil {
 			return none, err
 		}
 		refusal := checkExactMove(from, to, opts.Overwrite)
@@ -90,7 +90,10 @@ func (ns *Namespace) Rename2(ctx context.Context, user *access.User, src, dst st
 	return err
 }
 
-func checkMove(from, to *chain) error {
+func (m *move) check(from, to *chain) error {
+	if err := m.ns.Features.Protection.check(from); err != nil {
+		return err
+	}
 	if err := from.checkRemove(); err != nil {
 		return err
 	}

@@ -3,12 +3,12 @@ package service
 import (
 	"context"
 	"net"
+	"net/netip"
 
 	"google.golang.org/protobuf/proto"
 
 	"herdfs/hadooprpc"
 	"herdfs/namenode/internal/access"
-	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/placement"
 	"herdfs/namenode/internal/retries"
 )
@@ -53,11 +53,13 @@ func handle[Req any, PReq interface {
 			path = named.GetSrc()
 		}
 		admitted, err := on.admit(retries.WithCall(ctx, call.ClientID, call.ID, method, call.User, path))
-		c := caller{p.users.Lookup(call.User), call.RemoteAddr}
+		c := caller{p.users.Lookup(ctx, call.User), call.RemoteAddr}
+		if err == nil && call.RealUser != "" {
+			from, _ := netip.ParseAddr(c.ip()) // What is not an address is in no list of hosts.
+			err = p.users.CheckProxy(call.RealUser, c.user, from)
+		}
 		switch {
 		case err != nil:
-		case call.RealUser != "" && call.RealUser != call.User:
-			err = fault.Lacking("proxy users")
 		case admitted.giveUp != nil:
 			resp, err = serveOrGiveUp(p, admitted, func(ctx context.Context) (Resp, error) { return handler(ctx, c, req) })
 		default:

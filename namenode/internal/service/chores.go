@@ -7,6 +7,7 @@ import (
 
 	"herdfs/namenode/internal/chore"
 	"herdfs/namenode/internal/retries"
+	"herdfs/namenode/internal/trash"
 )
 
 // bells wake this namenode's chores.
@@ -36,6 +37,7 @@ func (p *Parts) Chores() []chore.Chore {
 		{Name: "deletions", Round: p.deletions.Prepare, Interval: time.Minute, Rest: 500 * time.Millisecond, Bell: p.bells.condemned},
 		{Name: "recoveries", Round: p.recoveries.Prepare, Interval: p.recoveries.Interval(), Rest: 50 * time.Millisecond, Bell: p.bells.recovering},
 		{Name: "leases", Round: leader(p.expirer.Round), Interval: p.expirer.Interval()},
+		{Name: "trash", Round: leader(trash.NewEmptier(p.settings.Trash, p.namespace, p.log).Round), Interval: time.Second},
 		{Name: "room", Round: p.watchRoom(), Interval: time.Second},
 		{Name: "rivals", Round: p.noteRivals, Interval: time.Minute, Bell: p.bells.peers},
 		{Name: "silent peers", Round: p.forgetSilent, Interval: max(p.settings.Timeouts.Return, p.settings.Heartbeats.Interval)},

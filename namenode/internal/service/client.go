@@ -4,11 +4,8 @@ import (
 	"context"
 
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/emptypb"
 
 	"herdfs/internal/hdfspb"
-	"herdfs/namenode/internal/datanodes"
-	"herdfs/namenode/internal/fault"
 )
 
 // clientService is ClientProtocol.
@@ -25,6 +22,8 @@ func (s clientService) register() {
 	handle(p, on, "getLinkTarget", s.getLinkTarget)
 	handle(p, on, "getLocatedFileInfo", s.getLocatedFileInfo)
 	handle(p, on, "getListing", s.getListing)
+	handle(p, on, "getBatchedListing", s.getBatchedListing)
+	handle(p, on, "getEnclosingRoot", s.getEnclosingRoot)
 	handle(p, on, "getBlockLocations", s.getBlockLocations)
 	handle(p, on, "getPreferredBlockSize", s.getPreferredBlockSize)
 	handle(p, on, "isFileClosed", s.isFileClosed)
@@ -61,32 +60,15 @@ func (s clientService) register() {
 	handle(p, on, "recoverLease", s.recoverLease)
 
 	handle(p, on, "getServerDefaults", s.getServerDefaults)
-	handle(p, on, "getFsStats", s.getFsStats)
 	handle(p, on, "setSafeMode", s.setSafeMode)
 
 	// Every namenode is active, and its reads already see every acknowledged write.
 	handle(p, on, "getHAServiceState", answer[*hdfspb.HAServiceStateRequest](&hdfspb.HAServiceStateResponse{State: hdfspb.HAServiceState_ACTIVE.Enum()}))
 	handle(p, on, "msync", answer[*hdfspb.MsyncRequest](new(hdfspb.MsyncResponse)))
-	// Clients ask these in passing, and the true answer is "none".
-	handle(p, on, "getDelegationToken", answer[*hdfspb.GetDelegationTokenRequest](new(hdfspb.GetDelegationTokenResponse)))
-	handle(p, on, "getEZForPath", answer[*hdfspb.GetEZForPathRequest](new(hdfspb.GetEZForPathResponse)))
-	handle(p, on, "getErasureCodingPolicy", answer[*hdfspb.GetErasureCodingPolicyRequest](new(hdfspb.GetErasureCodingPolicyResponse)))
 
-	for feature, methods := range lackingFeatures {
-		for _, method := range methods {
-			handle(p, on, method, func(context.Context, caller, *emptypb.Empty) (*emptypb.Empty, error) {
-				return nil, fault.Lacking(feature)
-			})
-		}
-	}
-}
-
-// lackingFeatures gives users the name of what they asked for. Any other method
-// is refused by its own name.
-var lackingFeatures = map[string][]string{
-	"snapshots":        {"allowSnapshot", "disallowSnapshot", "createSnapshot", "renameSnapshot", "deleteSnapshot"},
-	"erasure coding":   {"setErasureCodingPolicy", "enableErasureCodingPolicy"},
-	"encryption zones": {"createEncryptionZone"},
+	s.registerAdmin()
+	s.registerNone()
+	s.registerRefused()
 }
 
 // answer returns a handler that always gives the same response.
@@ -96,23 +78,6 @@ func answer[Req, Resp proto.Message](resp Resp) func(context.Context, caller, Re
 
 func (s clientService) getServerDefaults(context.Context, caller, *hdfspb.GetServerDefaultsRequest) (*hdfspb.GetServerDefaultsResponse, error) {
 	return &hdfspb.GetServerDefaultsResponse{ServerDefaults: s.settings.Defaults}, nil
-}
-
-// notCounted is the value, -1 in Java, of a count that is not kept.
-const notCounted = ^uint64(0)
-
-func (s clientService) getFsStats(context.Context, caller, *hdfspb.GetFsStatusRequest) (*hdfspb.GetFsStatsResponse, error) {
-	var total datanodes.Usage
-	roster := s.nodes.Roster()
-	for _, node := range roster.Nodes {
-		if roster.Live(node) {
-			total.Add(node.Usage())
-		}
-	}
-	return &hdfspb.GetFsStatsResponse{
-		Capacity: new(uint64(total.Capacity)), Used: new(uint64(total.Used)), Remaining: new(uint64(total.Remaining)),
-		UnderReplicated: new(notCounted), CorruptBlocks: new(notCounted), MissingBlocks: new(notCounted),
-	}, nil
 }
 
 func (s clientService) setSafeMode(ctx context.Context, c caller, req *hdfspb.SetSafeModeRequest) (*hdfspb.SetSafeModeResponse, error) {

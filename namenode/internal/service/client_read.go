@@ -6,6 +6,7 @@ import (
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/namespace"
 )
 
 func (s clientService) getFileInfo(ctx context.Context, c caller, req *hdfspb.GetFileInfoRequest) (*hdfspb.GetFileInfoResponse, error) {
@@ -42,18 +43,24 @@ func (s clientService) getLocatedFileInfo(ctx context.Context, c caller, req *hd
 }
 
 func (s clientService) getListing(ctx context.Context, c caller, req *hdfspb.GetListingRequest) (*hdfspb.GetListingResponse, error) {
-	listing, err := s.namespace.List(ctx, c.user, req.GetSrc(), string(req.GetStartAfter()), req.GetNeedLocation())
+	listing, locate, err := s.list(ctx, c, req.GetSrc(), string(req.GetStartAfter()), req.GetNeedLocation())
 	if err != nil {
 		return nil, err
 	}
-	if listing == nil || !req.GetNeedLocation() {
-		return listingResponse(listing, nil)
+	return listingResponse(listing, locate)
+}
+
+// list returns a page of src, if it exists, and if asked a way to locate its files.
+func (s clientService) list(ctx context.Context, c caller, src, after string, located bool) (*namespace.Listing, locateFunc, error) {
+	listing, err := s.namespace.List(ctx, c.user, src, after, located)
+	if listing == nil || !located || err != nil {
+		return listing, nil, err
 	}
 	locator, err := s.newLocator(ctx, c, listing.Entries...)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	return listingResponse(listing, locator.whole)
+	return listing, locator.whole, nil
 }
 
 func (s clientService) getBlockLocations(ctx context.Context, c caller, req *hdfspb.GetBlockLocationsRequest) (*hdfspb.GetBlockLocationsResponse, error) {

@@ -8,6 +8,7 @@ import (
 
 	"herdfs/internal/blocklist"
 	"herdfs/internal/hdfspb"
+	"herdfs/namenode/internal/bandwidth"
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/deletions"
 	"herdfs/namenode/internal/fault"
@@ -123,6 +124,15 @@ func (s datanodeService) sendHeartbeat(ctx context.Context, _ caller, req *hdfsp
 	if req.GetRequestFullBlockReportLease() {
 		resp.FullBlockReportLeaseId = new(uint64(standing.Epoch)) // Reports are not rationed, and any but 0 is leave.
 	}
+	limit, err := bandwidth.Take(ctx, s.runner, standing.Tenure)
+	if err != nil {
+		return nil, err
+	}
+	if limit > 0 {
+		resp.Cmds = append(resp.Cmds, &hdfspb.DatanodeCommand{
+			CmdType: hdfspb.DatanodeCommand_BalancerBandwidthCommand.Enum(), BalancerCmd: &hdfspb.BalancerBandwidthCommand{Bandwidth: new(uint64(limit))},
+		})
+	}
 	if command := s.recoveryCommand(ctx, standing.Tenure); command != nil {
 		resp.Cmds = append(resp.Cmds, command)
 	}
@@ -144,7 +154,7 @@ func (s datanodeService) workingStorages(ctx context.Context, node *datanodes.No
 		}
 		storages = append(storages, datanodes.Storage{Storage: storage, Usage: datanodes.Usage{
 			Capacity: int64(report.GetCapacity()), Used: int64(report.GetDfsUsed()),
-			Remaining: int64(report.GetRemaining()), PoolUsed: int64(report.GetBlockPoolUsed()),
+			Remaining: int64(report.GetRemaining()), PoolUsed: int64(report.GetBlockPoolUsed()), Other: int64(report.GetNonDfsUsed()),
 		}})
 	}
 	return storages, nil

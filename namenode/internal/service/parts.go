@@ -27,6 +27,7 @@ import (
 	"herdfs/namenode/internal/recoveries"
 	"herdfs/namenode/internal/reports"
 	"herdfs/namenode/internal/topology"
+	"herdfs/namenode/internal/trash"
 	"herdfs/ndbschema"
 )
 
@@ -44,6 +45,9 @@ type Settings struct {
 	Heartbeats            members.Timing
 	RetryExpiry           time.Duration
 	DrainTime             time.Duration
+	BatchedPaths          int
+	Trash                 trash.Policy
+	Admin                 AdminSettings
 }
 
 // Parts are the working parts of one namenode.
@@ -90,7 +94,7 @@ func Assemble(
 	}
 	p := &Parts{
 		settings: settings, cluster: cluster, runner: runner, log: log, bells: newBells(),
-		users:  access.NewUsers(settings.Users),
+		users:  access.NewUsers(settings.Users, now, log),
 		leases: leases.NewRenewer(runner, now),
 		nodes:  nodes,
 	}
@@ -151,6 +155,7 @@ func (p *Parts) Member() *members.Member { return p.member }
 func (p *Parts) Register(server *hadooprpc.Server) {
 	clientService{p, protocol{server.Protocol(hdfspb.ClientProtocol, 1), p.admitClient}}.register()
 	datanodeService{p, protocol{server.Protocol(hdfspb.DatanodeProtocol, 1), p.admitDatanode}}.register()
+	usersService{p, protocol{server.Protocol(hdfspb.GetUserMappingsProtocol, 1), p.admitClient}}.register()
 }
 
 // Wait returns once the parts have stopped using the store. Close the runner

@@ -39,7 +39,7 @@ const (
 // The field numbers of the messages around and inside it.
 const (
 	fieldOnly       = 1 // of each response, and of FsPermission
-	fieldEntries    = 1 // of DirectoryListing
+	fieldEntries    = 1 // of DirectoryListing and BatchedDirectoryListing
 	fieldRemaining  = 2
 	fieldAppendStat = 2 // of AppendResponse
 )
@@ -72,13 +72,7 @@ func listingResponse(listing *namespace.Listing, locate locateFunc) (*hdfspb.Get
 	}
 	e := encoder{buf: make([]byte, 0, typicalStatusBytes*len(listing.Entries))}
 	start := e.begin(fieldOnly)
-	for i := range listing.Entries {
-		entry, name := &listing.Entries[i], ""
-		if !listing.OfFile {
-			name = entry.Inode.Name.String()
-		}
-		e.status(fieldEntries, entry, name, locate)
-	}
+	e.entries(listing, locate)
 	e.number(fieldRemaining, listing.Remaining)
 	e.end(start)
 	resp.ProtoReflect().SetUnknown(e.buf)
@@ -89,6 +83,16 @@ func listingResponse(listing *namespace.Listing, locate locateFunc) (*hdfspb.Get
 type encoder struct {
 	buf []byte
 	err error
+}
+
+func (e *encoder) entries(listing *namespace.Listing, locate locateFunc) {
+	for i := range listing.Entries {
+		entry, name := &listing.Entries[i], ""
+		if !listing.OfFile {
+			name = entry.Inode.Name.String()
+		}
+		e.status(fieldEntries, entry, name, locate)
+	}
 }
 
 func (e *encoder) status(field byte, s *namespace.Status, name string, locate locateFunc) {

@@ -1,0 +1,122 @@
+package access
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"os/user"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+)
+
+// A Mapping returns a user's groups, the primary one first. A user whom it does not
+// know has none.
+type Mapping func(ctx context.Context, user string) ([]string, error)
+
+// NoGroups is the mapping under which nobody has any.
+func NoGroups(context.Context, string) ([]string, error) { return nil, nil }
+
+// SystemGroups returns the mapping of this machine. It runs id(1), as Hadoop does: a
+// program without cgo cannot itself see the users that come from LDAP or SSSD. Where
+// there is no id it reads /etc/passwd and /etc/group. A timeout of 0 is none.
+func SystemGroups(timeout time.Duration) Mapping {
+	program, err := exec.LookPath("id")
+	if err != nil {
+		return groupsInFiles
+	}
+	return func(ctx context.Context, name string) ([]string, error) {
+		if timeout > 0 {
+			var cancel context.CancelFunc
+			ctx, cancel = context.WithTimeout(ctx, timeout)
+			defer cancel()
+		}
+		return groupsFromID(ctx, program, name)
+	}
+}
+
+var (
+	// idLine is the form that POSIX gives to id's output. Unlike that of id -Gn, it
+	// keeps a name with spaces in one piece. SELinux adds the context.
+	idLine = regexp.MustCompile(`^uid=\d+(?:\((.*?)\))? gid=(.*?)(?: groups=(.*?))?(?: context=.*)?\n`)
+	// namedGroup passes over a group that has only a number.
+	namedGroup = regexp.MustCompile(`\d+\((.*?)\)(?:,|$)`)
+	number     = regexp.MustCompile(`^[\s+]*\d+$`)
+)
+
+func groupsFromID(ctx context.Context, program, name string) ([]string, error) {
+	if strings.ContainsAny(name, ":\x00") { // id would read user:group
+		return nil, nil
+	}
+	cmd := exec.CommandContext(ctx, program, "--", name)
+	cmd.Env, cmd.WaitDelay = append(os.Environ(), "LC_ALL=C"), time.Second
+	out, err := cmd.Output()
+	if ctx.Err() != nil {
+		return nil, fmt.Errorf("%s: %w", program, ctx.Err())
+	}
+	line := idLine.FindStringSubmatch(string(out))
+	if line == nil {
+		if exit, failed := errors.AsType[*exec.ExitError](err); failed && exit.Exited() {
+			return nil, nil // There is no such user.
+		}
+		return nil, errors.Join(fmt.Errorf("%s printed %q", program, out), err)
+	}
+	if number.MatchString(name) && line[1] != name { // id took the name for a uid
+		return nil, nil
+	}
+	var groups []string
+	for _, group := range namedGroup.FindAllStringSubmatch(line[2]+","+line[3], -1) {
+		groups = addGroup(groups, group[1])
+	}
+	return groups, nil
+}
+
+func groupsInFiles(_ context.Context, name string) ([]string, error) {
+	account, err := user.Lookup(name)
+	if _, unknown := errors.AsType[user.UnknownUserError](err); unknown {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	ids, err := account.GroupIds()
+	if err != nil {
+		return nil, err
+	}
+	var groups []string
+	for _, id := range append([]string{account.Gid}, ids...) {
+		if group, err := user.LookupGroupId(id); err == nil {
+			groups = addGroup(groups, group.Name)
+		}
+	}
+	return groups, nil
+}
+
+func addGroup(groups []string, group string) []string {
+	if group == "" || slices.Contains(groups, group) {
+		return groups
+	}
+	return append(groups, group)
+}
+
+// ParseStaticGroups reads Hadoop's form, "alice=staff,ops;bob=;".
+func ParseStaticGroups(text string) (map[string][]string, error) {
+	users := map[string][]string{}
+	for entry := range strings.SplitSeq(text, ";") {
+		if strings.TrimSpace(entry) == "" {
+			continue
+		}
+		name, list, _ := strings.Cut(entry, "=")
+		if name = strings.TrimSpace(name); name == "" || strings.Contains(list, "=") {
+			return nil, fmt.Errorf("%q is not of the form user=group,group", strings.TrimSpace(entry))
+		}
+		users[name] = nil
+		for group := range strings.SplitSeq(list, ",") {
+			users[name] = addGroup(users[name], strings.TrimSpace(group))
+		}
+	}
+	return users, nil
+}

@@ -1,0 +1,93 @@
+package service
+
+import (
+	"cmp"
+	"context"
+
+	"google.golang.org/protobuf/proto"
+
+	"herdfs/internal/hdfspb"
+	"herdfs/namenode/internal/bandwidth"
+	"herdfs/namenode/internal/fault"
+)
+
+// registerAdmin adds the methods that operators call. dfsadmin sends several of them
+// to each namenode in turn, so they act on the whole cluster and may be repeated.
+func (s clientService) registerAdmin() {
+	p, on := s.Parts, s.protocol
+
+	handle(p, on, "getFsStats", s.getFsStats)
+	handle(p, on, "getFsReplicatedBlockStats", s.getFsReplicatedBlockStats)
+	handle(p, on, "getDatanodeReport", forSuperusers(s.getDatanodeReport))
+	handle(p, on, "getDatanodeStorageReport", forSuperusers(s.getDatanodeStorageReport))
+	handle(p, on, "listOpenFiles", forSuperusers(s.listOpenFiles))
+	handle(p, on, "listCorruptFileBlocks", forSuperusers(s.listCorruptFileBlocks))
+	handle(p, on, "metaSave", forSuperusers(s.metaSave))
+
+	handle(p, on, "refreshNodes", forSuperusers(s.refreshNodes))
+	handle(p, on, "setBalancerBandwidth", forSuperusers(s.setBalancerBandwidth))
+	handle(p, on, "saveNamespace", forSuperusers(s.saveNamespace))
+	handle(p, on, "restoreFailedStorage", forSuperusers(s.restoreFailedStorage))
+
+	// No upgrade keeps an older state beside the present one, so all are final.
+	handle(p, on, "upgradeStatus", answer[*hdfspb.UpgradeStatusRequest](&hdfspb.UpgradeStatusResponse{UpgradeFinalized: new(true)}))
+	handle(p, on, "finalizeUpgrade", forSuperusers(answer[*hdfspb.FinalizeUpgradeRequest](new(hdfspb.FinalizeUpgradeResponse))))
+	handle(p, on, "rollingUpgrade", forSuperusers(s.rollingUpgrade))
+}
+
+// forSuperusers keeps everyone else from a handler.
+func forSuperusers[Req, Resp proto.Message](handler func(context.Context, caller, Req) (Resp, error)) func(context.Context, caller, Req) (Resp, error) {
+	return func(ctx context.Context, c caller, req Req) (none Resp, _ error) {
+		if !c.user.Super {
+			return none, c.user.SuperuserDenial()
+		}
+		return handler(ctx, c, req)
+	}
+}
+
+func (s clientService) refreshNodes(context.Context, caller, *hdfspb.RefreshNodesRequest) (*hdfspb.RefreshNodesResponse, error) {
+	if err := s.settings.Admin.CheckHostLists(); err != nil {
+		return nil, fault.Failed.Errorf("%v", err)
+	}
+	return new(hdfspb.RefreshNodesResponse), nil
+}
+
+func (s clientService) setBalancerBandwidth(ctx context.Context, _ caller, req *hdfspb.SetBalancerBandwidthRequest) (*hdfspb.SetBalancerBandwidthResponse, error) {
+	return new(hdfspb.SetBalancerBandwidthResponse), bandwidth.Order(ctx, s.runner, req.GetBandwidth())
+}
+
+// saveNamespace has no image to write. It waits until the store's disk has every change.
+func (s clientService) saveNamespace(ctx context.Context, _ caller, _ *hdfspb.SaveNamespaceRequest) (*hdfspb.SaveNamespaceResponse, error) {
+	if safe, err := s.namespace.InSafeMode(ctx); !safe {
+		return nil, cmp.Or(err, fault.Failed.Errorf("Safe mode should be turned ON in order to save the namespace."))
+	}
+	return &hdfspb.SaveNamespaceResponse{Saved: new(true)}, s.runner.Sync()
+}
+
+// restoreFailedStorage is a switch that is off, and cannot be turned on.
+func (clientService) restoreFailedStorage(_ context.Context, _ caller, req *hdfspb.RestoreFailedStorageRequest) (*hdfspb.RestoreFailedStorageResponse, error) {
+	if req.GetArg() == "true" {
+		return nil, fault.Unsupported.Errorf("HerdFS has no image or edit log, and so no directories of theirs to restore")
+	}
+	return &hdfspb.RestoreFailedStorageResponse{Result: new(false)}, nil
+}
+
+// rollingUpgrade finds none under way, and starts none: an operator who was told
+// "prepared" would count on being able to roll back.
+func (clientService) rollingUpgrade(_ context.Context, _ caller, req *hdfspb.RollingUpgradeRequest) (*hdfspb.RollingUpgradeResponse, error) {
+	if req.GetAction() == hdfspb.RollingUpgradeAction_START {
+		return nil, fault.Unsupported.Errorf("HerdFS has no image or edit log to roll back to. Back up the store, then restart the servers one at a time")
+	}
+	return new(hdfspb.RollingUpgradeResponse), nil
+}
+
+// AdminSettings are those of the methods that operators call.
+type AdminSettings struct {
+	// OpenFilesPage and CorruptBlocksPage bound the entries in one answer.
+	OpenFilesPage, CorruptBlocksPage int
+	// LogDir is where metaSave writes.
+	LogDir string
+	// CheckHostLists reads the configuration anew, and fails if it includes or
+	// excludes any datanode.
+	CheckHostLists func() error
+}

@@ -1,0 +1,80 @@
+package namenode
+
+import (
+	"fmt"
+	"math"
+	"path"
+	"time"
+
+	"herdfs/internal/config"
+	"herdfs/namenode/internal/namespace"
+	"herdfs/namenode/internal/service"
+	"herdfs/namenode/internal/trash"
+)
+
+// hostListKeys name the files of datanodes to admit and to decommission.
+var hostListKeys = []string{"dfs.hosts", "dfs.hosts.exclude"}
+
+func readAdmin(r *config.Reader, opts Options) service.AdminSettings {
+	return service.AdminSettings{
+		OpenFilesPage:     r.Int("dfs.namenode.list.openfiles.num.responses", 1000, 1, math.MaxInt32),
+		CorruptBlocksPage: r.Int("dfs.namenode.max-corrupt-file-blocks-returned", 100, 1, math.MaxInt32),
+		LogDir:            r.String("hadoop.log.dir", "${env.HADOOP_LOG_DIR:-${hadoop.tmp.dir}/logs}"),
+		CheckHostLists:    func() error { return checkHostLists(opts) },
+	}
+}
+
+// checkHostLists keeps an operator from believing that a datanode has been shut out,
+// or is being drained. Many clusters name a file and leave it empty.
+func checkHostLists(opts Options) error {
+	conf, err := config.Load(opts.ConfDir, opts.Settings)
+	if err != nil {
+		return err
+	}
+	r := conf.Reader()
+	for _, key := range hostListKeys {
+		file := r.String(key, "")
+		if file == "" {
+			continue
+		}
+		hosts, err := config.ReadTable(file)
+		if len(hosts) > 0 {
+			err = fmt.Errorf("%s:%d names a host, and HerdFS does not support including or excluding datanodes yet", file, hosts[0].Line)
+		}
+		if err != nil {
+			r.Fail(key, err)
+		}
+	}
+	return r.Err()
+}
+
+// readTrash takes the interval that clients are told, in minutes.
+func readTrash(r *config.Reader, interval uint64) trash.Policy {
+	const keyHomes = "dfs.user.home.dir.prefix"
+	// Some write a huge number for "never", which a Duration could not hold.
+	const century = 100 * 365 * 24 * 60
+	minutes := func(n float64) time.Duration { return time.Duration(max(0, min(n, century)) * float64(time.Minute)) }
+	if interval == 0 {
+		return trash.Policy{}
+	}
+	r.RequireClass("fs.trash.classname", "org.apache.hadoop.fs.TrashPolicyDefault")
+	policy := trash.Policy{
+		Keep:         minutes(float64(interval)),
+		Every:        minutes(r.Float("fs.trash.checkpoint.interval", 0)),
+		Homes:        path.Clean(r.String(keyHomes, "/user")),
+		DeleteStrays: r.Bool("fs.trash.clean.trashroot.enable", false),
+	}
+	if !namespace.IsValidPath(policy.Homes) {
+		r.Fail(keyHomes, fmt.Errorf("%q: want an absolute path", policy.Homes))
+	}
+	return policy
+}
+
+func readProtection(r *config.Reader) namespace.Protection {
+	const key = "fs.protected.directories"
+	protection, err := namespace.Protect(r.Strings(key), r.Bool("dfs.protected.subdirectories.enable", false))
+	if err != nil {
+		r.Fail(key, err)
+	}
+	return protection
+}
