@@ -75,7 +75,7 @@ func TestWritersWaitWhileAQuotaIsCounted(t *testing.T) {
 		other.Run(aliceTree)
 		resume := peers[0].holdWalk(t, "setquota /t names=3")
 		waiting := other.meanwhile("mkdirs /t/late -> NSQuotaExceededException")
-		other.awaitRetries()
+		other.awaitRetries(t)
 		resume()
 		waiting()
 	})

@@ -58,7 +58,7 @@ func (p *peer) holdWalk(t *testing.T, text string) (resume func()) {
 }
 
 // awaitRetries returns once p has looked several times at the directory /t.
-func (p *peer) awaitRetries() {
+func (p *peer) awaitRetries(t *testing.T) {
 	key := ndbschema.Inodes.Layout().EncodeKey(dal.Value{Int: ndbschema.RootID}, dal.Value{Bytes: "t"})
 	looks := make(chan struct{}, 5)
 	p.trap.Store(new(func(steps []dal.Step) {
@@ -69,9 +69,7 @@ func (p *peer) awaitRetries() {
 			}
 		}
 	}))
-	for range cap(looks) {
-		<-looks
-	}
+	eventually(t, "a writer to wait for /t", func() bool { return len(looks) == cap(looks) })
 }
 
 func TestWritersWaitForAFrozenSubtree(t *testing.T) {
@@ -90,7 +88,7 @@ func TestWritersWaitForAFrozenSubtree(t *testing.T) {
 
 				other.Run("ls /t/sub -> [\"old\" \"open\"]\n mkdirs /elsewhere")
 				waiting := other.meanwhile(write)
-				other.awaitRetries()
+				other.awaitRetries(t)
 				resume()
 				waiting()
 			})

@@ -132,6 +132,10 @@ func (s *survey) examine(c *chain, ask inquiry) (below quota.Usage, err error) {
 	if top == nil || !top.IsDir() {
 		return below, nil
 	}
+	// A call with nothing to ask waits like any other writer, and spoils nobody's walk.
+	if top.Frozen && ask == (inquiry{}) {
+		return below, errFrozen
+	}
 	ask.emptiable = ask.emptiable && !c.user.Super
 	if ask.usage && top.Has(ndbschema.HasQuota) {
 		q, err := quota.Load(c.tx, top.ID)
