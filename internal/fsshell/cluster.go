@@ -23,6 +23,7 @@ import (
 // safely go straight to the namenodes: its Rename always overwrites, and its Chown
 // cannot leave the owner or the group alone.
 type cluster struct {
+	ctx       context.Context // ends the library's calls, and those that stand in for them
 	client    *hdfs.Client
 	relay     *relay
 	namenodes *namenodes
@@ -46,6 +47,7 @@ func (sh *shell) connect(ctx context.Context, authority string) (*cluster, error
 	r.RefuseSecurity()
 	authority = cmp.Or(authority, r.DefaultAuthority())
 	c := &cluster{
+		ctx:       ctx,
 		namenodes: newNamenodes(r, authority, addrs, sh.env.User),
 		url:       "hdfs://" + authority,
 		umask:     readUmask(r),
@@ -142,7 +144,23 @@ func status(info fs.FileInfo) *hdfs.FileStatus {
 }
 
 func (c *cluster) lstat(path string) (fs.FileInfo, error) {
-	return c.client.Stat(path)
+	info, err := c.client.Stat(path)
+	if _, unresolved := leadsTo(err); unresolved {
+		if link, linkErr := c.statLink(c.ctx, path); link != nil || linkErr != nil {
+			return link, linkErr
+		}
+	}
+	return info, err
+}
+
+// unlink deletes a file or a link.
+func (c *cluster) unlink(ctx context.Context, path string) error {
+	resp := new(hdfspb.DeleteResponse)
+	err := c.namenodes.call(ctx, "delete", &hdfspb.DeleteRequest{Src: &path, Recursive: new(false)}, resp)
+	if err == nil && !resp.GetResult() {
+		return fs.ErrNotExist
+	}
+	return err
 }
 
 // list refuses a listing with a name that is not one path component. Joined to
@@ -204,7 +222,7 @@ func (c *cluster) write(ctx context.Context, path string, content io.Reader, ove
 func (c *cluster) discard(ctx context.Context, path string) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
 	defer cancel()
-	_ = c.namenodes.call(ctx, "delete", &hdfspb.DeleteRequest{Src: &path, Recursive: new(false)}, new(hdfspb.DeleteResponse))
+	_ = c.unlink(ctx, path)
 }
 
 // closeWhenReplicated closes a file. The namenode puts that off until a

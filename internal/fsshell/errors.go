@@ -2,6 +2,7 @@ package fsshell
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"strings"
 	"syscall"
@@ -37,6 +38,9 @@ func describe(err error) string {
 		if errors.Is(err, common.err) {
 			return common.words
 		}
+	}
+	if target, ok := leadsTo(err); ok {
+		return fmt.Sprintf("a symbolic link leads to `%s', and links are not followed", target)
 	}
 	// Apache's namenode follows its message with a stack trace.
 	if remote := hdfs.Error(nil); errors.As(err, &remote) {

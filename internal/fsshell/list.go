@@ -65,9 +65,13 @@ func (l *lister) print(e entry) {
 	if !e.isDir() {
 		replicas = fmt.Sprint(s.GetBlockReplication())
 	}
-	l.printf("%s%*s %-*s %-*s %*s %s %s", modeString(e.info.Mode()), l.replicas, replicas,
+	mode, name := modeString(e.info.Mode()), e.shown
+	if isLink(e.info) {
+		mode, name = "l"+mode[1:], name+" -> "+string(s.GetSymlink())
+	}
+	l.printf("%s%*s %-*s %-*s %*s %s %s", mode, l.replicas, replicas,
 		l.owner, s.GetOwner(), l.group, s.GetGroup(), l.size, l.formatSize(e.info.Size()),
-		e.info.ModTime().Format("2006-01-02 15:04"), e.shown)
+		e.info.ModTime().Format("2006-01-02 15:04"), name)
 }
 
 // modeString returns the first column of ls, such as "drwxrwxrwt ".

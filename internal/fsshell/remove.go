@@ -49,7 +49,9 @@ func (sh *shell) remove(ctx context.Context, r remote) error {
 		}
 	}
 	remove := r.cluster.client.Remove
-	if recursive {
+	if isLink(r.info) {
+		remove = func(link string) error { return r.cluster.unlink(ctx, link) }
+	} else if recursive {
 		remove = r.cluster.client.RemoveAll
 	}
 	if err := remove(r.path); err != nil {

@@ -22,6 +22,7 @@ import (
 	"herdfs/internal/config"
 	"herdfs/internal/fsshell"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/script"
 )
 
 var rewrite = flag.Bool("rewrite", false, "write what the commands print into the scripts in testdata")
@@ -108,11 +109,11 @@ func TestScripts(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			file, err := filepath.Abs(filepath.Join("testdata", name))
 			must(t, err)
-			script, err := os.ReadFile(file)
+			text, err := os.ReadFile(file)
 			must(t, err)
 			f := newFixture(t, settings)
 			var got strings.Builder
-			for line := range strings.Lines(string(script)) {
+			for line := range strings.Lines(string(text)) {
 				if command, ok := strings.CutPrefix(line, "$"); ok {
 					got.WriteString(line + f.step(command))
 				} else if strings.HasPrefix(line, "#") {
@@ -122,8 +123,25 @@ func TestScripts(t *testing.T) {
 			if *rewrite {
 				must(t, os.WriteFile(file, []byte(got.String()), 0o644))
 			}
-			f.want(got.String(), string(script))
+			f.want(got.String(), string(text))
 		})
+	}
+}
+
+func TestClusterLinks(t *testing.T) {
+	f := newFixture(t, nil)
+	f.want(f.fs("put", "tree", "/"), "")
+	script.NewSession(t, f.addr).Run("symlink /link /tree as=alice")
+	for _, step := range [][2]string{
+		{"ls /link", "lrwxrwxrwx   0 alice supergroup          0 TIME /link -> /tree\n"},
+		{"cat /link/a", "cat: `/link/a': a symbolic link leads to `/tree/a', and links are not followed\n[exit 1]\n"},
+		{"get /link out", "get: `/link': a symbolic link leads to `/tree', and links are not followed\n[exit 1]\n"},
+		{"mv /link /moved", ""},
+		{"rm -r /moved", "Deleted /moved\n"},
+		{"ls /", "Found 1 items\ndrwxr-xr-x   - alice supergroup          0 TIME /tree\n"},
+		{"cat /tree/a", "a\n"},
+	} {
+		f.want(listedTime.ReplaceAllString(f.fs(strings.Fields(step[0])...), "TIME"), step[1])
 	}
 }
 
