@@ -128,7 +128,7 @@ func TestRecoveryOfABlockWithoutData(t *testing.T) {
 func TestFailedRecoveryIsNotCommitted(t *testing.T) {
 	a, b, down := startApart(t)
 	data := randomBytes(700)
-	for id := range uint64(4) {
+	for id := range uint64(5) {
 		b.put(writeOp(id, crc32c), data)
 	}
 	must(t, down.Close())
@@ -136,17 +136,18 @@ func TestFailedRecoveryIsNotCommitted(t *testing.T) {
 	must(t, err)
 	stale, otherPool := recoveryOrder(1, stamp+2, b, down), recoveryOrder(1, stamp+1, b)
 	*stale.Block.B.GenerationStamp, *otherPool.Block.B.PoolId = stamp+1, "BP-2"
-	elsewhere := recoveryOrder(9, stamp+1, a, down)
-	elsewhere.Block.B.NumBytes = new(uint64(700))
+	elsewhere, longer := recoveryOrder(9, stamp+1, a, down), recoveryOrder(4, stamp+1, b, down)
+	elsewhere.Block.B.NumBytes, longer.Block.B.NumBytes = new(uint64(700)), new(uint64(900))
 	b.disk.FailOn("sync blk_3", syscall.EIO)
 	for text, order := range map[string]*hdfspb.RecoveringBlock{
-		"has overtaken this one":         recoveryOrder(0, stamp+1, a, b),
-		"older than 1001":                stale,
-		"a datanode that did not answer": elsewhere,
-		"another block pool":             otherPool,
-		"no replica has the 701 bytes":   truncateOrder(2, stamp+1, 701, a, b),
-		syscall.EIO.Error():              recoveryOrder(3, stamp+1, a, b),
-		"erasure-coded":                  recoveryOrder(1<<63, stamp+1, a, b),
+		"has overtaken this one": recoveryOrder(0, stamp+1, a, b),
+		"older than 1001":        stale,
+		"had 700 bytes, and only a datanode that did not answer": elsewhere,
+		"had 900 bytes, and only a datanode that did not answer": longer,
+		"another block pool":           otherPool,
+		"no replica has the 701 bytes": truncateOrder(2, stamp+1, 701, a, b),
+		syscall.EIO.Error():            recoveryOrder(3, stamp+1, a, b),
+		"erasure-coded":                recoveryOrder(1<<63, stamp+1, a, b),
 	} {
 		a.order(order)
 		a.awaitLog(text)

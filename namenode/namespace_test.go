@@ -63,6 +63,12 @@ func TestPermissionsOff(t *testing.T) {
 		script.NewSession(t, c.start(map[string]string{"dfs.permissions.enabled": "false"}).Addr()).Run(`
 			touch /a/f as=carol
 			stat /a/f as=bob -> file 644 carol:supergroup size=0 replication=3
+			chmod /a/f mode=600 as=carol
+			chmod /a/f mode=777 as=bob         -> AccessControlException
+			chown /a/f owner=bob as=carol      -> AccessControlException
+			setxattr /a/f user.x v as=bob
+			setxattr /a/f trusted.x v as=carol -> AccessControlException
+			setxattr /a/f trusted.x v
 			delete /a recursive=true as=bob
 		`)
 	})

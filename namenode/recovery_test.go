@@ -1,7 +1,7 @@
 package namenode
 
 import (
-	"strings"
+	"fmt"
 	"sync"
 	"testing"
 	"time"
@@ -54,6 +54,19 @@ func TestLeaseLapses(t *testing.T) {
 			append /f holder=other call=first     -> RecoveryInProgressException
 			append /f holder=other                -> size=9 b1@0+9:dn1,dn2
 		`)
+	})
+}
+
+func TestWritersHaveTimeToRenewAfterAnOutage(t *testing.T) {
+	eachCluster(t, func(t *testing.T, c *cluster) {
+		first := c.start(nil)
+		script.NewSession(t, first.Addr()).Run("create /f")
+		must(t, first.Close())
+		c.advance(10 * time.Minute)
+		s := c.session()
+		s.Run("append /f holder=other -> AlreadyBeingCreatedException")
+		c.advance(61 * time.Second)
+		s.Run("append /f holder=other -> size=0")
 	})
 }
 
@@ -213,19 +226,24 @@ func TestOutcomesThatAreRefused(t *testing.T) {
 	})
 }
 
-func TestABlockThatRecoveryCannotFind(t *testing.T) {
-	for length, condemned := range map[string]int{"0": 2, "9": 0} {
-		t.Run("of "+length+" bytes", func(t *testing.T) {
+// dn2 takes no part in these recoveries, and may have bytes that they did not find.
+func TestADoubtfulRecoveryCondemnsNothing(t *testing.T) {
+	for name, test := range map[string]struct{ flushed, outcome, locations string }{
+		"empty":              {"9", "empty=true", "length=0"},
+		"empty, as recorded": {"0", "empty=true", "length=0"},
+		"short":              {"9", "nodes=dn1 length=4", "length=4 b1@0+4:dn1 last=b1"},
+	} {
+		t.Run(name, func(t *testing.T) {
 			eachCluster(t, func(t *testing.T, c *cluster) {
-				c.session().Run(openFile + strings.ReplaceAll(`
-					fsync /f length=N
+				c.session().Run(openFile + fmt.Sprintf(`
+					fsync /f length=%s
 					recover /f     -> false
 					recoveries dn1 -> b1:dn1,dn2
-					recovered b1 empty=true
-					locations /f   -> length=0
-				`, "N", length))
-				if got := len(rows(c, ndbschema.Deletions)); got != condemned {
-					t.Errorf("%d replicas are condemned, want %d", got, condemned)
+					recovered b1 %s
+					locations /f   -> %s
+				`, test.flushed, test.outcome, test.locations))
+				if condemned := rows(c, ndbschema.Deletions); len(condemned) > 0 {
+					t.Errorf("%+v is condemned", condemned[0])
 				}
 			})
 		})

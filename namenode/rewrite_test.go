@@ -103,6 +103,52 @@ func TestAppendUsesOnlySoundReplicas(t *testing.T) {
 	})
 }
 
+// colinmarc/hdfs appends under the stamp that the block already has.
+func TestAppendsWithoutANewStamp(t *testing.T) {
+	eachCluster(t, func(_ *testing.T, c *cluster) {
+		s := c.session()
+		s.Run(oneFile + `
+			# dn2's reports are one append behind, and then two.
+			append /f -> size=9 b1@0+9:dn1,dn2
+			report dn1 RECEIVED b1 length=10
+			complete /f last=b1 length=10
+			append /f -> size=10 b1@0+10:dn1,dn2
+			report dn1 RECEIVED b1 length=11
+			complete /f last=b1 length=11
+			report dn2 RECEIVED b1 length=10
+			locations /f -> length=11 b1@0+11:dn1 last=b1
+			append /f    -> size=11 b1@0+11:dn1,dn2
+			report dn2 RECEIVED b1 length=11
+			complete /f last=b1 length=11
+			locations /f -> length=11 b1@0+11:dn1,dn2 last=b1
+		`)
+		c.advance(time.Hour)
+		s.Run(`
+			# A node that misses an append has no say in the block's length.
+			register dn1
+			append /f      -> size=11 b1@0+11:dn1
+			register dn2
+			locations /f   -> length=0 b1@0+11:dn1 last=b1 incomplete open
+			recover /f     -> false
+			recoveries dn1 -> b1:dn1
+		`)
+	})
+}
+
+func TestLengthsThatWouldOverflowAQuota(t *testing.T) {
+	eachCluster(t, func(_ *testing.T, c *cluster) {
+		c.session().Run(openFile + `
+			create /g blocksize=4611686018427387904             -> IOException: Specified block size 4611686018427387904 is more
+			fsync /f length=4611686018427387904                 -> IOException: Block
+			addblock /f previous=b1 length=4611686018427387904  -> IOException: Block
+			complete /f last=b1 length=4611686018427387904      -> IOException: Block
+			newstamp b1
+			pipeline b1 nodes=dn1 length=4611686018427387904    -> IOException: Block
+			stat /f -> file 644 super:supergroup size=0 replication=2
+		`)
+	})
+}
+
 func TestPipelinesThatAreRefused(t *testing.T) {
 	eachCluster(t, func(_ *testing.T, c *cluster) {
 		c.session().Run(openFile + `

@@ -28,6 +28,9 @@ type Block struct {
 	// Settled marks a block that was at the end of its file when that was opened again. It
 	// stays complete whatever becomes of its replicas.
 	Settled bool
+	// Resumed means that the block has been opened again under its present stamp, so a
+	// replica with that stamp may have been finalized more than once.
+	Resumed bool
 	// Recovering means that the block has a [Recovery].
 	Recovering bool
 }
@@ -47,6 +50,7 @@ var Blocks = dal.NewTable(dal.TableSpec[BlockKey, Block]{
 		c.Int("length", &b.Length)
 		c.Bool("committed", &b.Committed)
 		c.Bool("settled", &b.Settled)
+		c.Bool("resumed", &b.Resumed)
 		c.Bool("recovering", &b.Recovering)
 	},
 })
@@ -102,7 +106,8 @@ type Replica struct {
 	BlockID int64
 	Storage int64
 	ReplicaStatus
-	// Corrupt means that a reader found a bad checksum.
+	// Corrupt means that a reader found a bad checksum, or that an append went on without
+	// the replica.
 	Corrupt bool
 	// Presumed means that the status is ahead of the datanode's stored reports, so older
 	// news may still come.

@@ -78,10 +78,10 @@ func (p *Primary) Recover(ctx context.Context, order *hdfspb.RecoveringBlock) (*
 		Block: block, NewGenStamp: order.NewGenStamp, NewLength: new(uint64(chosen.length)),
 		CloseFile: new(true), DeleteBlock: new(len(chosen.keep) == 0),
 	}
+	if order.TruncateBlock == nil && uint64(chosen.length) < block.GetNumBytes() && len(members) < len(order.Block.Locs) {
+		return nil, fmt.Errorf("the block had %d bytes, and only a datanode that did not answer can still have them", block.GetNumBytes())
+	}
 	if outcome.GetDeleteBlock() {
-		if block.GetNumBytes() > 0 && len(members) < len(order.Block.Locs) {
-			return nil, fmt.Errorf("the block had %d bytes, and only a datanode that did not answer can still have them", block.GetNumBytes())
-		}
 		return outcome, nil
 	}
 

@@ -2,6 +2,7 @@
 package access
 
 import (
+	"cmp"
 	"slices"
 
 	"herdfs/namenode/internal/fault"
@@ -37,7 +38,13 @@ type User struct {
 	Groups []string
 	// Super means that no permission is checked.
 	Super bool
+	// enforced is set if Super is true only because permissions are off.
+	enforced *User
 }
+
+// Enforced returns the user as they would be with permissions on. As in Apache, only an
+// owner may change permissions, and only a superuser see trusted xattrs, even with them off.
+func (u *User) Enforced() *User { return cmp.Or(u.enforced, u) }
 
 // InGroup reports whether the user belongs to a group.
 func (u *User) InGroup(group string) bool { return slices.Contains(u.Groups, group) }

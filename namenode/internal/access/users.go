@@ -19,7 +19,7 @@ const (
 
 // Policy says who is who.
 type Policy struct {
-	// Enforce is false if everyone may do everything.
+	// Enforce is false if everyone counts as a superuser; but see [User.Enforced].
 	Enforce    bool
 	Superuser  string
 	Supergroup string
@@ -95,7 +95,10 @@ func (u *Users) Lookup(ctx context.Context, name string) *User {
 func (u *Users) load(ctx context.Context, name string) *User {
 	found := &User{Name: shortName(name)}
 	found.Groups = u.groupsOf(ctx, found.Name)
-	found.Super = !u.policy.Enforce || found.Name == u.policy.Superuser || found.InGroup(u.policy.Supergroup)
+	found.Super = found.Name == u.policy.Superuser || found.InGroup(u.policy.Supergroup)
+	if !u.policy.Enforce && !found.Super {
+		found = &User{Name: found.Name, Groups: found.Groups, Super: true, enforced: found}
+	}
 	keep := u.policy.CacheFor
 	if len(found.Groups) == 0 {
 		keep = u.policy.CacheNoneFor

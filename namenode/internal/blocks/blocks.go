@@ -18,6 +18,10 @@ import (
 // unlimited is the limit of a scan that the blocks of one file bound.
 const unlimited = math.MaxInt32
 
+// MaxLength bounds a block, so that no length, times its replication, can overflow a quota.
+// It is 16 TiB, the largest file on ext4.
+const MaxLength = 1 << 44
+
 // A Block is a block with all of its replicas.
 type Block struct {
 	ndbschema.Block

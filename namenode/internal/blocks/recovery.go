@@ -1,7 +1,9 @@
 package blocks
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"herdfs/dal"
@@ -84,27 +86,31 @@ func (t *Tail) Conclude(outcome Outcome, now time.Time) error {
 	case recovery.Stamp == 0 || outcome.Stamp != recovery.Stamp:
 		return fault.Failed.Errorf("The recovery id %d does not match current recovery id %d for block %d", outcome.Stamp, recovery.Stamp, t.Last.ID)
 	case outcome.Empty:
-		t.dropUnfound(now)
+		t.Unfound = t.Last.Length
+		t.spare(outcome.Stamp)
+		t.Drop(now)
 		return nil
 	case outcome.Length <= 0 || len(outcome.Holders) == 0:
 		return fault.Failed.Errorf("Block %d cannot have been recovered to %d bytes on %d datanode(s)", t.Last.ID, outcome.Length, len(outcome.Holders))
 	}
+	t.Unfound = max(0, cmp.Or(recovery.TruncateTo, t.Last.Length)-outcome.Length)
 	ndbschema.Recoveries.Delete(t.tx, t.Last.BlockKey)
-	t.Last.Stamp, t.Last.Committed, t.Last.Recovering = outcome.Stamp, true, false
-	t.setLength(outcome.Length)
+	t.Last.Stamp, t.Last.Resumed, t.Last.Committed, t.Last.Recovering = outcome.Stamp, false, true, false
 	t.presume(t.Last, outcome.Holders, ndbschema.ReplicaStatus{Stamp: outcome.Stamp, Length: outcome.Length, State: ndbschema.Finalized})
-	return nil
+	if t.Unfound > 0 {
+		t.spare(outcome.Stamp)
+	}
+	return t.setLength(outcome.Length)
 }
 
-// dropUnfound drops a block in which the primary found nothing. If it is known to have
-// had data, a datanode that did not answer may hold the only copy, so its replicas are
-// forgotten and not condemned.
-func (t *Tail) dropUnfound(now time.Time) {
-	if t.Last.Length > 0 {
-		for _, r := range t.Last.Replicas {
+// spare forgets the replicas that missed a recovery, so that they are not condemned. The
+// recovery may have lost bytes, and a datanode that did not answer may have their only
+// copy. The length on record cannot rule that out: it lags, and some writers give none.
+func (t *Tail) spare(stamp int64) {
+	t.Last.Replicas = slices.DeleteFunc(t.Last.Replicas, func(r ndbschema.Replica) bool {
+		if r.Stamp < stamp {
 			ndbschema.Replicas.Delete(t.tx, r.ReplicaKey)
 		}
-		t.Last.Replicas = nil
-	}
-	t.Drop(now)
+		return r.Stamp < stamp
+	})
 }

@@ -11,13 +11,16 @@ import (
 // Heirs returns the replicas of a closed file's block that a new writer can go on with.
 //
 // Those include any whose report is still on its way. The file was closed on the first
-// report, but only after the whole pipeline had acknowledged the end of the block.
+// report, but only after the whole pipeline had acknowledged the end of the block. If
+// the writer appended without a new stamp, as some do, a datanode's last report may be of
+// an earlier end.
 func (b *Block) Heirs() []ndbschema.Replica {
 	return slices.DeleteFunc(slices.Clone(b.Replicas), func(r ndbschema.Replica) bool { return !b.isHeir(r) })
 }
 
 func (b *Block) isHeir(r ndbschema.Replica) bool {
-	return b.sound(r) || (r.State == ndbschema.BeingWritten && r.Stamp == b.Stamp && !r.Corrupt)
+	lags := r.State == ndbschema.BeingWritten || (b.Resumed && r.State == ndbschema.Finalized && r.Length < b.Length)
+	return b.sound(r) || (lags && r.Stamp == b.Stamp && !r.Corrupt)
 }
 
 // Room returns how many more bytes the last block could take.
@@ -28,22 +31,24 @@ func (t *Tail) Room() int64 {
 	return max(0, t.file.BlockSize-t.Last.Length)
 }
 
-// Reopen readies the end of a closed file for a writer. With resume that goes on in the
-// last block, and otherwise it adds another.
-func (t *Tail) Reopen(resume bool) {
+// Settle readies the end of a closed file for a writer that will add another block.
+func (t *Tail) Settle() {
 	t.settle(t.Penultimate)
-	if !resume {
-		t.settle(t.Last)
-		return
-	}
+	t.settle(t.Last)
+}
+
+// Resume opens the last block of a closed file again, on those of its heirs that take part.
+func (t *Tail) Resume(takesPart func(ndbschema.Replica) bool) {
+	t.settle(t.Penultimate)
 	// Once the block's length is open again, nothing else would tell these from the rest.
 	for i := range t.Last.Replicas {
-		if r := &t.Last.Replicas[i]; r.Stamp >= t.Last.Stamp && !r.Corrupt && !t.Last.isHeir(*r) {
+		r := &t.Last.Replicas[i]
+		if goesOn := t.Last.isHeir(*r) && takesPart(*r); !goesOn && r.Stamp >= t.Last.Stamp && !r.Corrupt {
 			r.Corrupt = true
 			ndbschema.Replicas.Put(t.tx, r)
 		}
 	}
-	t.Last.Committed, t.Last.Settled = false, false
+	t.Last.Committed, t.Last.Settled, t.Last.Resumed = false, false, true
 	t.saveLast()
 }
 
@@ -69,7 +74,7 @@ func Truncate(tx *dal.Tx, file *ndbschema.Inode, length int64, now time.Time) (*
 		kept = kept[:len(kept)-1]
 	}
 	if excess := file.Size - length; excess > 0 {
-		t.Reopen(true)
+		t.Resume(func(ndbschema.Replica) bool { return true }) // A dead node may return in time.
 		t.raise(t.Last.Length-excess, now)
 	}
 	return t, nil

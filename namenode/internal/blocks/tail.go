@@ -41,6 +41,8 @@ type Tail struct {
 	Last, Penultimate *Block
 	// Condemned says that replicas have been queued for deletion.
 	Condemned bool
+	// Unfound is how many bytes that were on record a recovery has not found.
+	Unfound int64
 }
 
 // LoadTail reads the end of a file.
@@ -89,28 +91,34 @@ func (t *Tail) Incomplete() []*Block {
 
 // Commit fixes the length of the last block. Doing so again is harmless.
 func (t *Tail) Commit(length int64) error {
-	switch {
-	case t.Last.Committed && length == t.Last.Length:
-		return nil
-	case t.Last.Committed || length < t.Last.Length:
+	if t.Last.Committed && length != t.Last.Length {
 		return fault.Failed.Errorf("block %d already has %d bytes, so its length cannot be %d", t.Last.ID, t.Last.Length, length)
 	}
-	t.Last.Committed = true
-	t.setLength(length)
-	return nil
-}
-
-// Extend records that the last block has at least length bytes so far.
-func (t *Tail) Extend(length int64) {
-	if t.Last != nil && !t.Last.Committed && length > t.Last.Length {
-		t.setLength(length)
+	if t.Last.Committed {
+		return nil
 	}
+	t.Last.Committed = true
+	return t.setLength(length)
 }
 
-func (t *Tail) setLength(length int64) {
+// Flush records how many bytes the last block has so far. The writer names no block, and
+// one of its threads may be late with the length of the block before. So this is a hint,
+// which another flush, or the commit, may lower.
+func (t *Tail) Flush(length int64) error {
+	if t.Last == nil || t.Last.Committed || length <= 0 || length == t.Last.Length {
+		return nil
+	}
+	return t.setLength(length)
+}
+
+func (t *Tail) setLength(length int64) error {
+	if length < 0 || length > MaxLength {
+		return fault.Failed.Errorf("Block %d cannot have %d bytes: want 0 to %d", t.Last.ID, length, int64(MaxLength))
+	}
 	t.file.Size += length - t.Last.Length
 	t.Last.Length = length
 	t.saveLast()
+	return nil
 }
 
 func (t *Tail) saveLast() {
@@ -214,10 +222,9 @@ func (t *Tail) Restamp(as Ref, pipeline []Target) error {
 	case len(pipeline) == 0:
 		return fault.Failed.Errorf("Cannot update block %d: its new pipeline is empty", b.ID)
 	}
-	t.Last.Stamp = as.Stamp
-	t.setLength(as.Length)
+	t.Last.Stamp, t.Last.Resumed = as.Stamp, false
 	t.presume(t.Last, pipeline, ndbschema.ReplicaStatus{Stamp: as.Stamp, Length: as.Length, State: ndbschema.BeingWritten})
-	return nil
+	return t.setLength(as.Length)
 }
 
 // nextStamp is above the last whatever the clock says, and no lower than the

@@ -15,6 +15,7 @@ var ErrCutOff = errors.New("this namenode is cut off from its database")
 
 // A contact is an unbroken run of heartbeats.
 type contact struct {
+	since time.Time
 	// lost is closed, by timer, if the next is overdue.
 	lost  chan struct{}
 	timer *time.Timer
@@ -29,7 +30,7 @@ func (m *Member) keepContact(expiry time.Time) <-chan struct{} {
 		if m.contact.timer != nil {
 			log.Info("heartbeats reach the store again")
 		}
-		m.contact.lost = make(chan struct{})
+		m.contact.since, m.contact.lost = m.config.Now(), make(chan struct{})
 	}
 	lost := m.contact.lost
 	m.contact.timer = time.AfterFunc(time.Until(expiry), func() {

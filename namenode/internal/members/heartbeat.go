@@ -85,6 +85,7 @@ func (m *Member) round(ctx context.Context) error {
 		view.settled = now.Add(settleIntervals * m.config.Interval)
 	}
 	view.lost, view.peers = m.keepContact(view.expiry), m.trafficSince(old, present)
+	view.InTouchSince = m.contact.since
 	m.view.Store(view)
 	m.watcher.observe(present, now, m.config.Interval)
 

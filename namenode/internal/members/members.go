@@ -86,6 +86,9 @@ type View struct {
 	// Barred, if set, is why the member has left the cluster for good.
 	Barred error
 
+	// InTouchSince is when, by [Config.Now], the member's present run of heartbeats began.
+	InTouchSince time.Time
+
 	// The member takes calls from settled until expiry, when the others may evict it.
 	settled, expiry time.Time
 	lost            <-chan struct{}

@@ -99,8 +99,12 @@ func TestAnOutageEvictsNobody(t *testing.T) {
 			}
 			p.cut.Store(false)
 		}
+		back := time.Now()
 		time.Sleep(time.Minute)
 		for i, p := range all {
+			if since := p.View().InTouchSince.Sub(back); since < 0 || since > usual.Timeout {
+				t.Errorf("member %d counts itself in touch from %v after the outage", 3-i, since)
+			}
 			if view := p.View(); view.CutOff() || len(view.Members) != 3 || p.id() != int64(3-i) {
 				t.Errorf("member %d now has the view %+v", 3-i, view)
 			}

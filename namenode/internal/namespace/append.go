@@ -45,7 +45,7 @@ func (ns *Namespace) Append(ctx context.Context, user *access.User, req Appendag
 			if err != nil {
 				return none, err
 			}
-			if err := c.checkClosed(appending, req.Holder, now); err != nil {
+			if err := ns.checkClosed(c, appending, req.Holder, now); err != nil {
 				return none, err
 			}
 			leases.Grant(tx, file, req.Holder, now)
@@ -88,7 +88,11 @@ func (req Appendage) reopen(c *chain) error {
 			c.path, tail.Last.ID)
 	}
 	resume := tail.Room() > 0 && !req.NewBlock
-	tail.Reopen(resume)
+	if resume {
+		tail.Resume(req.Reachable)
+	} else {
+		tail.Settle()
+	}
 	// As in Apache, quotas must have room for the rest of the last block, even if it is
 	// to stay as it is.
 	file.Reserved = tail.Room()

@@ -22,15 +22,15 @@ func (ns *Namespace) SetPermission(ctx context.Context, user *access.User, src s
 // SetOwner changes the owner and the group, where they are not empty. Only a
 // superuser may give a file away, or to a group of which they are no member.
 func (ns *Namespace) SetOwner(ctx context.Context, user *access.User, src, owner, group string) error {
-	return ns.changeOwned(ctx, user, src, func(_ *chain, inode *ndbschema.Inode) error {
+	return ns.changeOwned(ctx, user, src, func(c *chain, inode *ndbschema.Inode) error {
 		if owner != "" {
-			if !user.Super && owner != user.Name {
+			if !c.user.Super && owner != user.Name {
 				return fault.Denied.Errorf("User %s is not a super user (non-super user cannot change owner).", user.Name)
 			}
 			inode.Owner = owner
 		}
 		if group != "" {
-			if !user.Super && !user.InGroup(group) {
+			if !c.user.Super && !user.InGroup(group) {
 				return fault.Denied.Errorf("User %s does not belong to %s", user.Name, group)
 			}
 			inode.Group = group
@@ -40,7 +40,7 @@ func (ns *Namespace) SetOwner(ctx context.Context, user *access.User, src, owner
 }
 
 func (ns *Namespace) changeOwned(ctx context.Context, user *access.User, src string, change func(*chain, *ndbschema.Inode) error) error {
-	_, err := ns.changePath(ctx, user, src, func(_ *dal.Tx, c *chain) (none retries.Answer, _ error) {
+	_, err := ns.changePath(ctx, user.Enforced(), src, func(_ *dal.Tx, c *chain) (none retries.Answer, _ error) {
 		inode, err := c.existing()
 		if err != nil {
 			return none, cmp.Or(checkNotReservedTop(c.path), err)

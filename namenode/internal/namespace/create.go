@@ -10,6 +10,7 @@ import (
 
 	"herdfs/dal"
 	"herdfs/namenode/internal/access"
+	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/leases"
 	"herdfs/namenode/internal/quota"
@@ -106,7 +107,7 @@ func (b builder) create(tx *dal.Tx, user *access.User, req NewFile) (answer retr
 	case old.IsDir():
 		err = fault.Exists.Errorf("%s already exists as a directory", c.path)
 	case !req.Overwrite:
-		err = cmp.Or(c.checkClosed(creating, req.Holder, b.now), fault.Exists.Errorf("%s already exists", c.path))
+		err = cmp.Or(b.ns.checkClosed(c, creating, req.Holder, b.now), fault.Exists.Errorf("%s already exists", c.path))
 	default:
 		reclaim, err = b.clear(c)
 	}
@@ -180,6 +181,9 @@ func (ns *Namespace) checkNewFile(req NewFile) error {
 	if req.BlockSize < ns.Limits.MinBlockSize {
 		return fault.Failed.Errorf("Specified block size %d is less than configured minimum value dfs.namenode.fs-limits.min-block-size=%d",
 			req.BlockSize, ns.Limits.MinBlockSize)
+	}
+	if req.BlockSize > blocks.MaxLength {
+		return fault.Failed.Errorf("Specified block size %d is more than the maximum, %d", req.BlockSize, int64(blocks.MaxLength))
 	}
 	return ns.checkReplication(req.Path, req.Replication)
 }

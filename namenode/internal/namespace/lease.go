@@ -35,7 +35,7 @@ type lapsedError struct{ inode int64 }
 func (e lapsedError) Error() string { return fmt.Sprintf("the lease on inode %d has lapsed", e.inode) }
 
 // checkClosed refuses if the target is open. Its caller runs within [Namespace.evictingLapsed].
-func (c *chain) checkClosed(p purpose, holder string, now time.Time) error {
+func (ns *Namespace) checkClosed(c *chain, p purpose, holder string, now time.Time) error {
 	file := c.target()
 	if !file.Open {
 		return nil
@@ -57,7 +57,7 @@ func (c *chain) checkClosed(p purpose, holder string, now time.Time) error {
 	switch lapsed, err := leases.Lapsed(c.tx, lease, leases.SoftLimit, now); {
 	case err != nil:
 		return err
-	case lapsed:
+	case lapsed && now.Sub(ns.Member.View().InTouchSince) > leases.SoftLimit: // or else it may have had no way to renew
 		return lapsedError{file.ID}
 	default:
 		return p.refusal(fault.BeingCreated, c, holder, "this file lease is currently owned by %s", lease.Holder)

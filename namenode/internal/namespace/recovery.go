@@ -54,6 +54,10 @@ func (ns *Namespace) ConcludeRecovery(ctx context.Context, outcome blocks.Outcom
 		}
 		return closeFile(c, tail, now)
 	})
+	if err == nil && tail != nil && tail.Unfound > 0 {
+		ns.Log.WithField("block", outcome.ID).WithField("bytes", tail.Unfound).
+			Warn("a recovery found less than the writer had flushed; the replicas that took no part are left on their datanodes")
+	}
 	ns.announce(tail)
 	return err
 }

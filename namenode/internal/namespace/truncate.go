@@ -42,7 +42,7 @@ func (ns *Namespace) Truncate(ctx context.Context, user *access.User, src, holde
 			case pending > 0:
 				return none, truncating.refusal(fault.BeingCreated, c, holder, "it is being truncated to %d bytes.", pending)
 			}
-			tail, err = truncate(c, holder, length, now)
+			tail, err = ns.truncate(c, holder, length, now)
 			return verdict(!file.Open), err
 		})
 	})
@@ -67,9 +67,9 @@ func pendingLength(c *chain) (int64, error) {
 	return file.Size - tail.Last.Length + recovery.TruncateTo, nil
 }
 
-func truncate(c *chain, holder string, length int64, now time.Time) (*blocks.Tail, error) {
+func (ns *Namespace) truncate(c *chain, holder string, length int64, now time.Time) (*blocks.Tail, error) {
 	file := c.target()
-	if err := c.checkClosed(truncating, holder, now); err != nil || length == file.Size {
+	if err := ns.checkClosed(c, truncating, holder, now); err != nil || length == file.Size {
 		return nil, err
 	}
 	if length > file.Size {

@@ -1,6 +1,7 @@
 package namespace
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -62,7 +63,21 @@ func (ns *Namespace) AddBlock(ctx context.Context, w Writer, previous *blocks.Re
 		})
 		return awaited, err
 	})
+	// The writer will give up, and what it has written should count.
+	if previous != nil && (errors.Is(err, fault.SpaceQuota) || errors.Is(err, fault.TypeQuota)) {
+		err = cmp.Or(ns.commit(ctx, w, previous), err)
+	}
 	return added, err
+}
+
+// commit fixes the length of a block, if the file ends with it.
+func (ns *Namespace) commit(ctx context.Context, w Writer, block *blocks.Ref) error {
+	return ns.updateTail(ctx, w, func(_ *chain, tail *blocks.Tail) error {
+		if !block.Names(tail.Last) {
+			return nil
+		}
+		return tail.Commit(block.Length)
+	})
 }
 
 // addBlock calls add, unless the request is a repeat or must be refused.
@@ -103,10 +118,7 @@ func (ns *Namespace) AbandonBlock(ctx context.Context, w Writer, blockID int64) 
 
 // Flush records how much of its last block the writer has flushed.
 func (ns *Namespace) Flush(ctx context.Context, w Writer, lastBlockLength int64) error {
-	return ns.updateTail(ctx, w, func(_ *chain, tail *blocks.Tail) error {
-		tail.Extend(lastBlockLength)
-		return nil
-	})
+	return ns.updateTail(ctx, w, func(_ *chain, tail *blocks.Tail) error { return tail.Flush(lastBlockLength) })
 }
 
 // Complete commits last, the file's last block, and closes the file. It answers

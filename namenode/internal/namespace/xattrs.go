@@ -202,7 +202,7 @@ func (ns *Namespace) checkXAttrCall(user *access.User, src string, attrs ...XAtt
 // mayName reports whether an attribute is one that the user may know of.
 func mayName(user *access.User, byRawPath bool, name string) bool {
 	space := xattrNamespace(name)
-	return space == "user" || (space == "trusted" && user.Super) || (space == "raw" && byRawPath) || name == unreadableBySuperuser
+	return space == "user" || (space == "trusted" && user.Enforced().Super) || (space == "raw" && byRawPath) || name == unreadableBySuperuser
 }
 
 // checkSuperuserMayRead refuses a superuser a file that is marked against them.
