@@ -20,11 +20,15 @@ import (
 	"github.com/colinmarc/hdfs/v2"
 
 	"herdfs/internal/clitest"
+	"herdfs/internal/config"
 	"herdfs/internal/hadooptest"
 )
 
 // appHome belongs to [javaUser], as whom the applications run.
 const appHome = "/user/" + javaUser
+
+// quickStart suits a JVM that spends most of its life loading classes.
+var quickStart = []string{"-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"}
 
 // An app is one of Apache's applications, installed as a client of a cluster.
 type app struct {
@@ -41,12 +45,17 @@ func (c cluster) install(t *testing.T, jars string, flags ...string) app {
 	a := app{cluster: c, jars: jars, files: connect(t, c.addr)}
 	a.confDir = t.TempDir()
 	must(t, os.CopyFS(a.confDir, os.DirFS(c.confDir)))
-	a.flags = slices.Concat(loopbackFlags(t), flags,
-		[]string{"-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Djava.io.tmpdir=" + t.TempDir()})
+	a.flags = slices.Concat(loopbackFlags(t), quickStart, flags, []string{"-Djava.io.tmpdir=" + t.TempDir(), "-Duser.home=" + t.TempDir()})
 
 	a.mkdir(t, appHome, "/tmp")
 	must(t, a.files.Chmod("/tmp", 0o1777))
 	return a
+}
+
+// configure writes a file of the application's configuration.
+func (a app) configure(t *testing.T, file string, settings map[string]string) {
+	t.Helper()
+	must(t, config.WriteFile(filepath.Join(a.confDir, file), settings))
 }
 
 // loopbackFlags make a JVM listen on loopback only, and know no host but this one.
@@ -146,9 +155,16 @@ func (a app) wantNames(t *testing.T, dir string, want ...string) {
 }
 
 // find returns the files below dir whose names match a pattern.
-func (a app) find(t *testing.T, dir, pattern string) (paths []string) {
+func (a app) find(t *testing.T, dir, pattern string) []string {
 	t.Helper()
-	must(t, a.files.Walk(dir, func(name string, info fs.FileInfo, err error) error {
+	paths, err := a.search(dir, pattern)
+	must(t, err)
+	return paths
+}
+
+// search is [app.find] for a tree that may be changing.
+func (a app) search(dir, pattern string) (paths []string, err error) {
+	err = a.files.Walk(dir, func(name string, info fs.FileInfo, err error) error {
 		if err != nil || info.IsDir() {
 			return err
 		}
@@ -157,8 +173,8 @@ func (a app) find(t *testing.T, dir, pattern string) (paths []string) {
 			paths = append(paths, name)
 		}
 		return err
-	}))
-	return paths
+	})
+	return paths, err
 }
 
 // wantFormat checks that there are files, and that each starts with magic.
@@ -181,6 +197,21 @@ func (a app) await(t *testing.T, name string) {
 		_, err := a.files.Stat(name)
 		return err
 	})
+}
+
+// A step is a subtest that needs what the one before it has left.
+type step struct {
+	name string
+	run  func(*testing.T)
+}
+
+// inTurn runs steps until one fails.
+func inTurn(t *testing.T, steps ...step) {
+	for _, s := range steps {
+		if !t.Run(s.name, s.run) {
+			return
+		}
+	}
 }
 
 // A console is a program that takes a command on each line of its input. It

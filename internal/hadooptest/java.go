@@ -22,9 +22,9 @@ func Root() string {
 	return filepath.Join(filepath.Dir(file), "..", "..")
 }
 
-// ClassPath returns the jars that compat/java/<name>/pom.xml depends on, where
-// name is "hadoop" or "spark". Maven fetches them the first time; the answer is
-// kept under .cache until the file changes or a jar goes missing.
+// ClassPath returns the jars that compat/java/<name>/pom.xml depends on. Maven
+// fetches them the first time; the answer is kept under .cache until the file
+// changes or a jar goes missing.
 func ClassPath(ctx context.Context, name string) (string, error) {
 	pom := filepath.Join(Root(), "compat", "java", name, "pom.xml")
 	text, err := os.ReadFile(pom)

@@ -1652,6 +1652,95 @@ func (*GetErasureCodingPolicyResponse) Descriptor() ([]byte, []int) {
 	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{26}
 }
 
+// With no name, it asks for the cluster's default erasure code.
+type SetErasureCodingPolicyRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Src           *string                `protobuf:"bytes,1,req,name=src" json:"src,omitempty"`
+	EcPolicyName  *string                `protobuf:"bytes,2,opt,name=ec_policy_name,json=ecPolicyName" json:"ec_policy_name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetErasureCodingPolicyRequest) Reset() {
+	*x = SetErasureCodingPolicyRequest{}
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetErasureCodingPolicyRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetErasureCodingPolicyRequest) ProtoMessage() {}
+
+func (x *SetErasureCodingPolicyRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetErasureCodingPolicyRequest.ProtoReflect.Descriptor instead.
+func (*SetErasureCodingPolicyRequest) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *SetErasureCodingPolicyRequest) GetSrc() string {
+	if x != nil && x.Src != nil {
+		return *x.Src
+	}
+	return ""
+}
+
+func (x *SetErasureCodingPolicyRequest) GetEcPolicyName() string {
+	if x != nil && x.EcPolicyName != nil {
+		return *x.EcPolicyName
+	}
+	return ""
+}
+
+type SetErasureCodingPolicyResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetErasureCodingPolicyResponse) Reset() {
+	*x = SetErasureCodingPolicyResponse{}
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetErasureCodingPolicyResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetErasureCodingPolicyResponse) ProtoMessage() {}
+
+func (x *SetErasureCodingPolicyResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetErasureCodingPolicyResponse.ProtoReflect.Descriptor instead.
+func (*SetErasureCodingPolicyResponse) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{28}
+}
+
 type MkdirsRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Src           *string                `protobuf:"bytes,1,req,name=src" json:"src,omitempty"`
@@ -1664,7 +1753,7 @@ type MkdirsRequest struct {
 
 func (x *MkdirsRequest) Reset() {
 	*x = MkdirsRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[27]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1676,7 +1765,7 @@ func (x *MkdirsRequest) String() string {
 func (*MkdirsRequest) ProtoMessage() {}
 
 func (x *MkdirsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[27]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1689,7 +1778,7 @@ func (x *MkdirsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MkdirsRequest.ProtoReflect.Descriptor instead.
 func (*MkdirsRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{27}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *MkdirsRequest) GetSrc() string {
@@ -1729,7 +1818,7 @@ type MkdirsResponse struct {
 
 func (x *MkdirsResponse) Reset() {
 	*x = MkdirsResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[28]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1741,7 +1830,7 @@ func (x *MkdirsResponse) String() string {
 func (*MkdirsResponse) ProtoMessage() {}
 
 func (x *MkdirsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[28]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1754,7 +1843,7 @@ func (x *MkdirsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MkdirsResponse.ProtoReflect.Descriptor instead.
 func (*MkdirsResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{28}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *MkdirsResponse) GetResult() bool {
@@ -1776,7 +1865,7 @@ type RenameRequest struct {
 
 func (x *RenameRequest) Reset() {
 	*x = RenameRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[29]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1788,7 +1877,7 @@ func (x *RenameRequest) String() string {
 func (*RenameRequest) ProtoMessage() {}
 
 func (x *RenameRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[29]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1801,7 +1890,7 @@ func (x *RenameRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenameRequest.ProtoReflect.Descriptor instead.
 func (*RenameRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{29}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *RenameRequest) GetSrc() string {
@@ -1827,7 +1916,7 @@ type RenameResponse struct {
 
 func (x *RenameResponse) Reset() {
 	*x = RenameResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[30]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1839,7 +1928,7 @@ func (x *RenameResponse) String() string {
 func (*RenameResponse) ProtoMessage() {}
 
 func (x *RenameResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[30]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1852,7 +1941,7 @@ func (x *RenameResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenameResponse.ProtoReflect.Descriptor instead.
 func (*RenameResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{30}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *RenameResponse) GetResult() bool {
@@ -1875,7 +1964,7 @@ type Rename2Request struct {
 
 func (x *Rename2Request) Reset() {
 	*x = Rename2Request{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[31]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1887,7 +1976,7 @@ func (x *Rename2Request) String() string {
 func (*Rename2Request) ProtoMessage() {}
 
 func (x *Rename2Request) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[31]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1900,7 +1989,7 @@ func (x *Rename2Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rename2Request.ProtoReflect.Descriptor instead.
 func (*Rename2Request) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{31}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Rename2Request) GetSrc() string {
@@ -1939,7 +2028,7 @@ type Rename2Response struct {
 
 func (x *Rename2Response) Reset() {
 	*x = Rename2Response{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[32]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1951,7 +2040,7 @@ func (x *Rename2Response) String() string {
 func (*Rename2Response) ProtoMessage() {}
 
 func (x *Rename2Response) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[32]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1964,7 +2053,7 @@ func (x *Rename2Response) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rename2Response.ProtoReflect.Descriptor instead.
 func (*Rename2Response) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{32}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{34}
 }
 
 type DeleteRequest struct {
@@ -1977,7 +2066,7 @@ type DeleteRequest struct {
 
 func (x *DeleteRequest) Reset() {
 	*x = DeleteRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[33]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1989,7 +2078,7 @@ func (x *DeleteRequest) String() string {
 func (*DeleteRequest) ProtoMessage() {}
 
 func (x *DeleteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[33]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2002,7 +2091,7 @@ func (x *DeleteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteRequest.ProtoReflect.Descriptor instead.
 func (*DeleteRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{33}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *DeleteRequest) GetSrc() string {
@@ -2028,7 +2117,7 @@ type DeleteResponse struct {
 
 func (x *DeleteResponse) Reset() {
 	*x = DeleteResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[34]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2040,7 +2129,7 @@ func (x *DeleteResponse) String() string {
 func (*DeleteResponse) ProtoMessage() {}
 
 func (x *DeleteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[34]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2053,7 +2142,7 @@ func (x *DeleteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteResponse.ProtoReflect.Descriptor instead.
 func (*DeleteResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{34}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *DeleteResponse) GetResult() bool {
@@ -2073,7 +2162,7 @@ type SetReplicationRequest struct {
 
 func (x *SetReplicationRequest) Reset() {
 	*x = SetReplicationRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[35]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2085,7 +2174,7 @@ func (x *SetReplicationRequest) String() string {
 func (*SetReplicationRequest) ProtoMessage() {}
 
 func (x *SetReplicationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[35]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2098,7 +2187,7 @@ func (x *SetReplicationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetReplicationRequest.ProtoReflect.Descriptor instead.
 func (*SetReplicationRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{35}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *SetReplicationRequest) GetSrc() string {
@@ -2124,7 +2213,7 @@ type SetReplicationResponse struct {
 
 func (x *SetReplicationResponse) Reset() {
 	*x = SetReplicationResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[36]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2136,7 +2225,7 @@ func (x *SetReplicationResponse) String() string {
 func (*SetReplicationResponse) ProtoMessage() {}
 
 func (x *SetReplicationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[36]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2149,7 +2238,7 @@ func (x *SetReplicationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetReplicationResponse.ProtoReflect.Descriptor instead.
 func (*SetReplicationResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{36}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *SetReplicationResponse) GetResult() bool {
@@ -2169,7 +2258,7 @@ type SetPermissionRequest struct {
 
 func (x *SetPermissionRequest) Reset() {
 	*x = SetPermissionRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[37]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2181,7 +2270,7 @@ func (x *SetPermissionRequest) String() string {
 func (*SetPermissionRequest) ProtoMessage() {}
 
 func (x *SetPermissionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[37]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2194,7 +2283,7 @@ func (x *SetPermissionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetPermissionRequest.ProtoReflect.Descriptor instead.
 func (*SetPermissionRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{37}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *SetPermissionRequest) GetSrc() string {
@@ -2219,7 +2308,7 @@ type SetPermissionResponse struct {
 
 func (x *SetPermissionResponse) Reset() {
 	*x = SetPermissionResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[38]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2231,7 +2320,7 @@ func (x *SetPermissionResponse) String() string {
 func (*SetPermissionResponse) ProtoMessage() {}
 
 func (x *SetPermissionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[38]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2244,7 +2333,7 @@ func (x *SetPermissionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetPermissionResponse.ProtoReflect.Descriptor instead.
 func (*SetPermissionResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{38}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{40}
 }
 
 type SetOwnerRequest struct {
@@ -2258,7 +2347,7 @@ type SetOwnerRequest struct {
 
 func (x *SetOwnerRequest) Reset() {
 	*x = SetOwnerRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[39]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2270,7 +2359,7 @@ func (x *SetOwnerRequest) String() string {
 func (*SetOwnerRequest) ProtoMessage() {}
 
 func (x *SetOwnerRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[39]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2283,7 +2372,7 @@ func (x *SetOwnerRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetOwnerRequest.ProtoReflect.Descriptor instead.
 func (*SetOwnerRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{39}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *SetOwnerRequest) GetSrc() string {
@@ -2315,7 +2404,7 @@ type SetOwnerResponse struct {
 
 func (x *SetOwnerResponse) Reset() {
 	*x = SetOwnerResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[40]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2327,7 +2416,7 @@ func (x *SetOwnerResponse) String() string {
 func (*SetOwnerResponse) ProtoMessage() {}
 
 func (x *SetOwnerResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[40]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2340,7 +2429,7 @@ func (x *SetOwnerResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetOwnerResponse.ProtoReflect.Descriptor instead.
 func (*SetOwnerResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{40}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{42}
 }
 
 type SetTimesRequest struct {
@@ -2355,7 +2444,7 @@ type SetTimesRequest struct {
 
 func (x *SetTimesRequest) Reset() {
 	*x = SetTimesRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[41]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2367,7 +2456,7 @@ func (x *SetTimesRequest) String() string {
 func (*SetTimesRequest) ProtoMessage() {}
 
 func (x *SetTimesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[41]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2380,7 +2469,7 @@ func (x *SetTimesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetTimesRequest.ProtoReflect.Descriptor instead.
 func (*SetTimesRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{41}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *SetTimesRequest) GetSrc() string {
@@ -2412,7 +2501,7 @@ type SetTimesResponse struct {
 
 func (x *SetTimesResponse) Reset() {
 	*x = SetTimesResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[42]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2424,7 +2513,7 @@ func (x *SetTimesResponse) String() string {
 func (*SetTimesResponse) ProtoMessage() {}
 
 func (x *SetTimesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[42]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2437,7 +2526,7 @@ func (x *SetTimesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetTimesResponse.ProtoReflect.Descriptor instead.
 func (*SetTimesResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{42}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{44}
 }
 
 type SetQuotaRequest struct {
@@ -2453,7 +2542,7 @@ type SetQuotaRequest struct {
 
 func (x *SetQuotaRequest) Reset() {
 	*x = SetQuotaRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[43]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2465,7 +2554,7 @@ func (x *SetQuotaRequest) String() string {
 func (*SetQuotaRequest) ProtoMessage() {}
 
 func (x *SetQuotaRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[43]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2478,7 +2567,7 @@ func (x *SetQuotaRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetQuotaRequest.ProtoReflect.Descriptor instead.
 func (*SetQuotaRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{43}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *SetQuotaRequest) GetPath() string {
@@ -2517,7 +2606,7 @@ type SetQuotaResponse struct {
 
 func (x *SetQuotaResponse) Reset() {
 	*x = SetQuotaResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[44]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2529,7 +2618,7 @@ func (x *SetQuotaResponse) String() string {
 func (*SetQuotaResponse) ProtoMessage() {}
 
 func (x *SetQuotaResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[44]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2542,7 +2631,7 @@ func (x *SetQuotaResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetQuotaResponse.ProtoReflect.Descriptor instead.
 func (*SetQuotaResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{44}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{46}
 }
 
 type CreateSymlinkRequest struct {
@@ -2557,7 +2646,7 @@ type CreateSymlinkRequest struct {
 
 func (x *CreateSymlinkRequest) Reset() {
 	*x = CreateSymlinkRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[45]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2569,7 +2658,7 @@ func (x *CreateSymlinkRequest) String() string {
 func (*CreateSymlinkRequest) ProtoMessage() {}
 
 func (x *CreateSymlinkRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[45]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2582,7 +2671,7 @@ func (x *CreateSymlinkRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateSymlinkRequest.ProtoReflect.Descriptor instead.
 func (*CreateSymlinkRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{45}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *CreateSymlinkRequest) GetTarget() string {
@@ -2621,7 +2710,7 @@ type CreateSymlinkResponse struct {
 
 func (x *CreateSymlinkResponse) Reset() {
 	*x = CreateSymlinkResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[46]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2633,7 +2722,7 @@ func (x *CreateSymlinkResponse) String() string {
 func (*CreateSymlinkResponse) ProtoMessage() {}
 
 func (x *CreateSymlinkResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[46]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2646,7 +2735,7 @@ func (x *CreateSymlinkResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateSymlinkResponse.ProtoReflect.Descriptor instead.
 func (*CreateSymlinkResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{46}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{48}
 }
 
 type GetLinkTargetRequest struct {
@@ -2658,7 +2747,7 @@ type GetLinkTargetRequest struct {
 
 func (x *GetLinkTargetRequest) Reset() {
 	*x = GetLinkTargetRequest{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[47]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2670,7 +2759,7 @@ func (x *GetLinkTargetRequest) String() string {
 func (*GetLinkTargetRequest) ProtoMessage() {}
 
 func (x *GetLinkTargetRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[47]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2683,7 +2772,7 @@ func (x *GetLinkTargetRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetLinkTargetRequest.ProtoReflect.Descriptor instead.
 func (*GetLinkTargetRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{47}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *GetLinkTargetRequest) GetPath() string {
@@ -2702,7 +2791,7 @@ type GetLinkTargetResponse struct {
 
 func (x *GetLinkTargetResponse) Reset() {
 	*x = GetLinkTargetResponse{}
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[48]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2714,7 +2803,7 @@ func (x *GetLinkTargetResponse) String() string {
 func (*GetLinkTargetResponse) ProtoMessage() {}
 
 func (x *GetLinkTargetResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_namespace_proto_msgTypes[48]
+	mi := &file_internal_hdfspb_namespace_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2727,7 +2816,7 @@ func (x *GetLinkTargetResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetLinkTargetResponse.ProtoReflect.Descriptor instead.
 func (*GetLinkTargetResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{48}
+	return file_internal_hdfspb_namespace_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *GetLinkTargetResponse) GetTargetPath() string {
@@ -2841,7 +2930,11 @@ const file_internal_hdfspb_namespace_proto_rawDesc = "" +
 	"\x14GetEZForPathResponse\"1\n" +
 	"\x1dGetErasureCodingPolicyRequest\x12\x10\n" +
 	"\x03src\x18\x01 \x02(\tR\x03src\" \n" +
-	"\x1eGetErasureCodingPolicyResponse\"\xb0\x01\n" +
+	"\x1eGetErasureCodingPolicyResponse\"W\n" +
+	"\x1dSetErasureCodingPolicyRequest\x12\x10\n" +
+	"\x03src\x18\x01 \x02(\tR\x03src\x12$\n" +
+	"\x0eec_policy_name\x18\x02 \x01(\tR\fecPolicyName\" \n" +
+	"\x1eSetErasureCodingPolicyResponse\"\xb0\x01\n" +
 	"\rMkdirsRequest\x12\x10\n" +
 	"\x03src\x18\x01 \x02(\tR\x03src\x121\n" +
 	"\x06masked\x18\x02 \x02(\v2\x19.herdfs.hdfs.FsPermissionR\x06masked\x12#\n" +
@@ -2927,7 +3020,7 @@ func file_internal_hdfspb_namespace_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_hdfspb_namespace_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_internal_hdfspb_namespace_proto_msgTypes = make([]protoimpl.MessageInfo, 49)
+var file_internal_hdfspb_namespace_proto_msgTypes = make([]protoimpl.MessageInfo, 51)
 var file_internal_hdfspb_namespace_proto_goTypes = []any{
 	(FsAction)(0),                          // 0: herdfs.hdfs.FsAction
 	(HdfsFileStatus_FileType)(0),           // 1: herdfs.hdfs.HdfsFileStatus.FileType
@@ -2959,40 +3052,42 @@ var file_internal_hdfspb_namespace_proto_goTypes = []any{
 	(*GetEZForPathResponse)(nil),           // 27: herdfs.hdfs.GetEZForPathResponse
 	(*GetErasureCodingPolicyRequest)(nil),  // 28: herdfs.hdfs.GetErasureCodingPolicyRequest
 	(*GetErasureCodingPolicyResponse)(nil), // 29: herdfs.hdfs.GetErasureCodingPolicyResponse
-	(*MkdirsRequest)(nil),                  // 30: herdfs.hdfs.MkdirsRequest
-	(*MkdirsResponse)(nil),                 // 31: herdfs.hdfs.MkdirsResponse
-	(*RenameRequest)(nil),                  // 32: herdfs.hdfs.RenameRequest
-	(*RenameResponse)(nil),                 // 33: herdfs.hdfs.RenameResponse
-	(*Rename2Request)(nil),                 // 34: herdfs.hdfs.Rename2Request
-	(*Rename2Response)(nil),                // 35: herdfs.hdfs.Rename2Response
-	(*DeleteRequest)(nil),                  // 36: herdfs.hdfs.DeleteRequest
-	(*DeleteResponse)(nil),                 // 37: herdfs.hdfs.DeleteResponse
-	(*SetReplicationRequest)(nil),          // 38: herdfs.hdfs.SetReplicationRequest
-	(*SetReplicationResponse)(nil),         // 39: herdfs.hdfs.SetReplicationResponse
-	(*SetPermissionRequest)(nil),           // 40: herdfs.hdfs.SetPermissionRequest
-	(*SetPermissionResponse)(nil),          // 41: herdfs.hdfs.SetPermissionResponse
-	(*SetOwnerRequest)(nil),                // 42: herdfs.hdfs.SetOwnerRequest
-	(*SetOwnerResponse)(nil),               // 43: herdfs.hdfs.SetOwnerResponse
-	(*SetTimesRequest)(nil),                // 44: herdfs.hdfs.SetTimesRequest
-	(*SetTimesResponse)(nil),               // 45: herdfs.hdfs.SetTimesResponse
-	(*SetQuotaRequest)(nil),                // 46: herdfs.hdfs.SetQuotaRequest
-	(*SetQuotaResponse)(nil),               // 47: herdfs.hdfs.SetQuotaResponse
-	(*CreateSymlinkRequest)(nil),           // 48: herdfs.hdfs.CreateSymlinkRequest
-	(*CreateSymlinkResponse)(nil),          // 49: herdfs.hdfs.CreateSymlinkResponse
-	(*GetLinkTargetRequest)(nil),           // 50: herdfs.hdfs.GetLinkTargetRequest
-	(*GetLinkTargetResponse)(nil),          // 51: herdfs.hdfs.GetLinkTargetResponse
-	(*LocatedBlocks)(nil),                  // 52: herdfs.hdfs.LocatedBlocks
-	(StorageType)(0),                       // 53: herdfs.hdfs.StorageType
+	(*SetErasureCodingPolicyRequest)(nil),  // 30: herdfs.hdfs.SetErasureCodingPolicyRequest
+	(*SetErasureCodingPolicyResponse)(nil), // 31: herdfs.hdfs.SetErasureCodingPolicyResponse
+	(*MkdirsRequest)(nil),                  // 32: herdfs.hdfs.MkdirsRequest
+	(*MkdirsResponse)(nil),                 // 33: herdfs.hdfs.MkdirsResponse
+	(*RenameRequest)(nil),                  // 34: herdfs.hdfs.RenameRequest
+	(*RenameResponse)(nil),                 // 35: herdfs.hdfs.RenameResponse
+	(*Rename2Request)(nil),                 // 36: herdfs.hdfs.Rename2Request
+	(*Rename2Response)(nil),                // 37: herdfs.hdfs.Rename2Response
+	(*DeleteRequest)(nil),                  // 38: herdfs.hdfs.DeleteRequest
+	(*DeleteResponse)(nil),                 // 39: herdfs.hdfs.DeleteResponse
+	(*SetReplicationRequest)(nil),          // 40: herdfs.hdfs.SetReplicationRequest
+	(*SetReplicationResponse)(nil),         // 41: herdfs.hdfs.SetReplicationResponse
+	(*SetPermissionRequest)(nil),           // 42: herdfs.hdfs.SetPermissionRequest
+	(*SetPermissionResponse)(nil),          // 43: herdfs.hdfs.SetPermissionResponse
+	(*SetOwnerRequest)(nil),                // 44: herdfs.hdfs.SetOwnerRequest
+	(*SetOwnerResponse)(nil),               // 45: herdfs.hdfs.SetOwnerResponse
+	(*SetTimesRequest)(nil),                // 46: herdfs.hdfs.SetTimesRequest
+	(*SetTimesResponse)(nil),               // 47: herdfs.hdfs.SetTimesResponse
+	(*SetQuotaRequest)(nil),                // 48: herdfs.hdfs.SetQuotaRequest
+	(*SetQuotaResponse)(nil),               // 49: herdfs.hdfs.SetQuotaResponse
+	(*CreateSymlinkRequest)(nil),           // 50: herdfs.hdfs.CreateSymlinkRequest
+	(*CreateSymlinkResponse)(nil),          // 51: herdfs.hdfs.CreateSymlinkResponse
+	(*GetLinkTargetRequest)(nil),           // 52: herdfs.hdfs.GetLinkTargetRequest
+	(*GetLinkTargetResponse)(nil),          // 53: herdfs.hdfs.GetLinkTargetResponse
+	(*LocatedBlocks)(nil),                  // 54: herdfs.hdfs.LocatedBlocks
+	(StorageType)(0),                       // 55: herdfs.hdfs.StorageType
 }
 var file_internal_hdfspb_namespace_proto_depIdxs = []int32{
 	1,  // 0: herdfs.hdfs.HdfsFileStatus.file_type:type_name -> herdfs.hdfs.HdfsFileStatus.FileType
 	3,  // 1: herdfs.hdfs.HdfsFileStatus.permission:type_name -> herdfs.hdfs.FsPermission
-	52, // 2: herdfs.hdfs.HdfsFileStatus.locations:type_name -> herdfs.hdfs.LocatedBlocks
+	54, // 2: herdfs.hdfs.HdfsFileStatus.locations:type_name -> herdfs.hdfs.LocatedBlocks
 	4,  // 3: herdfs.hdfs.DirectoryListing.partial_listing:type_name -> herdfs.hdfs.HdfsFileStatus
 	8,  // 4: herdfs.hdfs.ContentSummary.type_quota_infos:type_name -> herdfs.hdfs.StorageTypeQuotaInfos
 	8,  // 5: herdfs.hdfs.QuotaUsage.type_quota_infos:type_name -> herdfs.hdfs.StorageTypeQuotaInfos
 	9,  // 6: herdfs.hdfs.StorageTypeQuotaInfos.type_quota_info:type_name -> herdfs.hdfs.StorageTypeQuotaInfo
-	53, // 7: herdfs.hdfs.StorageTypeQuotaInfo.type:type_name -> herdfs.hdfs.StorageType
+	55, // 7: herdfs.hdfs.StorageTypeQuotaInfo.type:type_name -> herdfs.hdfs.StorageType
 	4,  // 8: herdfs.hdfs.GetFileInfoResponse.fs:type_name -> herdfs.hdfs.HdfsFileStatus
 	4,  // 9: herdfs.hdfs.GetLocatedFileInfoResponse.fs:type_name -> herdfs.hdfs.HdfsFileStatus
 	4,  // 10: herdfs.hdfs.GetFileLinkInfoResponse.fs:type_name -> herdfs.hdfs.HdfsFileStatus
@@ -3003,7 +3098,7 @@ var file_internal_hdfspb_namespace_proto_depIdxs = []int32{
 	3,  // 15: herdfs.hdfs.MkdirsRequest.masked:type_name -> herdfs.hdfs.FsPermission
 	3,  // 16: herdfs.hdfs.MkdirsRequest.unmasked:type_name -> herdfs.hdfs.FsPermission
 	3,  // 17: herdfs.hdfs.SetPermissionRequest.permission:type_name -> herdfs.hdfs.FsPermission
-	53, // 18: herdfs.hdfs.SetQuotaRequest.storage_type:type_name -> herdfs.hdfs.StorageType
+	55, // 18: herdfs.hdfs.SetQuotaRequest.storage_type:type_name -> herdfs.hdfs.StorageType
 	3,  // 19: herdfs.hdfs.CreateSymlinkRequest.dir_perm:type_name -> herdfs.hdfs.FsPermission
 	20, // [20:20] is the sub-list for method output_type
 	20, // [20:20] is the sub-list for method input_type
@@ -3024,7 +3119,7 @@ func file_internal_hdfspb_namespace_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_hdfspb_namespace_proto_rawDesc), len(file_internal_hdfspb_namespace_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   49,
+			NumMessages:   51,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -38,6 +38,7 @@ func (s clientService) register() {
 	handle(p, on, "setOwner", s.setOwner)
 	handle(p, on, "setTimes", s.setTimes)
 	handle(p, on, "setReplication", s.setReplication)
+	handle(p, on, "setErasureCodingPolicy", s.setErasureCodingPolicy)
 
 	s.registerQuotas()
 	s.registerACLs()

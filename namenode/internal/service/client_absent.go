@@ -2,6 +2,7 @@ package service
 
 import (
 	"context"
+	"strings"
 
 	"google.golang.org/protobuf/types/known/emptypb"
 
@@ -17,7 +18,7 @@ var refusedFeatures = map[string][]string{
 		"getSnapshotDiffReport", "getSnapshotDiffReportListing",
 	},
 	"erasure coding": {
-		"setErasureCodingPolicy", "unsetErasureCodingPolicy", "addErasureCodingPolicies", "removeErasureCodingPolicy",
+		"unsetErasureCodingPolicy", "addErasureCodingPolicies", "removeErasureCodingPolicy",
 		"enableErasureCodingPolicy", "disableErasureCodingPolicy",
 	},
 	"encryption zones": {"createEncryptionZone", "reencryptEncryptionZone"},
@@ -94,6 +95,22 @@ func (s clientService) getErasureCodingPolicy(ctx context.Context, c caller, req
 		err = fault.NotFound.Errorf("Path not found: %s", req.GetSrc())
 	}
 	return new(hdfspb.GetErasureCodingPolicyResponse), err
+}
+
+// checkReplicated refuses every erasure coding policy but the one that means "none".
+func checkReplicated(policy string) error {
+	if !strings.EqualFold(policy, "replication") {
+		return fault.Lacking("erasure coding")
+	}
+	return nil
+}
+
+// setErasureCodingPolicy is called for the staging directory of every MapReduce job.
+func (s clientService) setErasureCodingPolicy(ctx context.Context, c caller, req *hdfspb.SetErasureCodingPolicyRequest) (*hdfspb.SetErasureCodingPolicyResponse, error) {
+	if err := checkReplicated(req.GetEcPolicyName()); err != nil {
+		return nil, err
+	}
+	return new(hdfspb.SetErasureCodingPolicyResponse), s.namespace.KeepReplicated(ctx, c.user, req.GetSrc())
 }
 
 func (clientService) getECTopologyResultForPolicies(_ context.Context, _ caller, req *hdfspb.GetECTopologyResultForPoliciesRequest) (*hdfspb.GetECTopologyResultForPoliciesResponse, error) {

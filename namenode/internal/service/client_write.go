@@ -13,9 +13,10 @@ import (
 
 func (s clientService) create(ctx context.Context, c caller, req *hdfspb.CreateRequest) (*hdfspb.CreateResponse, error) {
 	has := func(flag hdfspb.CreateFlag) bool { return req.GetCreateFlag()&uint32(flag) != 0 }
-	// The name that is let through asks for what every file gets.
-	if policy := req.GetEcPolicyName(); policy != "" && policy != "replication" {
-		return nil, fault.Lacking("erasure coding")
+	if policy := req.GetEcPolicyName(); policy != "" {
+		if err := checkReplicated(policy); err != nil {
+			return nil, err
+		}
 	}
 	policy, err := policyOfNewFile(req.GetStoragePolicy(), has(hdfspb.CreateFlag_LAZY_PERSIST))
 	if err != nil {
