@@ -87,7 +87,7 @@ func TestAppendIsReadableThroughout(t *testing.T) {
 	// left in a chunk from the file's length, so after a short block it overruns one.
 	for _, span := range [][2]int{{700, 700}, {700, 710}, {700, 800}, {800, 1100}, {800, 1300}, {1300, 1812}} {
 		w.sendOK(transfer.Header{Offset: int64(span[0])}, data[span[0]:span[1]])
-		n.wantVisible(1, span[1])
+		n.wantVisible(span[1])
 		n.wantBlock(1, data[:span[1]])
 	}
 	w.finish(data, 1812)

@@ -178,10 +178,11 @@ func (n *node) visibleLength(block *hdfspb.ExtendedBlock) (uint64, error) {
 	return resp.GetLength(), err
 }
 
-func (n *node) wantVisible(id uint64, want int) {
+// wantVisible checks the visible length of block 1.
+func (n *node) wantVisible(want int) {
 	n.t.Helper()
-	if got, err := n.visibleLength(block(id)); err != nil || got != uint64(want) {
-		n.t.Fatalf("block %d: the visible length is %d, %v; want %d", id, got, err, want)
+	if got, err := n.visibleLength(block(1)); err != nil || got != uint64(want) {
+		n.t.Fatalf("the visible length is %d, %v; want %d", got, err, want)
 	}
 }
 

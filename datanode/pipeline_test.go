@@ -54,7 +54,7 @@ func TestStreamingRecovery(t *testing.T) {
 		w = left[0].open(resumeOp(1, streamingRecovery, stamp+1, 700, 1300, left[1], spare))
 		left = append(left, spare)
 		for _, n := range left {
-			n.wantVisible(1, 700)
+			n.wantVisible(700)
 		}
 		w.sendOK(transfer.Header{Offset: 512}, data[512:1300])
 		w.finish(data, 1024)

@@ -28,9 +28,9 @@ func recoveryOrder(id, recovery uint64, holders ...*node) *hdfspb.RecoveringBloc
 	}}
 }
 
-func truncateOrder(id, recovery uint64, length int, holders ...*node) *hdfspb.RecoveringBlock {
-	order := recoveryOrder(id, recovery, holders...)
-	order.TruncateBlock = &hdfspb.Block{BlockId: &id, GenStamp: &recovery, NumBytes: new(uint64(length))}
+func truncateOrder(id uint64, length int, holders ...*node) *hdfspb.RecoveringBlock {
+	order := recoveryOrder(id, stamp+1, holders...)
+	order.TruncateBlock = &hdfspb.Block{BlockId: &id, GenStamp: order.NewGenStamp, NumBytes: new(uint64(length))}
 	return order
 }
 
@@ -145,7 +145,7 @@ func TestFailedRecoveryIsNotCommitted(t *testing.T) {
 		"had 700 bytes, and only a datanode that did not answer": elsewhere,
 		"had 900 bytes, and only a datanode that did not answer": longer,
 		"another block pool":           otherPool,
-		"no replica has the 701 bytes": truncateOrder(2, stamp+1, 701, a, b),
+		"no replica has the 701 bytes": truncateOrder(2, 701, a, b),
 		syscall.EIO.Error():            recoveryOrder(3, stamp+1, a, b),
 		"erasure-coded":                recoveryOrder(1<<63, stamp+1, a, b),
 	} {
@@ -197,7 +197,7 @@ func TestTruncate(t *testing.T) {
 	for id, length := range []int{1, 511, 512, 513, 1536, 1999} {
 		id := uint64(id)
 		a.put(writeOp(id, crc32c, b), data)
-		a.wantRecovered(truncateOrder(id, stamp+1, length, a, b), data[:length], a, b)
+		a.wantRecovered(truncateOrder(id, length, a, b), data[:length], a, b)
 		a.open(resumeOp(id, appending, stamp+2, length, length, b)).finish(data, length)
 		b.wantFinalized(id, stamp+2, crc32c, data)
 	}
@@ -207,7 +207,7 @@ func TestTruncateAsACopy(t *testing.T) {
 	a, b, _ := startApart(t)
 	data := randomBytes(3 << 20)
 	a.put(writeOp(1, crc32c, b), data)
-	order := truncateOrder(1, stamp+1, 2<<20+100, a, b)
+	order := truncateOrder(1, 2<<20+100, a, b)
 	order.TruncateBlock.BlockId = new(uint64(2))
 	a.wantRecovered(order, data[:2<<20+100], a, b)
 	b.wantFinalized(1, stamp, crc32c, data)
@@ -232,7 +232,7 @@ func TestTruncateDoesNotVouchForDamage(t *testing.T) {
 	data := randomBytes(2000)
 	a.put(writeOp(1, crc32c, b), data)
 	edit(t, b.path("finalized/subdir0/subdir0/blk_1"), func(b []byte) []byte { b[600]++; return b })
-	a.wantRecovered(truncateOrder(1, stamp+1, 700, a, b), data[:700], a)
+	a.wantRecovered(truncateOrder(1, 700, a, b), data[:700], a)
 	a.awaitLog("block 1 is damaged")
 }
 
@@ -243,7 +243,7 @@ func TestReaderOfATruncatedReplicaGetsNoBadChecksum(t *testing.T) {
 	n.put(writeOp(1, crc32c), data)
 	r := n.dial()
 	wantStatus(t, r.request(transfer.OpReadBlock, readOp(1, 0, size)), success, "")
-	n.lead(truncateOrder(1, stamp+1, size-100, n))
+	n.lead(truncateOrder(1, size-100, n))
 	n.open(resumeOp(1, appending, stamp+2, size-100, size-100)).finish(append(data[:size-100], make([]byte, 100)...), size-100)
 	for p := new(transfer.Packet); p.Read(r.in) == nil; {
 		must(t, crc32c.Verify(p.Data, p.Sums, p.Offset))

@@ -67,7 +67,7 @@ func TestFlushInsideAChunk(t *testing.T) {
 		wantList(t, w.send(transfer.Header{Seqno: transfer.HeartbeatSeqno}, nil), success, success)
 		for _, n := range []*node{a, b} {
 			n.wantBlock(1, data[:span[1]])
-			n.wantVisible(1, span[1])
+			n.wantVisible(span[1])
 		}
 	}
 	wantList(t, w.send(transfer.Header{Offset: 2000, Last: true}, nil), success, success)
@@ -196,7 +196,7 @@ func TestNodeLostInMidWrite(t *testing.T) {
 	wantList(t, w.send(transfer.Header{}, data[:512]), success, success, success)
 	must(t, c.Close())
 	wantList(t, w.send(transfer.Header{Offset: 512}, data[512:]), success, success, failure)
-	a.wantVisible(1, 512)
+	a.wantVisible(512)
 	a.wantBlock(1, data[:512])
 }
 

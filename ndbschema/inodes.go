@@ -33,7 +33,7 @@ type InodeFlags int64
 const (
 	// HasQuota marks a directory that has a row in [Quotas].
 	HasQuota InodeFlags = 1 << iota
-	// SafeMode, on the root, makes the whole namespace read-only.
+	// SafeMode is a flag of the root. It makes the whole namespace read-only.
 	SafeMode
 )
 

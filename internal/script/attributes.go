@@ -57,7 +57,7 @@ func modifyACL(s *Session, c command) (string, error) {
 
 // rmacl PATH ENTRY... removes those entries. With none, it removes all, or with
 // defaults=true all the defaults.
-func removeACL(s *Session, c command) (string, error) {
+func removeACL(s *Session, c command) (string, error) { //nolint:unparam // Every command has this type.
 	switch {
 	case len(c.args) > 1:
 		req := &hdfspb.RemoveAclEntriesRequest{Src: c.path(), AclSpec: c.aclSpec()}

@@ -45,7 +45,7 @@ func getPolicy(s *Session, c command) (string, error) {
 }
 
 // setpolicy PATH [NAME] unsets the policy if there is no name.
-func setPolicy(s *Session, c command) (string, error) {
+func setPolicy(s *Session, c command) (string, error) { //nolint:unparam // Every command has this type.
 	if len(c.args) == 1 {
 		return "ok", s.ask(c, "unsetStoragePolicy", &hdfspb.UnsetStoragePolicyRequest{Src: c.path()}, new(hdfspb.UnsetStoragePolicyResponse))
 	}

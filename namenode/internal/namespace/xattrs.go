@@ -138,7 +138,7 @@ func (ns *Namespace) XAttrs(ctx context.Context, user *access.User, src string, 
 	if err := ns.checkXAttrCall(user, src, wanted...); err != nil {
 		return nil, err
 	}
-	return viewPath(ctx, ns, user, src, func(tx *dal.Tx, c *chain) (found []XAttr, err error) {
+	return viewPath(ctx, ns, user, src, func(_ *dal.Tx, c *chain) (found []XAttr, err error) {
 		rows, err := readableXAttrs(c)
 		if err != nil {
 			return nil, err
