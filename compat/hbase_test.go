@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -61,14 +62,17 @@ func startHBase(t *testing.T, hbase app, logProvider string) *console {
 		"hbase.regionserver.ipc.address": "127.0.0.1",
 		"hbase.netty.nativetransport":    "false",
 
+		// A roll for size, just before a kill, would leave no row in an open file.
+		"hbase.regionserver.hlog.blocksize": fmt.Sprint(128 << 20),
+
 		"hbase.master.start.timeout.localHBaseCluster": fmt.Sprint(clitest.Patience.Milliseconds()),
 		"hbase.master.init.timeout.localHBaseCluster":  fmt.Sprint(clitest.Patience.Milliseconds()),
 	})
 	return hbase.startConsole(t, javaSource("HBaseRows"))
 }
 
-// killWhileWriting adds rows to those that the table has, enough for the log to
-// roll, and kills the server. It returns how many rows have been acknowledged.
+// killWhileWriting adds rows to those that the table has, rolling the log half way,
+// and kills the server. It returns how many rows have been acknowledged.
 func killWhileWriting(t *testing.T, hbase app, server *console, rows int) int {
 	t.Helper()
 	const table = hbaseRoot + "/data/default/rows"
@@ -81,8 +85,11 @@ func killWhileWriting(t *testing.T, hbase app, server *console, rows int) int {
 		return count
 	}
 	before := flushed()
-	rows += 500
-	server.want(t, fmt.Sprint("write ", rows-500, " ", rows))
+	const half = 250
+	server.want(t, fmt.Sprint("put ", rows, " ", rows+half))
+	server.want(t, "roll")
+	rows += 2 * half
+	server.want(t, fmt.Sprint("write ", rows-half, " ", rows))
 	server.Stop(os.Kill)
 	if after := flushed(); after != before {
 		t.Fatalf("the table went from %d files to %d, so not every new row depends on the log", before, after)
@@ -97,21 +104,21 @@ func killWhileWriting(t *testing.T, hbase app, server *console, rows int) int {
 	return rows
 }
 
-// wantLogLeftOpen checks that the table's log has rolled, and that it has a file
-// whose lease must be recovered.
+// wantLogLeftOpen checks that the rows since the roll are in a file whose lease
+// must be recovered.
 func wantLogLeftOpen(t *testing.T, hbase app) {
 	t.Helper()
+	files := hbase.find(t, hbaseRoot+"/WALs", "*[0-9]") // Each ends in its time, but the catalog's in ".meta".
+	if len(files) != 2 {
+		t.Fatalf("the log is in %q, want one file from before the roll and one from after", files)
+	}
 	rpc, err := hadooprpc.Dial(t.Context(), hbase.addr, hadooprpc.ClientOptions{User: javaUser, Protocol: hdfspb.ClientProtocol})
 	must(t, err)
 	defer rpc.Close()
-	byClosed := map[bool][]string{}
-	for _, name := range hbase.find(t, hbaseRoot+"/WALs", "*[0-9]") { // The catalog's end in ".meta".
-		var closed hdfspb.IsFileClosedResponse
-		must(t, rpc.Call(t.Context(), "isFileClosed", &hdfspb.IsFileClosedRequest{Src: &name}, &closed))
-		byClosed[closed.GetResult()] = append(byClosed[closed.GetResult()], name)
-	}
-	if len(byClosed[true]) == 0 || len(byClosed[false]) == 0 {
-		t.Fatalf("the log has the closed files %q and the open files %q, want some of each", byClosed[true], byClosed[false])
+	last, closed := slices.Max(files), new(hdfspb.IsFileClosedResponse)
+	must(t, rpc.Call(t.Context(), "isFileClosed", &hdfspb.IsFileClosedRequest{Src: &last}, closed))
+	if closed.GetResult() {
+		t.Fatalf("%s is closed", last)
 	}
 }
 

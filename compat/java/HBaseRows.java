@@ -20,6 +20,7 @@ import org.apache.hadoop.hbase.client.ResultScanner;
 import org.apache.hadoop.hbase.client.Table;
 import org.apache.hadoop.hbase.client.TableDescriptorBuilder;
 import org.apache.hadoop.hbase.util.Bytes;
+import org.apache.hadoop.hbase.wal.WAL;
 import org.apache.hadoop.hbase.zookeeper.MiniZooKeeperCluster;
 
 /**
@@ -29,8 +30,10 @@ import org.apache.hadoop.hbase.zookeeper.MiniZooKeeperCluster;
  * <ul>
  *   <li>"create" makes the table.
  *   <li>"writer" names the class of the stream that the region server's log is written to.
- *   <li>"write FROM TO" puts those rows, less the last. It then answers, and goes on putting the
- *       rows that follow, printing how many the table has as each is acknowledged.
+ *   <li>"put FROM TO" puts those rows, less the last.
+ *   <li>"roll" has the region server go on to a new file of its log.
+ *   <li>"write FROM TO" is "put", but after answering it goes on putting the rows that follow,
+ *       printing how many the table has as each is acknowledged.
  *   <li>"count" checks that the rows are numbered from 0 and hold what was put, and counts them.
  * </ul>
  */
@@ -63,8 +66,9 @@ public class HBaseRows {
               TableDescriptorBuilder.newBuilder(TABLE)
                   .setColumnFamily(ColumnFamilyDescriptorBuilder.of(FAMILY))
                   .build());
-          case "writer" -> answers.println(
-              streamOf(cluster.getRegionServer(0).getRegions(TABLE).get(0).getWAL()));
+          case "writer" -> answers.println(streamOf(logOf(cluster)));
+          case "put" -> put(table, commands.nextInt(), commands.nextInt());
+          case "roll" -> logOf(cluster).rollWriter(true);
           case "write" -> write(table, commands.nextInt(), commands.nextInt(), answers);
           case "count" -> answers.println(count(table));
           default -> throw new IllegalArgumentException("unknown command");
@@ -73,15 +77,22 @@ public class HBaseRows {
     }
   }
 
-  private static void write(Table table, int from, int to, PrintStream answers) throws IOException {
-    for (int row = from; row < MAX_ROWS; row++) {
+  private static WAL logOf(LocalHBaseCluster cluster) {
+    return cluster.getRegionServer(0).getRegions(TABLE).get(0).getWAL();
+  }
+
+  private static void put(Table table, int from, int to) throws IOException {
+    for (int row = from; row < to; row++) {
       table.put(new Put(Bytes.toBytes(row)).addColumn(FAMILY, FAMILY, value(row)));
-      if (row + 1 == to) {
-        answers.println(".");
-      }
-      if (row + 1 >= to) {
-        answers.println(row + 1);
-      }
+    }
+  }
+
+  private static void write(Table table, int from, int to, PrintStream answers) throws IOException {
+    put(table, from, to);
+    answers.println(".");
+    for (int row = to; row < MAX_ROWS; row++) {
+      put(table, row, row + 1);
+      answers.println(row + 1);
     }
   }
 
@@ -106,7 +117,7 @@ public class HBaseRows {
     return value;
   }
 
-  private static String streamOf(Object log) throws ReflectiveOperationException {
+  private static String streamOf(WAL log) throws ReflectiveOperationException {
     return field(field(log, "writer"), "output").getClass().getSimpleName();
   }
 
