@@ -54,6 +54,16 @@ func TestLargestPacket(t *testing.T) {
 	n.wantBlock(1, data)
 }
 
+func TestPacketsWithoutChecksums(t *testing.T) {
+	n := startNode(t, startNamenode(t), nil)
+	data := randomBytes(2000)
+	w := n.open(writeOp(1, crc32c))
+	w.checksum.Algorithm = transfer.Null
+	wantList(t, w.send(transfer.Header{}, data[:700]), success)
+	wantList(t, w.send(transfer.Header{Offset: 512, Last: true}, data[512:]), success)
+	n.wantBlock(1, data)
+}
+
 func TestFlushInsideAChunk(t *testing.T) {
 	a, b, _ := startThree(t)
 	data := randomBytes(2000)
@@ -266,9 +276,9 @@ func TestBadPackets(t *testing.T) {
 		{func(w *client) []byte { return w.packet(transfer.Header{Offset: 512}, data).Bytes() }, hdfspb.Status_ERROR_INVALID, "leaves a gap"},
 		{func(w *client) []byte { return w.packet(transfer.Header{Offset: 100}, data).Bytes() }, hdfspb.Status_ERROR_INVALID, "starts inside a chunk"},
 		{func(w *client) []byte {
-			w.checksum.Algorithm = transfer.Null
+			w.checksum.ChunkSize = 1000
 			return w.packet(transfer.Header{}, data).Bytes()
-		}, hdfspb.Status_ERROR_INVALID, "0 bytes of checksums"},
+		}, hdfspb.Status_ERROR_INVALID, "8 bytes of checksums"},
 		{func(*client) []byte { return append([]byte{0x7f, 0, 0, 0, 0, 25}, data...) }, hdfspb.Status_ERROR_INVALID, "over the limit"},
 	} {
 		w := n.open(writeOp(uint64(id), crc32c))

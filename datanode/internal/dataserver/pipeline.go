@@ -77,7 +77,7 @@ func (p *pipeline) receive(receipts chan<- receipt, failed <-chan struct{}) {
 		forwarded := false
 		if r.err == nil {
 			r.seqno, r.end = packet.Seqno, packet.Offset+int64(len(packet.Data))
-			r.err = p.checksum.Verify(packet.Data, packet.Sums, packet.Offset)
+			r.err = p.verify(packet)
 		}
 		if r.err == nil {
 			forwarded = p.forward(packet)
@@ -94,6 +94,15 @@ func (p *pipeline) receive(receipts chan<- receipt, failed <-chan struct{}) {
 	}
 }
 
+// verify passes a packet that has no checksums. Hadoop's client sends none for the only
+// replica of a LAZY_PERSIST file, whatever it announced.
+func (p *pipeline) verify(packet *transfer.Packet) error {
+	if len(packet.Sums) == 0 {
+		return nil
+	}
+	return p.checksum.Verify(packet.Data, packet.Sums, packet.Offset)
+}
+
 // forward reports whether the packet is on its way, if it has further to go. The
 // reason why not is left to the responder, which may yet read it in an ack.
 func (p *pipeline) forward(packet *transfer.Packet) bool {
@@ -108,8 +117,8 @@ func (p *pipeline) forward(packet *transfer.Packet) bool {
 // pipeline is known to be broken.
 func (p *pipeline) store(packet *transfer.Packet, forwarded bool) error {
 	sums := packet.Sums
-	if stored := p.writer.Checksum(); stored != p.checksum {
-		// The client appends with another algorithm than the block was begun with.
+	if stored := p.writer.Checksum(); stored != p.checksum || len(sums) == 0 {
+		// The client sent none, or appends with another algorithm than the block was begun with.
 		p.sums = stored.Append(p.sums[:0], packet.Data)
 		sums = p.sums
 	}
