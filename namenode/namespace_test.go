@@ -39,6 +39,12 @@ func TestRefusals(t *testing.T) {
 			ls / after={é*5000}          -> []
 			mkdirs /a
 			rename / /a                  -> false
+
+			touch /a/private mode=600
+			located /a/private           -> length=0
+			located /a/private as=bob    -> AccessControlException
+			chmod /a mode=700
+			locations /a/missing as=bob  -> AccessControlException
 		`)
 	})
 }

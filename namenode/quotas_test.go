@@ -94,6 +94,13 @@ func TestQuotasBeyondApache(t *testing.T) {
 			setpolicy /q/d/f ALL_SSD
 			usage /q                   -> names=3/-1 space=300/-1 SSD=300/150
 
+			write /r/f b2+100 replication=3
+			setquota /r type=SSD space=500
+			mkdirs /ssd
+			setpolicy /ssd ALL_SSD
+			rename /r /ssd
+			usage /ssd/r               -> names=2/-1 space=300/-1 SSD=300/500
+
 			setquota /q names=2
 			create /q/d/f overwrite=true -> NSQuotaExceededException
 			stat /q/d/f                -> file 644 super:supergroup size=100 replication=3

@@ -147,6 +147,13 @@ func locations(s *Session, c command) (string, error) {
 	return s.describeBlocks(resp.GetLocations()), err
 }
 
+// located PATH
+func locatedStatus(s *Session, c command) (string, error) {
+	resp := new(hdfspb.GetLocatedFileInfoResponse)
+	err := s.ask(c, "getLocatedFileInfo", &hdfspb.GetLocatedFileInfoRequest{Src: c.path()}, resp)
+	return s.describeBlocks(resp.GetFs().GetLocations()), err
+}
+
 // badblock LABEL NODE
 func badBlock(s *Session, c command) (string, error) {
 	bad := &hdfspb.LocatedBlock{

@@ -64,7 +64,7 @@ func describeStatus(status *hdfspb.HdfsFileStatus) string {
 func times(s *Session, c command) (string, error) {
 	status, err := s.status(c)
 	show := func(ms uint64) string {
-		if ms > 1e12 {
+		if ms > 1e12 && ms < 5e12 {
 			return "now"
 		}
 		return strconv.FormatUint(ms, 10)

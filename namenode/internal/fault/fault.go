@@ -45,6 +45,7 @@ const (
 	InvalidToken       Kind = "invalid token"
 	InvalidRequest     Kind = "invalid request"
 	NotSnapshottable   Kind = "not snapshottable"
+	ReadOnlySnapshot   Kind = "snapshot is read-only"
 	// These two ask the client to send the call again: to this namenode, or to another.
 	Busy    Kind = "busy"
 	Standby Kind = "standby"

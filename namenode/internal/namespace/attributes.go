@@ -1,7 +1,6 @@
 package namespace
 
 import (
-	"cmp"
 	"context"
 
 	"herdfs/dal"
@@ -13,7 +12,7 @@ import (
 
 // SetPermission changes the mode, which the owner may do.
 func (ns *Namespace) SetPermission(ctx context.Context, user *access.User, src string, mode int64) error {
-	return ns.changeOwned(ctx, user, src, func(_ *chain, inode *ndbschema.Inode) error {
+	return ns.changeRights(ctx, user, src, func(_ *chain, inode *ndbschema.Inode) error {
 		inode.Mode = mode & access.ModeMask
 		return nil
 	})
@@ -22,7 +21,7 @@ func (ns *Namespace) SetPermission(ctx context.Context, user *access.User, src s
 // SetOwner changes the owner and the group, where they are not empty. Only a
 // superuser may give a file away, or to a group of which they are no member.
 func (ns *Namespace) SetOwner(ctx context.Context, user *access.User, src, owner, group string) error {
-	return ns.changeOwned(ctx, user, src, func(c *chain, inode *ndbschema.Inode) error {
+	return ns.changeRights(ctx, user, src, func(c *chain, inode *ndbschema.Inode) error {
 		if owner != "" {
 			if !c.user.Super && owner != user.Name {
 				return fault.Denied.Errorf("User %s is not a super user (non-super user cannot change owner).", user.Name)
@@ -39,21 +38,25 @@ func (ns *Namespace) SetOwner(ctx context.Context, user *access.User, src, owner
 	})
 }
 
+// changeRights is [Namespace.changeOwned] for the two calls that Apache refuses on
+// /.reserved. The others do not find it.
+func (ns *Namespace) changeRights(ctx context.Context, user *access.User, src string, change func(*chain, *ndbschema.Inode) error) error {
+	if p, err := parsePath(src); err == nil && p.isReservedTop() {
+		return ns.refuseChange(ctx, src, checkNotReservedTop(p))
+	}
+	return ns.changeOwned(ctx, user, src, change)
+}
+
 func (ns *Namespace) changeOwned(ctx context.Context, user *access.User, src string, change func(*chain, *ndbschema.Inode) error) error {
-	_, err := ns.changePath(ctx, user.Enforced(), src, func(_ *dal.Tx, c *chain) (none retries.Answer, _ error) {
-		inode, err := c.existing()
-		if err != nil {
-			return none, cmp.Or(checkNotReservedTop(c.path), err)
-		}
+	return ns.changeExisting(ctx, user.Enforced(), src, func(_ *dal.Tx, c *chain, inode *ndbschema.Inode) error {
 		if err := c.checkOwner(); err != nil {
-			return none, err
+			return err
 		}
 		if err := change(c, inode); err != nil {
-			return none, err
+			return err
 		}
-		return none, c.save()
+		return c.save()
 	})
-	return err
 }
 
 // SetTimes changes the times that are not negative.
@@ -88,7 +91,7 @@ func (ns *Namespace) SetTimes(ctx context.Context, user *access.User, src string
 // there is no such file.
 func (ns *Namespace) SetReplication(ctx context.Context, user *access.User, src string, replication int64) (bool, error) {
 	if err := ns.checkReplication(src, replication); err != nil {
-		return false, err
+		return false, ns.refuseChange(ctx, src, err)
 	}
 	answer, err := ns.changePath(ctx, user, src, func(_ *dal.Tx, c *chain) (retries.Answer, error) {
 		file := c.target()

@@ -1,6 +1,7 @@
 package namespace
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -81,7 +82,14 @@ func (b builder) inheritACL(c *chain, inode *ndbschema.Inode, modes Modes) error
 
 // add stores inode under the first missing name of c, and extends c with it.
 func (b builder) add(c *chain, inode *ndbschema.Inode) error {
-	if err := b.ns.link(c.tx, c.lowest, c.path[:c.depth+1], inode, b.now); err != nil {
+	p := c.path[:c.depth+1]
+	if p.isReservedTop() { // Apache looks for this name before the limits, and for the other after.
+		return checkName(p)
+	}
+	if err := cmp.Or(b.ns.checkLimits(c.tx, c.lowest, p, inode), checkName(p)); err != nil {
+		return err
+	}
+	if err := link(c.tx, c.lowest, p, inode, b.now); err != nil {
 		return err
 	}
 	ndbschema.InodeRefs.Insert(c.tx, &ndbschema.InodeRef{ID: inode.ID, Key: inode.InodeKey})

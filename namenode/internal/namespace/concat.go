@@ -18,7 +18,7 @@ import (
 func (ns *Namespace) Concat(ctx context.Context, user *access.User, target string, sources []string) error {
 	paths, err := parseConcat(target, sources)
 	if err != nil {
-		return err
+		return ns.refuseChange(ctx, target, err)
 	}
 	now := ns.Now()
 	_, err = ns.change(ctx, now, func(tx *dal.Tx) (none retries.Answer, _ error) {
@@ -56,7 +56,7 @@ func parseConcat(target string, sources []string) (paths []path, _ error) {
 		if err != nil {
 			return nil, err
 		}
-		if p.isRaw() || p.isByID() {
+		if p.isInReservedDir() {
 			return nil, fault.Failed.Errorf("Concat operation doesn't support .reserved relative path : %s", text)
 		}
 		paths = append(paths, p)

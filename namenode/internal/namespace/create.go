@@ -67,12 +67,12 @@ type NewFile struct {
 
 // Create makes an empty file, open for its holder to write.
 func (ns *Namespace) Create(ctx context.Context, user *access.User, req NewFile) (*Status, error) {
-	if err := ns.checkNewFile(req); err != nil {
-		return nil, err
-	}
 	b, err := ns.newBuilder(ctx, req.Path)
 	if err != nil {
 		return nil, err
+	}
+	if b.path.isReserved() && !b.path.isInReservedDir() {
+		return nil, fault.InvalidPath.Errorf("Invalid path name %s", b.path)
 	}
 	var reclaim bool
 	answer, err := ns.evictingLapsed(ctx, b.now, func() (retries.Answer, error) {
@@ -96,20 +96,16 @@ func (b builder) create(tx *dal.Tx, user *access.User, req NewFile) (answer retr
 	if err != nil {
 		return answer, false, err
 	}
-	if err := c.checkAdd(); err != nil {
+	if err := cmp.Or(req.checkPlace(c), b.ns.checkNewFile(req)); err != nil {
 		return answer, false, err
 	}
-	switch old := c.target(); {
-	case old == nil && !req.Create:
-		err = fault.NotFound.Errorf("Can't overwrite non-existent %s", c.path)
-	case old == nil:
+	switch {
+	case c.target() == nil:
 		err = b.addParents(c, Modes{Masked: c.lowest.Mode}, req.CreateParent)
-	case old.IsDir():
-		err = fault.Exists.Errorf("%s already exists as a directory", c.path)
-	case !req.Overwrite:
-		err = cmp.Or(b.ns.checkClosed(c, creating, req.Holder, b.now), fault.Exists.Errorf("%s already exists", c.path))
-	default:
+	case req.Overwrite:
 		reclaim, err = b.clear(c)
+	default:
+		err = cmp.Or(b.ns.checkClosed(c, creating, req.Holder, b.now), fault.Exists.Errorf("%s already exists", c.path))
 	}
 	if err == nil {
 		answer, err = b.addFile(c, req)
@@ -117,11 +113,26 @@ func (b builder) create(tx *dal.Tx, user *access.User, req NewFile) (answer retr
 	return answer, reclaim, err
 }
 
+// checkPlace makes the checks that Apache makes before it looks at the file's settings.
+func (req NewFile) checkPlace(c *chain) error {
+	if err := c.checkAdd(); err != nil {
+		return err
+	}
+	switch old := c.target(); {
+	case old == nil && c.parent() == nil && !req.CreateParent:
+		return noParent(c)
+	case old == nil && !req.Create:
+		return fault.NotFound.Errorf("Can't overwrite non-existent %s", c.path)
+	case old != nil && old.IsDir():
+		return fault.Exists.Errorf("%s already exists as a directory", c.path)
+	case req.Overwrite:
+		return c.checkTarget(access.Write)
+	}
+	return nil
+}
+
 // clear deletes the file that is to be overwritten.
 func (b builder) clear(c *chain) (reclaim bool, err error) {
-	if err := c.checkTarget(access.Write); err != nil {
-		return false, err
-	}
 	if err := c.refund(quota.Of(c.target())); err != nil {
 		return false, err
 	}

@@ -18,7 +18,7 @@ func (ns *Namespace) Delete(ctx context.Context, user *access.User, src string, 
 		return false, err
 	}
 	if err := checkNotReservedTop(p); err != nil {
-		return false, err
+		return false, ns.refuseChange(ctx, src, err)
 	}
 	now, s := ns.Now(), survey{ns: ns}
 	var reclaim bool

@@ -23,6 +23,23 @@ func noGuard(dirID int64) error {
 	return fmt.Errorf("%w: directory %d has no row in directories", dal.ErrCorrupt, dirID)
 }
 
+// noteChange records a change to a directory's entries. As in Apache, its time never goes back.
+func noteChange(guard *ndbschema.Directory, now time.Time) {
+	guard.ModTime = max(guard.ModTime, now.UnixMilli())
+}
+
+// modTimeOf returns when an inode was last modified, which a directory keeps in its guard.
+func modTimeOf(tx *dal.Tx, inode *ndbschema.Inode) (int64, error) {
+	if !inode.IsDir() {
+		return inode.ModTime, nil
+	}
+	guard, err := guardOf(tx, inode.ID)
+	if err != nil {
+		return 0, err
+	}
+	return guard.ModTime, nil
+}
+
 // hasEntries reports whether inode is a directory with something in it.
 func hasEntries(tx *dal.Tx, inode *ndbschema.Inode) (bool, error) {
 	if inode == nil || !inode.IsDir() {
@@ -39,29 +56,44 @@ func store(tx *dal.Tx, inode *ndbschema.Inode) {
 	ndbschema.Inodes.Put(tx, inode)
 }
 
-// link makes inode the entry of dir at p, which must be free.
-func (ns *Namespace) link(tx *dal.Tx, dir *ndbschema.Inode, p path, inode *ndbschema.Inode, now time.Time) error {
+// checkLimits refuses an entry of dir at p whose name is too long, or that is one too
+// many. An inode that is renamed within dir is not.
+func (ns *Namespace) checkLimits(tx *dal.Tx, dir *ndbschema.Inode, p path, inode *ndbschema.Inode) error {
 	guard, err := guardOf(tx, dir.ID)
 	if err != nil {
 		return err
 	}
 	switch name, dirPath := p[len(p)-1], p[:len(p)-1]; {
-	case name == ".snapshot" || (name == reservedName && dir.ID == ndbschema.RootID):
-		return fault.InvalidArgument.Errorf("%q is a reserved name.", name)
 	case len(name) > ns.Limits.NameBytes:
 		return fault.NameTooLong.Errorf("The maximum path component name limit of %s in directory %s is exceeded: limit=%d length=%d",
 			name, dirPath, ns.Limits.NameBytes, len(name))
 	case guard.Entries >= ns.Limits.DirectoryEntries && inode.Parent != dir.ID:
 		return fault.DirectoryFull.Errorf("The directory item limit of %s is exceeded: limit=%d items=%d",
 			dirPath, ns.Limits.DirectoryEntries, guard.Entries)
-	default:
-		inode.InodeKey = ndbschema.InodeKey{Parent: dir.ID, Name: ndbschema.NameOf(name)}
 	}
+	return nil
+}
+
+// checkName refuses an entry at p whose name is reserved.
+func checkName(p path) error {
+	if p.isSnapshotDir() || p.isReservedTop() {
+		return fault.InvalidArgument.Errorf("%q is a reserved name.", p[len(p)-1])
+	}
+	return nil
+}
+
+// link makes inode the entry of dir at p, which must be free and within the limits.
+func link(tx *dal.Tx, dir *ndbschema.Inode, p path, inode *ndbschema.Inode, now time.Time) error {
+	guard, err := guardOf(tx, dir.ID)
+	if err != nil {
+		return err
+	}
+	inode.InodeKey = ndbschema.InodeKey{Parent: dir.ID, Name: ndbschema.NameOf(p[len(p)-1])}
 	inode.Version++
 	ndbschema.Inodes.Insert(tx, inode)
 	guard.Entries++
 	guard.Digest ^= inode.Digest()
-	guard.ModTime = now.UnixMilli()
+	noteChange(guard, now)
 	ndbschema.Directories.Put(tx, guard)
 	return nil
 }
@@ -77,7 +109,7 @@ func unlink(tx *dal.Tx, now time.Time, entries ...*ndbschema.Inode) error {
 		guard.Entries--
 		guard.Digest ^= inode.Digest()
 	}
-	guard.ModTime = now.UnixMilli()
+	noteChange(guard, now)
 	ndbschema.Directories.Put(tx, guard)
 	return nil
 }

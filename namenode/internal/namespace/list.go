@@ -32,6 +32,9 @@ func (ns *Namespace) List(ctx context.Context, user *access.User, src, after str
 		if c.path.isReservedTop() {
 			return ns.reservedListing(), nil
 		}
+		if c.path.isSnapshotDir() {
+			return listSnapshots(c)
+		}
 		if target == nil {
 			return nil, nil
 		}

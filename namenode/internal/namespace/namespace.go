@@ -42,6 +42,8 @@ type Config struct {
 	Limits             Limits
 	Features           Features
 	Log                logrus.FieldLogger
+	// CreatedAt is when the namespace was formatted, in milliseconds.
+	CreatedAt int64
 	// Room refuses if the store is too full for anything but closing and deleting.
 	// It is called inside operations, so it does not wait.
 	Room func() error

@@ -31,10 +31,22 @@ func (ns *Namespace) policyOf(c *chain) *storagepolicy.Policy {
 	return cmp.Or(storagepolicy.ByID(c.policy()), ns.Features.DefaultPolicy)
 }
 
-// SetStoragePolicy gives src a policy of its own, or with [storagepolicy.Unset] takes
-// that away. Replicas stay where they are, but quotas count them by the new policy at
-// once, even past their limits.
-func (ns *Namespace) SetStoragePolicy(ctx context.Context, user *access.User, src string, policyID int64) error {
+// SetStoragePolicy gives src a policy of its own. Replicas stay where they are, but
+// quotas count them by the new policy at once, even past their limits.
+func (ns *Namespace) SetStoragePolicy(ctx context.Context, user *access.User, src, name string) error {
+	policy, err := storagepolicy.ByName(name)
+	if err != nil {
+		return ns.refuseChange(ctx, src, err)
+	}
+	return ns.changePolicy(ctx, user, src, policy.ID)
+}
+
+// UnsetStoragePolicy has src inherit its policy again.
+func (ns *Namespace) UnsetStoragePolicy(ctx context.Context, user *access.User, src string) error {
+	return ns.changePolicy(ctx, user, src, storagepolicy.Unset)
+}
+
+func (ns *Namespace) changePolicy(ctx context.Context, user *access.User, src string, policyID int64) error {
 	switch {
 	case !ns.Features.StoragePolicies:
 		return fault.Failed.Errorf("Failed to set storage policy since dfs.storage.policy.enabled is set to false.")

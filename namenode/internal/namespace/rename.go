@@ -192,6 +192,10 @@ func (m *move) apply(from, to *chain, below quota.Usage) (err error) {
 	if err := tx.RequireShown(); err != nil {
 		return err
 	}
+	// As in Apache, an entry that is to be overwritten still counts.
+	if err := m.ns.checkLimits(tx, to.parent(), to.path, inode); err != nil {
+		return err
+	}
 	var replaced, moved quota.Usage
 	if crossesQuota(from, to) {
 		moved = quota.Subtree(inode, below)
@@ -206,7 +210,12 @@ func (m *move) apply(from, to *chain, below quota.Usage) (err error) {
 	if err := unlink(tx, m.now, inode); err != nil {
 		return err
 	}
-	if err := m.ns.link(tx, to.parent(), to.path, inode, m.now); err != nil {
+	// As in Apache, the directory becomes no older than its new entry.
+	modTime, err := modTimeOf(tx, inode)
+	if err != nil {
+		return err
+	}
+	if err := link(tx, to.parent(), to.path, inode, time.UnixMilli(max(modTime, m.now.UnixMilli()))); err != nil {
 		return err
 	}
 	ndbschema.InodeRefs.Put(tx, &ndbschema.InodeRef{ID: inode.ID, Key: inode.InodeKey})
@@ -215,5 +224,5 @@ func (m *move) apply(from, to *chain, below quota.Usage) (err error) {
 		return err
 	}
 	// A quota above both places never refuses.
-	return to.chargeJudging(moved.Minus(replaced), from.path.shared(to.path)+1)
+	return cmp.Or(to.chargeJudging(moved.Minus(replaced), from.path.shared(to.path)+1), checkName(to.path))
 }

@@ -21,6 +21,11 @@ func (p path) isReserved() bool { return len(p) > 0 && p[0] == reservedName }
 // isReservedTop reports whether p is /.reserved itself.
 func (p path) isReservedTop() bool { return len(p) == 1 && p.isReserved() }
 
+// isInReservedDir reports whether p starts with one of the entries of /.reserved.
+func (p path) isInReservedDir() bool {
+	return len(p) > 1 && p.isReserved() && (p[1] == rawName || p[1] == inodesName)
+}
+
 func (p path) isRaw() bool { return len(p) > 1 && p.isReserved() && p[1] == rawName }
 
 func (p path) isByID() bool { return len(p) > 2 && p.isReserved() && p[1] == inodesName }
@@ -59,14 +64,15 @@ func checkNotReservedTop(p path) error {
 	return nil
 }
 
-func reservedStatus(name string, mode int64, group string) Status {
+func reservedStatus(name string, mode int64, group string, millis int64) Status {
 	inode := &ndbschema.Inode{InodeKey: ndbschema.InodeKey{Name: ndbschema.NameOf(name)}, ID: -1, Type: ndbschema.TypeDirectory, Mode: mode, Group: group}
-	return Status{Inode: inode, Directory: &ndbschema.Directory{Entries: -1}}
+	inode.AccessTime = millis
+	return Status{Inode: inode, Directory: &ndbschema.Directory{ModTime: millis}}
 }
 
-func reservedTopStatus() *Status { return new(reservedStatus("", 0o1770, "")) }
+func reservedTopStatus() *Status { return new(reservedStatus("", 0o1770, "", 0)) }
 
 func (ns *Namespace) reservedListing() *Listing {
-	group := ns.Features.Supergroup
-	return &Listing{Entries: []Status{reservedStatus(inodesName, 0o770, group), reservedStatus(rawName, 0o770, group)}}
+	entry := func(name string) Status { return reservedStatus(name, 0o770, ns.Features.Supergroup, ns.CreatedAt) }
+	return &Listing{Entries: []Status{entry(inodesName), entry(rawName)}}
 }

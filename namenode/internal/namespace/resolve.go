@@ -50,7 +50,7 @@ func resolveNewLink(tx *dal.Tx, user *access.User, p path) (*chain, error) {
 		return nil, err
 	}
 	if !tx.ReadOnly() && root.Has(ndbschema.SafeMode) {
-		return nil, safeModeRefusal(p)
+		return nil, safeModeRefusal(p.String())
 	}
 	c := &chain{tx: tx, user: user, path: p, depth: -1, raw: p.isRaw()}
 	if p.isReserved() {
@@ -64,7 +64,10 @@ func resolveNewLink(tx *dal.Tx, user *access.User, p path) (*chain, error) {
 	if err := c.enter(root); err != nil {
 		return c, err
 	}
-	return c, c.descend()
+	if err := c.descend(); err != nil || tx.ReadOnly() {
+		return c, err
+	}
+	return c, checkNotSnapshot(c.path)
 }
 
 func rootOf(tx *dal.Tx) (*ndbschema.Inode, error) {

@@ -40,7 +40,16 @@ func (ns *Namespace) SetSafeMode(ctx context.Context, user *access.User, on bool
 	return err
 }
 
-func safeModeRefusal(p path) error {
+// refuseChange answers a change to src that its arguments alone rule out. As in Apache,
+// safe mode is a better reason.
+func (ns *Namespace) refuseChange(ctx context.Context, src string, reason error) error {
+	if on, err := ns.InSafeMode(ctx); on && err == nil {
+		return safeModeRefusal(src)
+	}
+	return reason
+}
+
+func safeModeRefusal(src string) error {
 	return fault.SafeMode.Errorf("Cannot change %s. Name node is in safe mode.\n"+
-		`It was turned on manually. Use "hdfs dfsadmin -safemode leave" to turn safe mode off.`, p)
+		`It was turned on manually. Use "hdfs dfsadmin -safemode leave" to turn safe mode off.`, src)
 }

@@ -46,6 +46,9 @@ func (ns *Namespace) stat(ctx context.Context, user *access.User, src string, fi
 		if user.Super && errors.Is(err, fault.NotDirectory) {
 			return nil, nil
 		}
+		if err == nil && c.path.isSnapshotDir() {
+			return snapshotDirStatus(c.path), nil
+		}
 		if err != nil || c.target() == nil {
 			return nil, asDenial(err)
 		}

@@ -22,7 +22,7 @@ func (ns *Namespace) CreateSymlink(ctx context.Context, user *access.User, targe
 		return err
 	}
 	if target == "" || strings.HasPrefix(target+"/", "/"+reservedName+"/") {
-		return fault.InvalidPath.Errorf("Invalid path name Invalid target name: %s", target)
+		return ns.refuseChange(ctx, link, fault.InvalidPath.Errorf("Invalid path name Invalid target name: %s", target))
 	}
 	_, err = ns.change(ctx, b.now, func(tx *dal.Tx) (none retries.Answer, _ error) {
 		c, err := resolveLink(tx, user, b.path)

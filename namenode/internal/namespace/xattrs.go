@@ -39,8 +39,8 @@ type XAttrFlags struct{ Create, Replace bool }
 // SetXAttr sets an attribute of src.
 func (ns *Namespace) SetXAttr(ctx context.Context, user *access.User, src string, attr XAttr, flags XAttrFlags) error {
 	if size := len(attr.Name) - len(xattrNamespace(attr.Name)+".") + len(attr.Value); size > ns.Limits.XAttrBytes {
-		return fault.InvalidArgument.Errorf("The XAttr is too big. The maximum combined size of the name and value is %d, but the total size is %d",
-			ns.Limits.XAttrBytes, size)
+		const refusal = "The XAttr is too big. The maximum combined size of the name and value is %d, but the total size is %d"
+		return ns.refuseChange(ctx, src, fault.InvalidArgument.Errorf(refusal, ns.Limits.XAttrBytes, size))
 	}
 	return ns.changeXAttrs(ctx, user, src, attr, func(tx *dal.Tx, inode *ndbschema.Inode, rows []*ndbschema.XAttr) error {
 		slot := slotOf(rows, attr.Name)
@@ -104,7 +104,7 @@ func (ns *Namespace) changeXAttrs(
 	ctx context.Context, user *access.User, src string, attr XAttr, change func(*dal.Tx, *ndbschema.Inode, []*ndbschema.XAttr) error,
 ) error {
 	if err := ns.checkXAttrCall(user, src, attr); err != nil {
-		return err
+		return ns.refuseChange(ctx, src, err)
 	}
 	return ns.changeExisting(ctx, user, src, func(tx *dal.Tx, c *chain, inode *ndbschema.Inode) (err error) {
 		switch {

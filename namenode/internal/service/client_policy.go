@@ -32,15 +32,11 @@ func (s clientService) getStoragePolicy(ctx context.Context, c caller, req *hdfs
 }
 
 func (s clientService) setStoragePolicy(ctx context.Context, c caller, req *hdfspb.SetStoragePolicyRequest) (*hdfspb.SetStoragePolicyResponse, error) {
-	policy, err := storagepolicy.ByName(req.GetPolicyName())
-	if err != nil {
-		return nil, err
-	}
-	return new(hdfspb.SetStoragePolicyResponse), s.namespace.SetStoragePolicy(ctx, c.user, req.GetSrc(), policy.ID)
+	return new(hdfspb.SetStoragePolicyResponse), s.namespace.SetStoragePolicy(ctx, c.user, req.GetSrc(), req.GetPolicyName())
 }
 
 func (s clientService) unsetStoragePolicy(ctx context.Context, c caller, req *hdfspb.UnsetStoragePolicyRequest) (*hdfspb.UnsetStoragePolicyResponse, error) {
-	return new(hdfspb.UnsetStoragePolicyResponse), s.namespace.SetStoragePolicy(ctx, c.user, req.GetSrc(), storagepolicy.Unset)
+	return new(hdfspb.UnsetStoragePolicyResponse), s.namespace.UnsetStoragePolicy(ctx, c.user, req.GetSrc())
 }
 
 // satisfyStoragePolicy answers as Apache does by default, with no satisfier running.

@@ -44,6 +44,7 @@ var javaClasses = map[fault.Kind]string{
 	fault.InvalidToken:     "org.apache.hadoop.security.token.SecretManager$InvalidToken",
 	fault.InvalidRequest:   "org.apache.hadoop.fs.InvalidRequestException",
 	fault.NotSnapshottable: "org.apache.hadoop.hdfs.protocol.SnapshotException",
+	fault.ReadOnlySnapshot: "org.apache.hadoop.hdfs.protocol.SnapshotAccessControlException",
 	fault.Busy:             hadooprpc.RetriableException,
 	fault.Standby:          hadooprpc.StandbyException,
 }

@@ -116,6 +116,7 @@ func Assemble(
 		Now:        now,
 		Limits:     settings.Limits,
 		Features:   settings.Features,
+		CreatedAt:  cluster.CreatedAt,
 		Room:       p.room,
 		Log:        log,
 		Leaving:    leaving,
