@@ -1,0 +1,95 @@
+//go:build compat
+
+package compat_test
+
+import (
+	"bufio"
+	"cmp"
+	"encoding/json"
+	"flag"
+	"net"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"herdfs/internal/clitest"
+	"herdfs/internal/hadooptest"
+	"herdfs/internal/sequence"
+)
+
+const fullSequence = 20_000
+
+var (
+	firstSeed      = flag.Uint64("seed", 1, "the seed of the differential suite's first sequence")
+	sequenceCount  = flag.Int("sequences", 1, "how many sequences the differential suite runs, with consecutive seeds")
+	sequenceLength = flag.Int("calls", fullSequence, "how many random calls each sequence of the differential suite has")
+	recordFile     = flag.String("record", "", "a file in which the differential suite keeps Apache's answers, or finds them if it exists")
+)
+
+// TestDifferential records what Apache HDFS answers to random calls, and expects the
+// same of HerdFS.
+func TestDifferential(t *testing.T) {
+	spec := clusterSpec{settings: sequence.Settings()}
+	file := cmp.Or(*recordFile, filepath.Join(t.TempDir(), "record"))
+	if _, err := os.Stat(file); err != nil {
+		t.Run("Apache", func(t *testing.T) { spec.startApache(t).recordSequences(t, file) })
+	}
+	text, err := os.ReadFile(file)
+	must(t, err)
+	var sequences []sequence.Sequence
+	must(t, json.Unmarshal(text, &sequences))
+	checkCoverage(t, sequences)
+
+	spec.each(t, func(t *testing.T, c cluster) {
+		do := c.startSequenceClient(t)
+		for _, s := range sequences {
+			if err := sequence.Replay(s, do); err != nil {
+				t.Error(err)
+			}
+		}
+	})
+}
+
+func (c cluster) recordSequences(t *testing.T, file string) {
+	do, superuser := c.startSequenceClient(t), connect(t, c.addr)
+	var sequences []sequence.Sequence
+	for i := range uint64(*sequenceCount) {
+		s, err := sequence.Record(*firstSeed+i, *sequenceLength, do, superuser)
+		must(t, err)
+		sequences = append(sequences, s)
+	}
+	text, err := json.MarshalIndent(sequences, "", "\t")
+	must(t, err)
+	must(t, os.WriteFile(file, text, 0o644))
+}
+
+// checkCoverage makes sure that agreeing with the sequences would mean something.
+func checkCoverage(t *testing.T, sequences []sequence.Sequence) {
+	tally := sequence.Tally{}
+	for _, s := range sequences {
+		tally.Add(s.Tally)
+	}
+	total := tally.Total()
+	t.Logf("%d calls succeeded and %d failed: %v", total.Succeeded, total.Failed, tally)
+	if total.Succeeded <= total.Failed {
+		t.Error("most calls failed")
+	}
+	if untried := tally.Untried(); len(untried) > 0 && total.Succeeded+total.Failed >= fullSequence {
+		t.Errorf("these calls did not both succeed and fail: %v", untried)
+	}
+}
+
+func (c cluster) startSequenceClient(t *testing.T) sequence.Client {
+	t.Helper()
+	cmd, err := hadooptest.Java(t.Context(), "hadoop", c.confDir, "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", javaSource("Differential"))
+	must(t, err)
+	conn, err := net.Dial("tcp", clitest.Start(t, isolated(cmd)).Ready())
+	must(t, err)
+	t.Cleanup(func() { must(t, conn.Close()) })
+	client := &javaClient{conn, bufio.NewReader(conn)}
+	return func(call sequence.Call) sequence.Answer {
+		answer, err := client.do(call.Words()...)
+		must(t, err)
+		return sequence.Answer(answer)
+	}
+}
