@@ -43,7 +43,9 @@ func (m *move) toOrInto(from, to *chain) (bool, error) {
 		return false, nil
 	case slices.Equal(from.path, to.path):
 		return true, nil
-	case to.path.isUnder(from.path) || to.target() != nil || to.parent() == nil || to.path.isReservedTop():
+	case to.path.isReservedTop():
+		return false, checkNotReservedTop(to.path)
+	case to.path.isUnder(from.path) || to.target() != nil || to.parent() == nil:
 		return false, nil
 	}
 	if loops, err := linksTo(from, to.path); loops || err != nil {
