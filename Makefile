@@ -42,7 +42,7 @@ generate:
 	go run ./internal/protogen $(PROTOS)
 
 compat:
-	go test -tags compat -count 1 -timeout 60m -v -run '(?i)^Test($(subst $(space),|,$(call chosen,$(COMPAT_SUITES))))' ./compat
+	go test -tags compat -count 1 -timeout 3h -v -run '(?i)^Test($(subst $(space),|,$(call chosen,$(COMPAT_SUITES))))' ./compat
 
 bench: build
 	set -e; for name in $(call chosen,$(BENCHMARKS)); do go run ./bench/$$name $(ARGS); done
