@@ -189,8 +189,10 @@ func (c *chooser) favored(n *datanodes.Node) bool {
 		slices.Contains(c.req.Favored, net.JoinHostPort(n.Host, port))
 }
 
+// available goes by id, since the existing nodes may be from an earlier roster.
 func (c *chooser) available(n *datanodes.Node) bool {
-	return !slices.Contains(c.chosen, n) && !slices.Contains(c.req.Excluded, n.UUID) && !slices.Contains(c.req.Barred, n.ID)
+	taken := slices.ContainsFunc(c.chosen, func(chosen *datanodes.Node) bool { return chosen.ID == n.ID })
+	return !taken && !slices.Contains(c.req.Excluded, n.UUID) && !slices.Contains(c.req.Barred, n.ID)
 }
 
 // pick returns one of the nodes that pass, each as likely as any other, or nil.

@@ -174,3 +174,12 @@ func TestReadersTryTheNearestFirst(t *testing.T) {
 		t.Errorf("the orders were %v", seen)
 	}
 }
+
+// A heartbeat may come between finding a pipeline's nodes and choosing more.
+func TestAReplacementIsNotInThePipeline(t *testing.T) {
+	earlier := roster("a1 a2")
+	req := Request{Replication: 1, Existing: []Site{{earlier.Nodes[0], &earlier.Nodes[0].Storages[0]}}}
+	if got := outcomes(t, roster("a1 a2"), req, func(names []string) string { return strings.Join(names, "+") }); got != "a2" {
+		t.Errorf("got %q, want only a2", got)
+	}
+}
