@@ -38,6 +38,9 @@ func TestDifferential(t *testing.T) {
 	must(t, err)
 	var sequences []sequence.Sequence
 	must(t, json.Unmarshal(text, &sequences))
+	if first := sequences[0]; first.Seed != *firstSeed || first.Length != *sequenceLength || len(sequences) != *sequenceCount {
+		t.Fatalf("%s was recorded with -seed %d -sequences %d -calls %d", file, first.Seed, len(sequences), first.Length)
+	}
 	checkCoverage(t, sequences)
 
 	spec.each(t, func(t *testing.T, c cluster) {

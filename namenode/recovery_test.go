@@ -232,6 +232,10 @@ func TestADoubtfulRecoveryCondemnsNothing(t *testing.T) {
 		"empty":              {"9", "empty=true", "length=0"},
 		"empty, as recorded": {"0", "empty=true", "length=0"},
 		"short":              {"9", "nodes=dn1 length=4", "length=4 b1@0+4:dn1 last=b1"},
+		"short, then opened again": {"9", `nodes=dn1 length=4
+			report dn2 RECEIVING b1 stamp=previous
+			append /f -> size=4 b1@0+4:dn1
+			complete /f last=b1 length=4`, "length=4 b1@0+4:dn1 last=b1"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			eachCluster(t, func(t *testing.T, c *cluster) {

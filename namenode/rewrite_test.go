@@ -124,13 +124,23 @@ func TestAppendsWithoutANewStamp(t *testing.T) {
 		`)
 		c.advance(time.Hour)
 		s.Run(`
-			# A node that misses an append has no say in the block's length.
+			# A node that misses an append is as good as any, until bytes are added.
 			register dn1
 			append /f      -> size=11 b1@0+11:dn1
 			register dn2
-			locations /f   -> length=0 b1@0+11:dn1 last=b1 incomplete open
-			recover /f     -> false
-			recoveries dn1 -> b1:dn1
+			locations /f   -> length=0 b1@0+11:dn1,dn2 last=b1 incomplete open
+			complete /f last=b1 length=11
+			locations /f   -> length=11 b1@0+11:dn1,dn2 last=b1
+		`)
+		c.advance(time.Hour)
+		s.Run(`
+			register dn1
+			append /f      -> size=11 b1@0+11:dn1
+			report dn1 RECEIVED b1 length=12
+			complete /f last=b1 length=12
+			register dn2
+			fullreport dn2 b1 length=11
+			append /f      -> size=12 b1@0+12:dn1
 		`)
 	})
 }

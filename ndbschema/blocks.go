@@ -31,6 +31,9 @@ type Block struct {
 	// Resumed means that the block has been opened again under its present stamp, so a
 	// replica with that stamp may have been finalized more than once.
 	Resumed bool
+	// Shortened means that a recovery found fewer bytes than were on record, so a stale
+	// replica may have the only copy of the rest.
+	Shortened bool
 	// Recovering means that the block has a [Recovery].
 	Recovering bool
 }
@@ -51,6 +54,7 @@ var Blocks = dal.NewTable(dal.TableSpec[BlockKey, Block]{
 		c.Bool("committed", &b.Committed)
 		c.Bool("settled", &b.Settled)
 		c.Bool("resumed", &b.Resumed)
+		c.Bool("shortened", &b.Shortened)
 		c.Bool("recovering", &b.Recovering)
 	},
 })
@@ -106,9 +110,10 @@ type Replica struct {
 	BlockID int64
 	Storage int64
 	ReplicaStatus
-	// Corrupt means that a reader found a bad checksum, or that an append went on without
-	// the replica.
+	// Corrupt means that a reader found a bad checksum.
 	Corrupt bool
+	// LeftOut means that the latest append under this stamp went on without the replica.
+	LeftOut bool
 	// Presumed means that the status is ahead of the datanode's stored reports, so older
 	// news may still come.
 	Presumed bool
@@ -130,6 +135,7 @@ var Replicas = dal.NewTable(dal.TableSpec[ReplicaKey, Replica]{
 		c.Int("storage_id", &r.Storage)
 		r.statusColumns(c)
 		c.Bool("corrupt", &r.Corrupt)
+		c.Bool("left_out", &r.LeftOut)
 		c.Bool("presumed", &r.Presumed)
 	},
 })

@@ -40,7 +40,7 @@ type note struct{ path, word string }
 // through superuser, a client that has that privilege.
 func Record(seed uint64, calls int, do Client, superuser *hdfs.Client) (Sequence, error) {
 	r := &recorder{
-		Rand: rand.New(rand.NewPCG(seed, 0)), Sequence: Sequence{Seed: seed, Tally: Tally{}},
+		Rand: rand.New(rand.NewPCG(seed, 0)), Sequence: Sequence{Seed: seed, Length: calls, Tally: Tally{}},
 		view: view{client: superuser, dirs: map[string][]entry{}}, do: do,
 	}
 	r.layOut()

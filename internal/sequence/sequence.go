@@ -81,9 +81,11 @@ type Step struct {
 
 // A Sequence starts by emptying the cluster, and ends by describing its whole tree.
 type Sequence struct {
-	Seed  uint64
-	Steps []Step
-	Tally Tally
+	Seed uint64
+	// Length is how many random calls were asked for.
+	Length int
+	Steps  []Step
+	Tally  Tally
 }
 
 const (

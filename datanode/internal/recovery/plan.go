@@ -22,7 +22,8 @@ type plan struct {
 //
 //   - A finalized replica's length may have been committed. Finalized replicas
 //     differ only if a power cut or an earlier recovery shortened one, so the
-//     longest stands.
+//     longest stands. One that is shorter than another with its stamp has missed an
+//     append that kept the stamp, and does not count.
 //   - Otherwise the shortest being written, so that all of those are kept.
 //   - Otherwise the shortest that is waiting for recovery. These come last
 //     because a power cut may have taken their ends.
@@ -34,10 +35,14 @@ func planRecovery(found []blocklist.Replica, known int64) plan {
 	if slices.ContainsFunc(found, func(r blocklist.Replica) bool { return r.Length >= known }) {
 		least = max(least, known)
 	}
+	outgrown := func(r blocklist.Replica) bool {
+		return r.State == blocklist.Finalized &&
+			slices.ContainsFunc(found, func(other blocklist.Replica) bool { return other.Stamp == r.Stamp && other.Length > r.Length })
+	}
 	for _, state := range []blocklist.State{blocklist.Finalized, blocklist.BeingWritten, blocklist.WaitingRecovery} {
 		var lengths []int64
 		for _, r := range found {
-			if r.State == state && r.Length >= least {
+			if r.State == state && r.Length >= least && !outgrown(r) {
 				lengths = append(lengths, r.Length)
 			}
 		}

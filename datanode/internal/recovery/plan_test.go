@@ -13,6 +13,11 @@ func in(state blocklist.State) func(int64) blocklist.Replica {
 
 var finalized, open, waiting = in(blocklist.Finalized), in(blocklist.BeingWritten), in(blocklist.WaitingRecovery)
 
+// recovered is a replica that an earlier attempt has finalized, under its own stamp.
+func recovered(length int64) blocklist.Replica {
+	return blocklist.Replica{State: blocklist.Finalized, Length: length, Stamp: 1}
+}
+
 type found = []blocklist.Replica
 
 func TestPlanRecovery(t *testing.T) {
@@ -27,7 +32,8 @@ func TestPlanRecovery(t *testing.T) {
 		"open before waiting":     {found{waiting(5), open(20), waiting(30)}, 20, []int{1}},
 		"the shortest waiting":    {found{waiting(30), waiting(20), open(0)}, 20, []int{0, 1}},
 		"finalized before open":   {found{open(10), finalized(20), open(20), waiting(20)}, 20, []int{1, 2}},
-		"a recovery cut short":    {found{finalized(10), open(30)}, 10, []int{0, 1}},
+		"a recovery cut short":    {found{recovered(10), open(30)}, 10, []int{0, 1}},
+		"one missed an append":    {found{finalized(10), open(30)}, 30, []int{1}},
 		"finalized ones disagree": {found{finalized(10), finalized(20)}, 20, []int{1}},
 	} {
 		if got := planRecovery(tc.found, 0); got.length != tc.length || !slices.Equal(got.keep, tc.keep) {
@@ -37,7 +43,7 @@ func TestPlanRecovery(t *testing.T) {
 }
 
 func TestPlanRecoveryKeepsWhatTheNamenodeKnows(t *testing.T) {
-	replicas := found{finalized(10), waiting(20), waiting(30)}
+	replicas := found{recovered(10), waiting(20), waiting(30)}
 	for known, want := range map[int64]plan{10: {10, []int{0}}, 11: {20, []int{1, 2}}, 30: {30, []int{2}}, 31: {10, []int{0}}} {
 		if got := planRecovery(replicas, known); got.length != want.length || !slices.Equal(got.keep, want.keep) {
 			t.Errorf("with %d bytes known: got %+v, want %+v", known, got, want)

@@ -3,7 +3,6 @@ package blocks
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"time"
 
 	"herdfs/dal"
@@ -86,9 +85,7 @@ func (t *Tail) Conclude(outcome Outcome, now time.Time) error {
 	case recovery.Stamp == 0 || outcome.Stamp != recovery.Stamp:
 		return fault.Failed.Errorf("The recovery id %d does not match current recovery id %d for block %d", outcome.Stamp, recovery.Stamp, t.Last.ID)
 	case outcome.Empty:
-		t.Unfound = t.Last.Length
-		t.spare(outcome.Stamp)
-		t.Drop(now)
+		t.dropUnfound(now)
 		return nil
 	case outcome.Length <= 0 || len(outcome.Holders) == 0:
 		return fault.Failed.Errorf("Block %d cannot have been recovered to %d bytes on %d datanode(s)", t.Last.ID, outcome.Length, len(outcome.Holders))
@@ -97,20 +94,17 @@ func (t *Tail) Conclude(outcome Outcome, now time.Time) error {
 	ndbschema.Recoveries.Delete(t.tx, t.Last.BlockKey)
 	t.Last.Stamp, t.Last.Resumed, t.Last.Committed, t.Last.Recovering = outcome.Stamp, false, true, false
 	t.presume(t.Last, outcome.Holders, ndbschema.ReplicaStatus{Stamp: outcome.Stamp, Length: outcome.Length, State: ndbschema.Finalized})
-	if t.Unfound > 0 {
-		t.spare(outcome.Stamp)
-	}
+	t.Last.Shortened = t.Last.Shortened || t.Unfound > 0
 	return t.setLength(outcome.Length)
 }
 
-// spare forgets the replicas that missed a recovery, so that they are not condemned. The
-// recovery may have lost bytes, and a datanode that did not answer may have their only
-// copy. The length on record cannot rule that out: it lags, and some writers give none.
-func (t *Tail) spare(stamp int64) {
-	t.Last.Replicas = slices.DeleteFunc(t.Last.Replicas, func(r ndbschema.Replica) bool {
-		if r.Stamp < stamp {
-			ndbschema.Replicas.Delete(t.tx, r.ReplicaKey)
-		}
-		return r.Stamp < stamp
-	})
+// dropUnfound drops a block in which the primary found nothing. Its replicas are forgotten
+// and not condemned, since a datanode that did not answer may hold the only copy. A length
+// of 0 on record does not rule that out: some writers give none.
+func (t *Tail) dropUnfound(now time.Time) {
+	for _, r := range t.Last.Replicas {
+		ndbschema.Replicas.Delete(t.tx, r.ReplicaKey)
+	}
+	t.Unfound, t.Last.Replicas = t.Last.Length, nil
+	t.Drop(now)
 }

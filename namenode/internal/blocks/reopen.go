@@ -20,7 +20,7 @@ func (b *Block) Heirs() []ndbschema.Replica {
 
 func (b *Block) isHeir(r ndbschema.Replica) bool {
 	lags := r.State == ndbschema.BeingWritten || (b.Resumed && r.State == ndbschema.Finalized && r.Length < b.Length)
-	return b.sound(r) || (lags && r.Stamp == b.Stamp && !r.Corrupt)
+	return b.sound(r) || (lags && r.Stamp == b.Stamp && !r.Corrupt && !r.LeftOut)
 }
 
 // Room returns how many more bytes the last block could take.
@@ -40,11 +40,16 @@ func (t *Tail) Settle() {
 // Resume opens the last block of a closed file again, on those of its heirs that take part.
 func (t *Tail) Resume(takesPart func(ndbschema.Replica) bool) {
 	t.settle(t.Penultimate)
-	// Once the block's length is open again, nothing else would tell these from the rest.
 	for i := range t.Last.Replicas {
-		r := &t.Last.Replicas[i]
-		if goesOn := t.Last.isHeir(*r) && takesPart(*r); !goesOn && r.Stamp >= t.Last.Stamp && !r.Corrupt {
+		r, before := &t.Last.Replicas[i], t.Last.Replicas[i]
+		if t.Last.isHeir(*r) {
+			// If nothing is written after all, it is still sound.
+			r.LeftOut = !takesPart(*r)
+		} else if r.Stamp >= t.Last.Stamp {
+			// Once the block's length is open again, nothing else would tell it from the rest.
 			r.Corrupt = true
+		}
+		if *r != before {
 			ndbschema.Replicas.Put(t.tx, r)
 		}
 	}

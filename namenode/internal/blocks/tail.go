@@ -170,10 +170,10 @@ func (t *Tail) Close(now time.Time) {
 }
 
 // prune condemns the replicas that a new stamp has left behind, provided that b has a
-// sound one. So none is condemned while b is being written, when its datanode might
-// yet join the pipeline again.
+// sound one and has lost no bytes. So none is condemned while b is being written, when
+// its datanode might yet join the pipeline again.
 func (t *Tail) prune(b *Block, now time.Time) {
-	if b == nil || !slices.ContainsFunc(b.Replicas, b.sound) {
+	if b == nil || b.Shortened || !slices.ContainsFunc(b.Replicas, b.sound) {
 		return
 	}
 	current := func(r ndbschema.Replica) bool { return r.Stamp >= b.Stamp }
@@ -196,7 +196,7 @@ func (t *Tail) presume(b *Block, targets []Target, status ndbschema.ReplicaStatu
 			b.Replicas = append(b.Replicas, replica)
 		case b.Replicas[i].Stamp < status.Stamp, status.State == ndbschema.Finalized && b.Replicas[i].ReplicaStatus != status:
 			replica := &b.Replicas[i]
-			replica.ReplicaStatus, replica.Presumed, replica.Corrupt = status, true, false
+			replica.ReplicaStatus, replica.Presumed, replica.Corrupt, replica.LeftOut = status, true, false, false
 			ndbschema.Replicas.Put(t.tx, replica)
 		}
 	}

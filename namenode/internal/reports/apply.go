@@ -84,7 +84,9 @@ func applyToBlock(tx *dal.Tx, storage ndbschema.Storage, change Change, key ndbs
 	case old.State == ndbschema.Finalized && change.State == ndbschema.BeingWritten && change.Stamp == old.Stamp:
 		// The report is older than what another namenode has stood in for.
 	default:
-		replica.Corrupt = old.Corrupt && old.Stamp == change.Stamp
+		if old.Stamp == change.Stamp {
+			replica.Corrupt, replica.LeftOut = old.Corrupt, old.LeftOut
+		}
 		if *replica != *old {
 			ndbschema.Replicas.Put(tx, replica)
 		}

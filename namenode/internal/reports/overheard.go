@@ -82,7 +82,9 @@ func (r *Recorder) StandIn(ctx context.Context, block *ndbschema.Block) error {
 				return false, err
 			}
 			if replica != nil && replica.BlockID == block.ID && replica.State == ndbschema.BeingWritten && replica.Stamp <= heard.Stamp {
-				replica.Corrupt = replica.Corrupt && replica.Stamp == heard.Stamp
+				if replica.Stamp != heard.Stamp {
+					replica.Corrupt, replica.LeftOut = false, false
+				}
 				replica.Storage, replica.ReplicaStatus, replica.Presumed = heard.storage, heard.ReplicaStatus, true
 				ndbschema.Replicas.Put(tx, replica)
 				finalized = true
