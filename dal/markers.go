@@ -46,6 +46,8 @@ type markers struct {
 	store   Store
 	reserve *reserve
 	now     func() time.Time
+	// await returns once some rows show what their last commit wrote.
+	await func(context.Context, []Key) error
 
 	mu sync.Mutex
 	// spent are the markers of batches known to have committed. The next commit
@@ -65,7 +67,11 @@ func (m *markers) commit(ctx context.Context, txn Transaction, writes []Write) e
 	insert := insertMarker(mark)
 	err := txn.Commit(ctx, append(append(writes, spent...), insert))
 	if errors.Is(err, ErrCommitUnknown) {
-		err = m.resolve(ctx, mark, err)
+		unknown := err
+		// The marker may show ahead of the other rows.
+		if err = m.resolve(ctx, mark, unknown); err == nil && m.await(ctx, keysOf(writes)) != nil {
+			err = unknown
+		}
 	}
 	if err == nil {
 		spent = []Write{{Action: Delete, Key: insert.Key}}
@@ -75,6 +81,14 @@ func (m *markers) commit(ctx context.Context, txn Transaction, writes []Write) e
 	m.spent = append(m.spent, spent...)
 	m.mu.Unlock()
 	return err
+}
+
+func keysOf(writes []Write) []Key {
+	keys := make([]Key, len(writes))
+	for i, w := range writes {
+		keys[i] = w.Key
+	}
+	return keys
 }
 
 // resolve finds out whether the commit that carried mark happened. It inserts a

@@ -1,8 +1,10 @@
 package dal_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -57,6 +59,28 @@ func TestAnOutageIsWaitedOutForASecond(t *testing.T) {
 			})
 		})
 	}
+}
+
+// The marker that tells of a commit may show long before its other rows.
+func TestAResolvedCommitShowsBeforeItIsAcknowledged(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		store := ndbrules.New(1, ndbrules.Options{
+			UnknownRate: 1,
+			Order: func(writes []dal.Write) {
+				slices.SortFunc(writes, func(a, b dal.Write) int { return cmp.Compare(a.Key, b.Key) })
+			},
+			AfterRow: func(dal.Key) { time.Sleep(time.Millisecond) },
+		})
+		defer store.Close()
+		b := newBank(t, store, dal.Options{}).found("a")
+		for want := int64(101); want < 300; want++ {
+			b.update(deposit("a", 1))
+			got, err := dal.View(t.Context(), b.Runner, func(tx *dal.Tx) (*account, error) { return accounts.Get(tx, accountKey{1, "a"}) })
+			if err != nil || got.Balance != want {
+				t.Fatalf("a balance of %d was acknowledged, and a read gave %+v, %v", want, got, err)
+			}
+		}
+	})
 }
 
 func TestAnUnknownCommitIsGivenUpOn(t *testing.T) {

@@ -57,8 +57,15 @@ func (r Receipt) keys() (keys []Key, err error) {
 // Await returns once the rows of a receipt show what its commit wrote.
 func (r *Runner) Await(ctx context.Context, receipt Receipt) error {
 	keys, err := receipt.keys()
-	if len(keys) == 0 || r.latest == nil {
+	if err != nil {
 		return err
+	}
+	return r.await(ctx, keys)
+}
+
+func (r *Runner) await(ctx context.Context, keys []Key) error {
+	if len(keys) == 0 || r.latest == nil {
+		return nil
 	}
 	for wait := (backoff{}); ; {
 		if err := r.latest.do(&fetch{keys: keys}); !errors.Is(err, ErrConflict) || !wait.pause(ctx) {

@@ -70,7 +70,7 @@ func NewRunner(store Store, opts Options) *Runner {
 	if opts.Reserve > 0 {
 		r.reserve.chunks = 1 + (opts.Reserve-1)/chunkBytes
 	}
-	r.markers.store, r.markers.reserve, r.markers.now = store, &r.reserve, opts.Now
+	r.markers.store, r.markers.reserve, r.markers.now, r.markers.await = store, &r.reserve, opts.Now, r.await
 	if opts.Now == nil {
 		r.markers.now = time.Now
 	}
