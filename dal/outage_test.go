@@ -71,7 +71,7 @@ func TestAResolvedCommitShowsBeforeItIsAcknowledged(t *testing.T) {
 			},
 			AfterRow: func(dal.Key) { time.Sleep(time.Millisecond) },
 		})
-		defer store.Close()
+		t.Cleanup(func() { _ = store.Close() })
 		b := newBank(t, store, dal.Options{}).found("a")
 		for want := int64(101); want < 300; want++ {
 			b.update(deposit("a", 1))
