@@ -105,21 +105,15 @@ func (c Census) judge(b *blocks.Block, file *ndbschema.Inode) health {
 	h := health{block: b.Block, wanted: file.Replication}
 	if readable, damaged := b.Locations(false); !damaged {
 		for _, r := range readable {
-			if !c.gone(r) {
+			if c.Roster.Reachable(r) {
 				h.good++
 			}
 		}
 	}
 	for _, r := range b.Replicas {
-		if r.Corrupt && !c.gone(r) {
+		if r.Corrupt && c.Roster.Reachable(r) {
 			h.corrupt++
 		}
 	}
 	return h
-}
-
-// gone takes a node that this namenode has yet to learn of for a new one.
-func (c Census) gone(r ndbschema.Replica) bool {
-	node := c.Roster.Find(r.Datanode)
-	return node != nil && (c.Roster.Dead(node) || (node.Beating && node.Storage(r.Storage) == nil))
 }
