@@ -333,7 +333,7 @@ func (x *ReceivedDeletedBlockInfo_BlockStatus) UnmarshalJSON(b []byte) error {
 
 // Deprecated: Use ReceivedDeletedBlockInfo_BlockStatus.Descriptor instead.
 func (ReceivedDeletedBlockInfo_BlockStatus) EnumDescriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{23, 0}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{26, 0}
 }
 
 type ErrorReportRequest_ErrorCode int32
@@ -395,7 +395,7 @@ func (x *ErrorReportRequest_ErrorCode) UnmarshalJSON(b []byte) error {
 
 // Deprecated: Use ErrorReportRequest_ErrorCode.Descriptor instead.
 func (ErrorReportRequest_ErrorCode) EnumDescriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{27, 0}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{30, 0}
 }
 
 // StorageInfo identifies a namespace. The layout version is a negative number.
@@ -1121,12 +1121,18 @@ func (x *BalancerBandwidthCommand) GetBandwidth() uint64 {
 
 // BlockCommand orders an action on replicas, each named by its own stamp.
 type BlockCommand struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Action        *BlockCommand_Action   `protobuf:"varint,1,req,name=action,enum=herdfs.hdfs.BlockCommand_Action" json:"action,omitempty"`
-	BlockPoolId   *string                `protobuf:"bytes,2,req,name=block_pool_id,json=blockPoolId" json:"block_pool_id,omitempty"`
-	Blocks        []*Block               `protobuf:"bytes,3,rep,name=blocks" json:"blocks,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Action      *BlockCommand_Action   `protobuf:"varint,1,req,name=action,enum=herdfs.hdfs.BlockCommand_Action" json:"action,omitempty"`
+	BlockPoolId *string                `protobuf:"bytes,2,req,name=block_pool_id,json=blockPoolId" json:"block_pool_id,omitempty"`
+	Blocks      []*Block               `protobuf:"bytes,3,rep,name=blocks" json:"blocks,omitempty"`
+	// For TRANSFER, each list has an entry for each block: the chain of nodes that
+	// are to get it, and the volume and kind of storage on each. Apache's datanode
+	// needs all three.
+	Targets            []*DatanodeInfos `protobuf:"bytes,4,rep,name=targets" json:"targets,omitempty"`
+	TargetStorageUuids []*StorageUuids  `protobuf:"bytes,5,rep,name=target_storage_uuids,json=targetStorageUuids" json:"target_storage_uuids,omitempty"`
+	TargetStorageTypes []*StorageTypes  `protobuf:"bytes,6,rep,name=target_storage_types,json=targetStorageTypes" json:"target_storage_types,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *BlockCommand) Reset() {
@@ -1180,6 +1186,115 @@ func (x *BlockCommand) GetBlocks() []*Block {
 	return nil
 }
 
+func (x *BlockCommand) GetTargets() []*DatanodeInfos {
+	if x != nil {
+		return x.Targets
+	}
+	return nil
+}
+
+func (x *BlockCommand) GetTargetStorageUuids() []*StorageUuids {
+	if x != nil {
+		return x.TargetStorageUuids
+	}
+	return nil
+}
+
+func (x *BlockCommand) GetTargetStorageTypes() []*StorageTypes {
+	if x != nil {
+		return x.TargetStorageTypes
+	}
+	return nil
+}
+
+type DatanodeInfos struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Datanodes     []*DatanodeInfo        `protobuf:"bytes,1,rep,name=datanodes" json:"datanodes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DatanodeInfos) Reset() {
+	*x = DatanodeInfos{}
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DatanodeInfos) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DatanodeInfos) ProtoMessage() {}
+
+func (x *DatanodeInfos) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DatanodeInfos.ProtoReflect.Descriptor instead.
+func (*DatanodeInfos) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *DatanodeInfos) GetDatanodes() []*DatanodeInfo {
+	if x != nil {
+		return x.Datanodes
+	}
+	return nil
+}
+
+type StorageUuids struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	StorageUuids  []string               `protobuf:"bytes,1,rep,name=storage_uuids,json=storageUuids" json:"storage_uuids,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StorageUuids) Reset() {
+	*x = StorageUuids{}
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StorageUuids) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StorageUuids) ProtoMessage() {}
+
+func (x *StorageUuids) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StorageUuids.ProtoReflect.Descriptor instead.
+func (*StorageUuids) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *StorageUuids) GetStorageUuids() []string {
+	if x != nil {
+		return x.StorageUuids
+	}
+	return nil
+}
+
 // FinalizeCommand ends an upgrade of a pool's disk layout.
 type FinalizeCommand struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1190,7 +1305,7 @@ type FinalizeCommand struct {
 
 func (x *FinalizeCommand) Reset() {
 	*x = FinalizeCommand{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[11]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1202,7 +1317,7 @@ func (x *FinalizeCommand) String() string {
 func (*FinalizeCommand) ProtoMessage() {}
 
 func (x *FinalizeCommand) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[11]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1215,7 +1330,7 @@ func (x *FinalizeCommand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinalizeCommand.ProtoReflect.Descriptor instead.
 func (*FinalizeCommand) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{11}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *FinalizeCommand) GetBlockPoolId() string {
@@ -1234,7 +1349,7 @@ type RegisterCommand struct {
 
 func (x *RegisterCommand) Reset() {
 	*x = RegisterCommand{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[12]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1246,7 +1361,7 @@ func (x *RegisterCommand) String() string {
 func (*RegisterCommand) ProtoMessage() {}
 
 func (x *RegisterCommand) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[12]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1259,7 +1374,7 @@ func (x *RegisterCommand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegisterCommand.ProtoReflect.Descriptor instead.
 func (*RegisterCommand) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{12}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{14}
 }
 
 // VersionRequest is the request of versionRequest.
@@ -1271,7 +1386,7 @@ type VersionRequest struct {
 
 func (x *VersionRequest) Reset() {
 	*x = VersionRequest{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[13]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1283,7 +1398,7 @@ func (x *VersionRequest) String() string {
 func (*VersionRequest) ProtoMessage() {}
 
 func (x *VersionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[13]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1296,7 +1411,7 @@ func (x *VersionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VersionRequest.ProtoReflect.Descriptor instead.
 func (*VersionRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{13}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{15}
 }
 
 type VersionResponse struct {
@@ -1308,7 +1423,7 @@ type VersionResponse struct {
 
 func (x *VersionResponse) Reset() {
 	*x = VersionResponse{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[14]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1320,7 +1435,7 @@ func (x *VersionResponse) String() string {
 func (*VersionResponse) ProtoMessage() {}
 
 func (x *VersionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[14]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1333,7 +1448,7 @@ func (x *VersionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VersionResponse.ProtoReflect.Descriptor instead.
 func (*VersionResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{14}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *VersionResponse) GetInfo() *NamespaceInfo {
@@ -1352,7 +1467,7 @@ type RegisterDatanodeRequest struct {
 
 func (x *RegisterDatanodeRequest) Reset() {
 	*x = RegisterDatanodeRequest{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[15]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1364,7 +1479,7 @@ func (x *RegisterDatanodeRequest) String() string {
 func (*RegisterDatanodeRequest) ProtoMessage() {}
 
 func (x *RegisterDatanodeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[15]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1377,7 +1492,7 @@ func (x *RegisterDatanodeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegisterDatanodeRequest.ProtoReflect.Descriptor instead.
 func (*RegisterDatanodeRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{15}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *RegisterDatanodeRequest) GetRegistration() *DatanodeRegistration {
@@ -1396,7 +1511,7 @@ type RegisterDatanodeResponse struct {
 
 func (x *RegisterDatanodeResponse) Reset() {
 	*x = RegisterDatanodeResponse{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[16]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1408,7 +1523,7 @@ func (x *RegisterDatanodeResponse) String() string {
 func (*RegisterDatanodeResponse) ProtoMessage() {}
 
 func (x *RegisterDatanodeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[16]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1421,7 +1536,7 @@ func (x *RegisterDatanodeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegisterDatanodeResponse.ProtoReflect.Descriptor instead.
 func (*RegisterDatanodeResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{16}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *RegisterDatanodeResponse) GetRegistration() *DatanodeRegistration {
@@ -1429,6 +1544,68 @@ func (x *RegisterDatanodeResponse) GetRegistration() *DatanodeRegistration {
 		return x.Registration
 	}
 	return nil
+}
+
+// VolumeFailureSummary describes the volumes that a datanode has lost.
+type VolumeFailureSummary struct {
+	state                  protoimpl.MessageState `protogen:"open.v1"`
+	FailedStorageLocations []string               `protobuf:"bytes,1,rep,name=failed_storage_locations,json=failedStorageLocations" json:"failed_storage_locations,omitempty"`
+	// In milliseconds since the epoch.
+	LastVolumeFailureDate      *uint64 `protobuf:"varint,2,req,name=last_volume_failure_date,json=lastVolumeFailureDate" json:"last_volume_failure_date,omitempty"`
+	EstimatedCapacityLostTotal *uint64 `protobuf:"varint,3,req,name=estimated_capacity_lost_total,json=estimatedCapacityLostTotal" json:"estimated_capacity_lost_total,omitempty"`
+	unknownFields              protoimpl.UnknownFields
+	sizeCache                  protoimpl.SizeCache
+}
+
+func (x *VolumeFailureSummary) Reset() {
+	*x = VolumeFailureSummary{}
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VolumeFailureSummary) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VolumeFailureSummary) ProtoMessage() {}
+
+func (x *VolumeFailureSummary) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VolumeFailureSummary.ProtoReflect.Descriptor instead.
+func (*VolumeFailureSummary) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *VolumeFailureSummary) GetFailedStorageLocations() []string {
+	if x != nil {
+		return x.FailedStorageLocations
+	}
+	return nil
+}
+
+func (x *VolumeFailureSummary) GetLastVolumeFailureDate() uint64 {
+	if x != nil && x.LastVolumeFailureDate != nil {
+		return *x.LastVolumeFailureDate
+	}
+	return 0
+}
+
+func (x *VolumeFailureSummary) GetEstimatedCapacityLostTotal() uint64 {
+	if x != nil && x.EstimatedCapacityLostTotal != nil {
+		return *x.EstimatedCapacityLostTotal
+	}
+	return 0
 }
 
 // HeartbeatRequest is the request of sendHeartbeat.
@@ -1439,6 +1616,7 @@ type HeartbeatRequest struct {
 	XmitsInProgress             *uint32                `protobuf:"varint,3,opt,name=xmits_in_progress,json=xmitsInProgress" json:"xmits_in_progress,omitempty"`
 	XceiverCount                *uint32                `protobuf:"varint,4,opt,name=xceiver_count,json=xceiverCount" json:"xceiver_count,omitempty"`
 	FailedVolumes               *uint32                `protobuf:"varint,5,opt,name=failed_volumes,json=failedVolumes" json:"failed_volumes,omitempty"`
+	VolumeFailureSummary        *VolumeFailureSummary  `protobuf:"bytes,8,opt,name=volume_failure_summary,json=volumeFailureSummary" json:"volume_failure_summary,omitempty"`
 	RequestFullBlockReportLease *bool                  `protobuf:"varint,9,opt,name=request_full_block_report_lease,json=requestFullBlockReportLease" json:"request_full_block_report_lease,omitempty"`
 	unknownFields               protoimpl.UnknownFields
 	sizeCache                   protoimpl.SizeCache
@@ -1446,7 +1624,7 @@ type HeartbeatRequest struct {
 
 func (x *HeartbeatRequest) Reset() {
 	*x = HeartbeatRequest{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[17]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1458,7 +1636,7 @@ func (x *HeartbeatRequest) String() string {
 func (*HeartbeatRequest) ProtoMessage() {}
 
 func (x *HeartbeatRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[17]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1471,7 +1649,7 @@ func (x *HeartbeatRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HeartbeatRequest.ProtoReflect.Descriptor instead.
 func (*HeartbeatRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{17}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *HeartbeatRequest) GetRegistration() *DatanodeRegistration {
@@ -1509,6 +1687,13 @@ func (x *HeartbeatRequest) GetFailedVolumes() uint32 {
 	return 0
 }
 
+func (x *HeartbeatRequest) GetVolumeFailureSummary() *VolumeFailureSummary {
+	if x != nil {
+		return x.VolumeFailureSummary
+	}
+	return nil
+}
+
 func (x *HeartbeatRequest) GetRequestFullBlockReportLease() bool {
 	if x != nil && x.RequestFullBlockReportLease != nil {
 		return *x.RequestFullBlockReportLease
@@ -1527,7 +1712,7 @@ type HeartbeatResponse struct {
 
 func (x *HeartbeatResponse) Reset() {
 	*x = HeartbeatResponse{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[18]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1539,7 +1724,7 @@ func (x *HeartbeatResponse) String() string {
 func (*HeartbeatResponse) ProtoMessage() {}
 
 func (x *HeartbeatResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[18]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1552,7 +1737,7 @@ func (x *HeartbeatResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HeartbeatResponse.ProtoReflect.Descriptor instead.
 func (*HeartbeatResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{18}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *HeartbeatResponse) GetCmds() []*DatanodeCommand {
@@ -1591,7 +1776,7 @@ type StorageBlockReport struct {
 
 func (x *StorageBlockReport) Reset() {
 	*x = StorageBlockReport{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[19]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1603,7 +1788,7 @@ func (x *StorageBlockReport) String() string {
 func (*StorageBlockReport) ProtoMessage() {}
 
 func (x *StorageBlockReport) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[19]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1616,7 +1801,7 @@ func (x *StorageBlockReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StorageBlockReport.ProtoReflect.Descriptor instead.
 func (*StorageBlockReport) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{19}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *StorageBlockReport) GetStorage() *DatanodeStorage {
@@ -1660,7 +1845,7 @@ type BlockReportContext struct {
 
 func (x *BlockReportContext) Reset() {
 	*x = BlockReportContext{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[20]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1672,7 +1857,7 @@ func (x *BlockReportContext) String() string {
 func (*BlockReportContext) ProtoMessage() {}
 
 func (x *BlockReportContext) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[20]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1685,7 +1870,7 @@ func (x *BlockReportContext) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlockReportContext.ProtoReflect.Descriptor instead.
 func (*BlockReportContext) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{20}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *BlockReportContext) GetTotalRpcs() int32 {
@@ -1728,7 +1913,7 @@ type BlockReportRequest struct {
 
 func (x *BlockReportRequest) Reset() {
 	*x = BlockReportRequest{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[21]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1740,7 +1925,7 @@ func (x *BlockReportRequest) String() string {
 func (*BlockReportRequest) ProtoMessage() {}
 
 func (x *BlockReportRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[21]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1753,7 +1938,7 @@ func (x *BlockReportRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlockReportRequest.ProtoReflect.Descriptor instead.
 func (*BlockReportRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{21}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *BlockReportRequest) GetRegistration() *DatanodeRegistration {
@@ -1793,7 +1978,7 @@ type BlockReportResponse struct {
 
 func (x *BlockReportResponse) Reset() {
 	*x = BlockReportResponse{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[22]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1805,7 +1990,7 @@ func (x *BlockReportResponse) String() string {
 func (*BlockReportResponse) ProtoMessage() {}
 
 func (x *BlockReportResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[22]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1818,7 +2003,7 @@ func (x *BlockReportResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlockReportResponse.ProtoReflect.Descriptor instead.
 func (*BlockReportResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{22}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *BlockReportResponse) GetCmd() *DatanodeCommand {
@@ -1839,7 +2024,7 @@ type ReceivedDeletedBlockInfo struct {
 
 func (x *ReceivedDeletedBlockInfo) Reset() {
 	*x = ReceivedDeletedBlockInfo{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[23]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1851,7 +2036,7 @@ func (x *ReceivedDeletedBlockInfo) String() string {
 func (*ReceivedDeletedBlockInfo) ProtoMessage() {}
 
 func (x *ReceivedDeletedBlockInfo) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[23]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1864,7 +2049,7 @@ func (x *ReceivedDeletedBlockInfo) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReceivedDeletedBlockInfo.ProtoReflect.Descriptor instead.
 func (*ReceivedDeletedBlockInfo) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{23}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *ReceivedDeletedBlockInfo) GetBlock() *Block {
@@ -1901,7 +2086,7 @@ type StorageReceivedDeletedBlocks struct {
 
 func (x *StorageReceivedDeletedBlocks) Reset() {
 	*x = StorageReceivedDeletedBlocks{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[24]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1913,7 +2098,7 @@ func (x *StorageReceivedDeletedBlocks) String() string {
 func (*StorageReceivedDeletedBlocks) ProtoMessage() {}
 
 func (x *StorageReceivedDeletedBlocks) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[24]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1926,7 +2111,7 @@ func (x *StorageReceivedDeletedBlocks) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StorageReceivedDeletedBlocks.ProtoReflect.Descriptor instead.
 func (*StorageReceivedDeletedBlocks) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{24}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *StorageReceivedDeletedBlocks) GetStorageUuid() string {
@@ -1961,7 +2146,7 @@ type BlockReceivedAndDeletedRequest struct {
 
 func (x *BlockReceivedAndDeletedRequest) Reset() {
 	*x = BlockReceivedAndDeletedRequest{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[25]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1973,7 +2158,7 @@ func (x *BlockReceivedAndDeletedRequest) String() string {
 func (*BlockReceivedAndDeletedRequest) ProtoMessage() {}
 
 func (x *BlockReceivedAndDeletedRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[25]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1986,7 +2171,7 @@ func (x *BlockReceivedAndDeletedRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlockReceivedAndDeletedRequest.ProtoReflect.Descriptor instead.
 func (*BlockReceivedAndDeletedRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{25}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *BlockReceivedAndDeletedRequest) GetRegistration() *DatanodeRegistration {
@@ -2018,7 +2203,7 @@ type BlockReceivedAndDeletedResponse struct {
 
 func (x *BlockReceivedAndDeletedResponse) Reset() {
 	*x = BlockReceivedAndDeletedResponse{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[26]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2030,7 +2215,7 @@ func (x *BlockReceivedAndDeletedResponse) String() string {
 func (*BlockReceivedAndDeletedResponse) ProtoMessage() {}
 
 func (x *BlockReceivedAndDeletedResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[26]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2043,7 +2228,7 @@ func (x *BlockReceivedAndDeletedResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlockReceivedAndDeletedResponse.ProtoReflect.Descriptor instead.
 func (*BlockReceivedAndDeletedResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{26}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{29}
 }
 
 type ErrorReportRequest struct {
@@ -2058,7 +2243,7 @@ type ErrorReportRequest struct {
 
 func (x *ErrorReportRequest) Reset() {
 	*x = ErrorReportRequest{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[27]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2070,7 +2255,7 @@ func (x *ErrorReportRequest) String() string {
 func (*ErrorReportRequest) ProtoMessage() {}
 
 func (x *ErrorReportRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[27]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2083,7 +2268,7 @@ func (x *ErrorReportRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ErrorReportRequest.ProtoReflect.Descriptor instead.
 func (*ErrorReportRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{27}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *ErrorReportRequest) GetRegistration() *DatanodeRegistration {
@@ -2115,7 +2300,7 @@ type ErrorReportResponse struct {
 
 func (x *ErrorReportResponse) Reset() {
 	*x = ErrorReportResponse{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[28]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2127,7 +2312,7 @@ func (x *ErrorReportResponse) String() string {
 func (*ErrorReportResponse) ProtoMessage() {}
 
 func (x *ErrorReportResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[28]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2140,14 +2325,14 @@ func (x *ErrorReportResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ErrorReportResponse.ProtoReflect.Descriptor instead.
 func (*ErrorReportResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{28}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{31}
 }
 
 var File_internal_hdfspb_datanode_proto protoreflect.FileDescriptor
 
 const file_internal_hdfspb_datanode_proto_rawDesc = "" +
 	"\n" +
-	"\x1einternal/hdfspb/datanode.proto\x12\vherdfs.hdfs\x1a\x1cinternal/hdfspb/blocks.proto\x1a\x1einternal/hdfspb/recovery.proto\"\x8d\x01\n" +
+	"\x1einternal/hdfspb/datanode.proto\x12\vherdfs.hdfs\x1a\x1cinternal/hdfspb/blocks.proto\x1a\x1cinternal/hdfspb/policy.proto\x1a\x1einternal/hdfspb/recovery.proto\"\x8d\x01\n" +
 	"\vStorageInfo\x12%\n" +
 	"\x0elayout_version\x18\x01 \x02(\rR\rlayoutVersion\x12!\n" +
 	"\fnamespace_id\x18\x02 \x02(\rR\vnamespaceId\x12\x1d\n" +
@@ -2225,16 +2410,23 @@ const file_internal_hdfspb_datanode_proto_rawDesc = "" +
 	"\x0eBlockIdCommand\x10\b\x12 \n" +
 	"\x1cBlockECReconstructionCommand\x10\t\"8\n" +
 	"\x18BalancerBandwidthCommand\x12\x1c\n" +
-	"\tbandwidth\x18\x01 \x02(\x04R\tbandwidth\"\xce\x01\n" +
+	"\tbandwidth\x18\x01 \x02(\x04R\tbandwidth\"\x9e\x03\n" +
 	"\fBlockCommand\x128\n" +
 	"\x06action\x18\x01 \x02(\x0e2 .herdfs.hdfs.BlockCommand.ActionR\x06action\x12\"\n" +
 	"\rblock_pool_id\x18\x02 \x02(\tR\vblockPoolId\x12*\n" +
-	"\x06blocks\x18\x03 \x03(\v2\x12.herdfs.hdfs.BlockR\x06blocks\"4\n" +
+	"\x06blocks\x18\x03 \x03(\v2\x12.herdfs.hdfs.BlockR\x06blocks\x124\n" +
+	"\atargets\x18\x04 \x03(\v2\x1a.herdfs.hdfs.DatanodeInfosR\atargets\x12K\n" +
+	"\x14target_storage_uuids\x18\x05 \x03(\v2\x19.herdfs.hdfs.StorageUuidsR\x12targetStorageUuids\x12K\n" +
+	"\x14target_storage_types\x18\x06 \x03(\v2\x19.herdfs.hdfs.StorageTypesR\x12targetStorageTypes\"4\n" +
 	"\x06Action\x12\f\n" +
 	"\bTRANSFER\x10\x01\x12\x0e\n" +
 	"\n" +
 	"INVALIDATE\x10\x02\x12\f\n" +
-	"\bSHUTDOWN\x10\x03\"5\n" +
+	"\bSHUTDOWN\x10\x03\"H\n" +
+	"\rDatanodeInfos\x127\n" +
+	"\tdatanodes\x18\x01 \x03(\v2\x19.herdfs.hdfs.DatanodeInfoR\tdatanodes\"3\n" +
+	"\fStorageUuids\x12#\n" +
+	"\rstorage_uuids\x18\x01 \x03(\tR\fstorageUuids\"5\n" +
 	"\x0fFinalizeCommand\x12\"\n" +
 	"\rblock_pool_id\x18\x01 \x02(\tR\vblockPoolId\"\x11\n" +
 	"\x0fRegisterCommand\"\x10\n" +
@@ -2244,13 +2436,18 @@ const file_internal_hdfspb_datanode_proto_rawDesc = "" +
 	"\x17RegisterDatanodeRequest\x12E\n" +
 	"\fregistration\x18\x01 \x02(\v2!.herdfs.hdfs.DatanodeRegistrationR\fregistration\"a\n" +
 	"\x18RegisterDatanodeResponse\x12E\n" +
-	"\fregistration\x18\x01 \x02(\v2!.herdfs.hdfs.DatanodeRegistrationR\fregistration\"\xcd\x02\n" +
+	"\fregistration\x18\x01 \x02(\v2!.herdfs.hdfs.DatanodeRegistrationR\fregistration\"\xcc\x01\n" +
+	"\x14VolumeFailureSummary\x128\n" +
+	"\x18failed_storage_locations\x18\x01 \x03(\tR\x16failedStorageLocations\x127\n" +
+	"\x18last_volume_failure_date\x18\x02 \x02(\x04R\x15lastVolumeFailureDate\x12A\n" +
+	"\x1destimated_capacity_lost_total\x18\x03 \x02(\x04R\x1aestimatedCapacityLostTotal\"\xa6\x03\n" +
 	"\x10HeartbeatRequest\x12E\n" +
 	"\fregistration\x18\x01 \x02(\v2!.herdfs.hdfs.DatanodeRegistrationR\fregistration\x124\n" +
 	"\areports\x18\x02 \x03(\v2\x1a.herdfs.hdfs.StorageReportR\areports\x12*\n" +
 	"\x11xmits_in_progress\x18\x03 \x01(\rR\x0fxmitsInProgress\x12#\n" +
 	"\rxceiver_count\x18\x04 \x01(\rR\fxceiverCount\x12%\n" +
-	"\x0efailed_volumes\x18\x05 \x01(\rR\rfailedVolumes\x12D\n" +
+	"\x0efailed_volumes\x18\x05 \x01(\rR\rfailedVolumes\x12W\n" +
+	"\x16volume_failure_summary\x18\b \x01(\v2!.herdfs.hdfs.VolumeFailureSummaryR\x14volumeFailureSummary\x12D\n" +
 	"\x1frequest_full_block_report_lease\x18\t \x01(\bR\x1brequestFullBlockReportLease\"\xc0\x01\n" +
 	"\x11HeartbeatResponse\x120\n" +
 	"\x04cmds\x18\x01 \x03(\v2\x1c.herdfs.hdfs.DatanodeCommandR\x04cmds\x12=\n" +
@@ -2319,7 +2516,7 @@ func file_internal_hdfspb_datanode_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_hdfspb_datanode_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
-var file_internal_hdfspb_datanode_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
+var file_internal_hdfspb_datanode_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
 var file_internal_hdfspb_datanode_proto_goTypes = []any{
 	(DatanodeStorage_StorageState)(0),         // 0: herdfs.hdfs.DatanodeStorage.StorageState
 	(NNHAStatusHeartbeat_State)(0),            // 1: herdfs.hdfs.NNHAStatusHeartbeat.State
@@ -2338,73 +2535,83 @@ var file_internal_hdfspb_datanode_proto_goTypes = []any{
 	(*DatanodeCommand)(nil),                   // 14: herdfs.hdfs.DatanodeCommand
 	(*BalancerBandwidthCommand)(nil),          // 15: herdfs.hdfs.BalancerBandwidthCommand
 	(*BlockCommand)(nil),                      // 16: herdfs.hdfs.BlockCommand
-	(*FinalizeCommand)(nil),                   // 17: herdfs.hdfs.FinalizeCommand
-	(*RegisterCommand)(nil),                   // 18: herdfs.hdfs.RegisterCommand
-	(*VersionRequest)(nil),                    // 19: herdfs.hdfs.VersionRequest
-	(*VersionResponse)(nil),                   // 20: herdfs.hdfs.VersionResponse
-	(*RegisterDatanodeRequest)(nil),           // 21: herdfs.hdfs.RegisterDatanodeRequest
-	(*RegisterDatanodeResponse)(nil),          // 22: herdfs.hdfs.RegisterDatanodeResponse
-	(*HeartbeatRequest)(nil),                  // 23: herdfs.hdfs.HeartbeatRequest
-	(*HeartbeatResponse)(nil),                 // 24: herdfs.hdfs.HeartbeatResponse
-	(*StorageBlockReport)(nil),                // 25: herdfs.hdfs.StorageBlockReport
-	(*BlockReportContext)(nil),                // 26: herdfs.hdfs.BlockReportContext
-	(*BlockReportRequest)(nil),                // 27: herdfs.hdfs.BlockReportRequest
-	(*BlockReportResponse)(nil),               // 28: herdfs.hdfs.BlockReportResponse
-	(*ReceivedDeletedBlockInfo)(nil),          // 29: herdfs.hdfs.ReceivedDeletedBlockInfo
-	(*StorageReceivedDeletedBlocks)(nil),      // 30: herdfs.hdfs.StorageReceivedDeletedBlocks
-	(*BlockReceivedAndDeletedRequest)(nil),    // 31: herdfs.hdfs.BlockReceivedAndDeletedRequest
-	(*BlockReceivedAndDeletedResponse)(nil),   // 32: herdfs.hdfs.BlockReceivedAndDeletedResponse
-	(*ErrorReportRequest)(nil),                // 33: herdfs.hdfs.ErrorReportRequest
-	(*ErrorReportResponse)(nil),               // 34: herdfs.hdfs.ErrorReportResponse
-	(*DatanodeID)(nil),                        // 35: herdfs.hdfs.DatanodeID
-	(StorageType)(0),                          // 36: herdfs.hdfs.StorageType
-	(*BlockRecoveryCommand)(nil),              // 37: herdfs.hdfs.BlockRecoveryCommand
-	(*Block)(nil),                             // 38: herdfs.hdfs.Block
+	(*DatanodeInfos)(nil),                     // 17: herdfs.hdfs.DatanodeInfos
+	(*StorageUuids)(nil),                      // 18: herdfs.hdfs.StorageUuids
+	(*FinalizeCommand)(nil),                   // 19: herdfs.hdfs.FinalizeCommand
+	(*RegisterCommand)(nil),                   // 20: herdfs.hdfs.RegisterCommand
+	(*VersionRequest)(nil),                    // 21: herdfs.hdfs.VersionRequest
+	(*VersionResponse)(nil),                   // 22: herdfs.hdfs.VersionResponse
+	(*RegisterDatanodeRequest)(nil),           // 23: herdfs.hdfs.RegisterDatanodeRequest
+	(*RegisterDatanodeResponse)(nil),          // 24: herdfs.hdfs.RegisterDatanodeResponse
+	(*VolumeFailureSummary)(nil),              // 25: herdfs.hdfs.VolumeFailureSummary
+	(*HeartbeatRequest)(nil),                  // 26: herdfs.hdfs.HeartbeatRequest
+	(*HeartbeatResponse)(nil),                 // 27: herdfs.hdfs.HeartbeatResponse
+	(*StorageBlockReport)(nil),                // 28: herdfs.hdfs.StorageBlockReport
+	(*BlockReportContext)(nil),                // 29: herdfs.hdfs.BlockReportContext
+	(*BlockReportRequest)(nil),                // 30: herdfs.hdfs.BlockReportRequest
+	(*BlockReportResponse)(nil),               // 31: herdfs.hdfs.BlockReportResponse
+	(*ReceivedDeletedBlockInfo)(nil),          // 32: herdfs.hdfs.ReceivedDeletedBlockInfo
+	(*StorageReceivedDeletedBlocks)(nil),      // 33: herdfs.hdfs.StorageReceivedDeletedBlocks
+	(*BlockReceivedAndDeletedRequest)(nil),    // 34: herdfs.hdfs.BlockReceivedAndDeletedRequest
+	(*BlockReceivedAndDeletedResponse)(nil),   // 35: herdfs.hdfs.BlockReceivedAndDeletedResponse
+	(*ErrorReportRequest)(nil),                // 36: herdfs.hdfs.ErrorReportRequest
+	(*ErrorReportResponse)(nil),               // 37: herdfs.hdfs.ErrorReportResponse
+	(*DatanodeID)(nil),                        // 38: herdfs.hdfs.DatanodeID
+	(StorageType)(0),                          // 39: herdfs.hdfs.StorageType
+	(*BlockRecoveryCommand)(nil),              // 40: herdfs.hdfs.BlockRecoveryCommand
+	(*Block)(nil),                             // 41: herdfs.hdfs.Block
+	(*StorageTypes)(nil),                      // 42: herdfs.hdfs.StorageTypes
+	(*DatanodeInfo)(nil),                      // 43: herdfs.hdfs.DatanodeInfo
 }
 var file_internal_hdfspb_datanode_proto_depIdxs = []int32{
 	6,  // 0: herdfs.hdfs.NamespaceInfo.storage_info:type_name -> herdfs.hdfs.StorageInfo
 	1,  // 1: herdfs.hdfs.NamespaceInfo.state:type_name -> herdfs.hdfs.NNHAStatusHeartbeat.State
 	8,  // 2: herdfs.hdfs.ExportedBlockKeys.current_key:type_name -> herdfs.hdfs.BlockKey
 	8,  // 3: herdfs.hdfs.ExportedBlockKeys.all_keys:type_name -> herdfs.hdfs.BlockKey
-	35, // 4: herdfs.hdfs.DatanodeRegistration.datanode_id:type_name -> herdfs.hdfs.DatanodeID
+	38, // 4: herdfs.hdfs.DatanodeRegistration.datanode_id:type_name -> herdfs.hdfs.DatanodeID
 	6,  // 5: herdfs.hdfs.DatanodeRegistration.storage_info:type_name -> herdfs.hdfs.StorageInfo
 	9,  // 6: herdfs.hdfs.DatanodeRegistration.keys:type_name -> herdfs.hdfs.ExportedBlockKeys
 	0,  // 7: herdfs.hdfs.DatanodeStorage.state:type_name -> herdfs.hdfs.DatanodeStorage.StorageState
-	36, // 8: herdfs.hdfs.DatanodeStorage.storage_type:type_name -> herdfs.hdfs.StorageType
+	39, // 8: herdfs.hdfs.DatanodeStorage.storage_type:type_name -> herdfs.hdfs.StorageType
 	11, // 9: herdfs.hdfs.StorageReport.storage:type_name -> herdfs.hdfs.DatanodeStorage
 	1,  // 10: herdfs.hdfs.NNHAStatusHeartbeat.state:type_name -> herdfs.hdfs.NNHAStatusHeartbeat.State
 	2,  // 11: herdfs.hdfs.DatanodeCommand.cmd_type:type_name -> herdfs.hdfs.DatanodeCommand.Type
 	15, // 12: herdfs.hdfs.DatanodeCommand.balancer_cmd:type_name -> herdfs.hdfs.BalancerBandwidthCommand
 	16, // 13: herdfs.hdfs.DatanodeCommand.blk_cmd:type_name -> herdfs.hdfs.BlockCommand
-	37, // 14: herdfs.hdfs.DatanodeCommand.recovery_cmd:type_name -> herdfs.hdfs.BlockRecoveryCommand
-	17, // 15: herdfs.hdfs.DatanodeCommand.finalize_cmd:type_name -> herdfs.hdfs.FinalizeCommand
-	18, // 16: herdfs.hdfs.DatanodeCommand.register_cmd:type_name -> herdfs.hdfs.RegisterCommand
+	40, // 14: herdfs.hdfs.DatanodeCommand.recovery_cmd:type_name -> herdfs.hdfs.BlockRecoveryCommand
+	19, // 15: herdfs.hdfs.DatanodeCommand.finalize_cmd:type_name -> herdfs.hdfs.FinalizeCommand
+	20, // 16: herdfs.hdfs.DatanodeCommand.register_cmd:type_name -> herdfs.hdfs.RegisterCommand
 	3,  // 17: herdfs.hdfs.BlockCommand.action:type_name -> herdfs.hdfs.BlockCommand.Action
-	38, // 18: herdfs.hdfs.BlockCommand.blocks:type_name -> herdfs.hdfs.Block
-	7,  // 19: herdfs.hdfs.VersionResponse.info:type_name -> herdfs.hdfs.NamespaceInfo
-	10, // 20: herdfs.hdfs.RegisterDatanodeRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	10, // 21: herdfs.hdfs.RegisterDatanodeResponse.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	10, // 22: herdfs.hdfs.HeartbeatRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	12, // 23: herdfs.hdfs.HeartbeatRequest.reports:type_name -> herdfs.hdfs.StorageReport
-	14, // 24: herdfs.hdfs.HeartbeatResponse.cmds:type_name -> herdfs.hdfs.DatanodeCommand
-	13, // 25: herdfs.hdfs.HeartbeatResponse.ha_status:type_name -> herdfs.hdfs.NNHAStatusHeartbeat
-	11, // 26: herdfs.hdfs.StorageBlockReport.storage:type_name -> herdfs.hdfs.DatanodeStorage
-	10, // 27: herdfs.hdfs.BlockReportRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	25, // 28: herdfs.hdfs.BlockReportRequest.reports:type_name -> herdfs.hdfs.StorageBlockReport
-	26, // 29: herdfs.hdfs.BlockReportRequest.context:type_name -> herdfs.hdfs.BlockReportContext
-	14, // 30: herdfs.hdfs.BlockReportResponse.cmd:type_name -> herdfs.hdfs.DatanodeCommand
-	38, // 31: herdfs.hdfs.ReceivedDeletedBlockInfo.block:type_name -> herdfs.hdfs.Block
-	4,  // 32: herdfs.hdfs.ReceivedDeletedBlockInfo.status:type_name -> herdfs.hdfs.ReceivedDeletedBlockInfo.BlockStatus
-	29, // 33: herdfs.hdfs.StorageReceivedDeletedBlocks.blocks:type_name -> herdfs.hdfs.ReceivedDeletedBlockInfo
-	11, // 34: herdfs.hdfs.StorageReceivedDeletedBlocks.storage:type_name -> herdfs.hdfs.DatanodeStorage
-	10, // 35: herdfs.hdfs.BlockReceivedAndDeletedRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	30, // 36: herdfs.hdfs.BlockReceivedAndDeletedRequest.blocks:type_name -> herdfs.hdfs.StorageReceivedDeletedBlocks
-	10, // 37: herdfs.hdfs.ErrorReportRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	38, // [38:38] is the sub-list for method output_type
-	38, // [38:38] is the sub-list for method input_type
-	38, // [38:38] is the sub-list for extension type_name
-	38, // [38:38] is the sub-list for extension extendee
-	0,  // [0:38] is the sub-list for field type_name
+	41, // 18: herdfs.hdfs.BlockCommand.blocks:type_name -> herdfs.hdfs.Block
+	17, // 19: herdfs.hdfs.BlockCommand.targets:type_name -> herdfs.hdfs.DatanodeInfos
+	18, // 20: herdfs.hdfs.BlockCommand.target_storage_uuids:type_name -> herdfs.hdfs.StorageUuids
+	42, // 21: herdfs.hdfs.BlockCommand.target_storage_types:type_name -> herdfs.hdfs.StorageTypes
+	43, // 22: herdfs.hdfs.DatanodeInfos.datanodes:type_name -> herdfs.hdfs.DatanodeInfo
+	7,  // 23: herdfs.hdfs.VersionResponse.info:type_name -> herdfs.hdfs.NamespaceInfo
+	10, // 24: herdfs.hdfs.RegisterDatanodeRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	10, // 25: herdfs.hdfs.RegisterDatanodeResponse.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	10, // 26: herdfs.hdfs.HeartbeatRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	12, // 27: herdfs.hdfs.HeartbeatRequest.reports:type_name -> herdfs.hdfs.StorageReport
+	25, // 28: herdfs.hdfs.HeartbeatRequest.volume_failure_summary:type_name -> herdfs.hdfs.VolumeFailureSummary
+	14, // 29: herdfs.hdfs.HeartbeatResponse.cmds:type_name -> herdfs.hdfs.DatanodeCommand
+	13, // 30: herdfs.hdfs.HeartbeatResponse.ha_status:type_name -> herdfs.hdfs.NNHAStatusHeartbeat
+	11, // 31: herdfs.hdfs.StorageBlockReport.storage:type_name -> herdfs.hdfs.DatanodeStorage
+	10, // 32: herdfs.hdfs.BlockReportRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	28, // 33: herdfs.hdfs.BlockReportRequest.reports:type_name -> herdfs.hdfs.StorageBlockReport
+	29, // 34: herdfs.hdfs.BlockReportRequest.context:type_name -> herdfs.hdfs.BlockReportContext
+	14, // 35: herdfs.hdfs.BlockReportResponse.cmd:type_name -> herdfs.hdfs.DatanodeCommand
+	41, // 36: herdfs.hdfs.ReceivedDeletedBlockInfo.block:type_name -> herdfs.hdfs.Block
+	4,  // 37: herdfs.hdfs.ReceivedDeletedBlockInfo.status:type_name -> herdfs.hdfs.ReceivedDeletedBlockInfo.BlockStatus
+	32, // 38: herdfs.hdfs.StorageReceivedDeletedBlocks.blocks:type_name -> herdfs.hdfs.ReceivedDeletedBlockInfo
+	11, // 39: herdfs.hdfs.StorageReceivedDeletedBlocks.storage:type_name -> herdfs.hdfs.DatanodeStorage
+	10, // 40: herdfs.hdfs.BlockReceivedAndDeletedRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	33, // 41: herdfs.hdfs.BlockReceivedAndDeletedRequest.blocks:type_name -> herdfs.hdfs.StorageReceivedDeletedBlocks
+	10, // 42: herdfs.hdfs.ErrorReportRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	43, // [43:43] is the sub-list for method output_type
+	43, // [43:43] is the sub-list for method input_type
+	43, // [43:43] is the sub-list for extension type_name
+	43, // [43:43] is the sub-list for extension extendee
+	0,  // [0:43] is the sub-list for field type_name
 }
 
 func init() { file_internal_hdfspb_datanode_proto_init() }
@@ -2413,6 +2620,7 @@ func file_internal_hdfspb_datanode_proto_init() {
 		return
 	}
 	file_internal_hdfspb_blocks_proto_init()
+	file_internal_hdfspb_policy_proto_init()
 	file_internal_hdfspb_recovery_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -2420,7 +2628,7 @@ func file_internal_hdfspb_datanode_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_hdfspb_datanode_proto_rawDesc), len(file_internal_hdfspb_datanode_proto_rawDesc)),
 			NumEnums:      6,
-			NumMessages:   29,
+			NumMessages:   32,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
