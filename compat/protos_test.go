@@ -43,7 +43,8 @@ var (
 )
 
 // TestProtos checks that each of our messages and enums is, on the wire, a
-// subset of Apache's that lacks nothing required.
+// subset of Apache's that lacks nothing required. Those of the package herdfs.own
+// are ours alone.
 func TestProtos(t *testing.T) {
 	apache := map[string][]protoreflect.Descriptor{}
 	apacheProtoFiles(t).RangeFiles(func(file protoreflect.FileDescriptor) bool {
@@ -67,6 +68,15 @@ func TestProtos(t *testing.T) {
 		}
 		t.Logf("%s: compared %d messages and enums", pkg, compared)
 	}
+
+	protoregistry.GlobalFiles.RangeFilesByPackage("herdfs.own", func(file protoreflect.FileDescriptor) bool {
+		eachProtoType(file, func(ours protoreflect.Descriptor) {
+			if len(apache[protoTypeName(ours)]) > 0 {
+				t.Errorf("%s has the name of one of Apache's types", ours.FullName())
+			}
+		})
+		return true
+	})
 }
 
 func apacheProtoFiles(t *testing.T) *protoregistry.Files {

@@ -4,7 +4,8 @@
 // HerdFS uses and those that Apache requires. Their protobuf package is our
 // own, so that they can share a process with other HDFS libraries. A message is
 // named as Apache's less the suffix "Proto"; the compat test "protos" relies on
-// that to compare the two.
+// that to compare the two. What HerdFS adds to the protocols is in the protobuf
+// package herdfs.own.
 //
 // After editing a .proto file, run "make generate".
 package hdfspb
