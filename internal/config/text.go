@@ -17,6 +17,13 @@ const maxFileSize = 32 << 20
 
 var newlines = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
+// ReadText returns the text of a UTF-8 or UTF-16 file, in UTF-8 and with "\n"
+// for every line ending.
+func ReadText(path string) (string, error) {
+	text, _, err := readText(path)
+	return text, err
+}
+
 // readText returns a file's text without a byte order mark and with "\n" for
 // every line ending. If the first bytes show UTF-8 or UTF-16, the text is UTF-8
 // and marked is true; otherwise the bytes are as the file had them.
