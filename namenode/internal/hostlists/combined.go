@@ -8,6 +8,7 @@ import (
 	"io"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 
 	"herdfs/internal/config"
@@ -62,7 +63,7 @@ func (f *combinedFile) entries() ([]entry, error) {
 	}
 	var entries []entry
 	for f.more() {
-		var p properties
+		p := properties{AdminState: "NORMAL"}
 		if err := f.decoder.Decode(&p); err != nil {
 			return nil, err
 		}
@@ -121,21 +122,33 @@ func (p properties) rule() (rule Rule, err error) {
 	if err := checkHost(rule.Host); err != nil {
 		return rule, fmt.Errorf("hostName %q: %w", p.HostName, err)
 	}
-	if rule.Port, err = parsePort(cmp.Or(p.Port.String(), "0")); err != nil {
+	if rule.Port, err = parsePort(digits(cmp.Or(p.Port, "0"))); err != nil {
 		return rule, fmt.Errorf("port %s: %w", p.Port, err)
 	}
 	var known bool
-	if rule.Duty, known = duties[cmp.Or(p.AdminState, "NORMAL")]; !known {
+	if rule.Duty, known = duties[strings.TrimSpace(p.AdminState)]; !known {
 		return rule, fmt.Errorf("adminState %q: want NORMAL, DECOMMISSIONED or IN_MAINTENANCE", p.AdminState)
 	}
-	switch {
-	case rule.Duty != Maintenance:
-	case p.Expiry == "":
-		rule.Until = math.MaxInt64
-	default:
-		if rule.Until, err = p.Expiry.Int64(); err != nil {
-			return rule, fmt.Errorf("maintenanceExpireTimeInMS %s: want a whole number of milliseconds since 1970", p.Expiry)
-		}
+	if rule.Duty == Maintenance {
+		rule.Until, err = parseExpiry(p.Expiry)
 	}
-	return rule, nil
+	return rule, err
+}
+
+// parseExpiry refuses what as seconds is after 2001 and as milliseconds before 1974.
+// Such maintenance would be over before it began, and nothing would say why.
+func parseExpiry(n json.Number) (int64, error) {
+	if n == "" {
+		return math.MaxInt64, nil
+	}
+	ms, err := strconv.ParseInt(digits(n), 10, 64)
+	if err != nil || (ms >= 1e9 && ms < 1e11) {
+		return 0, fmt.Errorf("maintenanceExpireTimeInMS %s: want a whole number of milliseconds, not seconds, since 1970", n)
+	}
+	return ms, nil
+}
+
+// digits drops the fraction that some programs write after every whole number.
+func digits(n json.Number) string {
+	return strings.TrimSuffix(n.String(), ".0")
 }

@@ -103,7 +103,7 @@ func TestRead(t *testing.T) {
 			files{exclude: "dn1", combined: `[
 				{"hostName": "dn1", "upgradeDomain": "a", "maintenanceExpireTimeInMS": 5},
 				{"hostName": "dn2", "port": "7", "adminState": "DECOMMISSIONED"},
-				{"hostName": "dn2", "port": 7, "adminState": "IN_MAINTENANCE"},
+				{"hostName": "dn2", "port": 7.0, "adminState": " IN_MAINTENANCE"},
 				{"hostName": "dn3", "adminState": "IN_MAINTENANCE", "maintenanceExpireTimeInMS": 9},
 				{"hostName": "dn3", "adminState": "IN_MAINTENANCE", "maintenanceExpireTimeInMS": 5}]`},
 			[]Rule{
@@ -154,8 +154,10 @@ func TestBadFilesAreRefusedByLine(t *testing.T) {
 		{combined: first + `{"hostName": "a", "port": -1}]`}:         "combined:2: port -1: want a port",
 		{combined: first + `{"hostName": "a", "state": "NORMAL"}]`}:  `combined:2: json: unknown field "state"`,
 		{combined: first + `{"hostName": "a", "adminState": "UP"}]`}: `combined:2: adminState "UP": want NORMAL`,
+		{combined: first + `{"hostName": "a", "adminState": ""}]`}:   `combined:2: adminState "": want NORMAL`,
 
-		{combined: `{"hostName": "a", "adminState": "IN_MAINTENANCE", "maintenanceExpireTimeInMS": 1.5}`}: "combined:1: maintenanceExpireTimeInMS 1.5",
+		{combined: `{"hostName": "a", "adminState": "IN_MAINTENANCE", "maintenanceExpireTimeInMS": 1.5}`}:        "combined:1: maintenanceExpireTimeInMS 1.5",
+		{combined: `{"hostName": "a", "adminState": "IN_MAINTENANCE", "maintenanceExpireTimeInMS": 1798000000}`}: "milliseconds, not seconds",
 	} {
 		if rules, err := f.read(t); rules != nil || err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%+v: got %v, %v, want %q", f, rules, err, want)
