@@ -73,7 +73,7 @@ func (r *Runner) transact(b *batch[*job]) error {
 		return err
 	}
 	state := &batchState{base: locks}
-	for _, j := range b.jobs {
+	for _, j := range viewsFirst(b.jobs) {
 		lacking := execute(j, state, locks)
 		// Taking more locks breaks their order, so it is the last resort of an
 		// operation that keeps straying. It is sure to get somewhere.
@@ -101,6 +101,23 @@ func (r *Runner) transact(b *batch[*job]) error {
 		r.hints.set(w.table, w.Key, w.Row)
 	}
 	return nil
+}
+
+// viewsFirst keeps views from seeing the writes of their batch. Those may show only
+// after a later commit has, so a view that saw them would contradict an unlocked one.
+func viewsFirst(jobs []*job) []*job {
+	if !slices.ContainsFunc(jobs, func(j *job) bool { return j.readOnly }) {
+		return jobs
+	}
+	var views, updates []*job
+	for _, j := range jobs {
+		if j.readOnly {
+			views = append(views, j)
+		} else {
+			updates = append(updates, j)
+		}
+	}
+	return append(views, updates...)
 }
 
 // execute runs j on the locked rows and sets its outcome. If the run calls for

@@ -53,3 +53,31 @@ func TestRequireShownLeavesABatchThatOverwroteItsRows(t *testing.T) {
 		})
 	}
 }
+
+func TestAViewUnderLocksSeesNoWriteOfItsBatch(t *testing.T) {
+	tapped(t, dal.Options{}, func(t *testing.T, b bank, store *tap) {
+		key := accountKey{1, "a"}
+		read := func(tx *dal.Tx) (*account, error) {
+			if err := tx.RequireLocks(); err != nil {
+				return nil, err
+			}
+			return accounts.Get(tx, key)
+		}
+		before, err := dal.View(t.Context(), b.Runner, read)
+		if err != nil {
+			t.Fatal(err)
+		}
+		store.take()
+		// The first runs alone, while the others queue behind its lock, in order.
+		var running sync.WaitGroup
+		for _, amount := range []int64{1, 10} {
+			running.Go(func() { b.update(deposit("a", amount)) })
+			synctest.Wait()
+		}
+		seen, err := dal.View(t.Context(), b.Runner, read)
+		running.Wait()
+		if err != nil || seen.Balance != before.Balance+1 {
+			t.Errorf("the view saw %v and %v; want 1 more than %v", seen, err, before)
+		}
+	})
+}

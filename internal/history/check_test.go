@@ -92,6 +92,19 @@ func TestOnlyNDBMayShowWhatARenameRemoves(t *testing.T) {
 	}, ErrNoOrder, nil)
 }
 
+func TestOnlyNDBMayShowAChangeAfterOneAboveIt(t *testing.T) {
+	removal := at(11, 90, wipe("/d/a"), is(ok))
+	expect(t, map[string]History{
+		"a delete, below a rename": {removal, at(20, 21, move("/d", "/z"), is(ok)), at(22, 23, statOf("/z/a"), file(1))},
+	}, ErrNoOrder, nil)
+	expect(t, map[string]History{
+		"once acknowledged": {removal, at(20, 21, move("/d", "/z"), is(ok)), at(91, 92, statOf("/z/a"), file(1))},
+		"after one beside it": {
+			removal, at(12, 95, listOf("/d"), files(map[string]uint64{"t": 2})), at(20, 21, wipe("/d/t"), is(ok)), at(22, 23, statOf("/d/a"), file(1)),
+		},
+	}, ErrNoOrder, ErrNoOrder)
+}
+
 func TestChangesMustBeAtomicAndLinearizable(t *testing.T) {
 	byOrdinary := wipe("/e")
 	byOrdinary.user = ordinary

@@ -14,9 +14,10 @@ const (
 	// Linearizable means that each call, reads included, takes effect at one
 	// moment between its start and its end.
 	Linearizable Promise = iota
-	// OnNDB has one exception. Until a rename is acknowledged, following a path may
-	// still find the old name or the overwritten target. The entries that a
-	// listing or a count finds at the end of its path get no such leave.
+	// OnNDB has one exception. Until a change is acknowledged, following a path may
+	// still find the entry that it removed or replaced, if the change is a rename, or a
+	// directory above the entry has been changed since. The entries that a listing or a
+	// count finds at the end of its path get no such leave.
 	OnNDB
 )
 
@@ -28,11 +29,12 @@ type state struct {
 	ghosts []ghost
 }
 
-// A ghost is an entry that a rename has removed or replaced.
+// A ghost is an entry that a change has removed or replaced.
 type ghost struct {
-	rename int32
+	change int32
 	place
 	inode
+	shows bool
 }
 
 func (s state) equal(other state) bool {
@@ -43,7 +45,7 @@ var hashSeed = maphash.MakeSeed()
 
 func (s state) hash() (sum uint64) {
 	for at, n := range s.tree {
-		sum += maphash.Comparable(hashSeed, ghost{0, at, n})
+		sum += maphash.Comparable(hashSeed, ghost{place: at, inode: n})
 	}
 	for _, g := range s.ghosts {
 		sum += maphash.Comparable(hashSeed, g)
@@ -61,7 +63,7 @@ type event struct {
 func (p Promise) step(s state, e event) (next []state) {
 	switch {
 	case e.acknowledged:
-		s.ghosts = slices.DeleteFunc(slices.Clone(s.ghosts), func(g ghost) bool { return g.rename == e.ID })
+		s.ghosts = slices.DeleteFunc(slices.Clone(s.ghosts), func(g ghost) bool { return g.change == e.ID })
 		return []state{s}
 	case e.op.verb.reads():
 		for _, r := range s.routes(s.tree.start(e.op.path)) {
@@ -73,24 +75,35 @@ func (p Promise) step(s state, e event) (next []state) {
 	s.tree = maps.Clone(before)
 	want := s.tree.change(e.ID, e.op, s.ids)
 	if p.excepts(e.Call) {
-		s.ghosts = slices.Clone(s.ghosts)
-		for at, was := range before {
-			if s.tree[at] != was {
-				s.ghosts = append(s.ghosts, ghost{e.ID, at, was})
-			}
-		}
-		slices.SortFunc(s.ghosts, compareGhosts)
+		s.ghosts = s.ghostsAfter(e.Call, before)
 	}
 	return s.told(want, e.answer)
 }
 
+// ghostsAfter returns the ghosts that there are once c has made s's tree from before.
+func (s state) ghostsAfter(c Call, before tree) []ghost {
+	ghosts := slices.Clone(s.ghosts)
+	for at, was := range before {
+		if s.tree[at] == was {
+			continue
+		}
+		for i, earlier := range s.ghosts {
+			_, above := before.find(at, func(n inode) bool { return n.birth == earlier.place.dir })
+			ghosts[i].shows = ghosts[i].shows || above
+		}
+		ghosts = append(ghosts, ghost{c.ID, at, was, c.op.verb == rename || c.op.verb == rename2})
+	}
+	slices.SortFunc(ghosts, compareGhosts)
+	return ghosts
+}
+
 // excepts reports whether a call leaves ghosts.
 func (p Promise) excepts(c Call) bool {
-	return p == OnNDB && (c.op.verb == rename || c.op.verb == rename2) && c.answer.result == ok
+	return p == OnNDB && !c.op.verb.reads() && c.answer.result == ok
 }
 
 func compareGhosts(a, b ghost) int {
-	return cmp.Or(cmp.Compare(a.rename, b.rename), cmp.Compare(a.call, b.call), cmp.Compare(a.depth, b.depth))
+	return cmp.Or(cmp.Compare(a.change, b.change), cmp.Compare(a.call, b.call), cmp.Compare(a.depth, b.depth))
 }
 
 // routes returns the ways to go on from r, if any ghost may show.
@@ -104,7 +117,7 @@ func (s state) routes(r route) (routes []route) {
 		routes = []route{r}
 	}
 	for _, g := range s.ghosts {
-		if g.place == r.next() {
+		if g.shows && g.place == r.next() {
 			routes = append(routes, s.routes(r.through(g.inode))...)
 		}
 	}

@@ -26,6 +26,7 @@ func Races() []Race {
 		{"vacated-target", either, vacatedTarget},
 		{"rename-above-writer", either, renameAboveWriter},
 		{"delete-above-writer", either, deleteAboveWriter},
+		{"rename-above-delete", either, renameAboveDelete},
 		{"superuser-delete", either, superuserDelete},
 		{"ordinary-delete", either, ordinaryDelete},
 		{"hedged", either, hedgedRenames},
@@ -142,6 +143,14 @@ func deleteAboveWriter(c *client) string {
 	var writes [2]Call
 	c.race([]string{"/a/b/f", "/a/b"}, writer(c, &writes), once(op{verb: remove, path: "/a", recursive: true}, new(answer)))
 	return firstIf(writes[0].answer.result == ok)
+}
+
+// renameAboveDelete has a rename wait for the lock that a delete holds on its directory.
+func renameAboveDelete(c *client) string {
+	c.do(newFile("/a/f"))
+	var a [2]answer
+	c.race([]string{"/z/f"}, once(op{verb: remove, path: "/a/f"}, &a[0]), once(op{verb: rename, path: "/a", dst: "/z"}, &a[1]))
+	return firstIf(a[0].result == ok)
 }
 
 // subtree makes /t, and returns the paths to watch.
