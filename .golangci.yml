@@ -12,6 +12,7 @@ linters:
     - durationcheck
     - errname
     - errorlint
+    - forbidigo
     - gocritic
     - intrange
     - makezero
@@ -28,6 +29,10 @@ linters:
     errcheck:
       exclude-functions:
         - (*herdfs/hadooprpc.Client).Close # always nil
+    forbidigo:
+      forbid:
+        - pattern: ^synctest\.Test$
+          msg: use bubble.Test, which does not crash the race detector
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/bubble"
 	"herdfs/internal/ndbrules"
 )
 
@@ -21,7 +21,7 @@ const allLedgers = 4 * busyLedgers
 // waits, so a lock can time out only in a deadlock.
 func neverDeadlocks(t *testing.T, runners int, work func(b bank, rng *rand.Rand, name string), check func(bank)) {
 	for seed := range uint64(10) {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Test(t, func(t *testing.T) {
 			store := &tap{Store: ndbrules.New(seed, ndbrules.Options{LockTimeout: time.Hour})}
 			defer func() { _ = store.Close() }()
 			banks := make([]bank, runners)

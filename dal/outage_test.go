@@ -6,10 +6,10 @@ import (
 	"errors"
 	"slices"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/bubble"
 	"herdfs/internal/ndbrules"
 )
 
@@ -42,7 +42,7 @@ func openLedger(id int64) func(*dal.Tx) error {
 
 func TestAnOutageIsWaitedOutForASecond(t *testing.T) {
 	for outage, want := range map[time.Duration]error{900 * time.Millisecond: nil, time.Hour: dal.ErrUnavailable} {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Test(t, func(t *testing.T) {
 			began := time.Now()
 			b := newBank(t, gatedStore{ndbrules.New(1, ndbrules.Options{}), func(context.Context) error {
 				if time.Since(began) > outage {
@@ -63,7 +63,7 @@ func TestAnOutageIsWaitedOutForASecond(t *testing.T) {
 
 // The marker that tells of a commit may show long before its other rows.
 func TestAResolvedCommitShowsBeforeItIsAcknowledged(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		store := ndbrules.New(1, ndbrules.Options{
 			UnknownRate: 1,
 			Order: func(writes []dal.Write) {
@@ -92,7 +92,7 @@ func TestAnUnknownCommitIsGivenUpOn(t *testing.T) {
 		"silent":   {func(ctx context.Context) error { <-ctx.Done(); return ctx.Err() }, 15 * time.Second},
 		"locked":   {func(context.Context) error { return dal.ErrConflict }, time.Minute},
 	} {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Test(t, func(t *testing.T) {
 			began, calls := time.Now(), 0
 			b := newBank(t, gatedStore{ndbrules.New(1, ndbrules.Options{UnknownRate: 1}), func(ctx context.Context) error {
 				if calls++; calls == 1 {

@@ -8,10 +8,10 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/bubble"
 	"herdfs/internal/ndbrules"
 )
 
@@ -32,7 +32,7 @@ type tappedTransaction struct {
 
 // tapped runs a test on a bank whose trips are written down.
 func tapped(t *testing.T, opts dal.Options, test func(*testing.T, bank, *tap)) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		store := &tap{Store: ndbrules.New(1, ndbrules.Options{})}
 		defer func() { _ = store.Close() }()
 		b := newBank(t, store, opts).found("a", "b", "c")

@@ -15,6 +15,7 @@ import (
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"herdfs/hadooprpc/internal/ipcpb"
+	"herdfs/internal/bubble"
 )
 
 // begin starts a call, and waits until nothing more happens by itself.
@@ -177,7 +178,7 @@ func scriptedClient(t *testing.T) (*Client, net.Conn) {
 }
 
 func TestServerThatDoesNotRead(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		c, _ := scriptedClient(t)
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
@@ -202,7 +203,7 @@ func TestServerThatTalksNonsense(t *testing.T) {
 		framed("\x7fabc"):   "malformed response header",
 		length(100) + "abc": "closed the connection",
 	} {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Test(t, func(t *testing.T) {
 			c, server := scriptedClient(t)
 			go func() { _, _ = io.Copy(io.Discard, server) }()
 			done := begin(t.Context(), c, "echo")

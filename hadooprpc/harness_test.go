@@ -11,7 +11,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"testing/synctest"
 
 	logtest "github.com/sirupsen/logrus/hooks/test"
 	"go.uber.org/goleak"
@@ -20,6 +19,7 @@ import (
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"herdfs/hadooprpc/internal/ipcpb"
+	"herdfs/internal/bubble"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -100,7 +100,7 @@ func (r *rig) serveTCP() string {
 
 // withRig runs a test on a fake clock.
 func withRig(t *testing.T, opts ServerOptions, test func(*testing.T, *rig)) {
-	synctest.Test(t, func(t *testing.T) { test(t, newRig(t, opts)) })
+	bubble.Test(t, func(t *testing.T) { test(t, newRig(t, opts)) })
 }
 
 func (r *rig) Accept() (net.Conn, error) {

@@ -19,6 +19,7 @@ import (
 
 	"herdfs/dal"
 	"herdfs/dal/embedded"
+	"herdfs/internal/bubble"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -290,7 +291,7 @@ func TestFailedUpdateWritesNothing(t *testing.T) {
 }
 
 func TestWriterLock(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		store := open(t, "store", embedded.Options{FS: vfs.NewMem()})
 		step := dal.Step{Lock: dal.Shared, Keys: []dal.Key{key(0, 0)}}
 		holder, err := store.Begin(t.Context())

@@ -11,10 +11,10 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"testing/synctest"
 
 	"herdfs/dal"
 	"herdfs/dal/mysql"
+	"herdfs/internal/bubble"
 	"herdfs/internal/mysqltest"
 	"herdfs/internal/storetest"
 )
@@ -66,7 +66,7 @@ func TestBadURL(t *testing.T) {
 }
 
 func TestSilentServer(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		silent := mysql.Options{Dial: func(context.Context, string) (net.Conn, error) {
 			client, server := net.Pipe()
 			go func() { _, _ = io.Copy(io.Discard, server) }()

@@ -4,9 +4,9 @@ import (
 	"context"
 	"errors"
 	"testing"
-	"testing/synctest"
 
 	"herdfs/dal"
+	"herdfs/internal/bubble"
 )
 
 func TestAwaitCheckpoint(t *testing.T) {
@@ -25,7 +25,7 @@ func TestAwaitCheckpoint(t *testing.T) {
 		"a fault that stays":  {[]answer{{7, nil}, conflict}, dal.ErrConflict},
 		"the cluster is down": {[]answer{{7, nil}, {0, dal.ErrUnavailable}}, dal.ErrUnavailable},
 	} {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Test(t, func(t *testing.T) {
 			probes := 0
 			err := awaitCheckpoint(t.Context(), func(context.Context) (uint64, error) {
 				a := c.answers[min(probes, len(c.answers)-1)]

@@ -10,10 +10,11 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
-	"testing/synctest"
 	"time"
 
 	"github.com/colinmarc/hdfs/v2"
+
+	"herdfs/internal/bubble"
 )
 
 func TestHumanSize(t *testing.T) {
@@ -37,7 +38,7 @@ func TestExpandBraces(t *testing.T) {
 }
 
 func TestProgressAppearsOnlyOnLongCopies(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		var out strings.Builder
 		sh := &shell{env: Env{Stderr: &out}}
 		if sh.newProgress(nil) != nil {
@@ -69,7 +70,7 @@ func (s *slowCloser) Close() error {
 }
 
 func TestCloseWaitsForReplication(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		if err := closeWhenReplicated(t.Context(), new(slowCloser(20))); err != nil {
 			t.Error(err)
 		}

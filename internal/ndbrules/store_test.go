@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/bubble"
 	"herdfs/internal/ndbrules"
 )
 
@@ -79,7 +80,7 @@ func look(t *testing.T, s dal.Store, step dal.Step) string {
 func wantOutcomes(t *testing.T, scene func(t *testing.T, seed uint64) string, want ...string) {
 	t.Helper()
 	var got []string
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		for seed := range uint64(40) {
 			outcome := scene(t, seed)
 			if again := scene(t, seed); again != outcome {
@@ -108,7 +109,7 @@ func TestLocksAListInAnyOrder(t *testing.T) {
 }
 
 func TestFindsADeadlockOnlyByTimeout(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		s := filled(t, 1)
 		first, second := begin(t, s, keys(dal.Shared, a)), begin(t, s, keys(dal.Shared, a))
 		began := time.Now()
@@ -122,7 +123,7 @@ func TestFindsADeadlockOnlyByTimeout(t *testing.T) {
 }
 
 func TestRollsBackAnIdleTransaction(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		s := ndbrules.New(1, ndbrules.Options{IdleTimeout: time.Minute})
 		check(t, begin(t, s).Commit(t.Context(), []dal.Write{insert(a), insert(b)}))
 		idle, busy := begin(t, s, keys(dal.Exclusive, a)), begin(t, s, keys(dal.Exclusive, b))

@@ -2,8 +2,9 @@ package load
 
 import (
 	"testing"
-	"testing/synctest"
 	"time"
+
+	"herdfs/internal/bubble"
 )
 
 func TestSchedules(t *testing.T) {
@@ -22,7 +23,7 @@ func TestSchedules(t *testing.T) {
 		"drawn out":                       {rate: 200, until: 2998 * ms, ops: 600},
 		"never cut short":                 {rate: 200, until: ms, ops: 200},
 	} {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Test(t, func(t *testing.T) {
 			s := Schedule{Length: time.Second, Rate: test.rate}
 			if test.until > 0 {
 				until := make(chan struct{})

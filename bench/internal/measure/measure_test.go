@@ -2,8 +2,9 @@ package measure
 
 import (
 	"testing"
-	"testing/synctest"
 	"time"
+
+	"herdfs/internal/bubble"
 )
 
 func TestPercentile(t *testing.T) {
@@ -39,7 +40,7 @@ func TestParseStat(t *testing.T) {
 
 func TestDrainLastsWhileTheServerIsBusy(t *testing.T) {
 	for work, want := range map[time.Duration]time.Duration{0: 0, time.Second: time.Second, time.Hour: maxDrain} {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Test(t, func(t *testing.T) {
 			start := time.Now()
 			busy, used, err := AwaitQuiet(func() (time.Duration, error) { return min(time.Since(start), work), nil })
 			if busy != want || used != want || err != nil {

@@ -17,6 +17,8 @@ import (
 	"time"
 
 	"github.com/sirupsen/logrus"
+
+	"herdfs/internal/bubble"
 )
 
 func newUsers(policy Policy) *Users {
@@ -73,7 +75,7 @@ func TestThisMachinesGroups(t *testing.T) {
 }
 
 func TestGroupsAreCached(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		var asked []string
 		users := newUsers(Policy{Supergroup: "wheel", Mapping: func(_ context.Context, name string) ([]string, error) {
 			if asked = append(asked, name); name == "ann" {
@@ -94,7 +96,7 @@ func TestGroupsAreCached(t *testing.T) {
 }
 
 func TestASlowMappingIsAskedOnceAndHoldsUpFew(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		var asked atomic.Int64
 		answers := make(chan string)
 		users := newUsers(Policy{Mapping: func(context.Context, string) ([]string, error) {

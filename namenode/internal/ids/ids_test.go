@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/bubble"
 	"herdfs/internal/ndbrules"
 )
 
@@ -50,7 +51,7 @@ type slowDisk struct {
 func (s slowDisk) Sync(context.Context) error { return <-s.synced }
 
 func TestARangeIsUsedOnlyOnceItIsOnDisk(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		store := slowDisk{ndbrules.New(1, ndbrules.Options{}), make(chan error)}
 		pool := NewPool(dal.NewRunner(store, dal.Options{}), Inodes)
 		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)

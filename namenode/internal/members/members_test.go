@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/bubble"
 	"herdfs/internal/ndbrules"
 	"herdfs/ndbschema"
 )
@@ -18,7 +18,7 @@ const idleTimeout = 4 * time.Second
 
 // threeMembers runs a test on a fake clock, once each member has seen the others.
 func threeMembers(t *testing.T, test func(t *testing.T, store dal.Store, a, b, c *process)) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		store := ndbrules.New(1, ndbrules.Options{IdleTimeout: idleTimeout})
 		a, b, c := start(t, store, "a:1", usual), start(t, store, "b:1", usual), start(t, store, "c:1", usual)
 		await(t, "all to meet", func() bool { return len(a.View().Members)+len(b.View().Members) == 6 })

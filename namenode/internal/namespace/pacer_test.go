@@ -4,16 +4,16 @@ import (
 	"context"
 	"errors"
 	"testing"
-	"testing/synctest"
 	"time"
 
+	"herdfs/internal/bubble"
 	"herdfs/namenode/internal/members"
 )
 
 // paced has a pacer run waves of 1 ms for a minute, beside clients that make so
 // many calls and creates a second. Each step does one unit of work.
 func paced(t *testing.T, calls, created int64, peersBusy bool) (waves, work int) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		start := time.Now()
 		p := newPacer(func() members.Traffic {
 			ms := time.Since(start).Milliseconds()
@@ -53,7 +53,7 @@ func TestPace(t *testing.T) {
 }
 
 func TestARestIsBounded(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		var now members.Traffic
 		p := newPacer(func() members.Traffic { now.Calls++; return now })
 		afterSlowWave := func(ctx context.Context) (time.Duration, error) {

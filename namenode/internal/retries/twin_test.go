@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/bubble"
 	"herdfs/internal/ndbrules"
 	"herdfs/ndbschema"
 )
@@ -15,7 +16,7 @@ import (
 // A twin may find the answer while the rest of its commit has yet to show, and its
 // own locks need not cover that: here its operation touches nothing.
 func TestATwinWaitsForTheChangeToShow(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		isAnswer := func(w dal.Write) bool { return w.Key.Table() == ndbschema.Calls.Layout().ID }
 		store := ndbrules.New(1, ndbrules.Options{
 			Order: func(writes []dal.Write) {
