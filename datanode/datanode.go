@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -100,6 +101,7 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	transfers := dataserver.New(s.transfer)
 	s.reporting.Store, s.reporting.Log, s.reporting.Host = store, opts.Log, machine
 	s.reporting.User, s.reporting.Transfers = config.UserName(), transfers.Active
+	s.reporting.Replicate, s.reporting.Xmits = transfers.Replicate, new(atomic.Int64)
 	s.reporting.Recover = recovery.NewPrimary(recovery.Options{
 		Store: store, Log: opts.Log, Dial: machine.Dial, User: s.reporting.User,
 		Timeout: s.transfer.ReadTimeout, UseHostnames: s.transfer.UseHostnames,

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -52,6 +53,8 @@ type namenodeState struct {
 	full       []*hdfspb.BlockReportRequest
 	batches    [][]string // of changes, each like "RECEIVED 7 stamp 1000 length 5"
 	commits    []*hdfspb.CommitBlockSynchronizationRequest
+	bad        []*hdfspb.LocatedBlock
+	notices    []string // each like "DISK_ERROR: text"
 }
 
 func (s *namenodeState) heard(change string) bool {
@@ -78,6 +81,8 @@ func (f *fakeNamenode) serve() {
 	handle(f, p, "blockReport", (*namenodeState).fullReport)
 	handle(f, p, "blockReceivedAndDeleted", (*namenodeState).changes)
 	handle(f, p, commitMethod, (*namenodeState).commit)
+	handle(f, p, "reportBadBlocks", (*namenodeState).badBlocks)
+	handle(f, p, "errorReport", (*namenodeState).notice)
 	l, err := net.Listen("tcp", f.addr)
 	must(f.t, err)
 	f.addr = l.Addr().String()
@@ -157,6 +162,16 @@ func (s *namenodeState) commit(req *hdfspb.CommitBlockSynchronizationRequest) *h
 	return &hdfspb.CommitBlockSynchronizationResponse{}
 }
 
+func (s *namenodeState) badBlocks(req *hdfspb.ReportBadBlocksRequest) *hdfspb.ReportBadBlocksResponse {
+	s.bad = append(s.bad, req.Blocks...)
+	return &hdfspb.ReportBadBlocksResponse{}
+}
+
+func (s *namenodeState) notice(req *hdfspb.ErrorReportRequest) *hdfspb.ErrorReportResponse {
+	s.notices = append(s.notices, fmt.Sprintf("%s: %s", hdfspb.ErrorReportRequest_ErrorCode(req.GetErrorCode()), req.GetMsg()))
+	return &hdfspb.ErrorReportResponse{}
+}
+
 func (f *fakeNamenode) update(change func(*namenodeState)) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -179,6 +194,27 @@ func (f *fakeNamenode) await(what string, met func(*namenodeState) bool) {
 func (f *fakeNamenode) awaitChange(change string) {
 	f.t.Helper()
 	f.await(change, func(s *namenodeState) bool { return s.heard(change) })
+}
+
+// awaitAccusation waits to hear that a node's replica of a block is damaged.
+func (f *fakeNamenode) awaitAccusation(holder *node, id uint64) {
+	f.t.Helper()
+	uuid := holder.id().GetDatanodeUuid()
+	f.await(fmt.Sprint("an accusation of block ", id), func(s *namenodeState) bool {
+		return slices.ContainsFunc(s.bad, func(b *hdfspb.LocatedBlock) bool {
+			return b.B.GetBlockId() == id && b.Locs[0].Id.GetDatanodeUuid() == uuid
+		})
+	})
+}
+
+// awaitNotice waits for an error report that holds all the texts.
+func (f *fakeNamenode) awaitNotice(texts ...string) {
+	f.t.Helper()
+	f.await(fmt.Sprint("a notice with ", texts), func(s *namenodeState) bool {
+		return slices.ContainsFunc(s.notices, func(notice string) bool {
+			return !slices.ContainsFunc(texts, func(text string) bool { return !strings.Contains(notice, text) })
+		})
+	})
 }
 
 // settle returns once a lone datanode has acted on an answer given after the call.

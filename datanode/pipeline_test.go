@@ -1,8 +1,6 @@
 package datanode_test
 
 import (
-	"fmt"
-	"io"
 	"os"
 	"slices"
 	"syscall"
@@ -204,21 +202,4 @@ func (c *client) stream(op *hdfspb.OpWriteBlock, data []byte) {
 	must(c.t, transfer.WriteRequest(c.conn, transfer.OpWriteBlock, op))
 	c.raw(c.packet(transfer.Header{}, data).Bytes())
 	c.raw(c.packet(transfer.Header{Offset: int64(len(data)), Last: true}, nil).Bytes())
-}
-
-func TestReplication(t *testing.T) {
-	a, b, down := startThree(t)
-	must(t, down.Close())
-	data := randomBytes(2000)
-	op := writeOp(1, crc32c, b, down)
-	op.Header.ClientName, op.Header.BaseHeader.Block.NumBytes = new(""), new(uint64(len(data)))
-	source := a.dial()
-	source.stream(op, data)
-	if said, err := io.ReadAll(source.in); err != nil || len(said) > 0 {
-		t.Errorf("the answer was %q, %v; want none", said, err)
-	}
-	b.awaitLog("stored, but was not passed on")
-	a.wantFinalized(1, stamp, crc32c, data)
-	b.wantFinalized(1, stamp, crc32c, data)
-	a.nn.awaitChange(fmt.Sprint("RECEIVED 1 stamp 1000 length ", len(data)))
 }

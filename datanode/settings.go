@@ -56,6 +56,8 @@ func readSettings(dir string, overrides map[string]string) (settings, error) {
 			WriteTimeout: readTimeout(r, "dfs.datanode.socket.write.timeout", 8*time.Minute),
 			KeepAlive:    readTimeout(r, "dfs.datanode.socket.reuse.keepalive", 4*time.Second),
 			UseHostnames: r.Bool("dfs.datanode.use.datanode.hostname", false),
+
+			ReplicationBandwidth: r.Size("dfs.datanode.data.transfer.bandwidthPerSec", 0, 0, math.MaxInt64),
 		},
 		reporting: reporting.Options{
 			HeartbeatInterval:  readInterval(r, "dfs.heartbeat.interval", 3*time.Second, time.Second),

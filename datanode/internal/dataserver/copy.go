@@ -63,7 +63,7 @@ func (s *Server) sendCopy(ctx context.Context, r *replicas.Reader, op *hdfspb.Op
 		return err
 	}
 	defer m.close()
-	if err := sendRange(m.conn, r, r.Checksum(), 0, r.ChunkEnd(r.VisibleLength())); err != nil && !hungUp(err) {
+	if err := sendRange(m.conn, r, r.Checksum(), 0, r.ChunkEnd(r.VisibleLength()), nil); err != nil && !hungUp(err) {
 		return err
 	}
 	return m.answer() // a target that hung up may have said why
@@ -76,46 +76,19 @@ func receiveTransfer(c *conn, w *write, state blocklist.State) error {
 	if len(w.Targets) > 0 {
 		return c.refuse(fmt.Errorf("%w: a transfer is not passed on", transfer.ErrMalformed))
 	}
-	if err := receiveCopy(c, w, state, false, func(*transfer.Packet) {}); err != nil {
+	replica, err := w.pool.NewCopy(w.id, w.oldStamp, w.checksum, w.placement())
+	if err != nil {
+		return c.refuse(err)
+	}
+	if err := receiveCopy(c, w, replica, state, func(*transfer.Packet) {}); err != nil {
 		return c.refuse(err)
 	}
 	return c.accept()
 }
 
-// receiveReplication takes a finalized replica that a namenode has had another
-// datanode send. That one expects no answer, and the nodes downstream are served
-// for only as long as they keep up: the namenode sees who has the block.
-func (s *Server) receiveReplication(ctx context.Context, c *conn, w *write) error {
-	c.spent = true
-	forward := func(*transfer.Packet) {}
-	var lost error
-	if len(w.Targets) > 0 {
-		var m *mirror
-		if m, lost = s.dialNext(ctx, w.OpWriteBlock); lost == nil {
-			defer m.close()
-		}
-		forward = func(p *transfer.Packet) {
-			if lost == nil {
-				_, lost = m.Write(p.Bytes())
-			}
-		}
-	}
-	if err := receiveCopy(c, w, blocklist.Finalized, true, forward); err != nil {
-		return err
-	}
-	if lost != nil {
-		return fmt.Errorf("the replica is stored, but was not passed on: %w", lost)
-	}
-	return nil
-}
-
-// receiveCopy stores a stream of packets as a replica, or leaves nothing. It shows
-// each to forward once that is verified.
-func receiveCopy(c *conn, w *write, state blocklist.State, notify bool, forward func(*transfer.Packet)) (err error) {
-	replica, err := w.pool.NewCopy(w.id, w.oldStamp, w.checksum, w.placement())
-	if err != nil {
-		return err
-	}
+// receiveCopy fills a copy from a stream of packets and installs it, or leaves
+// nothing. It shows each packet to forward once that is verified.
+func receiveCopy(c *conn, w *write, replica *replicas.Copy, state blocklist.State, forward func(*transfer.Packet)) (err error) {
 	defer func() { err = errors.Join(err, replica.Close()) }()
 	p := getPacket()
 	defer putPacket(p)
@@ -131,5 +104,5 @@ func receiveCopy(c *conn, w *write, state blocklist.State, notify bool, forward 
 			return err
 		}
 	}
-	return replica.Install(state, w.size, notify)
+	return replica.Install(state, w.size)
 }

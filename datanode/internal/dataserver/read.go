@@ -45,7 +45,7 @@ func (s *Server) readBlock(c *conn) (err error) {
 		ReadOpChecksumInfo: &hdfspb.ReadOpChecksumInfo{Checksum: checksum.Proto(), ChunkOffset: new(uint64(start))},
 	})
 	if err == nil {
-		err = sendRange(c, r, checksum, start, end)
+		err = sendRange(c, r, checksum, start, end, nil)
 	}
 	if err != nil && !hungUp(err) {
 		return fmt.Errorf("block %d: %w", int64(block.GetBlockId()), err)
@@ -63,7 +63,8 @@ func (s *Server) readBlock(c *conn) (err error) {
 }
 
 // sendRange sends the chunks from offset to end, and then an empty last packet.
-func sendRange(c *conn, r *replicas.Reader, checksum transfer.Checksum, offset, end int64) error {
+// Admit, if there is one, may hold up or refuse each packet.
+func sendRange(c *conn, r *replicas.Reader, checksum transfer.Checksum, offset, end int64, admit func(*transfer.Packet) error) error {
 	p := getPacket()
 	defer putPacket(p)
 	step := max(checksum.ChunkStart(readPacketSize), int64(checksum.ChunkSize))
@@ -74,6 +75,11 @@ func sendRange(c *conn, r *replicas.Reader, checksum transfer.Checksum, offset, 
 		}
 		if err := errors.Join(r.ReadSums(p.Sums, offset), r.ReadData(p.Data, offset)); err != nil {
 			return err
+		}
+		if admit != nil {
+			if err := admit(p); err != nil {
+				return err
+			}
 		}
 		if _, err := c.Write(p.Bytes()); err != nil || p.Last {
 			return err

@@ -13,6 +13,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"herdfs/datanode/internal/replicas"
+	"herdfs/datanode/internal/throttle"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/transfer"
 )
@@ -34,17 +35,21 @@ type Options struct {
 	KeepAlive time.Duration
 	// UseHostnames reaches other datanodes by name instead of by IP address.
 	UseHostnames bool
+	// ReplicationBandwidth limits the bytes a second of all calls of
+	// [Server.Replicate] together. Zero is no limit.
+	ReplicationBandwidth int64
 }
 
 // Server serves the replicas of a store.
 type Server struct {
-	opts  Options
-	slots chan struct{} // holds a token for each request being served
+	opts      Options
+	slots     chan struct{} // holds a token for each request being served
+	bandwidth *throttle.Throttle
 }
 
 // New returns a server that is not yet serving.
 func New(opts Options) *Server {
-	return &Server{opts: opts, slots: make(chan struct{}, opts.MaxTransfers)}
+	return &Server{opts: opts, slots: make(chan struct{}, opts.MaxTransfers), bandwidth: throttle.New(opts.ReplicationBandwidth)}
 }
 
 // Active returns the number of requests being served.

@@ -3,6 +3,7 @@ package replicas
 import (
 	"errors"
 	"fmt"
+	"math"
 
 	"herdfs/internal/blocklist"
 	"herdfs/internal/transfer"
@@ -12,29 +13,46 @@ import (
 // pool knows nothing of it until it is whole and installed.
 type Copy struct {
 	w         *Writer
+	replaces  func(old, next holding) bool
+	notify    bool // its arrival is observed
 	installed bool
 }
 
-// NewCopy starts a copy, unless the pool has a newer replica.
+// NewCopy starts a copy for a pipeline that this node is to join, unless the pool
+// has a newer replica.
 func (p *Pool) NewCopy(id, stamp int64, checksum transfer.Checksum, want Placement) (*Copy, error) {
+	return p.startCopy(&Copy{replaces: holding.givesWayTo}, id, stamp, checksum, want)
+}
+
+// NewReplication starts a copy that a namenode has ordered. As in Hadoop, it may
+// replace only an older replica that a writer has left. Any other is for the
+// namenode to delete first.
+func (p *Pool) NewReplication(id, stamp int64, checksum transfer.Checksum, want Placement) (*Copy, error) {
+	abandoned := func(old, next holding) bool {
+		return old.stamp < next.stamp && old.state == blocklist.BeingWritten && old.recovery == 0
+	}
+	return p.startCopy(&Copy{replaces: abandoned, notify: true}, id, stamp, checksum, want)
+}
+
+func (p *Pool) startCopy(c *Copy, id, stamp int64, checksum transfer.Checksum, want Placement) (_ *Copy, err error) {
 	defer p.lockBlock(id).Unlock()
-	if old, ok := p.lookup(id); ok && old.stamp > stamp {
+	longest := holding{id: id, entry: entry{stamp: stamp, length: math.MaxInt64}}
+	if old, ok := p.lookup(id); ok && !c.replaces(old, longest) {
 		return nil, old.inTheWay()
 	}
-	w, err := p.create(id, entry{stamp: stamp, state: blocklist.Temporary}, checksum, want)
-	if err != nil {
+	if c.w, err = p.create(id, entry{stamp: stamp, state: blocklist.Temporary}, checksum, want); err != nil {
 		return nil, err
 	}
-	return &Copy{w: w}, nil
+	return c, nil
 }
 
 // Write is as [Writer.Write].
 func (c *Copy) Write(offset int64, data, sums []byte) error { return c.w.Write(offset, data, sums) }
 
 // Install puts the copy in the pool, finalized or being written. It must have at
-// least the visible bytes of its source. It is synced, because they may have been.
-// With notify the change is observed.
-func (c *Copy) Install(state blocklist.State, visible int64, notify bool) error {
+// least the visible bytes of its source. It is synced before anyone hears of it:
+// those bytes may have been, and a namenode may then delete the source.
+func (c *Copy) Install(state blocklist.State, visible int64) error {
 	w := c.w
 	if w.held.length < visible {
 		return fmt.Errorf("the copy ended after %d of %d bytes", w.held.length, visible)
@@ -47,26 +65,30 @@ func (c *Copy) Install(state blocklist.State, visible int64, notify bool) error 
 	if next.state = state; state == blocklist.Finalized {
 		next.progress = nil
 	}
-	if err := c.move(next, notify); err != nil {
-		return err
-	}
-	return w.slice.SyncNames(next.replica())
+	return c.move(next)
 }
 
-func (c *Copy) move(next holding, notify bool) error {
+func (c *Copy) move(next holding) error {
 	p := c.w.pool
 	defer p.lockBlock(next.id).Unlock()
 	if old, ok := p.lookup(next.id); ok {
-		if !old.givesWayTo(next) {
+		if !c.replaces(old, next) {
 			return old.inTheWay()
 		}
 		if err := p.discard(old, true); err != nil {
 			return err
 		}
 	}
-	err := p.move(c.w.held, next, notify)
-	c.installed = err == nil
-	return err
+	slice := c.w.slice
+	if err := slice.Move(c.w.held.replica(), next.replica()); err != nil {
+		return err
+	}
+	if err := slice.SyncNames(next.replica()); err != nil {
+		return errors.Join(err, slice.Remove(next.replica()))
+	}
+	p.put(next, c.notify)
+	c.installed = true
+	return nil
 }
 
 // givesWayTo reports whether a copy may replace h. One with the same stamp is left

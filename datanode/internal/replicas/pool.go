@@ -15,10 +15,10 @@ import (
 
 // Pool is the replicas of one block pool: at most one of each block.
 type Pool struct {
-	store   *Store
-	ns      volume.Namespace
-	slices  []*volume.Slice // one for each volume, in the store's order
-	observe func(Change)
+	store    *Store
+	ns       volume.Namespace
+	slices   []*volume.Slice // one for each volume, in the store's order
+	observer Observer
 
 	// A block's stripe is held while its files are made, opened, moved or
 	// removed, so whoever holds it finds them where the block's entry says.
@@ -31,7 +31,7 @@ type Pool struct {
 	// recoveries has the id of the block recovery that holds a replica. As in
 	// Hadoop, the replica is read and reported in the state that it had before.
 	recoveries map[int64]int64
-	readers    map[*Reader]bool
+	readers    map[int64][]*Reader
 }
 
 // entry is all that a replica costs in memory. It holds no pointer, so the
@@ -74,13 +74,6 @@ func (h *holding) seize() {
 	}
 }
 
-// Change says that a replica was created, reopened, finalized or deleted.
-type Change struct {
-	Volume  int // an index into [Pool.Slices]
-	Replica blocklist.Replica
-	Deleted bool
-}
-
 // Namespace returns the pool's owner.
 func (p *Pool) Namespace() volume.Namespace { return p.ns }
 
@@ -115,13 +108,18 @@ func (p *Pool) Delete(id, stamp int64, notify bool) error {
 		return p.discard(h, notify)
 	}
 	if notify {
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		for i := range p.slices {
-			p.observe(Change{Volume: i, Replica: blocklist.Replica{ID: id, Stamp: stamp}, Deleted: true})
-		}
+		p.disown(id, stamp)
 	}
 	return nil
+}
+
+// disown has it observed that no volume holds a block. The caller holds its stripe.
+func (p *Pool) disown(id, stamp int64) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for i := range p.slices {
+		p.observer.Changed(Change{Volume: i, Replica: blocklist.Replica{ID: id, Stamp: stamp}, Deleted: true})
+	}
 }
 
 // discard removes a replica. The caller holds its stripe.
@@ -134,11 +132,12 @@ func (p *Pool) discard(h holding, notify bool) error {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.outdateReaders(h.id)
 	delete(p.replicas, h.id)
 	delete(p.open, h.id)
 	delete(p.recoveries, h.id)
 	if notify {
-		p.observe(Change{Volume: int(h.volume), Replica: h.replica(), Deleted: true})
+		p.observer.Changed(Change{Volume: int(h.volume), Replica: h.replica(), Deleted: true})
 	}
 	return nil
 }
@@ -176,11 +175,12 @@ func (p *Pool) find(id, stamp int64) (holding, error) {
 func (p *Pool) put(h holding, notify bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.outdateReaders(h.id)
 	p.replicas[h.id] = h.entry
 	setOrDelete(p.open, h.id, h.progress)
 	setOrDelete(p.recoveries, h.id, h.recovery)
 	if notify {
-		p.observe(Change{Volume: int(h.volume), Replica: h.replica()})
+		p.observer.Changed(Change{Volume: int(h.volume), Replica: h.replica()})
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 
 	"herdfs/datanode/internal/volume"
@@ -14,11 +15,13 @@ import (
 // Reader reads a replica as it was when opened, whatever happens to it later.
 // Only what a recovery has since cut off is an error to read.
 type Reader struct {
-	pool    *Pool
-	replica blocklist.Replica
-	files   *volume.Files
-	extent  extent       // its tailSum overrides the meta file, if the last chunk is partial
-	intact  atomic.Int64 // the length that no recovery has touched
+	pool   *Pool
+	held   holding
+	files  *volume.Files
+	extent extent       // its tailSum overrides the meta file, if the last chunk is partial
+	intact atomic.Int64 // the length that no recovery has touched
+	// outdated means that the replica has changed since. The pool's mu guards it.
+	outdated bool
 }
 
 // Open opens the replica of a block, which must be no older than stamp.
@@ -51,9 +54,12 @@ func (p *Pool) readable(id, stamp int64) (holding, error) {
 func (p *Pool) newReader(h holding) (*Reader, error) {
 	files, err := p.slices[h.volume].Open(h.replica())
 	if err != nil {
-		return nil, err
+		return nil, p.judge(h, err)
 	}
-	r := &Reader{pool: p, replica: h.replica(), files: files, extent: h.extent()}
+	if h.state == blocklist.Finalized {
+		_ = p.judge(h, files.CheckSizes(h.length)) // what is left of it may still be read
+	}
+	r := &Reader{pool: p, held: h, files: files, extent: h.extent()}
 	r.intact.Store(r.Length())
 	if h.progress == nil && r.endsInsideChunk() {
 		var sum [4]byte // an append would replace it
@@ -64,8 +70,15 @@ func (p *Pool) newReader(h holding) (*Reader, error) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.readers[r] = true
+	p.readers[h.id] = append(p.readers[h.id], r)
 	return r, nil
+}
+
+// outdateReaders is called with mu held, before a replica changes.
+func (p *Pool) outdateReaders(id int64) {
+	for _, r := range p.readers[id] {
+		r.outdated = true
+	}
 }
 
 // warnReaders tells the readers of a block that it is about to be cut to length.
@@ -74,8 +87,8 @@ func (p *Pool) newReader(h holding) (*Reader, error) {
 func (p *Pool) warnReaders(id, length int64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for r := range p.readers {
-		if r.replica.ID == id && length < r.intact.Load() {
+	for _, r := range p.readers[id] {
+		if length < r.intact.Load() {
 			r.intact.Store(r.Checksum().ChunkStart(length))
 		}
 	}
@@ -85,10 +98,10 @@ func (p *Pool) warnReaders(id, length int64) {
 func (r *Reader) Checksum() transfer.Checksum { return r.files.Checksum }
 
 // Stamp returns the replica's generation stamp.
-func (r *Reader) Stamp() int64 { return r.replica.Stamp }
+func (r *Reader) Stamp() int64 { return r.held.stamp }
 
 // Finalized reports whether the replica is complete.
-func (r *Reader) Finalized() bool { return r.replica.State == blocklist.Finalized }
+func (r *Reader) Finalized() bool { return r.held.state == blocklist.Finalized }
 
 // Length returns how many bytes can be read. While the replica is being written
 // that may exceed its visible length, as it must: a reader may have learnt the
@@ -132,7 +145,16 @@ func (r *Reader) unlessCut(end int64, err error) error {
 	if end > r.intact.Load() {
 		return errors.New("the replica was truncated while it was being read")
 	}
-	return err
+	return r.judge(err)
+}
+
+// Verify checks data that has been read at offset against its checksums.
+func (r *Reader) Verify(data, sums []byte, offset int64) error {
+	if err := r.Checksum().Verify(data, sums, offset); err != nil {
+		// Not wrapped: a mismatch is otherwise taken for the fault of whoever sent the data.
+		return r.judge(fmt.Errorf("the replica of block %d is %w: %s", r.held.id, volume.ErrDamaged, err.Error()))
+	}
+	return nil
 }
 
 // verified returns the data from start, where a chunk begins, to end. It checks
@@ -143,17 +165,20 @@ func (r *Reader) verified(start, end int64) ([]byte, error) {
 	if err := errors.Join(r.ReadSums(sums, start), r.ReadData(data, start)); err != nil {
 		return nil, err
 	}
-	if err := r.Checksum().Verify(data, sums, start); err != nil {
-		// Not wrapped: a mismatch is otherwise taken for the fault of whoever sent the data.
-		return nil, fmt.Errorf("the replica of block %d is damaged: %s", r.replica.ID, err.Error())
+	if err := r.Verify(data, sums, start); err != nil {
+		return nil, err
 	}
 	return data[:end-start], nil
 }
 
 // Close releases the replica's files.
 func (r *Reader) Close() error {
-	r.pool.mu.Lock()
-	delete(r.pool.readers, r)
-	r.pool.mu.Unlock()
+	p, id := r.pool, r.held.id
+	p.mu.Lock()
+	p.readers[id] = slices.DeleteFunc(p.readers[id], func(other *Reader) bool { return other == r })
+	if len(p.readers[id]) == 0 {
+		delete(p.readers, id)
+	}
+	p.mu.Unlock()
 	return r.files.Close()
 }

@@ -72,7 +72,7 @@ func (p *Pool) finishAsCopy(was, result blocklist.Replica) (storageID string, er
 	}
 	defer func() { err = errors.Join(err, r.Close()) }()
 	checksum := r.Checksum()
-	c, err := p.NewCopy(result.ID, result.Stamp, checksum, want)
+	c, err := p.startCopy(&Copy{replaces: holding.givesWayTo, notify: true}, result.ID, result.Stamp, checksum, want)
 	if err != nil {
 		return "", err
 	}
@@ -87,7 +87,7 @@ func (p *Pool) finishAsCopy(was, result blocklist.Replica) (storageID string, er
 			return "", err
 		}
 	}
-	return c.w.slice.Volume.StorageID, c.Install(blocklist.Finalized, result.Length, true)
+	return c.w.slice.Volume.StorageID, c.Install(blocklist.Finalized, result.Length)
 }
 
 // releaseOriginal ends the recovery of a replica that is only to be copied, opens

@@ -109,10 +109,7 @@ func (s *Store) DatanodeID() string { return s.datanodeID }
 
 // AddPool loads the replicas of ns, formatting volumes that are new to it, and
 // starts to serve them. If any volume refuses ns, none is changed.
-//
-// Observe is told of every later change, in order. It is called with the pool
-// locked, so it must neither block nor call back.
-func (s *Store) AddPool(ctx context.Context, ns volume.Namespace, observe func(Change)) (*Pool, error) {
+func (s *Store) AddPool(ctx context.Context, ns volume.Namespace, observer Observer) (*Pool, error) {
 	s.addMu.Lock()
 	defer s.addMu.Unlock()
 	if _, err := s.Pool(ns.PoolID); err == nil {
@@ -124,8 +121,8 @@ func (s *Store) AddPool(ctx context.Context, ns volume.Namespace, observe func(C
 		}
 	}
 	p := &Pool{
-		store: s, ns: ns, observe: observe,
-		replicas: map[int64]entry{}, open: map[int64]*progress{}, recoveries: map[int64]int64{}, readers: map[*Reader]bool{},
+		store: s, ns: ns, observer: observer,
+		replicas: map[int64]entry{}, open: map[int64]*progress{}, recoveries: map[int64]int64{}, readers: map[int64][]*Reader{},
 	}
 	for _, v := range s.volumes {
 		slice, err := v.Attach(ns, s.datanodeID)

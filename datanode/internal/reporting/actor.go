@@ -3,6 +3,7 @@ package reporting
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -28,6 +29,8 @@ type actor struct {
 	log       logrus.FieldLogger
 	link      link
 	changes   *changeQueue
+	notices   chan notice
+	hurried   atomic.Bool // a heartbeat is wanted ahead of its time
 	markKnown func()
 
 	// Set by register. A nil registration means that it is due.
@@ -88,16 +91,28 @@ func (a *actor) step(ctx context.Context) (err error) {
 		}
 	}
 	var lease uint64
-	if !time.Now().Before(a.nextHeartbeat) {
+	if a.hurried.Swap(false) || !time.Now().Before(a.nextHeartbeat) {
 		if lease, err = a.heartbeat(ctx); err != nil {
 			return err
 		}
 		a.markKnown()
 	}
-	if err := a.reportChanges(ctx); err != nil || lease == 0 {
+	if err := a.reportChanges(ctx); err != nil {
 		return err
 	}
-	return a.reportAll(ctx, lease)
+	if lease != 0 {
+		if err := a.reportAll(ctx, lease); err != nil {
+			return err
+		}
+	}
+	// These come last, so that a namenode that refuses them still gets the rest.
+	return errors.Join(a.reportNotices(ctx), a.reportDamage(ctx))
+}
+
+// hurry has the next heartbeat sent at once. It may be called from any goroutine.
+func (a *actor) hurry() {
+	a.hurried.Store(true)
+	a.changes.signal()
 }
 
 func (a *actor) register(ctx context.Context) error {
@@ -153,6 +168,7 @@ func (a *actor) heartbeat(ctx context.Context) (lease uint64, err error) {
 	}
 	req := &hdfspb.HeartbeatRequest{
 		Registration:                a.registration,
+		XmitsInProgress:             new(uint32(a.service.opts.Xmits.Load())),
 		XceiverCount:                new(uint32(a.service.opts.Transfers())),
 		RequestFullBlockReportLease: new(!now.Before(a.nextFullReport)),
 	}

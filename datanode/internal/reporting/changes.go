@@ -20,7 +20,8 @@ type changeKey struct {
 // replica only the latest, so an older one can never arrive after it.
 type changeQueue struct {
 	// urgent signals a finalized replica, for which a client is waiting to close
-	// its file. Other changes ride along with it, or with the next heartbeat.
+	// its file, or other work for the actor. Other changes ride along with that,
+	// or with the next heartbeat.
 	urgent chan struct{}
 
 	mu       sync.Mutex
@@ -40,10 +41,15 @@ func (q *changeQueue) add(c replicas.Change) {
 	}
 	q.pending[changeKey{c.Volume, c.Replica.ID}] = c
 	if !c.Deleted && c.Replica.State == blocklist.Finalized {
-		select {
-		case q.urgent <- struct{}{}:
-		default:
-		}
+		q.signal()
+	}
+}
+
+// signal wakes the queue's actor.
+func (q *changeQueue) signal() {
+	select {
+	case q.urgent <- struct{}{}:
+	default:
 	}
 }
 

@@ -53,6 +53,8 @@ func (a *actor) execute(ctx context.Context, commands ...*hdfspb.DatanodeCommand
 func (a *actor) executeBlockCommand(ctx context.Context, cmd *hdfspb.BlockCommand) {
 	switch {
 	case !a.commands(cmd.GetBlockPoolId()):
+	case cmd.GetAction() == hdfspb.BlockCommand_TRANSFER:
+		a.startTransfers(ctx, cmd)
 	case cmd.GetAction() != hdfspb.BlockCommand_INVALIDATE:
 		a.log.WithField("command", cmd.GetAction()).Warn("refusing a command that this datanode does not support")
 	default:

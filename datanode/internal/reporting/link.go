@@ -32,6 +32,13 @@ type finalError struct{ error }
 
 func (e finalError) Unwrap() error { return e.error }
 
+// refusedForGood reports whether a namenode has answered a call with an exception
+// that neither patience nor a failover would cure.
+func refusedForGood(err error) bool {
+	remote, answered := errors.AsType[*hadooprpc.Error](err)
+	return answered && remote.Class != hadooprpc.StandbyException && remote.Class != hadooprpc.RetriableException
+}
+
 // link is a connection to a namenode, made when it is needed.
 type link struct {
 	addr   string

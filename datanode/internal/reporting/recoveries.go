@@ -7,7 +7,6 @@ import (
 
 	"github.com/sirupsen/logrus"
 
-	"herdfs/hadooprpc"
 	"herdfs/internal/hdfspb"
 )
 
@@ -19,7 +18,7 @@ var errNoActive = errors.New("no namenode is active")
 // startRecovery leads a block recovery away from the heartbeats, since a datanode
 // that is down can hold it up for a minute.
 func (s *Service) startRecovery(ctx context.Context, order *hdfspb.RecoveringBlock) {
-	s.recoveries.Go(func() {
+	s.errands.Go(func() {
 		select {
 		case s.recoverySlots <- struct{}{}:
 			defer func() { <-s.recoverySlots }()
@@ -49,8 +48,7 @@ func (s *Service) commitRecovery(ctx context.Context, outcome *hdfspb.CommitBloc
 	var pauses backoff
 	for {
 		err := s.callActive(ctx, outcome)
-		remote, answered := errors.AsType[*hadooprpc.Error](err)
-		if err == nil || answered && remote.Class != hadooprpc.StandbyException && remote.Class != hadooprpc.RetriableException {
+		if err == nil || refusedForGood(err) {
 			return err
 		}
 		select {
@@ -62,9 +60,7 @@ func (s *Service) commitRecovery(ctx context.Context, outcome *hdfspb.CommitBloc
 }
 
 func (s *Service) callActive(ctx context.Context, outcome *hdfspb.CommitBlockSynchronizationRequest) error {
-	s.activeMu.Lock()
-	active := s.active
-	s.activeMu.Unlock()
+	active := s.obeyed()
 	if active == nil {
 		return errNoActive
 	}

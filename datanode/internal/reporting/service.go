@@ -32,6 +32,10 @@ type Options struct {
 	Transfers func() int
 	// Recover leads the recovery of a block, and returns what to tell the namenode.
 	Recover func(context.Context, *hdfspb.RecoveringBlock) (*hdfspb.CommitBlockSynchronizationRequest, error)
+	// Replicate sends a replica to other datanodes. Xmits counts the calls under
+	// way, of all services.
+	Replicate func(context.Context, *hdfspb.OpTransferBlock) error
+	Xmits     *atomic.Int64
 
 	HeartbeatInterval  time.Duration
 	FullReportInterval time.Duration
@@ -50,8 +54,11 @@ type Service struct {
 	known     chan struct{}
 	strangers atomic.Int64 // namenodes that have yet to accept a heartbeat
 
-	recoveries    sync.WaitGroup
-	recoverySlots chan struct{} // holds a token for each recovery under way
+	accusations accusations
+
+	errands       sync.WaitGroup // recoveries and transfers
+	xmits         atomic.Int64   // this service's share of Options.Xmits
+	recoverySlots chan struct{}  // holds a token for each recovery under way
 
 	joinMu sync.Mutex
 	pool   *replicas.Pool // nil until a namenode has answered
@@ -66,6 +73,7 @@ func New(addrs []string, opts Options) *Service {
 	s := &Service{opts: opts, deletions: make(chan deletion, maxQueuedDeletions), ready: make(chan struct{}), activeTxid: -1}
 	s.markReady = sync.OnceFunc(func() { close(s.ready) })
 	s.known, s.recoverySlots = make(chan struct{}), make(chan struct{}, maxRecoveries)
+	s.accusations.pending = map[accused]*replicas.Damage{}
 	s.strangers.Store(int64(len(addrs)))
 	for _, addr := range addrs {
 		s.actors = append(s.actors, &actor{
@@ -73,6 +81,7 @@ func New(addrs []string, opts Options) *Service {
 			log:       opts.Log.WithField("namenode", addr),
 			link:      link{addr: addr, opts: &s.opts},
 			changes:   newChangeQueue(),
+			notices:   make(chan notice, maxQueuedNotices),
 			markKnown: sync.OnceFunc(s.countKnown),
 		})
 	}
@@ -108,7 +117,7 @@ func (s *Service) Run(ctx context.Context) error {
 	actors.Wait()
 	close(s.deletions)
 	deleter.Wait()
-	s.recoveries.Wait()
+	s.errands.Wait()
 	if ctx.Err() != nil {
 		return nil
 	}
@@ -122,11 +131,7 @@ func (s *Service) join(ctx context.Context, ns volume.Namespace) (*replicas.Pool
 	defer s.joinMu.Unlock()
 	if s.pool == nil {
 		var err error
-		s.pool, err = s.opts.Store.AddPool(ctx, ns, func(c replicas.Change) {
-			for _, a := range s.actors {
-				a.changes.add(c)
-			}
-		})
+		s.pool, err = s.opts.Store.AddPool(ctx, ns, observer{s})
 		return s.pool, err
 	}
 	if have := s.pool.Namespace(); have != ns {
@@ -154,8 +159,11 @@ func (s *Service) claim(a *actor, status *hdfspb.NNHAStatusHeartbeat) {
 	}
 }
 
-func (s *Service) obeys(a *actor) bool {
+func (s *Service) obeys(a *actor) bool { return s.obeyed() == a }
+
+// obeyed returns nil while no namenode is active.
+func (s *Service) obeyed() *actor {
 	s.activeMu.Lock()
 	defer s.activeMu.Unlock()
-	return s.active == a
+	return s.active
 }

@@ -17,7 +17,15 @@ const (
 	metaHeaderSize = 7
 )
 
-var errBadHeader = errors.New("damaged meta file header")
+// What can be wrong with a replica's files, on a volume that works.
+var (
+	// ErrLost means that the data file is gone.
+	ErrLost = errors.New("the replica's data file is missing")
+	// ErrDamaged means that the data is there, but cannot be vouched for.
+	ErrDamaged = errors.New("damaged")
+
+	errBadHeader = fmt.Errorf("%w meta file header", ErrDamaged)
+)
 
 // Files are the open data and meta files of one replica. They stay usable when
 // the replica is finalized or removed.
@@ -26,7 +34,7 @@ type Files struct {
 
 	slice      *Slice
 	data, meta disk.File
-	// The files' sizes, if they are open for writing.
+	// The files' sizes, if they are open for writing or have been measured.
 	dataSize, metaSize int64
 }
 
@@ -59,6 +67,28 @@ func (f *Files) sumOffset(offset int64) int64 {
 	return metaHeaderSize + f.Checksum.SumsLen(f.Checksum.ChunkStart(offset))
 }
 
+// CheckSizes fails with [ErrDamaged] unless the files have the sizes of a finalized
+// replica of the given length.
+func (f *Files) CheckSizes(length int64) error {
+	if err := f.measure(); err != nil {
+		return err
+	}
+	if f.dataSize != length || f.metaSize < metaHeaderSize+f.Checksum.SumsLen(length) {
+		return fmt.Errorf("%w: files of %d and %d bytes do not fit its length of %d", ErrDamaged, f.dataSize, f.metaSize, length)
+	}
+	return nil
+}
+
+func (f *Files) measure() error {
+	data, dataErr := f.data.Stat()
+	meta, metaErr := f.meta.Stat()
+	if err := errors.Join(dataErr, metaErr); err != nil {
+		return err
+	}
+	f.dataSize, f.metaSize = data.Size(), meta.Size()
+	return nil
+}
+
 // ReadData fills p with the data at offset.
 func (f *Files) ReadData(p []byte, offset int64) error { return read(f.data, "data", p, offset) }
 
@@ -70,7 +100,7 @@ func (f *Files) ReadSums(p []byte, offset int64) error {
 func read(file disk.File, kind string, p []byte, offset int64) error {
 	n, err := file.ReadAt(p, offset)
 	if errors.Is(err, io.EOF) {
-		return fmt.Errorf("the %s file is cut short: it has no byte at offset %d", kind, offset+int64(n))
+		return fmt.Errorf("%w: the %s file is cut short: it has no byte at offset %d", ErrDamaged, kind, offset+int64(n))
 	}
 	return err
 }

@@ -106,12 +106,9 @@ func (s *Slice) OpenWrite(r blocklist.Replica) (*Files, error) {
 	if err != nil {
 		return nil, err
 	}
-	data, dataErr := f.data.Stat()
-	meta, metaErr := f.meta.Stat()
-	if err := errors.Join(dataErr, metaErr); err != nil {
+	if err := f.measure(); err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
-	f.dataSize, f.metaSize = data.Size(), meta.Size()
 	return f, nil
 }
 
@@ -119,15 +116,32 @@ func (s *Slice) open(r blocklist.Replica, open func(string) (disk.File, error)) 
 	dataPath, metaPath := s.paths(r)
 	f := &Files{slice: s}
 	if f.data, err = open(dataPath); err != nil {
-		return nil, err
+		return nil, s.explain(err, ErrLost)
 	}
 	if f.meta, err = open(metaPath); err != nil {
-		return nil, errors.Join(err, f.data.Close())
+		return nil, errors.Join(s.explain(err, ErrDamaged), f.data.Close())
 	}
 	if err := f.readHeader(); err != nil {
 		return nil, errors.Join(fmt.Errorf("%q: %w", metaPath, err), f.Close())
 	}
 	return f, nil
+}
+
+// explain adds a verdict on a replica to an error that says a file of it is missing.
+// It gives none if the whole slice is, as when its disk has been unmounted.
+func (s *Slice) explain(err, verdict error) error {
+	if !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	if absent := s.checkPresent(); absent != nil {
+		return absent
+	}
+	return fmt.Errorf("%w: %w", verdict, err)
+}
+
+func (s *Slice) checkPresent() error {
+	_, err := s.fs.Stat(filepath.Join(filepath.Dir(s.finalized), versionFile))
+	return err
 }
 
 // Move gives a replica the names of another state or stamp. As in Hadoop the meta
@@ -172,16 +186,17 @@ func (s *Slice) Remove(r blocklist.Replica) error {
 	dataPath, metaPath := s.paths(r)
 	for _, name := range []string{dataPath, metaPath} {
 		info, err := s.fs.Stat(name)
-		if errors.Is(err, fs.ErrNotExist) {
-			continue
+		var size int64
+		if err == nil {
+			size, err = info.Size(), s.fs.Remove(name)
 		}
-		if err != nil {
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
-		if err := s.fs.Remove(name); err != nil {
-			return err
+		if name == dataPath && r.State == blocklist.Finalized {
+			size = r.Length // which is what was counted, whatever has befallen the file
 		}
-		s.grow(-info.Size())
+		s.grow(-size)
 	}
 	return nil
 }

@@ -1,0 +1,95 @@
+package dataserver
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"herdfs/internal/blocklist"
+	"herdfs/internal/hdfspb"
+	"herdfs/internal/transfer"
+)
+
+// Replicate carries out a namenode's order to copy a finalized replica to a chain
+// of targets, and returns when the first has done with it.
+//
+// Every chunk is verified before it is sent. So the request names no source, whom
+// a target would accuse of whatever the network damaged.
+func (s *Server) Replicate(ctx context.Context, order *hdfspb.OpTransferBlock) (err error) {
+	block := order.GetHeader().GetBaseHeader().GetBlock()
+	pool, err := s.opts.Store.Pool(block.GetPoolId())
+	if err != nil {
+		return err
+	}
+	r, err := pool.OpenOriginal(int64(block.GetBlockId()), int64(block.GetGenerationStamp()), int64(block.GetNumBytes()))
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, r.Close()) }()
+	op := transferOp(order, r)
+	op.Stage = hdfspb.OpWriteBlock_PIPELINE_SETUP_CREATE.Enum()
+	m, err := s.dialNext(ctx, op)
+	if err != nil {
+		return err
+	}
+	defer m.close()
+	err = sendRange(m.conn, r, r.Checksum(), 0, r.Length(), func(p *transfer.Packet) error {
+		if err := r.Verify(p.Data, p.Sums, p.Offset); err != nil {
+			return err
+		}
+		return s.bandwidth.Take(ctx, int64(len(p.Data)))
+	})
+	if err != nil && !hungUp(err) {
+		return err
+	}
+	return errors.Join(err, m.awaitClose())
+}
+
+// awaitClose waits for the target of a replication to hang up, which is all that it
+// does if it has stored the replica. One of ours says so if it has not.
+func (m *mirror) awaitClose() error {
+	if _, err := m.in.Peek(1); errors.Is(err, io.EOF) {
+		return nil
+	} else if err != nil {
+		return &linkError{m.addr, err}
+	}
+	return m.answer()
+}
+
+// receiveReplication takes a finalized replica that a namenode has had another
+// datanode send. The nodes downstream are served for only as long as they keep
+// up: the namenode sees who has the block.
+func (s *Server) receiveReplication(ctx context.Context, c *conn, w *write) (err error) {
+	c.spent = true
+	replica, err := w.pool.NewReplication(w.id, w.oldStamp, w.checksum, w.placement())
+	if err != nil {
+		return c.refuse(err)
+	}
+	var next *mirror
+	var lost error
+	if len(w.Targets) > 0 {
+		if next, lost = s.dialNext(ctx, w.OpWriteBlock); lost == nil {
+			defer next.close()
+		}
+	}
+	err = receiveCopy(c, w, replica, blocklist.Finalized, func(p *transfer.Packet) {
+		if next != nil && lost == nil {
+			_, lost = next.Write(p.Bytes())
+		}
+	})
+	if errors.Is(err, transfer.ErrChecksum) && w.Source != nil {
+		// Apache's datanode sends what is on its disk unread, and relies on this.
+		w.pool.Denounce(w.Source.GetId(), blocklist.Replica{ID: w.id, Length: w.size, Stamp: w.oldStamp}, err)
+	}
+	if err != nil {
+		return c.refuse(err)
+	}
+	if next != nil && lost == nil {
+		lost = next.awaitClose()
+	}
+	if lost != nil {
+		return fmt.Errorf("the replica is stored, but was not passed on: %w", lost)
+	}
+	return nil
+}

@@ -1,0 +1,35 @@
+package replicas
+
+import (
+	"herdfs/internal/blocklist"
+	"herdfs/internal/hdfspb"
+)
+
+// Observer is told what happens in a pool, in order. It is called with the pool
+// locked, so it must neither block nor call back.
+type Observer interface {
+	Changed(Change)
+	Damaged(Damage)
+}
+
+// Change says that a replica was created, reopened, finalized or deleted.
+type Change struct {
+	Volume  int // an index into [Pool.Slices]
+	Replica blocklist.Replica
+	Deleted bool
+}
+
+// Damage says that a finalized replica is not what was written.
+type Damage struct {
+	Holder  *hdfspb.DatanodeID // nil for this node
+	Volume  int                // on this node
+	Replica blocklist.Replica
+	Cause   error
+}
+
+// Denounce has it observed that another datanode's replica is damaged.
+func (p *Pool) Denounce(holder *hdfspb.DatanodeID, r blocklist.Replica, cause error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.observer.Damaged(Damage{Holder: holder, Replica: r, Cause: cause})
+}

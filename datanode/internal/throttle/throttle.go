@@ -1,0 +1,49 @@
+// Package throttle holds background work to a rate.
+package throttle
+
+import (
+	"context"
+	"sync"
+	"time"
+)
+
+// slack is how much idle time is made up for. It keeps a timer's lateness from
+// lowering the rate.
+const slack = 100 * time.Millisecond
+
+// Throttle shares a rate among its callers.
+type Throttle struct {
+	perSecond int64
+
+	mu   sync.Mutex
+	paid time.Time // when all that has been taken will have been earned
+}
+
+// New returns a throttle of so many units a second. Zero means no limit.
+func New(perSecond int64) *Throttle { return &Throttle{perSecond: perSecond} }
+
+// Take waits until n more units are within the rate. It fails only if ctx ends.
+func (t *Throttle) Take(ctx context.Context, n int64) error {
+	if t.perSecond == 0 {
+		return ctx.Err()
+	}
+	t.mu.Lock()
+	if earliest := time.Now().Add(-slack); t.paid.Before(earliest) {
+		t.paid = earliest
+	}
+	t.paid = t.paid.Add(time.Duration(float64(n) / float64(t.perSecond) * float64(time.Second)))
+	wait := time.Until(t.paid)
+	t.mu.Unlock()
+	return Sleep(ctx, wait)
+}
+
+// Sleep waits for d. It fails only if ctx ends.
+func Sleep(ctx context.Context, d time.Duration) error {
+	if d > 0 {
+		select {
+		case <-time.After(d):
+		case <-ctx.Done():
+		}
+	}
+	return ctx.Err()
+}

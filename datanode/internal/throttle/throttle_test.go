@@ -1,0 +1,32 @@
+package throttle
+
+import (
+	"context"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+func TestRateIsSharedAndNotHoarded(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		limit := New(1000)
+		for range 2 {
+			start := time.Now()
+			var takers sync.WaitGroup
+			for range 10 {
+				takers.Go(func() { _ = limit.Take(t.Context(), 500) })
+			}
+			takers.Wait()
+			if got, want := time.Since(start), 5*time.Second-slack; got != want {
+				t.Errorf("5000 units took %v, want %v", got, want)
+			}
+			time.Sleep(time.Hour)
+		}
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		if limit.Take(ctx, 1e6) == nil {
+			t.Error("a wait outlasted its context")
+		}
+	})
+}
