@@ -47,6 +47,7 @@ func Format(ctx context.Context, opts Options) (err error) {
 		// Datanodes want an address here, but no one machine owns the namespace.
 		PoolID:    fmt.Sprintf("BP-%d-127.0.0.1-%d", mathrand.Int32(), now.UnixMilli()),
 		CreatedAt: now.UnixMilli(),
+		Scheme:    ndbschema.BucketScheme(env.settings.scheme),
 	}
 	err = env.runner.Update(ctx, func(tx *dal.Tx) error {
 		if version, err := ndbschema.Versions.Get(tx, ndbschema.Only); version != nil || err != nil {

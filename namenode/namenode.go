@@ -108,6 +108,7 @@ func (n *Node) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	env.warnOfAnotherScheme(cluster)
 	if err := env.settings.Users.ResolveHosts(ctx, net.DefaultResolver); err != nil {
 		env.log.WithError(err).Warn("proxy users may not call from hosts whose names cannot be resolved")
 	}

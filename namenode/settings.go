@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/buckets"
 	"herdfs/internal/config"
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/access"
@@ -32,6 +33,7 @@ type settings struct {
 	reserve, diskReserve int64
 	batchSize            int
 	clusterID            string
+	scheme               buckets.Spec
 	rpcAddr, serviceAddr string
 	maxFrame             int
 	// ignored are keys that are set, and that an operator may think are in force.
@@ -66,6 +68,7 @@ func readSettings(opts Options) (s settings, err error) {
 	s.Timeouts = readTimeouts(r)
 	s.DeletionsPerHeartbeat = r.Int("dfs.block.invalidate.limit", 1000, 1, 10_000)
 	s.ReportWait = r.Duration("herdfs.namenode.report.wait", 10*time.Second, time.Millisecond)
+	s.Reports, s.scheme = readReports(r), readScheme(r)
 	s.HardLeaseLimit = time.Second * time.Duration(r.Int("dfs.namenode.lease-hard-limit-sec", 1200, 1, math.MaxInt32))
 	s.Heartbeats = readHeartbeats(r)
 	s.DrainTime = r.Duration("herdfs.namenode.drain.time", 2*time.Second, time.Millisecond)

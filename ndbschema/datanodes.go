@@ -46,6 +46,14 @@ type Storage struct {
 	ID int64
 	// Type is Hadoop's storage type, numbered as on the wire.
 	Type int64
+	// ReportedIn is the [Ownership.Epoch] in which a whole report of the storage was last
+	// reconciled, or 0. Under any other epoch, changes may have been missed.
+	ReportedIn int64
+	// CheckedAt is when a report was last compared with every row.
+	CheckedAt int64
+	// Forgotten means that what it reported has been, or is being, removed, and that it
+	// has not begun a report since.
+	Forgotten bool
 }
 
 // Storages has a row for each storage that has ever been reported.
@@ -60,32 +68,10 @@ var Storages = dal.NewTable(dal.TableSpec[StorageKey, Storage]{
 	Values: func(s *Storage, c *dal.Columns) {
 		c.Int("id", &s.ID)
 		c.Int("type", &s.Type)
+		c.Int("reported_in", &s.ReportedIn)
+		c.Int("checked_at", &s.CheckedAt)
+		c.Bool("forgotten", &s.Forgotten)
 	},
-})
-
-// A ReportedKey names a replica by where it is.
-type ReportedKey struct {
-	Storage int64
-	BlockID int64
-}
-
-// A ReportedReplica is what a storage last said that it holds, whether or not any
-// file has the block.
-type ReportedReplica struct {
-	ReportedKey
-	ReplicaStatus
-}
-
-// ReportedReplicas is partitioned by storage, and written only by block reports.
-var ReportedReplicas = dal.NewTable(dal.TableSpec[ReportedKey, ReportedReplica]{
-	ID:    15,
-	Name:  "reported_replicas",
-	KeyOf: func(r *ReportedReplica) *ReportedKey { return &r.ReportedKey },
-	Key: func(k *ReportedKey, c *dal.Columns) {
-		c.Int("storage_id", &k.Storage)
-		c.Int("block_id", &k.BlockID)
-	},
-	Values: func(r *ReportedReplica, c *dal.Columns) { r.statusColumns(c) },
 })
 
 // A DeletionKey names a condemned replica.

@@ -29,6 +29,7 @@ func Layouts() []*dal.Layout {
 		Datanodes.Layout(), Storages.Layout(), ReportedReplicas.Layout(), Deletions.Layout(),
 		Namenodes.Layout(), Seats.Layout(), Ownerships.Layout(), Freezes.Layout(), Calls.Layout(),
 		ACLs.Layout(), XAttrs.Layout(), Symlinks.Layout(), Quotas.Layout(), Recoveries.Layout(), BandwidthOrders.Layout(),
+		BucketHashes.Layout(),
 	)
 }
 
@@ -65,6 +66,8 @@ type Cluster struct {
 	NamespaceID int64
 	PoolID      string
 	CreatedAt   int64
+	// Scheme is chosen at formatting, since the keys of [ReportedReplicas] follow from it.
+	Scheme BucketScheme
 }
 
 // Clusters has a row once the store is formatted.
@@ -78,6 +81,7 @@ var Clusters = dal.NewTable(dal.TableSpec[int64, Cluster]{
 		c.Int("namespace_id", &r.NamespaceID)
 		c.Bytes("pool_id", MaxText, &r.PoolID)
 		c.Int("created_at", &r.CreatedAt)
+		r.Scheme.schemeColumns(c)
 	},
 })
 

@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"herdfs/dal"
+	"herdfs/internal/blocklist"
+	"herdfs/internal/buckets"
 	"herdfs/internal/ndbrules"
 	"herdfs/ndbschema"
 )
@@ -28,7 +30,12 @@ func soundTables() *tables {
 	file, key := inode(dirID, "f", fileID, ndbschema.TypeFile), ndbschema.BlockKey{Inode: fileID}
 	file.Open, file.BlockCount, file.BlockSize, file.Size, file.LastStamp = true, 1, 7, 5, 9
 	file.Replication, file.Reserved, file.ACL, file.XAttrs, dir.Flags = 3, 2, 11, 1, ndbschema.HasQuota
+	scheme, _ := buckets.New(buckets.Default)
+	bucket, hash := ndbschema.BucketKey{Storage: 1, Bucket: blockID}, scheme.Add(buckets.Sum{}, blocklist.Replica{ID: blockID})
 	return &tables{
+		clusters:    []*ndbschema.Cluster{{Key: ndbschema.Only, Scheme: ndbschema.BucketScheme(buckets.Default)}},
+		reported:    []*ndbschema.ReportedReplica{{ReportedKey: ndbschema.ReportedKey{BucketKey: bucket, BlockID: blockID}}},
+		hashes:      []*ndbschema.BucketHash{{BucketKey: bucket, Hash: hash, Replicas: 1}},
 		inodes:      []*ndbschema.Inode{root, dir, file},
 		inodeRefs:   []*ndbschema.InodeRef{{ID: root.ID}, {ID: dirID, Key: dir.InodeKey}, {ID: fileID, Key: file.InodeKey}},
 		directories: []*ndbschema.Directory{{ID: root.ID, Entries: 1, Digest: dir.Digest()}, {ID: dirID, Entries: 1, Digest: file.Digest()}},
@@ -64,6 +71,9 @@ func stored(t *testing.T, damage func(*tables)) *dal.Runner {
 		insert(tx, ndbschema.Replicas, rows.replicas)
 		insert(tx, ndbschema.Recoveries, rows.recoveries)
 		insert(tx, ndbschema.Deletions, rows.deletions)
+		insert(tx, ndbschema.Clusters, rows.clusters)
+		insert(tx, ndbschema.ReportedReplicas, rows.reported)
+		insert(tx, ndbschema.BucketHashes, rows.hashes)
 		insert(tx, ndbschema.ACLs, rows.acls)
 		insert(tx, ndbschema.XAttrs, rows.xattrs)
 		insert(tx, ndbschema.Symlinks, rows.symlinks)
@@ -127,17 +137,22 @@ func TestDamageIsFound(t *testing.T) {
 		"block id used twice": {func(t *tables) {
 			t.blocks = append(t.blocks, &ndbschema.Block{BlockKey: ndbschema.BlockKey{Inode: fileID, Index: 1}, ID: blockID})
 		}, "share the id 70"},
-		"missing block id": {func(t *tables) { t.blockRefs = nil }, "block_ids: 70 has nothing"},
-		"stale block id":   {func(t *tables) { t.blockRefs[0].Key.Index++ }, "block_ids: 70 has {Inode:2 Index:1}"},
-		"stray replica":    {func(t *tables) { t.replicas[0].BlockID++ }, "has no block"},
-		"closed too soon":  {func(t *tables) { t.inodes[2].Open = false }, "70 is not committed"},
-		"settled too soon": {func(t *tables) { t.blocks[0].Settled = true }, "both finished and not"},
-		"unissued stamp":   {func(t *tables) { t.blocks[0].IssuedStamp = 8 }, "never issued"},
-		"wrong reserve":    {func(t *tables) { t.inodes[2].BlockSize++ }, "2 bytes reserved, want 3"},
-		"missing recovery": {func(t *tables) { t.blocks[0].Recovering = true }, "70 is recovering, and has nothing"},
-		"stray recovery":   {func(t *tables) { t.recoveries = []*ndbschema.Recovery{{}} }, "has no block that is recovering"},
-		"void attempt":     {recovering(ndbschema.Recovery{Attempt: ndbschema.Attempt{Stamp: 9}}), "not its newest stamp"},
-		"growing truncate": {recovering(ndbschema.Recovery{TruncateTo: 5}), "is to be cut to 5"},
+		"stale hash":          {func(t *tables) { t.reported[0].Stamp++ }, "bucket_hashes: {Storage:1 Bucket:70} has"},
+		"wrong replica count": {func(t *tables) { t.hashes[0].Replicas++ }, "for 2 replicas"},
+		"stray hash":          {func(t *tables) { t.reported = nil }, "for 1 replicas"},
+		"missing hash":        {func(t *tables) { t.hashes = nil }, "and no hash"},
+		"wrong bucket":        {func(t *tables) { t.reported[0].Bucket++ }, "in the wrong bucket"},
+		"missing block id":    {func(t *tables) { t.blockRefs = nil }, "block_ids: 70 has nothing"},
+		"stale block id":      {func(t *tables) { t.blockRefs[0].Key.Index++ }, "block_ids: 70 has {Inode:2 Index:1}"},
+		"stray replica":       {func(t *tables) { t.replicas[0].BlockID++ }, "has no block"},
+		"closed too soon":     {func(t *tables) { t.inodes[2].Open = false }, "70 is not committed"},
+		"settled too soon":    {func(t *tables) { t.blocks[0].Settled = true }, "both finished and not"},
+		"unissued stamp":      {func(t *tables) { t.blocks[0].IssuedStamp = 8 }, "never issued"},
+		"wrong reserve":       {func(t *tables) { t.inodes[2].BlockSize++ }, "2 bytes reserved, want 3"},
+		"missing recovery":    {func(t *tables) { t.blocks[0].Recovering = true }, "70 is recovering, and has nothing"},
+		"stray recovery":      {func(t *tables) { t.recoveries = []*ndbschema.Recovery{{}} }, "has no block that is recovering"},
+		"void attempt":        {recovering(ndbschema.Recovery{Attempt: ndbschema.Attempt{Stamp: 9}}), "not its newest stamp"},
+		"growing truncate":    {recovering(ndbschema.Recovery{TruncateTo: 5}), "is to be cut to 5"},
 		"condemned in use": {func(t *tables) {
 			t.deletions = []*ndbschema.Deletion{{DeletionKey: ndbschema.DeletionKey{BlockID: blockID}}}
 		}, "in use, and condemned"},

@@ -23,6 +23,9 @@ type tables struct {
 	replicas    []*ndbschema.Replica
 	recoveries  []*ndbschema.Recovery
 	deletions   []*ndbschema.Deletion
+	clusters    []*ndbschema.Cluster
+	reported    []*ndbschema.ReportedReplica
+	hashes      []*ndbschema.BucketHash
 	acls        []*ndbschema.ACL
 	xattrs      []*ndbschema.XAttr
 	symlinks    []*ndbschema.Symlink
@@ -45,11 +48,13 @@ func readTables(ctx context.Context, runner *dal.Runner) (*tables, error) {
 		replicas:    read(r, ndbschema.Replicas),
 		recoveries:  read(r, ndbschema.Recoveries),
 		deletions:   read(r, ndbschema.Deletions),
+		clusters:    read(r, ndbschema.Clusters),
 		acls:        read(r, ndbschema.ACLs),
 		xattrs:      read(r, ndbschema.XAttrs),
 		symlinks:    read(r, ndbschema.Symlinks),
 		quotas:      read(r, ndbschema.Quotas),
 	}
+	t.reported, t.hashes = readReported(r)
 	return t, r.err
 }
 

@@ -200,8 +200,8 @@ func (r *Registry) Storage(ctx context.Context, node *Node, uuid string, storage
 			s.ID, err = ids.Storages.Take(tx, 1)
 			ndbschema.Storages.Insert(tx, &s)
 		default:
-			s.ID = stored.ID
-			ndbschema.Storages.Put(tx, &s)
+			s.ID, stored.Type = stored.ID, storageType
+			ndbschema.Storages.Put(tx, stored)
 		}
 		return err
 	})

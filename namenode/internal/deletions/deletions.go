@@ -14,6 +14,7 @@ import (
 	"herdfs/namenode/internal/chore"
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/owners"
+	"herdfs/namenode/internal/reports"
 	"herdfs/ndbschema"
 )
 
@@ -39,6 +40,7 @@ type Dispatcher struct {
 	runner *dal.Runner
 	nodes  *datanodes.Registry
 	book   *owners.Book
+	ledger reports.Ledger
 	limit  int
 	bell   chore.Bell
 
@@ -54,8 +56,8 @@ type prepared struct {
 
 // NewDispatcher returns a Dispatcher that gives at most limit orders in one
 // heartbeat, and rings bell when it wants another round of [Dispatcher.Prepare].
-func NewDispatcher(runner *dal.Runner, nodes *datanodes.Registry, book *owners.Book, limit int, bell chore.Bell) *Dispatcher {
-	return &Dispatcher{runner: runner, nodes: nodes, book: book, limit: limit, bell: bell, ready: map[int64]prepared{}}
+func NewDispatcher(runner *dal.Runner, nodes *datanodes.Registry, book *owners.Book, ledger reports.Ledger, limit int, bell chore.Bell) *Dispatcher {
+	return &Dispatcher{runner: runner, nodes: nodes, book: book, ledger: ledger, limit: limit, bell: bell, ready: map[int64]prepared{}}
 }
 
 // Take returns the orders that are ready for a datanode, and forgets them.
@@ -105,7 +107,7 @@ func (d *Dispatcher) Prepare(ctx context.Context) error {
 	}
 	return forEach(len(found), func(i int) error {
 		tenure := found[i].tenure
-		orders, err := dal.Update(tenure.Fenced(ctx), d.runner, func(tx *dal.Tx) ([]Order, error) { return found[i].markOrdered(tx, roster.Now) })
+		orders, err := dal.Update(tenure.Fenced(ctx), d.runner, func(tx *dal.Tx) ([]Order, error) { return found[i].markOrdered(tx, d.ledger, roster.Now) })
 		if errors.Is(err, owners.ErrDisowned) {
 			return nil
 		}
@@ -151,7 +153,7 @@ func (d *Dispatcher) findDue(ctx context.Context, tenure owners.Tenure, now time
 }
 
 // markOrdered returns the orders for those of the deletions that are still due.
-func (b backlog) markOrdered(tx *dal.Tx, now time.Time) ([]Order, error) {
+func (b backlog) markOrdered(tx *dal.Tx, ledger reports.Ledger, now time.Time) ([]Order, error) {
 	// Safe mode is how an operator stops deletions that are under way.
 	if root, err := ndbschema.Inodes.Get(tx, ndbschema.InodeKey{}); err != nil || root.Has(ndbschema.SafeMode) {
 		return nil, err
@@ -167,7 +169,7 @@ func (b backlog) markOrdered(tx *dal.Tx, now time.Time) ([]Order, error) {
 			continue
 		}
 		if row.OrderedAt != 0 && now.Sub(time.UnixMilli(row.CondemnedAt)) > giveUpAfter {
-			overdue = append(overdue, ndbschema.ReportedKey{Storage: row.Storage, BlockID: row.BlockID})
+			overdue = append(overdue, ledger.Key(row.Storage, row.BlockID))
 		}
 		row.OrderedAt, row.OrderedIn = now.UnixMilli(), b.tenure.Epoch
 		ndbschema.Deletions.Put(tx, row)

@@ -12,26 +12,14 @@ type outcome struct {
 }
 
 // apply records changes to distinct blocks.
-func apply(tx *dal.Tx, storage ndbschema.Storage, changes []Change) (result outcome, err error) {
-	blockIDs := make([]int64, len(changes))
-	for i, change := range changes {
-		blockIDs[i] = change.BlockID
-	}
-	refs, err := ndbschema.BlockRefs.GetAll(tx, blockIDs)
+func (r *Recorder) apply(tx *dal.Tx, storage ndbschema.Storage, changes []Change) (result outcome, err error) {
+	listings, err := findListings(tx, storage, changes)
 	if err != nil {
 		return result, err
 	}
-	var replicaKeys []ndbschema.ReplicaKey
 	deletionKeys := make([]ndbschema.DeletionKey, len(changes))
-	for i, ref := range refs {
-		deletionKeys[i] = ndbschema.DeletionKey{Datanode: storage.Datanode, BlockID: blockIDs[i]}
-		if ref != nil {
-			replicaKeys = append(replicaKeys, ndbschema.ReplicaKey{BlockKey: ref.Key, Datanode: storage.Datanode})
-		}
-	}
-	replicas, err := ndbschema.Replicas.GetAll(tx, replicaKeys)
-	if err != nil {
-		return result, err
+	for i, change := range changes {
+		deletionKeys[i] = ndbschema.DeletionKey{Datanode: storage.Datanode, BlockID: change.BlockID}
 	}
 	deletions, err := ndbschema.Deletions.GetAll(tx, deletionKeys)
 	if err != nil {
@@ -39,33 +27,56 @@ func apply(tx *dal.Tx, storage ndbschema.Storage, changes []Change) (result outc
 	}
 
 	for i, change := range changes {
-		applyToStorage(tx, storage, change)
 		if deletions[i] != nil {
 			applyToDeletion(tx, storage, change, deletions[i])
 			result.condemned = result.condemned || !change.Gone
 		}
-		if refs[i] == nil {
+		if listings[i] == nil {
 			continue
 		}
-		key, replica := replicaKeys[0], replicas[0]
-		replicaKeys, replicas = replicaKeys[1:], replicas[1:]
 		if deletions[i] == nil {
-			applyToBlock(tx, storage, change, key, replica)
+			applyToBlock(tx, storage, change, listings[i].key, listings[i].replica)
 		}
 		if !change.Gone && change.State == ndbschema.Finalized {
-			result.finalizedIn = append(result.finalizedIn, key.Inode)
+			result.finalizedIn = append(result.finalizedIn, listings[i].key.Inode)
 		}
 	}
-	return result, nil
+	return result, r.enter(tx, storage.ID, changes)
 }
 
-func applyToStorage(tx *dal.Tx, storage ndbschema.Storage, change Change) {
-	key := ndbschema.ReportedKey{Storage: storage.ID, BlockID: change.BlockID}
-	if change.Gone {
-		ndbschema.ReportedReplicas.Delete(tx, key)
-	} else {
-		ndbschema.ReportedReplicas.Put(tx, &ndbschema.ReportedReplica{ReportedKey: key, ReplicaStatus: change.ReplicaStatus})
+// A listing is a block's row for one datanode, which is nil if it has none.
+type listing struct {
+	key     ndbschema.ReplicaKey
+	replica *ndbschema.Replica
+}
+
+// findListings returns a listing for each change, or nil if no file has the block.
+func findListings(tx *dal.Tx, storage ndbschema.Storage, changes []Change) ([]*listing, error) {
+	blockIDs := make([]int64, len(changes))
+	for i, change := range changes {
+		blockIDs[i] = change.BlockID
 	}
+	refs, err := ndbschema.BlockRefs.GetAll(tx, blockIDs)
+	if err != nil {
+		return nil, err
+	}
+	var keys []ndbschema.ReplicaKey
+	for _, ref := range refs {
+		if ref != nil {
+			keys = append(keys, ndbschema.ReplicaKey{BlockKey: ref.Key, Datanode: storage.Datanode})
+		}
+	}
+	replicas, err := ndbschema.Replicas.GetAll(tx, keys)
+	if err != nil {
+		return nil, err
+	}
+	listings := make([]*listing, len(changes))
+	for i, ref := range refs {
+		if ref != nil {
+			listings[i], keys, replicas = &listing{keys[0], replicas[0]}, keys[1:], replicas[1:]
+		}
+	}
+	return listings, nil
 }
 
 func applyToDeletion(tx *dal.Tx, storage ndbschema.Storage, change Change, deletion *ndbschema.Deletion) {

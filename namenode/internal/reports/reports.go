@@ -2,6 +2,9 @@
 //
 // Only a datanode's owner stores its reports, under a fence that the caller sets.
 //
+// The store keeps what each storage has reported, and a hash for each bucket of that. A
+// whole report is compared with the hashes, and only the buckets that differ are read.
+//
 // A report never condemns a replica. One of a block that no file has is recorded
 // and left alone: it may be the only copy of data whose metadata was lost.
 package reports
@@ -11,6 +14,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"time"
 
 	"herdfs/dal"
 	"herdfs/namenode/internal/blocks"
@@ -32,10 +36,13 @@ type Change struct {
 
 // A Recorder applies reports to the store.
 type Recorder struct {
-	runner    *dal.Runner
-	arrivals  *blocks.Arrivals
-	condemned chore.Ringer
-	overheard overheard
+	Ledger
+	runner        *dal.Runner
+	now           func() time.Time
+	checkInterval time.Duration
+	arrivals      *blocks.Arrivals
+	condemned     chore.Ringer
+	overheard     overheard
 
 	mu sync.Mutex
 	// turns keeps the reports of each storage from overlapping, as they would when
@@ -44,41 +51,22 @@ type Recorder struct {
 }
 
 // NewRecorder returns a Recorder that tells arrivals of finalized replicas, and
-// rings condemned when one turns up that is to be deleted.
-func NewRecorder(runner *dal.Runner, arrivals *blocks.Arrivals, condemned chore.Ringer) *Recorder {
-	return &Recorder{runner: runner, arrivals: arrivals, condemned: condemned, turns: map[int64]*sync.Mutex{}}
+// rings condemned when one turns up that is to be deleted. A storage's report is a
+// full check if it has had none for checkInterval.
+func NewRecorder(
+	runner *dal.Runner, ledger Ledger, now func() time.Time, checkInterval time.Duration,
+	arrivals *blocks.Arrivals, condemned chore.Ringer,
+) *Recorder {
+	return &Recorder{
+		Ledger: ledger, runner: runner, now: now, checkInterval: checkInterval,
+		arrivals: arrivals, condemned: condemned, turns: map[int64]*sync.Mutex{},
+	}
 }
 
 // Incremental records changes, which are in the order that they happened.
 func (r *Recorder) Incremental(ctx context.Context, storage ndbschema.Storage, changes []Change) error {
 	defer r.takeTurn(storage).Unlock()
 	return r.record(ctx, storage, latest(changes))
-}
-
-// Full records that a storage holds exactly these replicas, and writes only what
-// differs from the last it heard. It returns the number of differences.
-func (r *Recorder) Full(ctx context.Context, storage ndbschema.Storage, held []Change) (int, error) {
-	defer r.takeTurn(storage).Unlock()
-	held = latest(held)
-	var changes []Change
-	for stored, err := range ndbschema.ReportedReplicas.Partition(ctx, r.runner, storage.ID) {
-		if err != nil {
-			return 0, err
-		}
-		for ; len(held) > 0 && held[0].BlockID < stored.BlockID; held = held[1:] {
-			changes = append(changes, held[0])
-		}
-		if len(held) == 0 || held[0].BlockID > stored.BlockID {
-			changes = append(changes, Change{BlockID: stored.BlockID, Gone: true})
-			continue
-		}
-		if held[0].ReplicaStatus != stored.ReplicaStatus {
-			changes = append(changes, held[0])
-		}
-		held = held[1:]
-	}
-	changes = append(changes, held...)
-	return len(changes), r.record(ctx, storage, changes)
 }
 
 // latest returns the last change to each block, in order of id.
@@ -103,7 +91,7 @@ func (r *Recorder) takeTurn(storage ndbschema.Storage) *sync.Mutex {
 
 func (r *Recorder) record(ctx context.Context, storage ndbschema.Storage, changes []Change) error {
 	for step := range slices.Chunk(changes, changesPerStep) {
-		result, err := dal.Update(ctx, r.runner, func(tx *dal.Tx) (outcome, error) { return apply(tx, storage, step) })
+		result, err := dal.Update(ctx, r.runner, func(tx *dal.Tx) (outcome, error) { return r.apply(tx, storage, step) })
 		if err != nil {
 			return err
 		}

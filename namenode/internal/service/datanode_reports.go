@@ -2,6 +2,8 @@ package service
 
 import (
 	"context"
+	"errors"
+	"time"
 
 	"github.com/sirupsen/logrus"
 
@@ -9,48 +11,63 @@ import (
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/owners"
 	"herdfs/namenode/internal/reports"
 	"herdfs/ndbschema"
 )
+
+// ReportSettings govern whole reports.
+type ReportSettings struct {
+	// CheckInterval is the least time between a storage's full checks.
+	CheckInterval time.Duration
+}
 
 func (s datanodeService) blockReport(ctx context.Context, _ caller, req *hdfspb.BlockReportRequest) (*hdfspb.BlockReportResponse, error) {
 	node, err := s.reporter(req.GetRegistration(), req.GetBlockPoolId())
 	if err != nil {
 		return nil, err
 	}
-	for _, report := range req.GetReports() {
-		replicas, err := blocklist.Decode(report)
-		if err != nil {
-			return nil, fault.InvalidArgument.Errorf("%v", err)
-		}
-		storage, err := s.storage(ctx, node, "", report.GetStorage())
-		if err != nil {
-			return nil, err
-		}
-		held := make([]reports.Change, 0, len(replicas))
-		for _, r := range replicas {
-			if r.State != blocklist.Temporary {
-				status := ndbschema.ReplicaStatus{Stamp: r.Stamp, Length: r.Length, State: ndbschema.ReplicaState(r.State)}
-				held = append(held, reports.Change{BlockID: r.ID, ReplicaStatus: status})
-			}
-		}
-		var differences int
-		stored, err := s.owners.IfOwner(ctx, node.ID, func(ctx context.Context) (err error) {
-			differences, err = s.reports.Full(ctx, storage, held)
-			return err
-		})
-		if err != nil {
-			return nil, err
-		}
-		if !stored {
-			s.owners.Dropped(node.ID)
-			break
-		}
-		s.log.WithFields(logrus.Fields{
-			"datanode": node.UUID, "storage": storage.UUID, "replicas": len(held), "differences": differences,
-		}).Info("full block report")
+	tenure, owned := s.owners.Tenure(node.ID)
+	if owned {
+		err = s.storeLists(tenure.Fenced(ctx), node, tenure.Epoch, req.GetReports())
 	}
-	return new(hdfspb.BlockReportResponse), nil
+	if !owned || overtaken(err) {
+		s.owners.Dropped(node.ID)
+		err = nil
+	}
+	return new(hdfspb.BlockReportResponse), err
+}
+
+func (s datanodeService) storeLists(ctx context.Context, node *datanodes.Node, epoch int64, lists []*hdfspb.StorageBlockReport) error {
+	for _, list := range lists {
+		held, err := blocklist.Decode(list)
+		if err != nil {
+			return fault.InvalidArgument.Errorf("%v", err)
+		}
+		storage, err := s.storage(ctx, node, "", list.GetStorage())
+		if err != nil {
+			return err
+		}
+		c, err := s.reports.Full(ctx, storage, epoch, held)
+		if err != nil {
+			return err
+		}
+		s.logReport(node, c, "full block report")
+	}
+	return nil
+}
+
+// overtaken reports whether err only means that a report must be sent again.
+func overtaken(err error) bool {
+	return errors.Is(err, owners.ErrDisowned) || errors.Is(err, reports.ErrForgotten)
+}
+
+func (s datanodeService) logReport(node *datanodes.Node, c *reports.Comparison, kind string) {
+	log := s.log.WithFields(logrus.Fields{"datanode": node.UUID, "storage": c.Storage.UUID})
+	log.WithFields(logrus.Fields{"mismatches": c.Mismatches, "differences": c.Differences, "full_check": c.FullCheck}).Info(kind)
+	if c.Repairs > 0 {
+		log.WithField("buckets", c.Repairs).Warn("repaired stored hashes that disagreed with their rows")
+	}
 }
 
 func (s datanodeService) blockReceivedAndDeleted(ctx context.Context, _ caller, req *hdfspb.BlockReceivedAndDeletedRequest) (*hdfspb.BlockReceivedAndDeletedResponse, error) {

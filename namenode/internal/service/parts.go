@@ -13,6 +13,7 @@ import (
 
 	"herdfs/dal"
 	"herdfs/hadooprpc"
+	"herdfs/internal/buckets"
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/blocks"
@@ -41,6 +42,7 @@ type Settings struct {
 	Timeouts              datanodes.Timeouts
 	DeletionsPerHeartbeat int
 	ReportWait            time.Duration
+	Reports               ReportSettings
 	HardLeaseLimit        time.Duration
 	Heartbeats            members.Timing
 	RetryExpiry           time.Duration
@@ -92,6 +94,10 @@ func Assemble(
 	if err != nil {
 		return nil, err
 	}
+	scheme, err := buckets.New(buckets.Spec(cluster.Scheme))
+	if err != nil {
+		return nil, err
+	}
 	p := &Parts{
 		settings: settings, cluster: cluster, runner: runner, log: log, bells: newBells(),
 		users:  access.NewUsers(settings.Users, now, log),
@@ -103,8 +109,8 @@ func Assemble(
 		Timing: settings.Heartbeats, Runner: newRunner(1), Now: now, Log: log, Stirred: p.bells.all(), Recognize: p.recognize,
 	})
 	p.owners = owners.NewBook(runner, p.member, now, p.bells.condemned)
-	p.reports = reports.NewRecorder(runner, arrivals, p.bells.condemned)
-	p.deletions = deletions.NewDispatcher(runner, nodes, p.owners, settings.DeletionsPerHeartbeat, p.bells.condemned)
+	p.reports = reports.NewRecorder(runner, reports.Ledger{Scheme: scheme}, now, settings.Reports.CheckInterval, arrivals, p.bells.condemned)
+	p.deletions = deletions.NewDispatcher(runner, nodes, p.owners, p.reports.Ledger, settings.DeletionsPerHeartbeat, p.bells.condemned)
 
 	leaving, leave := context.WithCancelCause(context.WithoutCancel(ctx))
 	p.leave = leave
