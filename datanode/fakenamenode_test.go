@@ -55,6 +55,7 @@ type namenodeState struct {
 	commits    []*hdfspb.CommitBlockSynchronizationRequest
 	bad        []*hdfspb.LocatedBlock
 	notices    []string // each like "DISK_ERROR: text"
+	ledger
 }
 
 func (s *namenodeState) heard(change string) bool {
@@ -83,6 +84,9 @@ func (f *fakeNamenode) serve() {
 	handle(f, p, commitMethod, (*namenodeState).commit)
 	handle(f, p, "reportBadBlocks", (*namenodeState).badBlocks)
 	handle(f, p, "errorReport", (*namenodeState).notice)
+	handle(f, p, "bucketScheme", (*namenodeState).bucketScheme)
+	handle(f, p, "hashReport", (*namenodeState).hashReport)
+	handle(f, p, "bucketReport", (*namenodeState).bucketReport)
 	l, err := net.Listen("tcp", f.addr)
 	must(f.t, err)
 	f.addr = l.Addr().String()
@@ -154,6 +158,7 @@ func (s *namenodeState) changes(req *hdfspb.BlockReceivedAndDeletedRequest) *hdf
 		}
 	}
 	s.batches = append(s.batches, batch)
+	s.record(req)
 	return &hdfspb.BlockReceivedAndDeletedResponse{}
 }
 

@@ -12,11 +12,15 @@ type Observer interface {
 	Damaged(Damage)
 }
 
-// Change says that a replica was created, reopened, finalized or deleted.
+// Change says that a replica was created, reopened, finalized or deleted. Nothing
+// else alters a bucket's hash.
 type Change struct {
-	Volume  int // an index into [Pool.Slices]
+	Volume  int // as [Pool.Slices] numbers them
 	Replica blocklist.Replica
 	Deleted bool
+	// Quiet means that Hadoop sends no incremental report of such a change. It
+	// alters a bucket's hash like any other.
+	Quiet bool
 }
 
 // Damage says that a finalized replica is not what was written.

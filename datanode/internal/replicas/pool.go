@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"iter"
 	"sync"
 
 	"github.com/sirupsen/logrus"
@@ -24,27 +25,16 @@ type Pool struct {
 	// removed, so whoever holds it finds them where the block's entry says.
 	stripes [256]sync.Mutex
 
-	// mu guards the maps. It is taken after a stripe, and never held over I/O.
-	mu       sync.Mutex
-	replicas map[int64]entry
-	open     map[int64]*progress // of the replicas in state BeingWritten
+	hashOnce sync.Once
+
+	// mu guards the index and the maps. It is taken after a stripe, and never held over I/O.
+	mu    sync.Mutex
+	index *index
+	open  map[int64]*progress // of the replicas in state BeingWritten
 	// recoveries has the id of the block recovery that holds a replica. As in
 	// Hadoop, the replica is read and reported in the state that it had before.
 	recoveries map[int64]int64
 	readers    map[int64][]*Reader
-}
-
-// entry is all that a replica costs in memory. It holds no pointer, so the
-// garbage collector skips the map; paths follow from the id, stamp and state.
-type entry struct {
-	length int64 // out of date while the replica is being written
-	stamp  int64
-	volume uint16
-	state  blocklist.State
-}
-
-func (e entry) replica(id int64) blocklist.Replica {
-	return blocklist.Replica{ID: id, Length: e.length, Stamp: e.stamp, State: e.state}
 }
 
 // holding is all that the pool knows of one replica.
@@ -77,37 +67,33 @@ func (h *holding) seize() {
 // Namespace returns the pool's owner.
 func (p *Pool) Namespace() volume.Namespace { return p.ns }
 
-// Slices returns the pool's share of each volume, for measuring.
-func (p *Pool) Slices() []*volume.Slice { return p.slices }
-
-// Snapshot returns the replicas on each of [Pool.Slices] at one instant: it
-// reflects every change observed before it, and none observed after.
-func (p *Pool) Snapshot() [][]blocklist.Replica {
-	byVolume := make([][]blocklist.Replica, len(p.slices))
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for id, e := range p.replicas {
-		if e.state == blocklist.BeingWritten {
-			e.length = p.open[id].get().length
+// Slices yields the pool's share of each working volume, with the volume's number.
+func (p *Pool) Slices() iter.Seq2[int, *volume.Slice] {
+	return func(yield func(int, *volume.Slice) bool) {
+		for i := range p.slices {
+			if slice := p.Slice(i); slice != nil && !yield(i, slice) {
+				return
+			}
 		}
-		byVolume[e.volume] = append(byVolume[e.volume], e.replica(id))
 	}
-	return byVolume
 }
 
+// Slice returns the pool's share of a volume, or nil if that does not work.
+func (p *Pool) Slice(volume int) *volume.Slice { return p.slices[volume] }
+
 // Delete removes the replica of a block, if it has the given stamp; a writer of
-// it then fails. With notify the deletion is observed, and on every volume if
-// there was no replica: a namenode that believes in one waits to hear it is gone.
-func (p *Pool) Delete(id, stamp int64, notify bool) error {
+// it then fails. If there was no replica its deletion is observed all the same,
+// unless quiet: a namenode that believes in one waits to hear it is gone.
+func (p *Pool) Delete(id, stamp int64, quiet bool) error {
 	defer p.lockBlock(id).Unlock()
 	h, ok := p.lookup(id)
 	if ok {
 		if h.stamp != stamp {
 			return fmt.Errorf("the replica of block %d has generation stamp %d, not %d", id, h.stamp, stamp)
 		}
-		return p.discard(h, notify)
+		return p.discard(h, quiet)
 	}
-	if notify {
+	if !quiet {
 		p.disown(id, stamp)
 	}
 	return nil
@@ -123,7 +109,7 @@ func (p *Pool) disown(id, stamp int64) {
 }
 
 // discard removes a replica. The caller holds its stripe.
-func (p *Pool) discard(h holding, notify bool) error {
+func (p *Pool) discard(h holding, quiet bool) error {
 	if h.progress != nil {
 		h.progress.revoke()
 	}
@@ -133,12 +119,10 @@ func (p *Pool) discard(h holding, notify bool) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.outdateReaders(h.id)
-	delete(p.replicas, h.id)
+	p.index.delete(h.id)
 	delete(p.open, h.id)
 	delete(p.recoveries, h.id)
-	if notify {
-		p.observer.Changed(Change{Volume: int(h.volume), Replica: h.replica(), Deleted: true})
-	}
+	p.observer.Changed(Change{Volume: int(h.volume), Replica: h.replica(), Deleted: true, Quiet: quiet})
 	return nil
 }
 
@@ -151,7 +135,7 @@ func (p *Pool) lockBlock(id int64) *sync.Mutex {
 func (p *Pool) lookup(id int64) (h holding, ok bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	e, ok := p.replicas[id]
+	e, ok := p.index.get(id)
 	return holding{entry: e, id: id, progress: p.open[id], recovery: p.recoveries[id]}, ok
 }
 
@@ -170,18 +154,23 @@ func (p *Pool) find(id, stamp int64) (holding, error) {
 	}
 }
 
-// put records a replica's new state, which with notify is observed. The caller
-// holds its stripe.
-func (p *Pool) put(h holding, notify bool) {
+// put records a replica's new state, which is observed. The caller holds its stripe.
+func (p *Pool) put(h holding, quiet bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.outdateReaders(h.id)
-	p.replicas[h.id] = h.entry
+	p.index.set(h.id, h.entry)
 	setOrDelete(p.open, h.id, h.progress)
 	setOrDelete(p.recoveries, h.id, h.recovery)
-	if notify {
-		p.observer.Changed(Change{Volume: int(h.volume), Replica: h.replica()})
-	}
+	p.observer.Changed(Change{Volume: int(h.volume), Replica: h.replica(), Quiet: quiet})
+}
+
+// hold records which block recovery has a replica, if any. No report tells of that.
+// The caller holds its stripe.
+func (p *Pool) hold(id, recovery int64) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	setOrDelete(p.recoveries, id, recovery)
 }
 
 // setOrDelete keeps zero values out of m.
@@ -196,11 +185,11 @@ func setOrDelete[V comparable](m map[int64]V, id int64, v V) {
 
 // move renames a replica's files to suit its next state, and records that. The
 // caller holds its stripe.
-func (p *Pool) move(from, to holding, notify bool) error {
+func (p *Pool) move(from, to holding) error {
 	if err := p.slices[from.volume].Move(from.replica(), to.replica()); err != nil {
 		return err
 	}
-	p.put(to, notify)
+	p.put(to, false)
 	return nil
 }
 
@@ -225,12 +214,12 @@ func (p *Pool) load(ctx context.Context) error {
 func (p *Pool) adopt(id int64, e entry) (first bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	old, seen := p.replicas[id]
+	old, seen := p.index.get(id)
 	better := cmp.Or(
 		cmp.Compare(e.stamp, old.stamp), cmp.Compare(e.length, old.length),
 		cmp.Compare(old.state, e.state), cmp.Compare(old.volume, e.volume)) > 0
 	if !seen || better {
-		p.replicas[id] = e
+		p.index.set(id, e)
 	}
 	return !seen
 }

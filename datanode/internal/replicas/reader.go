@@ -87,6 +87,7 @@ func (p *Pool) outdateReaders(id int64) {
 func (p *Pool) warnReaders(id, length int64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.outdateReaders(id)
 	for _, r := range p.readers[id] {
 		if length < r.intact.Load() {
 			r.intact.Store(r.Checksum().ChunkStart(length))

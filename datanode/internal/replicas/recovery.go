@@ -25,8 +25,7 @@ func (p *Pool) BeginRecovery(id, stamp, recovery int64) (blocklist.Replica, erro
 		return blocklist.Replica{}, fmt.Errorf("%w: block %d is held by recovery %d, and %d is not newer", ErrRecovering, id, h.recovery, recovery)
 	}
 	h.seize()
-	h.recovery = recovery
-	p.put(h, false)
+	p.hold(id, recovery)
 	return h.replica(), nil
 }
 
@@ -51,6 +50,7 @@ func (p *Pool) FinishRecovery(was, result blocklist.Replica) (storageID string, 
 // recovering returns a replica that may be made into result. The caller holds its stripe.
 func (p *Pool) recovering(was, result blocklist.Replica) (holding, error) {
 	h, err := p.find(was.ID, was.Stamp)
+	h.length = h.extent().length
 	switch {
 	case err != nil:
 		return h, err
@@ -72,7 +72,7 @@ func (p *Pool) finishAsCopy(was, result blocklist.Replica) (storageID string, er
 	}
 	defer func() { err = errors.Join(err, r.Close()) }()
 	checksum := r.Checksum()
-	c, err := p.startCopy(&Copy{replaces: holding.givesWayTo, notify: true}, result.ID, result.Stamp, checksum, want)
+	c, err := p.startCopy(&Copy{replaces: holding.givesWayTo}, result.ID, result.Stamp, checksum, want)
 	if err != nil {
 		return "", err
 	}
@@ -98,8 +98,7 @@ func (p *Pool) releaseOriginal(was, result blocklist.Replica) (*Reader, Placemen
 	if err != nil {
 		return nil, Placement{}, err
 	}
-	h.recovery = 0
-	p.put(h, false)
+	p.hold(h.id, 0)
 	r, err := p.newReader(h)
 	v := p.slices[h.volume].Volume
 	return r, Placement{StorageID: v.StorageID, Type: v.Type, Size: result.Length}, err

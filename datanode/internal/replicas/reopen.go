@@ -76,7 +76,7 @@ func (p *Pool) reopen(c Claim, chunkSize int, size int64) (_ *Writer, was blockl
 	if err := files.Cut(h.length, tailSum); err != nil { // a write that failed may have left more
 		return nil, was, err
 	}
-	return w, h.replica(), p.move(h, w.held, true)
+	return w, h.replica(), p.move(h, w.held)
 }
 
 // Seal durably finalizes a replica under the claim's new stamp.
@@ -142,11 +142,17 @@ func (p *Pool) settle(h holding, length, stamp int64) (err error) {
 	slice := p.slices[h.volume]
 	if length < h.length {
 		// It is cut in rbw, since only there does a restart mend a half-cut replica.
+		// That stage is recorded only if the replica is left in it.
 		was := h
 		h.state, h.progress = blocklist.WaitingRecovery, nil
-		if err := p.move(was, h, false); err != nil {
+		if err := slice.Move(was.replica(), h.replica()); err != nil {
 			return err
 		}
+		defer func() {
+			if h.state == blocklist.WaitingRecovery {
+				p.put(h, true)
+			}
+		}()
 		if err := slice.SyncNames(was.replica()); err != nil {
 			return err
 		}
@@ -159,8 +165,9 @@ func (p *Pool) settle(h holding, length, stamp int64) (err error) {
 		return err
 	}
 	final := holding{id: h.id, entry: entry{length: length, stamp: stamp, volume: h.volume, state: blocklist.Finalized}}
-	if err := p.move(h, final, true); err != nil {
+	if err := p.move(h, final); err != nil {
 		return err
 	}
+	h = final
 	return slice.SyncNames(final.replica())
 }

@@ -122,7 +122,7 @@ func (s *Store) AddPool(ctx context.Context, ns volume.Namespace, observer Obser
 	}
 	p := &Pool{
 		store: s, ns: ns, observer: observer,
-		replicas: map[int64]entry{}, open: map[int64]*progress{}, recoveries: map[int64]int64{}, readers: map[int64][]*Reader{},
+		index: newIndex(nil, len(s.volumes)), open: map[int64]*progress{}, recoveries: map[int64]int64{}, readers: map[int64][]*Reader{},
 	}
 	for _, v := range s.volumes {
 		slice, err := v.Attach(ns, s.datanodeID)

@@ -37,7 +37,7 @@ func (p *Pool) Create(id, stamp int64, checksum transfer.Checksum, want Placemen
 		if !superseded || old.length > 0 {
 			return nil, old.inTheWay()
 		}
-		if err := p.discard(old, true); err != nil {
+		if err := p.discard(old, false); err != nil {
 			return nil, err
 		}
 	}
@@ -45,7 +45,7 @@ func (p *Pool) Create(id, stamp int64, checksum transfer.Checksum, want Placemen
 	if err != nil {
 		return nil, err
 	}
-	p.put(w.held, true)
+	p.put(w.held, false)
 	return w, nil
 }
 
@@ -192,7 +192,7 @@ func (w *Writer) move() error {
 	return w.progress.unlessRevoked(func() error {
 		final := holding{entry: w.held.entry, id: w.held.id}
 		final.state = blocklist.Finalized
-		if err := w.pool.move(w.held, final, true); err != nil {
+		if err := w.pool.move(w.held, final); err != nil {
 			return err
 		}
 		w.held = final

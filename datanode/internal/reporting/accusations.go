@@ -113,8 +113,8 @@ func (a *actor) locate(d *replicas.Damage) *hdfspb.LocatedBlock {
 		Corrupt:    new(false),
 		BlockToken: &hdfspb.Token{Identifier: []byte{}, Password: []byte{}, Kind: new(""), Service: new("")},
 	}
-	if d.Holder == nil {
-		v := a.pool.Slices()[d.Volume].Volume
+	if slice := a.pool.Slice(d.Volume); d.Holder == nil && slice != nil {
+		v := slice.Volume
 		located.StorageIds, located.StorageTypes = []string{v.StorageID}, []hdfspb.StorageType{v.Type}
 	}
 	return located

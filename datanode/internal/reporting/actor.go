@@ -10,6 +10,7 @@ import (
 
 	"herdfs/datanode/internal/replicas"
 	"herdfs/datanode/internal/volume"
+	"herdfs/internal/buckets"
 	"herdfs/internal/hdfspb"
 )
 
@@ -37,6 +38,7 @@ type actor struct {
 	registration *hdfspb.DatanodeRegistration
 	pool         *replicas.Pool
 	capabilities uint64
+	scheme       *buckets.Scheme // nil unless the namenode takes hash reports
 
 	nextHeartbeat  time.Time
 	nextFullReport time.Time
@@ -92,7 +94,10 @@ func (a *actor) step(ctx context.Context) (err error) {
 	}
 	var lease uint64
 	if a.hurried.Swap(false) || !time.Now().Before(a.nextHeartbeat) {
-		if lease, err = a.heartbeat(ctx); err != nil {
+		if a.changes.takeOverflow() {
+			a.nextFullReport = time.Time{}
+		}
+		if lease, err = a.heartbeat(ctx, !time.Now().Before(a.nextFullReport)); err != nil {
 			return err
 		}
 		a.markKnown()
@@ -132,6 +137,9 @@ func (a *actor) register(ctx context.Context) error {
 	if err != nil {
 		return finalError{err}
 	}
+	if a.scheme, err = a.agreeOnScheme(ctx); err != nil {
+		return err
+	}
 
 	layout := int32(volume.LayoutVersion)
 	req := &hdfspb.RegisterDatanodeRequest{Registration: &hdfspb.DatanodeRegistration{
@@ -160,17 +168,13 @@ func (a *actor) register(ctx context.Context) error {
 }
 
 // heartbeat returns a lease for a full report, or zero if none was granted.
-func (a *actor) heartbeat(ctx context.Context) (lease uint64, err error) {
-	now := time.Now()
-	a.nextHeartbeat = now.Add(a.service.opts.HeartbeatInterval)
-	if a.changes.takeOverflow() {
-		a.nextFullReport = time.Time{}
-	}
+func (a *actor) heartbeat(ctx context.Context, wantLease bool) (lease uint64, err error) {
+	a.nextHeartbeat = time.Now().Add(a.service.opts.HeartbeatInterval)
 	req := &hdfspb.HeartbeatRequest{
 		Registration:                a.registration,
 		XmitsInProgress:             new(uint32(a.service.opts.Xmits.Load())),
 		XceiverCount:                new(uint32(a.service.opts.Transfers())),
-		RequestFullBlockReportLease: new(!now.Before(a.nextFullReport)),
+		RequestFullBlockReportLease: &wantLease,
 	}
 	for _, slice := range a.pool.Slices() {
 		// A volume that cannot be measured is reported as full, not as failed:

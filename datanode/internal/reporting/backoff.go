@@ -26,7 +26,7 @@ type backoff struct {
 // register if it has restarted.
 func (b *backoff) after(err error, limit time.Duration) time.Duration {
 	_, refused := errors.AsType[*hadooprpc.Error](err)
-	absent := !refused && !errors.Is(err, errRegister)
+	absent := !refused && !errors.Is(err, errRegister) && !errors.Is(err, errLeaseVoid)
 	if absent {
 		limit = min(limit, maxRedialPause)
 	} else if b.absent {

@@ -1,6 +1,7 @@
 package reporting
 
 import (
+	"maps"
 	"sync"
 
 	"herdfs/datanode/internal/replicas"
@@ -16,6 +17,8 @@ type changeKey struct {
 	block  int64
 }
 
+type changeBatch map[changeKey]replicas.Change
+
 // changeQueue holds the changes that one namenode has yet to hear: for each
 // replica only the latest, so an older one can never arrive after it.
 type changeQueue struct {
@@ -24,25 +27,41 @@ type changeQueue struct {
 	// or with the next heartbeat.
 	urgent chan struct{}
 
-	mu       sync.Mutex
-	pending  map[changeKey]replicas.Change
+	mu      sync.Mutex
+	pending changeBatch
+	// withheld has the quiet changes. They are sent only ahead of hashes, which
+	// would give them away in any case.
+	withheld changeBatch
 	overflow bool
 }
 
 func newChangeQueue() *changeQueue {
-	return &changeQueue{urgent: make(chan struct{}, 1), pending: map[changeKey]replicas.Change{}}
+	return &changeQueue{urgent: make(chan struct{}, 1), pending: changeBatch{}, withheld: changeBatch{}}
 }
 
 func (q *changeQueue) add(c replicas.Change) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if len(q.pending) >= maxQueuedChanges {
-		q.pending, q.overflow = map[changeKey]replicas.Change{}, true
+	if len(q.pending)+len(q.withheld) >= maxQueuedChanges {
+		q.pending, q.withheld, q.overflow = changeBatch{}, changeBatch{}, true
 	}
-	q.pending[changeKey{c.Volume, c.Replica.ID}] = c
-	if !c.Deleted && c.Replica.State == blocklist.Finalized {
+	q.put(c)
+	if !c.Quiet && !c.Deleted && c.Replica.State == blocklist.Finalized {
 		q.signal()
 	}
+}
+
+func (q *changeQueue) put(c replicas.Change) {
+	key := changeKey{c.Volume, c.Replica.ID}
+	if !c.Quiet {
+		delete(q.withheld, key)
+		q.pending[key] = c
+		return
+	}
+	if !q.pending[key].Deleted { // the namenode may be waiting to hear of a deletion
+		delete(q.pending, key)
+	}
+	q.withheld[key] = c
 }
 
 // signal wakes the queue's actor.
@@ -53,25 +72,46 @@ func (q *changeQueue) signal() {
 	}
 }
 
-// take empties the queue.
-func (q *changeQueue) take() map[changeKey]replicas.Change {
+// take empties the queue, but for what is withheld.
+func (q *changeQueue) take() changeBatch {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	batch := q.pending
-	q.pending = map[changeKey]replicas.Change{}
+	q.pending = changeBatch{}
 	return batch
 }
 
+// takeAll empties the queue.
+func (q *changeQueue) takeAll() changeBatch {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	batch := q.pending
+	maps.Copy(batch, q.withheld)
+	q.pending, q.withheld = changeBatch{}, changeBatch{}
+	return batch
+}
+
+// dropWithheld is for a namenode that takes no hashes.
+func (q *changeQueue) dropWithheld() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	clear(q.withheld)
+}
+
 // restore puts back a batch that was not delivered, less what has been overtaken.
-func (q *changeQueue) restore(batch map[changeKey]replicas.Change) {
+func (q *changeQueue) restore(batch changeBatch) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if q.overflow {
 		return // what overtook them may have been dropped
 	}
 	for key, c := range batch {
-		if _, overtaken := q.pending[key]; !overtaken {
-			q.pending[key] = c
+		if _, overtaken := q.pending[key]; overtaken {
+			continue
+		}
+		later, withheld := q.withheld[key]
+		if q.put(c); withheld {
+			q.put(later)
 		}
 	}
 }

@@ -89,7 +89,7 @@ func (s *Service) runDeletions(ctx context.Context) {
 				return
 			}
 			id := int64(b.GetBlockId())
-			if err := d.pool.Delete(id, int64(b.GetGenStamp()), b.GetNumBytes() != silentDeletion); err != nil {
+			if err := d.pool.Delete(id, int64(b.GetGenStamp()), b.GetNumBytes() == silentDeletion); err != nil {
 				s.opts.Log.WithError(err).WithFields(logrus.Fields{"pool": d.pool.Namespace().PoolID, "block": id}).
 					Warn("replica not deleted")
 			}

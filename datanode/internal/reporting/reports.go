@@ -14,28 +14,35 @@ import (
 // reportChanges sends an incremental report of everything queued, if anything.
 // There is no timer: a batch is whatever happened during the last call.
 func (a *actor) reportChanges(ctx context.Context) error {
-	batch := a.changes.take()
-	if len(batch) == 0 {
-		return nil
+	if a.scheme == nil {
+		a.changes.dropWithheld()
+	}
+	return a.sendChanges(ctx, a.changes.take())
+}
+
+// sendChanges sends a batch that was taken from the queue, or puts it back.
+func (a *actor) sendChanges(ctx context.Context, batch changeBatch) error {
+	deleted, present := map[int][]*hdfspb.ReceivedDeletedBlockInfo{}, map[int][]*hdfspb.ReceivedDeletedBlockInfo{}
+	for _, c := range batch {
+		byVolume := present
+		if c.Deleted {
+			byVolume = deleted
+		}
+		byVolume[c.Volume] = append(byVolume[c.Volume], changeInfo(c))
 	}
 	// Deletions go first. A block may have left one volume and come to another,
 	// and Apache's namenode applies a deletion to the whole node.
-	volumes := a.pool.Slices()
-	groups := make([][]*hdfspb.ReceivedDeletedBlockInfo, 2*len(volumes))
-	for _, c := range batch {
-		i := c.Volume
-		if !c.Deleted {
-			i += len(volumes)
-		}
-		groups[i] = append(groups[i], changeInfo(c))
-	}
 	req := &hdfspb.BlockReceivedAndDeletedRequest{Registration: a.registration, BlockPoolId: new(a.pool.Namespace().PoolID)}
-	for i, group := range groups {
-		if len(group) > 0 {
-			storage := storageOf(volumes[i%len(volumes)])
-			req.Blocks = append(req.Blocks,
-				&hdfspb.StorageReceivedDeletedBlocks{StorageUuid: storage.StorageUuid, Storage: storage, Blocks: group})
+	for _, byVolume := range []map[int][]*hdfspb.ReceivedDeletedBlockInfo{deleted, present} {
+		for i, slice := range a.pool.Slices() {
+			if storage := storageOf(slice); byVolume[i] != nil {
+				req.Blocks = append(req.Blocks,
+					&hdfspb.StorageReceivedDeletedBlocks{StorageUuid: storage.StorageUuid, Storage: storage, Blocks: byVolume[i]})
+			}
 		}
+	}
+	if len(req.Blocks) == 0 {
+		return nil
 	}
 	err := a.link.call(ctx, callTimeout, "blockReceivedAndDeleted", req, &hdfspb.BlockReceivedAndDeletedResponse{})
 	if err != nil {
@@ -58,20 +65,42 @@ func changeInfo(c replicas.Change) *hdfspb.ReceivedDeletedBlockInfo {
 	}
 }
 
-// reportAll sends a full report. Every change sent before it is in the snapshot,
+// reportAll sends the report that a lease was granted for, as hashes if it can.
+func (a *actor) reportAll(ctx context.Context, lease uint64) (err error) {
+	if a.scheme != nil {
+		if err = a.reportHashes(ctx, lease); lacksMethod(err) {
+			a.scheme = nil
+		}
+	}
+	if a.scheme == nil {
+		err = a.reportReplicas(ctx, lease)
+	}
+	if err != nil {
+		return err
+	}
+	// The jitter spreads out the reports of nodes that started together.
+	interval := a.service.opts.FullReportInterval
+	a.nextFullReport = time.Now().Add(interval - rand.N(interval/4+1))
+	a.service.markReady()
+	return nil
+}
+
+// reportReplicas sends a stock report. Every change sent before it is in the snapshot,
 // and every change sent after it is at least as new as the snapshot.
-func (a *actor) reportAll(ctx context.Context, lease uint64) error {
+func (a *actor) reportReplicas(ctx context.Context, lease uint64) error {
 	encode := blocklist.EncodeLongs
 	if a.capabilities&blocklist.BufferCapability != 0 {
 		encode = blocklist.EncodeBuffers
 	}
 	var reports []*hdfspb.StorageBlockReport
 	total := 0
-	for i, list := range a.pool.Snapshot() {
-		reports = append(reports, encode(storageOf(a.pool.Slices()[i]), list))
+	snapshot := a.pool.Snapshot(nil)
+	for i, slice := range a.pool.Slices() {
+		list := slices.Collect(snapshot.Volume(i))
+		reports = append(reports, encode(storageOf(slice), list))
 		total += len(list)
 	}
-	perCall := len(reports)
+	perCall := max(len(reports), 1)
 	if total >= a.service.opts.SplitThreshold {
 		perCall = 1
 	}
@@ -97,10 +126,6 @@ func (a *actor) reportAll(ctx context.Context, lease uint64) error {
 			}
 		}
 	}
-	// The jitter spreads out the reports of nodes that started together.
-	interval := a.service.opts.FullReportInterval
-	a.nextFullReport = time.Now().Add(interval - rand.N(interval/4+1))
 	a.log.WithField("replicas", total).Info("sent a full block report")
-	a.service.markReady()
 	return nil
 }
