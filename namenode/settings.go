@@ -64,6 +64,7 @@ func readSettings(opts Options) (s settings, err error) {
 	s.BatchedPaths = r.Int("dfs.batched.ls.limit", 100, 1, math.MaxInt32)
 	s.Trash = readTrash(r, s.Defaults.GetTrashInterval())
 	s.Admin = readAdmin(r, opts)
+	s.Quarantine = readQuarantine(r)
 	s.Topology = readTopology(r)
 	s.Timeouts = readTimeouts(r)
 	s.DeletionsPerHeartbeat = r.Int("dfs.block.invalidate.limit", 1000, 1, 10_000)

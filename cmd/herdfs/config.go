@@ -11,15 +11,7 @@ import (
 )
 
 func configCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "config",
-		Short: "Print configuration",
-		// Without these two, cobra would answer a misspelt subcommand with help and success.
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
-	cmd.AddCommand(configClientCommand())
-	return cmd
+	return group(&cobra.Command{Use: "config", Short: "Print configuration"}, configClientCommand())
 }
 
 func configClientCommand() *cobra.Command {
@@ -62,11 +54,7 @@ The namenodes are those of --namenodes, or else of the cluster's configuration.`
 }
 
 func configuredNameservice(confDir string, defines []string, name string) (config.Nameservice, error) {
-	overrides, err := config.ParseOverrides(defines)
-	if err != nil {
-		return config.Nameservice{}, err
-	}
-	conf, err := config.Load(confDir, overrides)
+	conf, err := loadConfig(confDir, defines)
 	if err != nil {
 		return config.Nameservice{}, err
 	}

@@ -18,7 +18,7 @@ func fsCommand() *cobra.Command {
 			StdoutIsTerminal: term.IsTerminal(int(os.Stdout.Fd())),
 			StderrIsTerminal: term.IsTerminal(int(os.Stderr.Fd())),
 			ConfDir:          os.Getenv(envConfDir),
-			User:             os.Getenv("HADOOP_USER_NAME"),
+			User:             os.Getenv(envUser),
 		}, args)
 	}
 	cmd := &cobra.Command{

@@ -37,7 +37,7 @@ func run() int {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(devCommand(), formatCommand(), namenodeCommand(), datanodeCommand(), configCommand(), fsCommand())
+	root.AddCommand(devCommand(), formatCommand(), namenodeCommand(), datanodeCommand(), configCommand(), fsCommand(), adminCommand())
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return 0
@@ -47,6 +47,15 @@ func run() int {
 	}
 	fmt.Fprintf(os.Stderr, "%s: %s\n", cmd.CommandPath(), oneLine(err))
 	return 1
+}
+
+// group makes cmd a heading for subcommands.
+func group(cmd *cobra.Command, subcommands ...*cobra.Command) *cobra.Command {
+	// Without these two, cobra would answer a misspelt subcommand with help and success.
+	cmd.Args = cobra.NoArgs
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+	cmd.AddCommand(subcommands...)
+	return cmd
 }
 
 // oneLine flattens an error that has several parts, or cobra's suggestions.

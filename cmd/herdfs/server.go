@@ -17,6 +17,7 @@ import (
 
 const (
 	envConfDir = "HADOOP_CONF_DIR"
+	envUser    = "HADOOP_USER_NAME"
 	keyStore   = "herdfs.store"
 )
 
@@ -71,6 +72,15 @@ func addConfFlags(cmd *cobra.Command) (confDir *string, defines *[]string) {
 	flags := cmd.Flags()
 	return flags.String("conf", os.Getenv(envConfDir), "`directory` of core-site.xml and hdfs-site.xml; $"+envConfDir+" if not given"),
 		flags.StringArrayP("define", "D", nil, "a setting, as `key=value`; overrides the files")
+}
+
+// loadConfig reads what the flags of [addConfFlags] name.
+func loadConfig(confDir string, defines []string) (*config.Config, error) {
+	overrides, err := config.ParseOverrides(defines)
+	if err != nil {
+		return nil, err
+	}
+	return config.Load(confDir, overrides)
 }
 
 func addStoreFlag(cmd *cobra.Command, def string) {

@@ -13,7 +13,9 @@ import (
 
 	"github.com/colinmarc/hdfs/v2"
 
+	"herdfs/hadooprpc"
 	"herdfs/internal/config"
+	"herdfs/internal/failover"
 	"herdfs/internal/hdfspb"
 )
 
@@ -26,7 +28,7 @@ type cluster struct {
 	ctx       context.Context // ends the library's calls, and those that stand in for them
 	client    *hdfs.Client
 	relay     *relay
-	namenodes *namenodes
+	namenodes *failover.Client
 	url       string
 	umask     fs.FileMode
 	replicas  int   // 0 for the server's default
@@ -48,7 +50,7 @@ func (sh *shell) connect(ctx context.Context, authority string) (*cluster, error
 	authority = cmp.Or(authority, r.DefaultAuthority())
 	c := &cluster{
 		ctx:       ctx,
-		namenodes: newNamenodes(r, authority, addrs, sh.env.User),
+		namenodes: failover.New(r, authority, addrs, hadooprpc.ClientOptions{User: sh.env.User, Protocol: hdfspb.ClientProtocol}),
 		url:       "hdfs://" + authority,
 		umask:     readUmask(r),
 		replicas:  r.Int("dfs.replication", 0, 1, math.MaxInt16),
@@ -66,14 +68,14 @@ func (sh *shell) connect(ctx context.Context, authority string) (*cluster, error
 	if err := r.Err(); err != nil {
 		return nil, err
 	}
-	if err := c.namenodes.connect(ctx); err != nil {
+	if err := c.namenodes.Connect(ctx); err != nil {
 		return nil, fmt.Errorf("cannot reach %s: %w", c.url, err)
 	}
 	c.relay = startRelay(ctx, c.namenodes)
 	options.NamenodeDialFunc = c.relay.dial
 	if c.client, err = hdfs.NewClient(options); err != nil {
 		c.relay.close()
-		c.namenodes.close()
+		c.namenodes.Close()
 		return nil, err
 	}
 	sh.clusters[key] = c
@@ -104,7 +106,7 @@ func readUmask(r *config.Reader) fs.FileMode {
 func (c *cluster) close() {
 	c.relay.close() // first, as the library would wait for a lease renewal
 	_ = c.client.Close()
-	c.namenodes.close()
+	c.namenodes.Close()
 }
 
 // A renameMode is one of the ways to rename.
@@ -118,8 +120,8 @@ const (
 
 func (c *cluster) rename(ctx context.Context, from, to string, mode renameMode) error {
 	req := &hdfspb.Rename2Request{Src: &from, Dst: &to, OverwriteDest: new(mode == replaceTarget), MoveToTrash: new(mode == toTrash)}
-	err := c.namenodes.call(ctx, "rename2", req, new(hdfspb.Rename2Response))
-	if isRemote(err, "org.apache.hadoop.fs.FileAlreadyExistsException") {
+	err := c.namenodes.Call(ctx, "rename2", req, new(hdfspb.Rename2Response))
+	if failover.IsRemote(err, "org.apache.hadoop.fs.FileAlreadyExistsException") {
 		return fs.ErrExist
 	}
 	return err
@@ -134,7 +136,7 @@ func (c *cluster) setOwner(ctx context.Context, path, owner, group string) error
 	if group != "" {
 		req.Groupname = &group
 	}
-	return c.namenodes.call(ctx, "setOwner", req, new(hdfspb.SetOwnerResponse))
+	return c.namenodes.Call(ctx, "setOwner", req, new(hdfspb.SetOwnerResponse))
 }
 
 // status returns what the namenode said about an entry of a cluster.
@@ -156,7 +158,7 @@ func (c *cluster) lstat(path string) (fs.FileInfo, error) {
 // unlink deletes a file or a link.
 func (c *cluster) unlink(ctx context.Context, path string) error {
 	resp := new(hdfspb.DeleteResponse)
-	err := c.namenodes.call(ctx, "delete", &hdfspb.DeleteRequest{Src: &path, Recursive: new(false)}, resp)
+	err := c.namenodes.Call(ctx, "delete", &hdfspb.DeleteRequest{Src: &path, Recursive: new(false)}, resp)
 	if err == nil && !resp.GetResult() {
 		return fs.ErrNotExist
 	}
@@ -228,7 +230,7 @@ func (c *cluster) discard(ctx context.Context, path string) {
 // closeWhenReplicated closes a file. The namenode puts that off until a
 // datanode has reported the last block, which usually takes a moment.
 func closeWhenReplicated(ctx context.Context, w io.Closer) error {
-	deadline := time.Now().Add(stallTimeout)
+	deadline := time.Now().Add(failover.StallTimeout)
 	for pause := time.Millisecond; ; pause = min(2*pause, time.Second) {
 		err := w.Close()
 		if !errors.Is(err, hdfs.ErrReplicating) || time.Now().After(deadline) {

@@ -4,12 +4,8 @@ import (
 	"context"
 	"net"
 	"time"
-)
 
-const (
-	// dialTimeout and stallTimeout are those of Hadoop's RPC client.
-	dialTimeout  = 20 * time.Second
-	stallTimeout = 2 * time.Minute
+	"herdfs/internal/failover"
 )
 
 // dialer returns the client library's way to datanodes. The library has neither
@@ -17,7 +13,7 @@ const (
 // fail if the other side stalls.
 func dialer(ctx context.Context) func(context.Context, string, string) (net.Conn, error) {
 	return func(_ context.Context, network, addr string) (net.Conn, error) {
-		conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, network, addr)
+		conn, err := (&net.Dialer{Timeout: failover.DialTimeout}).DialContext(ctx, network, addr)
 		if err != nil {
 			return nil, err
 		}
@@ -31,14 +27,14 @@ type watchedConn struct {
 }
 
 func (c *watchedConn) Read(p []byte) (int, error) {
-	if err := c.SetReadDeadline(time.Now().Add(stallTimeout)); err != nil {
+	if err := c.SetReadDeadline(time.Now().Add(failover.StallTimeout)); err != nil {
 		return 0, err
 	}
 	return c.Conn.Read(p)
 }
 
 func (c *watchedConn) Write(p []byte) (int, error) {
-	if err := c.SetWriteDeadline(time.Now().Add(stallTimeout)); err != nil {
+	if err := c.SetWriteDeadline(time.Now().Add(failover.StallTimeout)); err != nil {
 		return 0, err
 	}
 	return c.Conn.Write(p)

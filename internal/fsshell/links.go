@@ -10,6 +10,7 @@ import (
 	"github.com/colinmarc/hdfs/v2"
 	"google.golang.org/protobuf/proto"
 
+	"herdfs/internal/failover"
 	"herdfs/internal/hdfspb"
 )
 
@@ -35,8 +36,8 @@ func isLink(info fs.FileInfo) bool {
 // statLink describes the link at the end of a path, or returns nil if it is further up.
 func (c *cluster) statLink(ctx context.Context, name string) (fs.FileInfo, error) {
 	resp := new(hdfspb.GetFileLinkInfoResponse)
-	switch err := c.namenodes.call(ctx, "getFileLinkInfo", &hdfspb.GetFileLinkInfoRequest{Src: &name}, resp); {
-	case isRemote(err, unresolvedClass):
+	switch err := c.namenodes.Call(ctx, "getFileLinkInfo", &hdfspb.GetFileLinkInfoRequest{Src: &name}, resp); {
+	case failover.IsRemote(err, unresolvedClass):
 		return nil, nil
 	case err != nil || resp.Fs == nil:
 		return nil, err

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/types/known/emptypb"
 
 	"herdfs/hadooprpc"
+	"herdfs/internal/failover"
 	"herdfs/internal/hdfspb"
 )
 
@@ -20,7 +21,7 @@ var relayedMethods = []string{
 }
 
 // A relay is the only namenode that the client library knows. It lives in this
-// process, and passes each call on to [namenodes]. Left to itself, the library
+// process, and passes each call on to a [failover.Client]. Left to itself, the library
 // would fail any call whose namenode died before answering.
 type relay struct {
 	server   *hadooprpc.Server
@@ -30,7 +31,7 @@ type relay struct {
 }
 
 // startRelay returns a relay whose calls fail once ctx has ended.
-func startRelay(ctx context.Context, to *namenodes) *relay {
+func startRelay(ctx context.Context, to *failover.Client) *relay {
 	ctx, cancel := context.WithCancel(ctx)
 	r := &relay{server: hadooprpc.NewServer(hadooprpc.ServerOptions{}), listener: newPipeListener(), cancel: cancel}
 	protocol := r.server.Protocol(hdfspb.ClientProtocol, 1)
@@ -38,8 +39,8 @@ func startRelay(ctx context.Context, to *namenodes) *relay {
 		// A message without fields keeps all that it is given as unknown ones.
 		hadooprpc.Handle(protocol, method, func(_ context.Context, _ *hadooprpc.Call, req *emptypb.Empty) (*emptypb.Empty, error) {
 			resp := new(emptypb.Empty)
-			err := to.call(ctx, method, req, resp)
-			if isRemote(err, hadooprpc.StandbyException) {
+			err := to.Call(ctx, method, req, resp)
+			if failover.IsRemote(err, hadooprpc.StandbyException) {
 				err = errors.New(describe(err)) // or the library would drop the reason, and shun the relay
 			}
 			return resp, err

@@ -17,4 +17,5 @@ const (
 	ClientDatanodeProtocol  = "org.apache.hadoop.hdfs.protocol.ClientDatanodeProtocol"
 	GetUserMappingsProtocol = "org.apache.hadoop.tools.GetUserMappingsProtocol"
 	InterDatanodeProtocol   = "org.apache.hadoop.hdfs.server.protocol.InterDatanodeProtocol"
+	OperatorProtocol        = "herdfs.OperatorProtocol"
 )

@@ -39,6 +39,7 @@ func Check(ctx context.Context, runner *dal.Runner) (faults []string, err error)
 	c.checkHashes()
 	c.checkAttributes()
 	c.checkQuotas()
+	c.checkQuarantines()
 	c.checkSeats()
 	c.checkUnfinished()
 	return c.faults, nil

@@ -30,6 +30,8 @@ type tables struct {
 	xattrs      []*ndbschema.XAttr
 	symlinks    []*ndbschema.Symlink
 	quotas      []*ndbschema.Quota
+	quarantines []*ndbschema.Quarantine
+	quarantined []*ndbschema.QuarantinedReplica
 }
 
 func readTables(ctx context.Context, runner *dal.Runner) (*tables, error) {
@@ -53,6 +55,8 @@ func readTables(ctx context.Context, runner *dal.Runner) (*tables, error) {
 		xattrs:      read(r, ndbschema.XAttrs),
 		symlinks:    read(r, ndbschema.Symlinks),
 		quotas:      read(r, ndbschema.Quotas),
+		quarantines: read(r, ndbschema.Quarantines),
+		quarantined: read(r, ndbschema.QuarantinedReplicas),
 	}
 	t.reported, t.hashes = readReported(r)
 	return t, r.err

@@ -41,6 +41,9 @@ func (r *Recorder) apply(tx *dal.Tx, storage ndbschema.Storage, changes []Change
 			result.finalizedIn = append(result.finalizedIn, listings[i].key.Inode)
 		}
 	}
+	if err := applyToQuarantine(tx, storage, changes, listings, deletions); err != nil {
+		return result, err
+	}
 	return result, r.enter(tx, storage.ID, changes)
 }
 

@@ -5,8 +5,8 @@
 // The store keeps what each storage has reported, and a hash for each bucket of that. A
 // whole report is compared with the hashes, and only the buckets that differ are read.
 //
-// A report never condemns a replica. One of a block that no file has is recorded
-// and left alone: it may be the only copy of data whose metadata was lost.
+// A report never condemns a replica. One of a block that no file has goes into
+// quarantine: it may be the only copy of data whose metadata was lost.
 package reports
 
 import (

@@ -37,6 +37,7 @@ func (p *Parts) Chores() []chore.Chore {
 		{Name: "deletions", Round: p.deletions.Prepare, Interval: time.Minute, Rest: 500 * time.Millisecond, Bell: p.bells.condemned},
 		{Name: "recoveries", Round: p.recoveries.Prepare, Interval: p.recoveries.Interval(), Rest: 50 * time.Millisecond, Bell: p.bells.recovering},
 		{Name: "leases", Round: leader(p.expirer.Round), Interval: p.expirer.Interval()},
+		{Name: "quarantine", Round: leader(p.warden.Round), Interval: p.warden.Interval()},
 		{Name: "trash", Round: leader(trash.NewEmptier(p.settings.Trash, p.namespace, p.log).Round), Interval: time.Second},
 		{Name: "room", Round: p.watchRoom(), Interval: time.Second},
 		{Name: "rivals", Round: p.noteRivals, Interval: time.Minute, Bell: p.bells.peers},

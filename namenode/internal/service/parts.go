@@ -25,6 +25,7 @@ import (
 	"herdfs/namenode/internal/members"
 	"herdfs/namenode/internal/namespace"
 	"herdfs/namenode/internal/owners"
+	"herdfs/namenode/internal/quarantine"
 	"herdfs/namenode/internal/recoveries"
 	"herdfs/namenode/internal/reports"
 	"herdfs/namenode/internal/topology"
@@ -49,6 +50,7 @@ type Settings struct {
 	DrainTime             time.Duration
 	BatchedPaths          int
 	Trash                 trash.Policy
+	Quarantine            quarantine.Policy
 	Admin                 AdminSettings
 }
 
@@ -74,6 +76,7 @@ type Parts struct {
 	deletions  *deletions.Dispatcher
 	recoveries *recoveries.Dispatcher
 	expirer    *leases.Expirer
+	warden     *quarantine.Warden
 }
 
 // Assemble builds the parts on a formatted store. They share runner, except for the
@@ -137,6 +140,10 @@ func Assemble(
 	})
 	p.recoveries = recoveries.NewDispatcher(runner, p.namespace.OrderRecovery, settings.Timeouts.Beat, p.bells.recovering)
 	p.expirer = leases.NewExpirer(runner, now, settings.HardLeaseLimit, p.namespace.Revoke)
+	p.warden = quarantine.NewWarden(quarantine.Config{
+		Policy: settings.Quarantine, Runner: runner, Nodes: nodes, Now: now, Log: log,
+		Condemned: chore.Ringers{p.bells.condemned, p.member}, Readmit: p.reports.Readmit,
+	})
 	return p, nil
 }
 
@@ -163,6 +170,7 @@ func (p *Parts) Register(server *hadooprpc.Server) {
 	clientService{p, protocol{server.Protocol(hdfspb.ClientProtocol, 1), p.admitClient}}.register()
 	datanodeService{p, protocol{server.Protocol(hdfspb.DatanodeProtocol, 1), p.admitDatanode}}.register()
 	usersService{p, protocol{server.Protocol(hdfspb.GetUserMappingsProtocol, 1), p.admitClient}}.register()
+	operatorService{p, protocol{server.Protocol(hdfspb.OperatorProtocol, 1), p.admitClient}}.register()
 }
 
 // Wait returns once the parts have stopped using the store. Close the runner

@@ -1,0 +1,64 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"herdfs/internal/admin"
+	"herdfs/internal/config"
+)
+
+func adminCommand() *cobra.Command {
+	return group(&cobra.Command{
+		Use:   "admin",
+		Short: "Look after a running cluster",
+		Long: `Look after a running cluster. Any one of its namenodes will do, and the user must
+be a superuser: $` + envUser + `, or else the login name.`,
+	}, quarantineCommand(), holdsCommand())
+}
+
+// An adminAction is the work of a subcommand. Its result is printed as text or as JSON.
+type adminAction func(ctx context.Context, c *admin.Client, args []string) (fmt.Stringer, error)
+
+// adminSubcommand completes cmd with the flags that every subcommand has, and makes it do action.
+func adminSubcommand(cmd *cobra.Command, action adminAction) *cobra.Command {
+	confDir, defines := addConfFlags(cmd)
+	fs := cmd.Flags().String("fs", "", "the `namespace`: a nameservice, a namenode's host:port, or an hdfs:// URL (default fs.defaultFS)")
+	asJSON := cmd.Flags().Bool("json", false, "print JSON")
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if cmd.Flags().Changed("fs") {
+			if *fs == "" {
+				return errors.New("--fs is empty: want a nameservice, host:port or an hdfs:// URL")
+			}
+			*defines = append(*defines, "fs.defaultFS="+*fs)
+		}
+		conf, err := loadConfig(*confDir, *defines)
+		if err != nil {
+			return err
+		}
+		client, err := admin.New(conf, cmp.Or(os.Getenv(envUser), config.UserName()))
+		if err != nil {
+			return err
+		}
+		defer client.Close()
+		result, err := action(cmd.Context(), client, args)
+		if err != nil {
+			return err
+		}
+		if !*asJSON {
+			_, err = fmt.Print(result)
+			return err
+		}
+		encoder := json.NewEncoder(os.Stdout)
+		encoder.SetIndent("", "  ")
+		return encoder.Encode(result)
+	}
+	return cmd
+}

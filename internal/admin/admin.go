@@ -1,0 +1,64 @@
+// Package admin does the work of `herdfs admin`. Each method of a [Client] is a
+// subcommand, whose result can be printed as text or encoded as JSON.
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"google.golang.org/protobuf/proto"
+
+	"herdfs/hadooprpc"
+	"herdfs/internal/config"
+	"herdfs/internal/failover"
+	"herdfs/internal/hdfspb"
+)
+
+// A Client calls any one of a namespace's namenodes.
+type Client struct {
+	url       string
+	namenodes *failover.Client
+}
+
+// New returns a client, for user, of the namespace in fs.defaultFS.
+func New(conf *config.Config, user string) (*Client, error) {
+	r := conf.Reader()
+	r.RefuseSecurity()
+	authority := r.DefaultAuthority()
+	addrs, err := r.ClientNamenodes(authority)
+	if err != nil {
+		return nil, err
+	}
+	namenodes := failover.New(r, authority, addrs, hadooprpc.ClientOptions{User: user, Protocol: hdfspb.OperatorProtocol})
+	return &Client{"hdfs://" + authority, namenodes}, r.Err()
+}
+
+// Close drops the connection.
+func (c *Client) Close() { c.namenodes.Close() }
+
+// call words its errors for an operator, who needs no names of Java classes.
+func (c *Client) call(ctx context.Context, method string, req, resp proto.Message) error {
+	err := c.namenodes.Call(ctx, method, req, resp)
+	remote, answered := errors.AsType[*hadooprpc.Error](err)
+	switch {
+	case err == nil:
+		return nil
+	case !answered:
+		return fmt.Errorf("no answer from %s: %w", c.url, err)
+	case remote.Class == hadooprpc.NoSuchProtocolException, remote.Class == hadooprpc.NoSuchMethodException:
+		return fmt.Errorf("%s does not have this command: it is not HerdFS, or is an older release", c.url)
+	}
+	return errors.New(remote.Message)
+}
+
+// A Datanode says which datanode a result is about.
+type Datanode struct {
+	UUID    string `json:"uuid"`
+	Host    string `json:"host"`
+	Address string `json:"address"`
+}
+
+func datanodeOf(name *hdfspb.DatanodeName) Datanode {
+	return Datanode{name.GetUuid(), name.GetHost(), name.GetAddress()}
+}
