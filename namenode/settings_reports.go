@@ -1,6 +1,7 @@
 package namenode
 
 import (
+	"math"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -14,6 +15,8 @@ import (
 func readReports(r *config.Reader) service.ReportSettings {
 	return service.ReportSettings{
 		CheckInterval: r.Duration("herdfs.namenode.report.check.interval", 24*time.Hour, time.Millisecond),
+		Leases:        r.Int("dfs.namenode.max.full.block.report.leases", 6, 1, math.MaxInt32),
+		LeaseLength:   time.Millisecond * time.Duration(r.Int("dfs.namenode.full.block.report.lease.length.ms", 300_000, 1, math.MaxInt32)),
 	}
 }
 

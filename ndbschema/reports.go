@@ -78,3 +78,41 @@ var BucketHashes = dal.NewTable(dal.TableSpec[BucketKey, BucketHash]{
 		c.Int("replicas", &b.Replicas)
 	},
 })
+
+// A PermitKey names a namenode's row in [ReportPermits].
+type PermitKey struct {
+	Cluster  int64 // always Only
+	Namenode int64
+}
+
+// Permits are a namenode's part of the block reports that may run at once.
+type Permits struct {
+	PermitKey
+	// Wanted counts its datanodes that are reporting or waiting to, and Held those that it
+	// may let report. Only the namenode itself changes them.
+	Wanted, Held int64
+	// Allotted is how many the leader lets it hold while another namenode is short.
+	Allotted int64
+	// Ticket is its place in the queue. It goes to the back when it begins a report.
+	Ticket int64
+}
+
+// ReportPermits has a row for each namenode that wants any. The cluster's one row guards
+// them all, since it is their sum that is limited.
+var ReportPermits = dal.NewTable(dal.TableSpec[PermitKey, Permits]{
+	ID:       31,
+	Name:     "report_permits",
+	Guard:    Clusters,
+	GuardAll: true,
+	KeyOf:    func(p *Permits) *PermitKey { return &p.PermitKey },
+	Key: func(k *PermitKey, c *dal.Columns) {
+		c.Int("cluster", &k.Cluster)
+		c.Int("namenode_id", &k.Namenode)
+	},
+	Values: func(p *Permits, c *dal.Columns) {
+		c.Int("wanted", &p.Wanted)
+		c.Int("held", &p.Held)
+		c.Int("allotted", &p.Allotted)
+		c.Int("ticket", &p.Ticket)
+	},
+})

@@ -29,7 +29,7 @@ func Layouts() []*dal.Layout {
 		Datanodes.Layout(), Storages.Layout(), ReportedReplicas.Layout(), Deletions.Layout(),
 		Namenodes.Layout(), Seats.Layout(), Ownerships.Layout(), Freezes.Layout(), Calls.Layout(),
 		ACLs.Layout(), XAttrs.Layout(), Symlinks.Layout(), Quotas.Layout(), Recoveries.Layout(), BandwidthOrders.Layout(),
-		BucketHashes.Layout(), Quarantines.Layout(), QuarantinedReplicas.Layout(),
+		BucketHashes.Layout(), Quarantines.Layout(), QuarantinedReplicas.Layout(), ReportPermits.Layout(),
 	)
 }
 

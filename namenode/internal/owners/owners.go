@@ -54,7 +54,7 @@ type Book struct {
 	mu sync.Mutex
 	// Each of these is by datanode, and since it last registered.
 	held map[int64]Tenure
-	// leased is the epoch in which it was given leave to send a full report, or 0 if
+	// leased is the epoch in which it last asked for leave to send a full report, or 0 if
 	// its last was dropped.
 	leased map[int64]int64
 	// passedOver is the epoch in which it was left for another namenode to claim.
@@ -121,7 +121,7 @@ type Standing struct {
 }
 
 // Heartbeat settles who owns a datanode that has been heard from, and notes whether
-// it asks for leave to send a full report, which an owner grants.
+// it asks for leave to send a full report. It goes on asking until it has sent one.
 func (b *Book) Heartbeat(ctx context.Context, datanode int64, wantsLease bool) (Standing, error) {
 	row, err := dal.View(ctx, b.runner, func(tx *dal.Tx) (ndbschema.Ownership, error) { return load(tx, datanode) })
 	if err != nil {

@@ -7,6 +7,7 @@ import (
 
 	"herdfs/namenode/internal/chore"
 	"herdfs/namenode/internal/retries"
+	"herdfs/namenode/internal/schedule"
 	"herdfs/namenode/internal/trash"
 )
 
@@ -35,6 +36,8 @@ func (p *Parts) Chores() []chore.Chore {
 		{Name: "retry cache", Round: p.member.InShares(p.sweepCalls), Interval: p.settings.RetryExpiry / 2, Delay: p.settings.Heartbeats.EvictionBound()},
 		{Name: "thaw", Round: p.namespace.ThawAbandoned, Interval: time.Minute, Bell: p.bells.abandoned},
 		{Name: "deletions", Round: p.deletions.Prepare, Interval: time.Minute, Rest: 500 * time.Millisecond, Bell: p.bells.condemned},
+		{Name: "report permits", Round: p.desk.Settle, Interval: p.settings.Heartbeats.Interval, Bell: p.desk.Bell()},
+		{Name: "report schedule", Round: leader(schedule.NewAllotter(p.runner, p.member, p.settings.Reports.Leases).Round), Interval: p.settings.Heartbeats.Interval},
 		{Name: "recoveries", Round: p.recoveries.Prepare, Interval: p.recoveries.Interval(), Rest: 50 * time.Millisecond, Bell: p.bells.recovering},
 		{Name: "leases", Round: leader(p.expirer.Round), Interval: p.expirer.Interval()},
 		{Name: "quarantine", Round: leader(p.warden.Round), Interval: p.warden.Interval()},

@@ -7,6 +7,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"herdfs/internal/blocklist"
+	"herdfs/internal/buckets"
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/bandwidth"
 	"herdfs/namenode/internal/datanodes"
@@ -38,6 +39,9 @@ func (s datanodeService) register() {
 	handle(p, on, "registerDatanode", s.registerDatanode)
 	handle(p, on, "sendHeartbeat", s.sendHeartbeat)
 	handle(p, on, "blockReport", s.blockReport)
+	handle(p, on, "bucketScheme", s.bucketScheme)
+	handle(p, on, "hashReport", s.hashReport)
+	handle(p, on, "bucketReport", s.bucketReport)
 	handle(p, on, "blockReceivedAndDeleted", s.blockReceivedAndDeleted)
 	handle(p, on, "commitBlockSynchronization", s.commitBlockSynchronization)
 	handle(p, on, "errorReport", s.errorReport)
@@ -49,7 +53,7 @@ func (s datanodeService) versionRequest(context.Context, caller, *hdfspb.Version
 	return &hdfspb.VersionResponse{Info: &hdfspb.NamespaceInfo{
 		BuildVersion: new("HerdFS"), SoftwareVersion: new(hadoopVersion), Unused: new(uint32(0)),
 		BlockPoolId:  &s.cluster.PoolID,
-		Capabilities: new(blocklist.BufferCapability),
+		Capabilities: new(blocklist.BufferCapability | buckets.Capability),
 		// Only a heartbeat says whom to obey.
 		State: hdfspb.NNHAStatusHeartbeat_STANDBY.Enum(),
 		StorageInfo: &hdfspb.StorageInfo{
@@ -122,7 +126,7 @@ func (s datanodeService) sendHeartbeat(ctx context.Context, _ caller, req *hdfsp
 		return resp, nil
 	}
 	if req.GetRequestFullBlockReportLease() {
-		resp.FullBlockReportLeaseId = new(uint64(standing.Epoch)) // Reports are not rationed, and any but 0 is leave.
+		resp.FullBlockReportLeaseId = s.reportLease(ctx, standing.Tenure)
 	}
 	limit, err := bandwidth.Take(ctx, s.runner, standing.Tenure)
 	if err != nil {

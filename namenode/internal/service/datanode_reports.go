@@ -13,6 +13,7 @@ import (
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/owners"
 	"herdfs/namenode/internal/reports"
+	"herdfs/namenode/internal/schedule"
 	"herdfs/ndbschema"
 )
 
@@ -20,12 +21,31 @@ import (
 type ReportSettings struct {
 	// CheckInterval is the least time between a storage's full checks.
 	CheckInterval time.Duration
+	// Leases is the most reports that run at once in the cluster.
+	Leases      int
+	LeaseLength time.Duration
+}
+
+// reportLease returns the answer to an owner's datanode that asks for leave to report. The
+// rest of a heartbeat matters more, so a failure is only logged.
+func (s datanodeService) reportLease(ctx context.Context, tenure owners.Tenure) *uint64 {
+	id, err := s.desk.Ask(ctx, tenure)
+	if err != nil {
+		s.log.WithError(err).Warn("cannot grant a report lease")
+	}
+	return &id
 }
 
 func (s datanodeService) blockReport(ctx context.Context, _ caller, req *hdfspb.BlockReportRequest) (*hdfspb.BlockReportResponse, error) {
 	node, err := s.reporter(req.GetRegistration(), req.GetBlockPoolId())
 	if err != nil {
 		return nil, err
+	}
+	// A list is taken even if its lease has ended. Apache's datanode would not send another.
+	part := req.GetContext()
+	s.desk.Use(node.ID, part.GetLeaseId())
+	if part.GetCurRpc()+1 >= part.GetTotalRpcs() {
+		defer s.desk.End(node.ID, part.GetLeaseId())
 	}
 	tenure, owned := s.owners.Tenure(node.ID)
 	if owned {
@@ -59,7 +79,8 @@ func (s datanodeService) storeLists(ctx context.Context, node *datanodes.Node, e
 
 // overtaken reports whether err only means that a report must be sent again.
 func overtaken(err error) bool {
-	return errors.Is(err, owners.ErrDisowned) || errors.Is(err, reports.ErrForgotten)
+	return errors.Is(err, owners.ErrDisowned) || errors.Is(err, schedule.ErrLeaseVoid) ||
+		errors.Is(err, reports.ErrForgotten) || errors.Is(err, reports.ErrRepeated)
 }
 
 func (s datanodeService) logReport(node *datanodes.Node, c *reports.Comparison, kind string) {

@@ -28,6 +28,7 @@ import (
 	"herdfs/namenode/internal/quarantine"
 	"herdfs/namenode/internal/recoveries"
 	"herdfs/namenode/internal/reports"
+	"herdfs/namenode/internal/schedule"
 	"herdfs/namenode/internal/topology"
 	"herdfs/namenode/internal/trash"
 	"herdfs/ndbschema"
@@ -73,6 +74,7 @@ type Parts struct {
 	leases     *leases.Renewer
 	nodes      *datanodes.Registry
 	reports    *reports.Recorder
+	desk       *schedule.Desk
 	deletions  *deletions.Dispatcher
 	recoveries *recoveries.Dispatcher
 	expirer    *leases.Expirer
@@ -113,6 +115,10 @@ func Assemble(
 	})
 	p.owners = owners.NewBook(runner, p.member, now, p.bells.condemned)
 	p.reports = reports.NewRecorder(runner, reports.Ledger{Scheme: scheme}, now, settings.Reports.CheckInterval, arrivals, p.bells.condemned)
+	p.desk = schedule.NewDesk(schedule.Config{
+		Limit: settings.Reports.Leases, LeaseLength: settings.Reports.LeaseLength, Patience: settings.Timeouts.Stale,
+		Runner: runner, Member: p.member, Book: p.owners, Now: now,
+	})
 	p.deletions = deletions.NewDispatcher(runner, nodes, p.owners, p.reports.Ledger, settings.DeletionsPerHeartbeat, p.bells.condemned)
 
 	leaving, leave := context.WithCancelCause(context.WithoutCancel(ctx))
