@@ -19,7 +19,6 @@ import (
 	"herdfs/datanode/internal/dataserver"
 	"herdfs/datanode/internal/recovery"
 	"herdfs/datanode/internal/replicas"
-	"herdfs/datanode/internal/reporting"
 	"herdfs/internal/config"
 	"herdfs/internal/disk"
 	"herdfs/internal/hdfspb"
@@ -46,20 +45,13 @@ type Options struct {
 // Node is a running datanode.
 type Node struct {
 	transferAddr string
-	services     []*service
+	nameservices *nameservices
 	stop         context.CancelFunc
 	done         chan struct{}
 
 	// Both are final once done is closed.
 	failure  error
 	closeErr error
-}
-
-// service is the node's standing with one nameservice.
-type service struct {
-	*reporting.Service
-	ended chan struct{}
-	err   error // final once ended is closed
 }
 
 // Start locks the data directories, opens the ports and returns. It does not wait
@@ -116,18 +108,17 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	}
 
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
-	n := &Node{transferAddr: transferPort.addr.String(), stop: stop, done: make(chan struct{})}
-	for _, ns := range s.nameservices {
-		n.services = append(n.services, &service{Service: reporting.New(ns.Addrs, s.reporting), ended: make(chan struct{})})
-	}
+	n := &Node{transferAddr: transferPort.addr.String(), nameservices: newNameservices(s.nameservices, s.reporting), stop: stop, done: make(chan struct{})}
+	ipc := newIPCServer(store, opts.Log)
+	n.nameservices.serveRefresh(ipc, opts)
 	opts.Log.WithFields(logrus.Fields{"uuid": store.DatanodeID(), "transfer": n.transferAddr, "ipc": ipcPort.addr.String()}).
 		Info("datanode started")
 	go func() {
 		defer close(n.done)
 		n.failure = runTogether(running,
 			func(ctx context.Context) error { return transfers.Serve(ctx, transferPort) },
-			func(ctx context.Context) error { return serveIPC(ctx, newIPCServer(store, opts.Log), ipcPort) },
-			n.report)
+			func(ctx context.Context) error { return serveIPC(ctx, ipc, ipcPort) },
+			n.nameservices.run)
 		n.closeErr = store.Close()
 	}()
 	return n, nil
@@ -170,26 +161,6 @@ func runTogether(ctx context.Context, parts ...func(context.Context) error) erro
 	return errors.Join(errs...)
 }
 
-// report runs for as long as any nameservice will have the node.
-func (n *Node) report(ctx context.Context) error {
-	var running sync.WaitGroup
-	for _, s := range n.services {
-		running.Go(func() {
-			defer close(s.ended)
-			s.err = s.Run(ctx)
-		})
-	}
-	running.Wait()
-	if ctx.Err() != nil {
-		return nil
-	}
-	var err error
-	for _, s := range n.services {
-		err = errors.Join(err, s.err)
-	}
-	return err
-}
-
 // WaitReady waits until the node has registered with a namenode of every
 // nameservice and that namenode has accepted its full block report. It fails if
 // a nameservice refuses the node, the node stops, or ctx ends.
@@ -204,7 +175,7 @@ func (n *Node) WaitKnown(ctx context.Context) error {
 }
 
 func (n *Node) wait(ctx context.Context, event func(*service) <-chan struct{}, notYet string) error {
-	for _, s := range n.services {
+	for _, s := range n.nameservices.all() {
 		select {
 		case <-event(s):
 		case <-s.ended:

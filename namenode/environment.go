@@ -37,7 +37,7 @@ func openEnvironment(ctx context.Context, opts Options, create bool) (env *envir
 	if env.log == nil {
 		env.log = logrus.StandardLogger()
 	}
-	if env.settings, err = readSettings(opts); err != nil {
+	if env.settings, err = readSettings(opts, create); err != nil {
 		return nil, err
 	}
 	switch {

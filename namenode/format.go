@@ -45,9 +45,10 @@ func Format(ctx context.Context, opts Options) (err error) {
 		ClusterID:   cmp.Or(env.settings.clusterID, "CID-"+strings.ToLower(rand.Text())),
 		NamespaceID: 1 + mathrand.Int64N(math.MaxInt32),
 		// Datanodes want an address here, but no one machine owns the namespace.
-		PoolID:    fmt.Sprintf("BP-%d-127.0.0.1-%d", mathrand.Int32(), now.UnixMilli()),
-		CreatedAt: now.UnixMilli(),
-		Scheme:    ndbschema.BucketScheme(env.settings.scheme),
+		PoolID:      fmt.Sprintf("BP-%d-127.0.0.1-%d", mathrand.Int32(), now.UnixMilli()),
+		CreatedAt:   now.UnixMilli(),
+		Nameservice: env.settings.nameservice,
+		Scheme:      ndbschema.BucketScheme(env.settings.scheme),
 	}
 	err = env.runner.Update(ctx, func(tx *dal.Tx) error {
 		if version, err := ndbschema.Versions.Get(tx, ndbschema.Only); version != nil || err != nil {
@@ -62,6 +63,9 @@ func Format(ctx context.Context, opts Options) (err error) {
 		return err
 	}
 	env.log.WithField("cluster", cluster.ClusterID).WithField("pool", cluster.PoolID).Info("namespace formatted")
+	if env.settings.clusterID == "" && len(env.settings.siblings) > 0 {
+		env.log.Warnf("this namespace begins a new cluster. Datanodes can serve the other nameservices too only if those are formatted with --cluster-id %s", cluster.ClusterID)
+	}
 	return env.store.Sync(ctx)
 }
 

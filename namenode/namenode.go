@@ -108,6 +108,10 @@ func (n *Node) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if err := env.claimStore(ctx, cluster); err != nil {
+		return err
+	}
+	env.log.WithFields(logrus.Fields{"cluster": cluster.ClusterID, "pool": cluster.PoolID}).Info("namespace opened")
 	env.warnOfAnotherScheme(cluster)
 	if err := env.settings.Users.ResolveHosts(ctx, net.DefaultResolver); err != nil {
 		env.log.WithError(err).Warn("proxy users may not call from hosts whose names cannot be resolved")

@@ -338,7 +338,7 @@ func TestOperatorsReleaseThroughAnyNamenode(t *testing.T) {
 func TestBadQuarantineSettings(t *testing.T) {
 	for _, setting := range []string{"time=0", "time=-1d", "hold.share=0", "hold.share=10", "hold.share=NaN", "hold.floor=0"} {
 		key, value, _ := strings.Cut("herdfs.quarantine."+setting, "=")
-		_, err := readSettings(Options{Settings: map[string]string{key: value}})
+		_, err := readSettings(Options{Settings: map[string]string{key: value}}, false)
 		wantError(t, err, key)
 	}
 }

@@ -23,6 +23,11 @@ import (
 	"herdfs/ndbschema"
 )
 
+const (
+	keyStore   = "herdfs.store"
+	keyReserve = "herdfs.store.reserve"
+)
+
 // defaultReserve is small beside the least memory that NDB runs with.
 const defaultReserve = 16 << 20
 
@@ -33,6 +38,8 @@ type settings struct {
 	reserve, diskReserve int64
 	batchSize            int
 	clusterID            string
+	nameservice          string
+	siblings             []string // the cluster's other nameservices
 	scheme               buckets.Spec
 	rpcAddr, serviceAddr string
 	maxFrame             int
@@ -40,7 +47,8 @@ type settings struct {
 	ignored []string
 }
 
-func readSettings(opts Options) (s settings, err error) {
+// readSettings does not ask which namenode this is, or where, if it is for formatting.
+func readSettings(opts Options, formatting bool) (s settings, err error) {
 	conf, err := config.Load(opts.ConfDir, opts.Settings)
 	if err != nil {
 		return s, err
@@ -48,13 +56,20 @@ func readSettings(opts Options) (s settings, err error) {
 	r := conf.Reader()
 	r.RefuseSecurity()
 
-	s.store = readStore(r)
+	var self config.Self
+	if formatting {
+		self = r.Nameservice()
+	} else {
+		self = r.Namenode()
+		s.rpcAddr, s.serviceAddr = self.Addrs()
+	}
+	s.nameservice, s.siblings = self.Name(), self.Siblings()
+	s.store = readStore(r, self)
 	s.cacheSize = r.Size("herdfs.store.cache.size", 0, 0, math.MaxInt64)
 	s.batchSize = r.Int("herdfs.store.batch.size", dal.DefaultBatchSize, 1, 4096)
-	s.reserve = r.Size("herdfs.store.reserve", defaultReserve, 0, 1<<30)
+	s.reserve = r.Size(keyReserve, defaultReserve, 0, 1<<30)
 	s.diskReserve = r.Size("dfs.namenode.resource.du.reserved", 100<<20, 0, 1<<60)
-	s.clusterID = r.String("herdfs.cluster.id", "")
-	s.rpcAddr, s.serviceAddr = r.NamenodeAddrs()
+	s.clusterID = readClusterID(r)
 	s.maxFrame = r.Int("ipc.maximum.data.length", 128<<20, 1<<10, math.MaxInt32)
 
 	s.Limits = readLimits(r)
@@ -84,11 +99,15 @@ func readSettings(opts Options) (s settings, err error) {
 
 // readStore defaults to a folder beside the one where Apache's namenode would
 // keep its image.
-func readStore(r *config.Reader) string {
-	if store := r.String("herdfs.store", ""); store != "" {
+func readStore(r *config.Reader, self config.Self) string {
+	key := self.Key(keyStore)
+	if key == keyReserve {
+		r.Fail(key, fmt.Errorf("this is a size, so the nameservice %s needs another name", self.Name()))
+	}
+	if store := r.String(key, ""); store != "" {
 		return store
 	}
-	const key = "dfs.namenode.name.dir"
+	key = self.Key("dfs.namenode.name.dir")
 	dir, _, _ := strings.Cut(r.String(key, "file://${hadoop.tmp.dir}/dfs/name"), ",")
 	dir = strings.TrimSpace(dir)
 	if u, err := url.Parse(dir); err == nil && u.Scheme != "" {

@@ -68,6 +68,15 @@ type Cluster struct {
 	CreatedAt   int64
 	// Scheme is chosen at formatting, since the keys of [ReportedReplicas] follow from it.
 	Scheme BucketScheme
+	// Nameservice is the name that its namenodes last went by, if any. It is no part of
+	// the identity.
+	Nameservice string
+}
+
+// Is reports whether two rows are of the same namespace.
+func (c Cluster) Is(other Cluster) bool {
+	c.Nameservice = other.Nameservice
+	return c == other
 }
 
 // Clusters has a row once the store is formatted.
@@ -82,6 +91,7 @@ var Clusters = dal.NewTable(dal.TableSpec[int64, Cluster]{
 		c.Bytes("pool_id", MaxText, &r.PoolID)
 		c.Int("created_at", &r.CreatedAt)
 		r.Scheme.schemeColumns(c)
+		c.Bytes("nameservice", MaxText, &r.Nameservice)
 	},
 })
 

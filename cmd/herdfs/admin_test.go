@@ -24,6 +24,16 @@ func wantOutput(t *testing.T, got string, wants ...string) {
 	}
 }
 
+func awaitRemoval(t *testing.T, file string) {
+	t.Helper()
+	clitest.Eventually(t, func() error {
+		if _, err := os.Stat(file); !errors.Is(err, fs.ErrNotExist) {
+			return errors.New(file + " is still there")
+		}
+		return nil
+	})
+}
+
 // A store that is put back from a backup has lost a file, whose replica is kept until
 // an operator says otherwise.
 func TestAdminAfterARestore(t *testing.T) {
@@ -72,12 +82,7 @@ func TestAdminAfterARestore(t *testing.T) {
 	}
 	wantOutput(t, run("holds", "release", node.UUID), "1 replica on "+node.UUID, "will be deleted when the quarantine ends")
 	wantOutput(t, run("quarantine", "release", node.UUID, block), "will be deleted now")
-	clitest.Eventually(t, func() error {
-		if _, err := os.Stat(files[0]); !errors.Is(err, fs.ErrNotExist) {
-			return errors.New("the replica is still there")
-		}
-		return nil
-	})
+	awaitRemoval(t, files[0])
 	wantOutput(t, run("quarantine", "list", "--json"), "[]")
 	wantOutput(t, succeeds(t, herdfs(t, "fs", "cat", "hdfs://"+addr+"/kept")), "kept")
 	wantOutput(t, dev.Log(), "datanode held", "hold released")

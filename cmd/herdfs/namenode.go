@@ -15,6 +15,10 @@ func (s setup) namenode() namenode.Options {
 	return namenode.Options{ConfDir: s.confDir, Settings: s.settings, Log: s.log}
 }
 
+func addNameserviceFlag(cmd *cobra.Command) {
+	addSettingFlag(cmd, "nameservice", "dfs.nameservice.id", "the `name` of one of dfs.nameservices (default the one with an address of this machine)")
+}
+
 func formatCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "format",
@@ -22,6 +26,8 @@ func formatCommand() *cobra.Command {
 		Long:  "Make a new, empty file system in a store. A store that has one already is left as it is.",
 	}
 	addStoreFlag(cmd, defaultStore)
+	addNameserviceFlag(cmd)
+	addSettingFlag(cmd, "cluster-id", "herdfs.cluster.id", "the `id` of the cluster whose datanodes this namespace is to share (default a new one)")
 	return serverCommand(cmd, func(ctx context.Context, s setup) error {
 		if err := namenode.Format(ctx, s.namenode()); err != nil {
 			return err
@@ -40,6 +46,7 @@ Any number may share a MySQL store. On SIGTERM it sends its clients to the other
 answers the calls in flight, and leaves.`,
 	}
 	addStoreFlag(cmd, defaultStore)
+	addNameserviceFlag(cmd)
 	return serverCommand(cmd, func(ctx context.Context, s setup) error {
 		node, err := namenode.Start(ctx, s.namenode())
 		if err != nil {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"herdfs/internal/config"
 	"herdfs/internal/logging"
@@ -29,7 +30,7 @@ type setup struct {
 }
 
 // serverCommand completes cmd with the flags that every server has, and makes
-// it call run. If cmd has a --store flag, that becomes a setting.
+// it call run.
 func serverCommand(cmd *cobra.Command, run func(context.Context, setup) error) *cobra.Command {
 	flags := cmd.Flags()
 	confDir, defines := addConfFlags(cmd)
@@ -42,11 +43,8 @@ func serverCommand(cmd *cobra.Command, run func(context.Context, setup) error) *
 		if err != nil {
 			return err
 		}
-		if store := flags.Lookup("store"); store != nil && store.Changed {
-			if store.Value.String() == "" {
-				return errors.New("--store is empty: want a directory or a mysql:// URL")
-			}
-			settings[keyStore] = store.Value.String()
+		if err := applySettingFlags(flags, settings); err != nil {
+			return err
 		}
 		log, err := logging.New(os.Stderr, *logLevel)
 		if err != nil {
@@ -84,7 +82,29 @@ func loadConfig(confDir string, defines []string) (*config.Config, error) {
 }
 
 func addStoreFlag(cmd *cobra.Command, def string) {
-	cmd.Flags().String("store", "", "the `store` of the metadata: a directory or mysql://user:password@host/database (default "+def+")")
+	addSettingFlag(cmd, "store", keyStore, "the `store` of the metadata: a directory or mysql://user:password@host/database (default "+def+")")
+}
+
+// setsKey annotates a flag with the key that it stands for.
+const setsKey = "key"
+
+// addSettingFlag adds a flag that is short for -D key=value.
+func addSettingFlag(cmd *cobra.Command, name, key, usage string) {
+	cmd.Flags().String(name, "", usage)
+	cmd.Flags().Lookup(name).Annotations = map[string][]string{setsKey: {key}}
+}
+
+// applySettingFlags refuses an empty value, which is most likely a variable that was not set.
+func applySettingFlags(flags *pflag.FlagSet, settings map[string]string) (err error) {
+	flags.Visit(func(flag *pflag.Flag) {
+		for _, key := range flag.Annotations[setsKey] {
+			if settings[key] = flag.Value.String(); settings[key] == "" {
+				_, usage := pflag.UnquoteUsage(flag)
+				err = fmt.Errorf("--%s is empty: want %s", flag.Name, usage)
+			}
+		}
+	})
+	return err
 }
 
 // profiled calls run, under the CPU profiler if a file is named.

@@ -92,10 +92,10 @@ func (r *Reader) rpcAddrs(nameservice string) (addrs []string) {
 	return addrs
 }
 
-// NamenodeAddrs returns the addresses that the namenode on this machine binds.
-// The service address, for datanodes, is empty unless one is set.
-func (r *Reader) NamenodeAddrs() (rpc, service string) {
-	id := r.localNamenode()
+// Addrs returns the addresses that the namenode binds. The service address, for
+// datanodes, is empty unless one is set.
+func (s Self) Addrs() (rpc, service string) {
+	r, id := s.r, s.id
 	bind := func(addr, hostKey string) string {
 		host := strings.Trim(r.String(r.specific(id, hostKey), ""), "[]")
 		if _, port, err := net.SplitHostPort(addr); err == nil && host != "" {
@@ -179,6 +179,8 @@ func (r *Reader) DefaultAuthority() string {
 	return read(r, keyDefaultFS, DefaultNamenodeAddr, func(s string) (string, error) {
 		if scheme, rest, isURL := strings.Cut(s, "://"); isURL && strings.EqualFold(scheme, "hdfs") {
 			s = rest
+		} else if isViewFs(s) {
+			return "", errors.New("only Hadoop's clients read ViewFs mount tables; name a nameservice, as in hdfs://NAME")
 		} else if strings.Contains(s, ":/") {
 			return "", errors.New("want an hdfs:// URL")
 		}
@@ -188,41 +190,6 @@ func (r *Reader) DefaultAuthority() string {
 		}
 		return authority, nil
 	})
-}
-
-// localNamenode works out which of the configured namenodes this process is:
-// the one that the id keys name or, if that leaves several, the one whose
-// address belongs to this machine.
-func (r *Reader) localNamenode() namenodeID {
-	nameservices := r.internalNameservices()
-	if ns := r.String(keyNameserviceID, ""); ns != "" {
-		nameservices = []string{ns}
-	}
-	namenode := r.String(keyNamenodeID, "")
-	var candidates []namenodeID
-	for _, ns := range nameservices {
-		for _, id := range r.members(ns) {
-			if namenode == "" || id.namenode == namenode {
-				candidates = append(candidates, id)
-			}
-		}
-	}
-	if len(candidates) == 0 {
-		r.Fail(keyNamenodeID, fmt.Errorf("%q is not listed in %s", namenode, namenodeID{nameservice: nameservices[0]}.key(keyNamenodeIDs)))
-		return namenodeID{}
-	}
-	if len(candidates) > 1 {
-		candidates = slices.DeleteFunc(candidates, func(id namenodeID) bool { return !isLocal(r.rpcAddr(id)) })
-	}
-	if len(candidates) != 1 {
-		key := keyNamenodeID
-		if len(nameservices) > 1 {
-			key = keyNameserviceID
-		}
-		r.Fail(key, fmt.Errorf("must be set, because %d of the configured namenodes have an address of this machine", len(candidates)))
-		return namenodeID{}
-	}
-	return candidates[0]
 }
 
 // isLocal reports whether the host of addr is this machine.

@@ -128,7 +128,7 @@ func TestNamenodeAddresses(t *testing.T) {
 			check(t, r, fmt.Sprint(r.Namenodes()), tc.datanode)
 
 			r = reader(t, settings...)
-			rpc, service := r.NamenodeAddrs()
+			rpc, service := r.Namenode().Addrs()
 			check(t, r, rpc+" "+service, tc.namenode)
 
 			r = reader(t, settings...)

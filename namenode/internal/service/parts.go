@@ -156,7 +156,7 @@ func Assemble(
 // recognize refuses a store in which this namenode's identity or ids are void.
 func (p *Parts) recognize(tx *dal.Tx) error {
 	cluster, err := ndbschema.Clusters.Get(tx, ndbschema.Only)
-	if cluster == nil || *cluster != p.cluster {
+	if cluster == nil || !cluster.Is(p.cluster) {
 		return cmp.Or(err, fmt.Errorf("%w: it holds another namespace, or none", members.ErrReplaced))
 	}
 	for _, pool := range []*ids.Pool{p.namespace.InodeIDs, p.namespace.BlockIDs} {

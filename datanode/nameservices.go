@@ -1,0 +1,130 @@
+package datanode
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"google.golang.org/protobuf/types/known/emptypb"
+
+	"herdfs/datanode/internal/reporting"
+	"herdfs/hadooprpc"
+	"herdfs/internal/config"
+	"herdfs/internal/hdfspb"
+)
+
+const accessControlException = "org.apache.hadoop.security.AccessControlException"
+
+// service is the node's standing with one nameservice.
+type service struct {
+	*reporting.Service
+	config.Nameservice
+	ended chan struct{}
+	err   error // final once ended is closed
+}
+
+// nameservices are those that a node serves. More may be added while it runs.
+type nameservices struct {
+	opts reporting.Options
+	// added hands a service to run, until stopped is closed.
+	added   chan *service
+	stopped chan struct{}
+
+	refreshing sync.Mutex
+	mu         sync.Mutex
+	services   []*service
+}
+
+func newNameservices(configured []config.Nameservice, opts reporting.Options) *nameservices {
+	n := &nameservices{opts: opts, added: make(chan *service), stopped: make(chan struct{})}
+	for _, ns := range configured {
+		n.services = append(n.services, n.newService(ns))
+	}
+	return n
+}
+
+func (n *nameservices) newService(ns config.Nameservice) *service {
+	return &service{Service: reporting.New(ns.Addrs, n.opts), Nameservice: ns, ended: make(chan struct{})}
+}
+
+func (n *nameservices) all() []*service {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return slices.Clone(n.services)
+}
+
+// run reports for as long as any nameservice will have the node.
+func (n *nameservices) run(ctx context.Context) (err error) {
+	defer close(n.stopped)
+	running, ended := 0, make(chan error)
+	start := func(s *service) {
+		running++
+		go func() {
+			s.err = s.Run(ctx)
+			close(s.ended)
+			ended <- s.err
+		}()
+	}
+	for _, s := range n.all() {
+		start(s)
+	}
+	for running > 0 {
+		select {
+		case s := <-n.added:
+			start(s)
+		case cause := <-ended:
+			running, err = running-1, errors.Join(err, cause)
+		}
+	}
+	if ctx.Err() != nil {
+		return nil
+	}
+	return err
+}
+
+// serveRefresh answers `dfsadmin -refreshNamenodes` by reading the configuration again.
+func (n *nameservices) serveRefresh(server *hadooprpc.Server, opts Options) {
+	hadooprpc.Handle(server.Protocol(hdfspb.ClientDatanodeProtocol, 1), "refreshNamenodes",
+		func(_ context.Context, call *hadooprpc.Call, _ *emptypb.Empty) (*emptypb.Empty, error) {
+			if call.User != n.opts.User {
+				return nil, &hadooprpc.Error{Class: accessControlException, Message: "only " + n.opts.User + ", who runs the datanode, may refresh it"}
+			}
+			s, err := readSettings(opts.ConfDir, opts.Settings)
+			if err != nil {
+				return nil, err
+			}
+			return new(emptypb.Empty), n.refresh(s.nameservices)
+		})
+}
+
+// refresh begins to serve the nameservices that are new. It changes nothing unless
+// the others are as they were.
+func (n *nameservices) refresh(configured []config.Nameservice) error {
+	n.refreshing.Lock()
+	defer n.refreshing.Unlock()
+	for _, s := range n.all() {
+		// Names do not count: a cluster's first nameservice gets one when it gets a second.
+		i := slices.IndexFunc(configured, func(ns config.Nameservice) bool {
+			return slices.Equal(slices.Sorted(slices.Values(ns.Addrs)), slices.Sorted(slices.Values(s.Addrs)))
+		})
+		if i < 0 {
+			return fmt.Errorf("no nameservice has just the namenodes %v any longer; a running datanode can only add nameservices, so restart it", s.Addrs)
+		}
+		configured = slices.Delete(configured, i, i+1)
+	}
+	for _, ns := range configured {
+		s := n.newService(ns)
+		select {
+		case n.added <- s:
+		case <-n.stopped:
+			return errors.New("the datanode is stopping")
+		}
+		n.mu.Lock()
+		n.services = append(n.services, s)
+		n.mu.Unlock()
+		n.opts.Log.WithField("nameservice", ns.ID).Info("serving a new nameservice")
+	}
+	return nil
+}
