@@ -75,7 +75,7 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	}
 	machine := host.Host{Now: opts.Now, Listen: opts.Listen, Dial: opts.Dial}.OrReal()
 
-	s.store.FS, s.store.Log = opts.Disk, opts.Log
+	s.store.FS, s.store.Log, s.store.Now = opts.Disk, opts.Log, machine.Now
 	store, err := replicas.Open(s.store)
 	if err != nil {
 		return nil, err
@@ -118,7 +118,7 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 		n.failure = runTogether(running,
 			func(ctx context.Context) error { return transfers.Serve(ctx, transferPort) },
 			func(ctx context.Context) error { return serveIPC(ctx, ipc, ipcPort) },
-			n.nameservices.run)
+			store.Watch, n.nameservices.run)
 		n.closeErr = store.Close()
 	}()
 	return n, nil
@@ -199,7 +199,8 @@ func (n *Node) TransferAddr() string { return n.transferAddr }
 func (n *Node) Done() <-chan struct{} { return n.done }
 
 // Err returns why the node stopped by itself, as it does when every namenode has
-// refused it. It is nil while the node runs, and if it was closed.
+// refused it or too many volumes have failed. It is nil while the node runs, and if
+// it was closed.
 func (n *Node) Err() error {
 	select {
 	case <-n.done:

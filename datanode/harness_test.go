@@ -69,6 +69,9 @@ func eventually(t *testing.T, what string, met func() bool) {
 	}
 }
 
+// probing reports whether a change to the disk is part of the probe that follows an error.
+func probing(op string) bool { return strings.HasSuffix(op, ".probe") }
+
 func randomBytes(n int) []byte {
 	b := make([]byte, n)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(b)

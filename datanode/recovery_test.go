@@ -302,8 +302,8 @@ func TestCrashAtEachStep(t *testing.T) {
 					w.finish(data[:1100], 1100)
 				}
 				var ops atomic.Uint64
-				n.disk.SetFault(func(string) error {
-					if ops.Add(1) > step {
+				n.disk.SetFault(func(op string) error {
+					if !probing(op) && ops.Add(1) > step {
 						return syscall.EIO
 					}
 					return nil

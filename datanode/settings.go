@@ -41,14 +41,16 @@ func readSettings(dir string, overrides map[string]string) (settings, error) {
 	}
 	r := conf.Reader()
 	r.RefuseSecurity()
+	locations := readLocations(r)
 	s := settings{
 		transferAddr: r.Addr(keyTransferAddr, "0.0.0.0:9866"),
 		ipcAddr:      r.Addr(keyIPCAddr, "0.0.0.0:9867"),
 		hostname:     r.String("dfs.datanode.hostname", ""),
 		nameservices: r.Namenodes(),
 		store: replicas.Options{
-			Locations:   readLocations(r),
-			SyncOnClose: r.Bool("dfs.datanode.synconclose", false),
+			Locations:         locations,
+			FailuresTolerated: readTolerance(r, len(locations)),
+			SyncOnClose:       r.Bool("dfs.datanode.synconclose", false),
 		},
 		transfer: dataserver.Options{
 			MaxTransfers: r.Int("dfs.datanode.max.transfer.threads", 4096, 1, math.MaxInt32),
@@ -88,6 +90,14 @@ func readLocations(r *config.Reader) []volume.Location {
 		locations = append(locations, loc)
 	}
 	return locations
+}
+
+// readTolerance takes -1, as Hadoop does, for all the volumes but one.
+func readTolerance(r *config.Reader, volumes int) int {
+	if n := r.Int("dfs.datanode.failed.volumes.tolerated", 0, -1, volumes-1); n >= 0 {
+		return n
+	}
+	return volumes - 1
 }
 
 func readTimeout(r *config.Reader, key string, def time.Duration) time.Duration {

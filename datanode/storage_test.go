@@ -139,7 +139,7 @@ func TestInterruptedFormatIsResumed(t *testing.T) {
 		n := newNode(t, nn, nil)
 		done := 0
 		n.disk.SetFault(func(op string) error {
-			if strings.HasPrefix(op, "remove") { // of what is not there, so never logged
+			if probing(op) || strings.HasPrefix(op, "remove") { // of what is not there, so never logged
 				return nil
 			}
 			if done++; done > i {
@@ -270,13 +270,14 @@ func TestBadSettings(t *testing.T) {
 	nn := startNamenode(t)
 	dir := t.TempDir()
 	for key, value := range (settings{
-		"dfs.datanode.data.dir":             dir + ",file://" + dir,
-		"dfs.heartbeat.interval":            "0",
-		"dfs.client.socket-timeout":         "-1",
-		"dfs.datanode.max.transfer.threads": "0",
-		"dfs.block.access.token.enable":     "true",
-		"dfs.datanode.address":              nn.addr,
-		"dfs.datanode.ipc.address":          nn.addr,
+		"dfs.datanode.data.dir":                 dir + ",file://" + dir,
+		"dfs.datanode.failed.volumes.tolerated": "1",
+		"dfs.heartbeat.interval":                "0",
+		"dfs.client.socket-timeout":             "-1",
+		"dfs.datanode.max.transfer.threads":     "0",
+		"dfs.block.access.token.enable":         "true",
+		"dfs.datanode.address":                  nn.addr,
+		"dfs.datanode.ipc.address":              nn.addr,
 	}) {
 		n := newNode(t, nn, settings{key: value})
 		wantError(t, n.launch(), key)

@@ -171,7 +171,10 @@ func TestDiskFaultIsBlamedOnItsNode(t *testing.T) {
 	write(1)
 	for i, op := range b.disk.Take() {
 		left := i
-		b.disk.SetFault(func(string) error {
+		b.disk.SetFault(func(op string) error {
+			if probing(op) {
+				return nil
+			}
 			if left--; left == -1 {
 				return syscall.EIO
 			}

@@ -110,7 +110,7 @@ func ReadFile(fsys FS, name string) ([]byte, error) {
 	return data, errors.Join(err, f.Close())
 }
 
-// TempSuffix ends the name of the file that an interrupted [WriteFile] leaves.
+// TempSuffix ends the name of the file that a crash in [WriteFile] leaves.
 const TempSuffix = ".new"
 
 // WriteFile durably replaces a file. After an error or a crash, name holds
@@ -127,11 +127,11 @@ func WriteFile(fsys FS, name string, data []byte) error {
 	if _, err = f.WriteAt(data, 0); err == nil {
 		err = f.Sync()
 	}
-	if err := errors.Join(err, f.Close()); err != nil {
-		return err
+	if err = errors.Join(err, f.Close()); err == nil {
+		err = fsys.Rename(temp, name)
 	}
-	if err := fsys.Rename(temp, name); err != nil {
-		return err
+	if err != nil {
+		return errors.Join(err, fsys.Remove(temp))
 	}
 	return fsys.SyncDir(filepath.Dir(name))
 }

@@ -10,6 +10,7 @@ import (
 type Observer interface {
 	Changed(Change)
 	Damaged(Damage)
+	VolumeFailed(cause error)
 }
 
 // Change says that a replica was created, reopened, finalized or deleted. Nothing

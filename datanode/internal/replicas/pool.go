@@ -18,7 +18,7 @@ import (
 type Pool struct {
 	store    *Store
 	ns       volume.Namespace
-	slices   []*volume.Slice // one for each volume, in the store's order
+	slices   []*volume.Slice // by volume; nil where the pool could not be attached
 	observer Observer
 
 	// A block's stripe is held while its files are made, opened, moved or
@@ -79,7 +79,12 @@ func (p *Pool) Slices() iter.Seq2[int, *volume.Slice] {
 }
 
 // Slice returns the pool's share of a volume, or nil if that does not work.
-func (p *Pool) Slice(volume int) *volume.Slice { return p.slices[volume] }
+func (p *Pool) Slice(volume int) *volume.Slice {
+	if slice := p.slices[volume]; slice != nil && !slice.Volume.Failed() {
+		return slice
+	}
+	return nil
+}
 
 // Delete removes the replica of a block, if it has the given stamp; a writer of
 // it then fails. If there was no replica its deletion is observed all the same,
@@ -118,12 +123,17 @@ func (p *Pool) discard(h holding, quiet bool) error {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.outdateReaders(h.id)
-	p.index.delete(h.id)
-	delete(p.open, h.id)
-	delete(p.recoveries, h.id)
+	p.forget(h.id)
 	p.observer.Changed(Change{Volume: int(h.volume), Replica: h.replica(), Deleted: true, Quiet: quiet})
 	return nil
+}
+
+// forget is called with mu held.
+func (p *Pool) forget(id int64) {
+	p.outdateReaders(id)
+	p.index.delete(id)
+	delete(p.open, id)
+	delete(p.recoveries, id)
 }
 
 func (p *Pool) lockBlock(id int64) *sync.Mutex {
@@ -136,7 +146,10 @@ func (p *Pool) lookup(id int64) (h holding, ok bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	e, ok := p.index.get(id)
-	return holding{entry: e, id: id, progress: p.open[id], recovery: p.recoveries[id]}, ok
+	if !ok || p.Slice(int(e.volume)) == nil {
+		return holding{id: id}, false
+	}
+	return holding{entry: e, id: id, progress: p.open[id], recovery: p.recoveries[id]}, true
 }
 
 // find returns the replica of a block. One newer than stamp will do, since the
@@ -158,6 +171,9 @@ func (p *Pool) find(id, stamp int64) (holding, error) {
 func (p *Pool) put(h holding, quiet bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if p.Slice(int(h.volume)) == nil {
+		return // as if the volume had failed a moment later
+	}
 	p.outdateReaders(h.id)
 	p.index.set(h.id, h.entry)
 	setOrDelete(p.open, h.id, h.progress)
@@ -196,14 +212,15 @@ func (p *Pool) move(from, to holding) error {
 // load scans all the volumes at once.
 func (p *Pool) load(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
-	for i, slice := range p.slices {
+	for i, slice := range p.Slices() {
 		log := p.store.opts.Log.WithFields(logrus.Fields{"pool": p.ns.PoolID, "dir": slice.Volume.Dir})
 		group.Go(func() error {
-			return slice.Scan(ctx, log, func(r blocklist.Replica) {
+			err := slice.Scan(ctx, log, func(r blocklist.Replica) {
 				if !p.adopt(r.ID, entry{length: r.Length, stamp: r.Stamp, volume: uint16(i), state: r.State}) {
 					log.WithField("block", r.ID).Warn("found a second replica; serving the better and leaving the other on disk")
 				}
 			})
+			return p.store.tolerate(i, err)
 		})
 	}
 	return group.Wait()

@@ -7,14 +7,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
+	"maps"
 	"sync"
+	"time"
 
 	"github.com/sirupsen/logrus"
 
 	"herdfs/datanode/internal/volume"
 	"herdfs/internal/disk"
-	"herdfs/internal/hdfspb"
 )
 
 // Errors that callers tell apart.
@@ -24,22 +24,27 @@ var (
 	ErrExists      = errors.New("replica already exists")
 	// ErrRecovering means that a block recovery has the replica.
 	ErrRecovering = errors.New("replica is under recovery")
+
+	errNoVolume = errors.New("every volume is full or has failed")
 )
 
 // Options configure a [Store].
 type Options struct {
 	FS        disk.FS
 	Log       logrus.FieldLogger
+	Now       func() time.Time
 	Locations []volume.Location
 	// SyncOnClose makes every replica durable as it is finalized.
 	SyncOnClose bool
+	// FailuresTolerated is how many volumes may fail. It is less than their number.
+	FailuresTolerated int
 }
 
 // Store is a datanode's volumes and the pools on them.
 type Store struct {
 	opts       Options
 	datanodeID string
-	volumes    []*volume.Volume
+	volumes    []*volume.Volume // those that could be opened
 
 	addMu sync.Mutex // held throughout AddPool, which can take minutes
 
@@ -48,16 +53,30 @@ type Store struct {
 
 	chooseMu sync.Mutex
 	next     int // the volume whose turn it is
+
+	failuresMu sync.Mutex
+	failures   []Failure
+	doomed     chan struct{} // closed when there are too many
 }
 
 // Open locks every volume and checks that they belong together. Nothing is
 // formatted or read until [Store.AddPool].
 func Open(opts Options) (*Store, error) {
-	s := &Store{opts: opts, pools: map[string]*Pool{}}
+	s := &Store{opts: opts, pools: map[string]*Pool{}, doomed: make(chan struct{})}
 	for _, loc := range opts.Locations {
-		if err := s.openVolume(loc); err != nil {
+		if err := s.openVolume(loc); disk.IsFault(err) {
+			s.recordFailure(loc, 0, err)
+		} else if disk.IsFull(err) {
+			opts.Log.WithError(err).Warn("a volume is too full to be locked, and is left out")
+		} else if err != nil {
 			return nil, errors.Join(err, s.Close())
 		}
+	}
+	if err := s.Err(); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	if len(s.volumes) == 0 {
+		return nil, errNoVolume
 	}
 	if s.datanodeID == "" {
 		s.datanodeID = volume.NewUUID()
@@ -99,7 +118,9 @@ func (s *Store) openVolume(loc volume.Location) error {
 func (s *Store) Close() error {
 	var err error
 	for _, v := range s.volumes {
-		err = errors.Join(err, v.Close())
+		if closeErr := v.Close(); !v.Failed() {
+			err = errors.Join(err, closeErr)
+		}
 	}
 	return err
 }
@@ -115,29 +136,53 @@ func (s *Store) AddPool(ctx context.Context, ns volume.Namespace, observer Obser
 	if _, err := s.Pool(ns.PoolID); err == nil {
 		return nil, fmt.Errorf("block pool %q is already served for another nameservice", ns.PoolID)
 	}
-	for _, v := range s.volumes {
-		if err := v.Check(ns); err != nil {
-			return nil, err
+	for i, v := range s.volumes {
+		if !v.Failed() {
+			if err := s.tolerate(i, v.Check(ns)); err != nil {
+				return nil, err
+			}
 		}
 	}
 	p := &Pool{
-		store: s, ns: ns, observer: observer,
-		index: newIndex(nil, len(s.volumes)), open: map[int64]*progress{}, recoveries: map[int64]int64{}, readers: map[int64][]*Reader{},
+		store: s, ns: ns, observer: observer, slices: make([]*volume.Slice, len(s.volumes)), index: newIndex(nil, 0),
+		open: map[int64]*progress{}, recoveries: map[int64]int64{}, readers: map[int64][]*Reader{},
 	}
-	for _, v := range s.volumes {
-		slice, err := v.Attach(ns, s.datanodeID)
-		if err != nil {
+	for i, v := range s.volumes {
+		if v.Failed() {
+			continue
+		}
+		var err error
+		if p.slices[i], err = v.Attach(ns, s.datanodeID); disk.IsFull(err) {
+			s.opts.Log.WithError(err).WithField("pool", ns.PoolID).Warn("a volume is too full to take a block pool, which goes without it")
+		} else if err := s.tolerate(i, err); err != nil {
 			return nil, err
 		}
-		p.slices = append(p.slices, slice)
 	}
 	if err := p.load(ctx); err != nil {
 		return nil, err
 	}
+	if len(maps.Collect(p.Slices())) == 0 {
+		return nil, errNoVolume
+	}
 	s.poolsMu.Lock()
-	defer s.poolsMu.Unlock()
 	s.pools[ns.PoolID] = p
+	s.poolsMu.Unlock()
+	for i, v := range s.volumes {
+		if v.Failed() {
+			p.evict(i) // it may have failed while it was being read
+		}
+	}
 	return p, nil
+}
+
+// tolerate takes out a volume that gave an I/O error as a pool was added, if that
+// is allowed. It returns any other error.
+func (s *Store) tolerate(volume int, err error) error {
+	if !disk.IsFault(err) {
+		return err
+	}
+	s.fail(volume, err)
+	return s.Err()
 }
 
 // Pool returns a pool that has been added.
@@ -148,57 +193,4 @@ func (s *Store) Pool(id string) (*Pool, error) {
 		return p, nil
 	}
 	return nil, fmt.Errorf("%w: %q", ErrUnknownPool, id)
-}
-
-// Placement says where a new replica should go.
-type Placement struct {
-	StorageID string // the namenode's choice, if it made one
-	Type      hdfspb.StorageType
-	Size      int64 // that the replica is expected to reach
-}
-
-// choose promises want.Size bytes on a volume and returns its index: the volume
-// that was asked for if it has room, or else the next in turn that has.
-func (s *Store) choose(want Placement) (int, error) {
-	s.chooseMu.Lock()
-	defer s.chooseMu.Unlock()
-	failure := fmt.Errorf("no %s volume has room for %d bytes", want.Type, want.Size)
-	take := func(v *volume.Volume) bool {
-		ok, err := promiseIfRoom(v, want.Size)
-		failure = errors.Join(failure, err)
-		return ok
-	}
-
-	named := slices.IndexFunc(s.volumes, func(v *volume.Volume) bool { return v.StorageID == want.StorageID })
-	if named >= 0 && take(s.volumes[named]) {
-		return named, nil
-	}
-	for n := range s.volumes {
-		if i := (s.next + n) % len(s.volumes); s.volumes[i].Type == want.Type && take(s.volumes[i]) {
-			s.next = i + 1
-			return i, nil
-		}
-	}
-	return 0, failure
-}
-
-// extend promises n more bytes to a replica on v.
-func (s *Store) extend(v *volume.Volume, n int64) error {
-	s.chooseMu.Lock()
-	defer s.chooseMu.Unlock()
-	ok, err := promiseIfRoom(v, n)
-	if !ok {
-		return errors.Join(fmt.Errorf("the replica's volume has no room for %d more bytes", n), err)
-	}
-	return nil
-}
-
-// promiseIfRoom is called with chooseMu held, so that no room is promised twice.
-func promiseIfRoom(v *volume.Volume, n int64) (bool, error) {
-	space, err := v.Space()
-	if space.Remaining < max(n, 1) {
-		return false, err
-	}
-	v.Promise(n)
-	return true, nil
 }

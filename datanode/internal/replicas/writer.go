@@ -1,8 +1,11 @@
 package replicas
 
 import (
+	"cmp"
 	"encoding/binary"
+	"errors"
 	"fmt"
+	"io/fs"
 
 	"herdfs/datanode/internal/volume"
 	"herdfs/internal/blocklist"
@@ -53,20 +56,27 @@ func (h holding) inTheWay() error {
 	return fmt.Errorf("%w: block %d is %s, with generation stamp %d", ErrExists, h.id, h.state, h.stamp)
 }
 
-// create chooses a volume for an empty replica, and makes its files.
+// create makes the files of an empty replica, on the first volume that lets it.
 func (p *Pool) create(id int64, e entry, checksum transfer.Checksum, want Placement) (*Writer, error) {
 	want.Size = max(want.Size, 0)
-	index, err := p.store.choose(want)
-	if err != nil {
-		return nil, err
-	}
-	e.volume = uint16(index)
-	w := p.newWriter(id, e, extent{}, want.Size)
-	if w.files, err = w.slice.Create(w.held.replica(), checksum); err != nil {
+	var tried []int
+	var failures error
+	for {
+		index, err := p.choose(want, tried)
+		if err != nil {
+			return nil, cmp.Or(failures, err)
+		}
+		e.volume = uint16(index)
+		w := p.newWriter(id, e, extent{}, want.Size)
+		if w.files, err = w.slice.Create(w.held.replica(), checksum); err == nil {
+			return w, nil
+		}
 		w.release(w.promised)
-		return nil, err
+		if errors.Is(err, fs.ErrExist) { // another copy of the block is on its way
+			return nil, err
+		}
+		tried, failures = append(tried, index), errors.Join(failures, err)
 	}
-	return w, nil
 }
 
 // newWriter returns a writer that has yet to be given its files.

@@ -48,6 +48,7 @@ type actor struct {
 // run returns nil when ctx ends, or else the final error.
 func (a *actor) run(ctx context.Context) error {
 	defer a.link.close()
+	defer a.takeLeave(ctx)
 	var pauses backoff
 	var complained time.Time
 	for {
@@ -176,9 +177,13 @@ func (a *actor) heartbeat(ctx context.Context, wantLease bool) (lease uint64, er
 		XceiverCount:                new(uint32(a.service.opts.Transfers())),
 		RequestFullBlockReportLease: &wantLease,
 	}
+	// This comes first: Apache's namenode looks for a missing volume only when these change.
+	if failures := a.service.opts.Store.Failures(); len(failures) > 0 {
+		req.FailedVolumes, req.VolumeFailureSummary = new(uint32(len(failures))), summarize(failures)
+	}
 	for _, slice := range a.pool.Slices() {
-		// A volume that cannot be measured is reported as full, not as failed:
-		// its replicas may well be sound.
+		// A volume that cannot be measured is reported as full, until a probe
+		// shows whether it has failed.
 		space, err := slice.Volume.Space()
 		if err != nil {
 			a.log.WithError(err).Warn("cannot measure a volume")
@@ -199,6 +204,17 @@ func (a *actor) heartbeat(ctx context.Context, wantLease bool) (lease uint64, er
 	}
 	a.service.claim(a, resp.GetHaStatus())
 	return resp.GetFullBlockReportLeaseId(), a.execute(ctx, resp.Cmds...)
+}
+
+func summarize(failures []replicas.Failure) *hdfspb.VolumeFailureSummary {
+	summary := &hdfspb.VolumeFailureSummary{
+		LastVolumeFailureDate: new(uint64(failures[len(failures)-1].At.UnixMilli())), EstimatedCapacityLostTotal: new(uint64),
+	}
+	for _, f := range failures {
+		summary.FailedStorageLocations = append(summary.FailedStorageLocations, f.Dir)
+		*summary.EstimatedCapacityLostTotal += uint64(f.Capacity)
+	}
+	return summary
 }
 
 func storageOf(slice *volume.Slice) *hdfspb.DatanodeStorage {

@@ -1,6 +1,9 @@
 package reporting
 
-import "herdfs/datanode/internal/replicas"
+import (
+	"herdfs/datanode/internal/replicas"
+	"herdfs/internal/hdfspb"
+)
 
 // observer queues what happens in a service's pool for its namenodes.
 type observer struct{ *Service }
@@ -19,5 +22,14 @@ func (o observer) Damaged(d replicas.Damage) {
 		if a := o.obeyed(); a != nil {
 			a.changes.signal()
 		}
+	}
+}
+
+// VolumeFailed implements [replicas.Observer]. It is the heartbeat that has a namenode
+// replace the volume's replicas.
+func (o observer) VolumeFailed(cause error) {
+	for _, a := range o.actors {
+		a.notify(hdfspb.ErrorReportRequest_DISK_ERROR, cause.Error())
+		a.hurry()
 	}
 }

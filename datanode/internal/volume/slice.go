@@ -35,20 +35,30 @@ func openSlice(v *Volume, poolDir string) (*Slice, error) {
 		Volume: v, fs: v.fs,
 		finalized: filepath.Join(current, "finalized"), rbw: filepath.Join(current, "rbw"), tmp: filepath.Join(poolDir, "tmp"),
 	}
-	// Apache's datanode would trust its two caches on its next start, though we
-	// had changed the replicas since. Copies in tmp were never acknowledged.
-	for _, stale := range []string{filepath.Join(current, "replicas"), filepath.Join(current, "dfsUsed"), s.tmp} {
-		if err := disk.RemoveAll(s.fs, stale); err != nil {
+	for _, dir := range s.dirs() {
+		if err := disk.MkdirAll(s.fs, dir); err != nil {
 			return nil, err
 		}
 	}
-	for _, dir := range []string{s.finalized, s.rbw, s.tmp} {
-		if err := disk.MkdirAll(s.fs, dir); err != nil {
+	// Apache's datanode would trust its two caches on its next start, though we
+	// had changed the replicas since. Copies in tmp were never acknowledged.
+	stale := []string{filepath.Join(current, "replicas"), filepath.Join(current, "dfsUsed")}
+	copies, err := s.fs.List(s.tmp)
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range copies {
+		stale = append(stale, filepath.Join(s.tmp, name))
+	}
+	for _, name := range stale {
+		if err := disk.RemoveAll(s.fs, name); err != nil {
 			return nil, err
 		}
 	}
 	return s, nil
 }
+
+func (s *Slice) dirs() []string { return []string{s.finalized, s.rbw, s.tmp} }
 
 // Used returns the size of the slice's replicas, checksums included.
 func (s *Slice) Used() int64 { return s.used.Load() }
@@ -141,6 +151,7 @@ func (s *Slice) explain(err, verdict error) error {
 
 func (s *Slice) checkPresent() error {
 	_, err := s.fs.Stat(filepath.Join(filepath.Dir(s.finalized), versionFile))
+	s.Volume.noteError(err)
 	return err
 }
 

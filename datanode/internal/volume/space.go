@@ -17,6 +17,7 @@ func (v *Volume) Space() (Space, error) {
 	}
 	used := max(0, v.used.Load())
 	capacity := max(0, usage.Total-v.Reserved)
+	v.capacity.Store(capacity)
 	other := max(0, usage.Total-usage.Free-used)
 	free := min(capacity-used, usage.Available-max(0, v.Reserved-other))
 	return Space{
@@ -26,6 +27,9 @@ func (v *Volume) Space() (Space, error) {
 		Remaining: max(0, free-v.promised.Load()),
 	}, nil
 }
+
+// LastCapacity returns the capacity that [Volume.Space] last found.
+func (v *Volume) LastCapacity() int64 { return v.capacity.Load() }
 
 // Promise sets n bytes aside for a replica being written, or with a negative n
 // gives them back.

@@ -66,16 +66,20 @@ type Volume struct {
 	// fixed from then on.
 	Identity
 
+	health
+
 	fs       disk.FS
 	lock     io.Closer
 	used     atomic.Int64 // by the replicas of every attached pool
 	promised atomic.Int64 // to replicas being written, and not used yet
+	capacity atomic.Int64 // as last measured
 }
 
 // Open locks the directory at loc, making it if need be, and checks that it can
 // be used. A directory that is refused is left as it was.
 func Open(fsys disk.FS, loc Location) (*Volume, error) {
-	v := &Volume{Location: loc, fs: fsys}
+	v := &Volume{Location: loc, health: health{troubled: make(chan struct{}, 1)}}
+	v.fs = disk.Watch(fsys, v.noteError)
 	err := disk.MkdirAll(fsys, loc.Dir)
 	if err == nil {
 		v.lock, err = fsys.Lock(filepath.Join(loc.Dir, lockFile))
@@ -173,7 +177,13 @@ func (v *Volume) check(ns Namespace) (hasPool bool, err error) {
 // the given datanode, and the pool, where they are new. Calls must not overlap.
 func (v *Volume) Attach(ns Namespace, datanodeID string) (*Slice, error) {
 	s, err := v.attach(ns, datanodeID)
-	return s, v.describe(err)
+	if err != nil {
+		return nil, v.describe(err)
+	}
+	v.probeMu.Lock()
+	defer v.probeMu.Unlock()
+	v.attached = append(v.attached, s)
+	return s, nil
 }
 
 func (v *Volume) attach(ns Namespace, datanodeID string) (*Slice, error) {

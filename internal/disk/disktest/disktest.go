@@ -3,8 +3,11 @@
 package disktest
 
 import (
+	"io"
 	"io/fs"
 	"path/filepath"
+	"slices"
+	"strings"
 	"sync"
 
 	"herdfs/internal/disk"
@@ -16,10 +19,11 @@ import (
 type FS struct {
 	disk.Real
 
-	mu    sync.Mutex
-	log   []string
-	fault func(op string) error
-	usage *disk.Usage
+	mu        sync.Mutex
+	log       []string
+	fault     func(op string) error
+	pathFault func(verb, path string) error
+	usage     *disk.Usage
 }
 
 // Take returns the changes made since the last call.
@@ -49,6 +53,37 @@ func (f *FS) FailOn(op string, err error) {
 	})
 }
 
+// SetPathFault is like [FS.SetFault], but is given whole paths, and is also consulted
+// for the verbs open, read, stat, list and lock. A file keeps the path it was opened by.
+func (f *FS) SetPathFault(fault func(verb, path string) error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.pathFault = fault
+}
+
+// FailUnder makes the given verbs, or all if none is given, fail with err on every
+// path that starts with prefix.
+func (f *FS) FailUnder(prefix string, err error, verbs ...string) {
+	f.SetPathFault(func(verb, path string) error {
+		if strings.HasPrefix(path, prefix) && (verbs == nil || slices.Contains(verbs, verb)) {
+			return err
+		}
+		return nil
+	})
+}
+
+func (f *FS) checkPath(verb, name string) error {
+	f.mu.Lock()
+	fault := f.pathFault
+	f.mu.Unlock()
+	if fault != nil {
+		if err := fault(verb, name); err != nil {
+			return &fs.PathError{Op: verb, Path: name, Err: err}
+		}
+	}
+	return nil
+}
+
 // SetUsage makes every directory report u.
 func (f *FS) SetUsage(u disk.Usage) {
 	f.mu.Lock()
@@ -57,6 +92,9 @@ func (f *FS) SetUsage(u disk.Usage) {
 }
 
 func (f *FS) change(verb, name string, do func() error) error {
+	if err := f.checkPath(verb, name); err != nil {
+		return err
+	}
 	op := verb + " " + filepath.Base(name)
 	f.mu.Lock()
 	fault := f.fault
@@ -88,13 +126,45 @@ func (f *FS) Create(name string) (disk.File, error) {
 	return &file{inner, f, name}, nil
 }
 
+// Open implements [disk.FS].
+func (f *FS) Open(name string) (disk.File, error) { return f.open(name, f.Real.Open) }
+
 // OpenWrite implements [disk.FS].
-func (f *FS) OpenWrite(name string) (disk.File, error) {
-	inner, err := f.Real.OpenWrite(name)
+func (f *FS) OpenWrite(name string) (disk.File, error) { return f.open(name, f.Real.OpenWrite) }
+
+func (f *FS) open(name string, open func(string) (disk.File, error)) (disk.File, error) {
+	if err := f.checkPath("open", name); err != nil {
+		return nil, err
+	}
+	inner, err := open(name)
 	if err != nil {
 		return nil, err
 	}
 	return &file{inner, f, name}, nil
+}
+
+// Stat implements [disk.FS].
+func (f *FS) Stat(name string) (fs.FileInfo, error) {
+	if err := f.checkPath("stat", name); err != nil {
+		return nil, err
+	}
+	return f.Real.Stat(name)
+}
+
+// List implements [disk.FS].
+func (f *FS) List(dir string) ([]string, error) {
+	if err := f.checkPath("list", dir); err != nil {
+		return nil, err
+	}
+	return f.Real.List(dir)
+}
+
+// Lock implements [disk.FS].
+func (f *FS) Lock(name string) (io.Closer, error) {
+	if err := f.checkPath("lock", name); err != nil {
+		return nil, err
+	}
+	return f.Real.Lock(name)
 }
 
 // Rename implements [disk.FS].
@@ -131,6 +201,13 @@ type file struct {
 	disk.File
 	fs   *FS
 	name string
+}
+
+func (f *file) ReadAt(p []byte, off int64) (int, error) {
+	if err := f.fs.checkPath("read", f.name); err != nil {
+		return 0, err
+	}
+	return f.File.ReadAt(p, off)
 }
 
 func (f *file) WriteAt(p []byte, off int64) (int, error) {

@@ -1,0 +1,137 @@
+package replicas
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"herdfs/datanode/internal/throttle"
+	"herdfs/datanode/internal/volume"
+)
+
+// probePause keeps a stream of errors on a working volume from becoming one of probes.
+const probePause = 250 * time.Millisecond
+
+// Failure tells of a volume that is out of service until the datanode restarts.
+type Failure struct {
+	Dir      string
+	At       time.Time // at least a millisecond after the last, or Apache's namenode overlooks it
+	Capacity int64     // zero if it was never measured
+	Cause    error
+}
+
+// Failures returns the volumes that have failed, in order. By then no pool's
+// [Pool.Slices] has them.
+func (s *Store) Failures() []Failure {
+	s.failuresMu.Lock()
+	defer s.failuresMu.Unlock()
+	return slices.Clone(s.failures)
+}
+
+// Err returns an error once more volumes have failed than are tolerated.
+func (s *Store) Err() error {
+	failures := s.Failures()
+	if len(failures) <= s.opts.FailuresTolerated {
+		return nil
+	}
+	var causes error
+	for _, f := range failures {
+		causes = errors.Join(causes, f.Cause)
+	}
+	return fmt.Errorf("%d of %d volumes failed, and dfs.datanode.failed.volumes.tolerated allows %d: %w",
+		len(failures), len(s.opts.Locations), s.opts.FailuresTolerated, causes)
+}
+
+// Watch probes each volume after an I/O error, and takes out those that are bad. It
+// returns nil when ctx ends, or sooner with [Store.Err].
+func (s *Store) Watch(ctx context.Context) error {
+	var watchers sync.WaitGroup
+	defer watchers.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	for i, v := range s.volumes {
+		watchers.Go(func() {
+			for {
+				select {
+				case <-v.Troubled():
+				case <-ctx.Done():
+					return
+				}
+				if !s.probe(i) || throttle.Sleep(ctx, probePause) != nil {
+					return
+				}
+			}
+		})
+	}
+	select {
+	case <-s.doomed:
+	case <-ctx.Done():
+	}
+	return s.Err()
+}
+
+// probe reports whether a volume works, and takes it out if not.
+func (s *Store) probe(volume int) bool {
+	v := s.volumes[volume]
+	if !v.Failed() {
+		if err := v.Probe(); err != nil {
+			s.fail(volume, err)
+		}
+	}
+	return !v.Failed()
+}
+
+func (s *Store) fail(volume int, cause error) {
+	v := s.volumes[volume]
+	if !v.Fail() {
+		return
+	}
+	s.recordFailure(v.Location, v.LastCapacity(), cause)
+	s.poolsMu.RLock()
+	pools := slices.Collect(maps.Values(s.pools))
+	s.poolsMu.RUnlock()
+	for _, p := range pools {
+		p.mu.Lock()
+		p.observer.VolumeFailed(cause)
+		p.mu.Unlock()
+		p.evict(volume)
+	}
+}
+
+func (s *Store) recordFailure(loc volume.Location, capacity int64, cause error) {
+	s.opts.Log.WithError(cause).WithField("dir", loc.Dir).Error("a volume has failed")
+	s.failuresMu.Lock()
+	defer s.failuresMu.Unlock()
+	at := s.opts.Now()
+	if n := len(s.failures); n > 0 && at.Sub(s.failures[n-1].At) < time.Millisecond {
+		at = s.failures[n-1].At.Add(time.Millisecond)
+	}
+	s.failures = append(s.failures, Failure{Dir: loc.Dir, At: at, Capacity: capacity, Cause: cause})
+	if len(s.failures) == s.opts.FailuresTolerated+1 {
+		close(s.doomed)
+	}
+}
+
+// evict stops the writers of a failed volume and forgets its replicas, which
+// [Pool.lookup] already overlooks. No change is observed: a namenode that finds a
+// volume missing from heartbeats knows what was on it.
+func (p *Pool) evict(volume int) {
+	var writers []*progress
+	for r := range p.Snapshot(nil).Volume(volume) {
+		p.mu.Lock()
+		if e, ok := p.index.get(r.ID); ok && int(e.volume) == volume {
+			if w := p.open[r.ID]; w != nil {
+				writers = append(writers, w)
+			}
+			p.forget(r.ID)
+		}
+		p.mu.Unlock()
+	}
+	for _, w := range writers {
+		w.revoke()
+	}
+}
