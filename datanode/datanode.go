@@ -19,6 +19,7 @@ import (
 	"herdfs/datanode/internal/dataserver"
 	"herdfs/datanode/internal/recovery"
 	"herdfs/datanode/internal/replicas"
+	"herdfs/datanode/internal/scanners"
 	"herdfs/internal/config"
 	"herdfs/internal/disk"
 	"herdfs/internal/hdfspb"
@@ -94,6 +95,8 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	s.reporting.Store, s.reporting.Log, s.reporting.Host = store, opts.Log, machine
 	s.reporting.User, s.reporting.Transfers = config.UserName(), transfers.Active
 	s.reporting.Replicate, s.reporting.Xmits = transfers.Replicate, new(atomic.Int64)
+	s.scanners.Log, s.scanners.Now = opts.Log, machine.Now
+	s.reporting.Scan = scanners.New(s.scanners).Run
 	s.reporting.Recover = recovery.NewPrimary(recovery.Options{
 		Store: store, Log: opts.Log, Dial: machine.Dial, User: s.reporting.User,
 		Timeout: s.transfer.ReadTimeout, UseHostnames: s.transfer.UseHostnames,

@@ -104,6 +104,7 @@ func newNode(t *testing.T, nn *fakeNamenode, extra settings) *node {
 		"dfs.datanode.address":     "127.0.0.1:0",
 		"dfs.datanode.ipc.address": "127.0.0.1:0",
 		"dfs.heartbeat.interval":   "5ms",
+		keyScanPeriod:              "-1", // or its cursor would turn up in the disk's log
 	}}
 	maps.Copy(n.opts.Settings, extra)
 	return n

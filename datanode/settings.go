@@ -1,6 +1,7 @@
 package datanode
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -10,6 +11,7 @@ import (
 	"herdfs/datanode/internal/dataserver"
 	"herdfs/datanode/internal/replicas"
 	"herdfs/datanode/internal/reporting"
+	"herdfs/datanode/internal/scanners"
 	"herdfs/datanode/internal/volume"
 	"herdfs/internal/config"
 )
@@ -32,6 +34,7 @@ type settings struct {
 	store     replicas.Options
 	transfer  dataserver.Options
 	reporting reporting.Options
+	scanners  scanners.Options
 }
 
 func readSettings(dir string, overrides map[string]string) (settings, error) {
@@ -66,6 +69,7 @@ func readSettings(dir string, overrides map[string]string) (settings, error) {
 			FullReportInterval: readInterval(r, "dfs.blockreport.intervalMsec", 6*time.Hour, time.Millisecond),
 			SplitThreshold:     r.Int("dfs.blockreport.split.threshold", 1_000_000, 0, math.MaxInt),
 		},
+		scanners: readScanners(r),
 	}
 	return s, r.Err()
 }
@@ -90,6 +94,23 @@ func readLocations(r *config.Reader) []volume.Location {
 		locations = append(locations, loc)
 	}
 	return locations
+}
+
+// readScanners follows Hadoop in which values turn a scanner or its limit off.
+func readScanners(r *config.Reader) scanners.Options {
+	const threeWeeks = 21 * 24 * time.Hour
+	opts := scanners.Options{
+		DirectoryInterval: max(r.Duration("dfs.datanode.directoryscan.interval", 6*time.Hour, time.Second), 0),
+		ChecksumPeriod:    cmp.Or(r.Duration("dfs.datanode.scan.period.hours", threeWeeks, time.Hour), threeWeeks),
+		ChecksumRate:      r.Size("dfs.block.scanner.volume.bytes.per.second", 1<<20, math.MinInt64, math.MaxInt64),
+	}
+	if opts.ChecksumPeriod < 0 || opts.ChecksumRate <= 0 {
+		opts.ChecksumPeriod, opts.ChecksumRate = 0, max(opts.ChecksumRate, 0)
+	}
+	if duty := r.Duration("dfs.datanode.directoryscan.throttle.limit.ms.per.sec", 0, time.Millisecond); 0 < duty && duty < time.Second {
+		opts.DirectoryDuty = duty
+	}
+	return opts
 }
 
 // readTolerance takes -1, as Hadoop does, for all the volumes but one.

@@ -58,6 +58,7 @@ func (s *Server) readBlock(c *conn) (err error) {
 	if verdict.GetStatus() == hdfspb.Status_ERROR_CHECKSUM {
 		s.opts.Log.WithFields(logrus.Fields{"pool": block.GetPoolId(), "block": int64(block.GetBlockId())}).
 			Warn("a reader found a checksum mismatch")
+		r.Suspect()
 	}
 	return nil
 }
@@ -74,6 +75,7 @@ func sendRange(c *conn, r *replicas.Reader, checksum transfer.Checksum, offset, 
 			return err
 		}
 		if err := errors.Join(r.ReadSums(p.Sums, offset), r.ReadData(p.Data, offset)); err != nil {
+			r.Suspect()
 			return err
 		}
 		if admit != nil {

@@ -14,14 +14,14 @@ import (
 type Copy struct {
 	w         *Writer
 	replaces  func(old, next holding) bool
-	quiet     bool
+	haste     Haste
 	installed bool
 }
 
 // NewCopy starts a copy for a pipeline that this node is to join, unless the pool
 // has a newer replica.
 func (p *Pool) NewCopy(id, stamp int64, checksum transfer.Checksum, want Placement) (*Copy, error) {
-	return p.startCopy(&Copy{replaces: holding.givesWayTo, quiet: true}, id, stamp, checksum, want)
+	return p.startCopy(&Copy{replaces: holding.givesWayTo, haste: Quiet}, id, stamp, checksum, want)
 }
 
 // NewReplication starts a copy that a namenode has ordered. As in Hadoop, it may
@@ -31,7 +31,7 @@ func (p *Pool) NewReplication(id, stamp int64, checksum transfer.Checksum, want 
 	abandoned := func(old, next holding) bool {
 		return old.stamp < next.stamp && old.state == blocklist.BeingWritten && old.recovery == 0
 	}
-	return p.startCopy(&Copy{replaces: abandoned}, id, stamp, checksum, want)
+	return p.startCopy(&Copy{replaces: abandoned, haste: Urgent}, id, stamp, checksum, want)
 }
 
 func (p *Pool) startCopy(c *Copy, id, stamp int64, checksum transfer.Checksum, want Placement) (_ *Copy, err error) {
@@ -75,7 +75,7 @@ func (c *Copy) move(next holding) error {
 		if !c.replaces(old, next) {
 			return old.inTheWay()
 		}
-		if err := p.discard(old, false); err != nil {
+		if err := p.discard(old, Routine); err != nil {
 			return err
 		}
 	}
@@ -86,7 +86,7 @@ func (c *Copy) move(next holding) error {
 	if err := slice.SyncNames(next.replica()); err != nil {
 		return errors.Join(err, slice.Remove(next.replica()))
 	}
-	p.put(next, c.quiet)
+	p.put(next, c.haste)
 	c.installed = true
 	return nil
 }

@@ -42,7 +42,7 @@ func (p *Pool) judge(h holding, err error) error {
 		p.accuse(h, err)
 	case errors.Is(err, volume.ErrLost):
 		p.logOf(h).WithError(err).Warn("a replica has vanished")
-		return errors.Join(err, p.discard(h, false))
+		return errors.Join(err, p.discard(h, Urgent))
 	}
 	return err
 }

@@ -19,9 +19,29 @@ type Change struct {
 	Volume  int // as [Pool.Slices] numbers them
 	Replica blocklist.Replica
 	Deleted bool
-	// Quiet means that Hadoop sends no incremental report of such a change. It
-	// alters a bucket's hash like any other.
-	Quiet bool
+	Haste   Haste
+}
+
+// Haste says how soon a namenode should hear of a change.
+type Haste uint8
+
+const (
+	// Routine can wait for the next heartbeat.
+	Routine Haste = iota
+	// Urgent is for a finalized replica, since a client may be waiting to close its
+	// file, and for one that has vanished.
+	Urgent
+	// Quiet is for a change of which Hadoop sends no incremental report. It alters a
+	// bucket's hash like any other.
+	Quiet
+)
+
+// hasteOf is for a replica that has come into a state in the ordinary way.
+func hasteOf(state blocklist.State) Haste {
+	if state == blocklist.Finalized {
+		return Urgent
+	}
+	return Routine
 }
 
 // Damage says that a finalized replica is not what was written.
@@ -30,6 +50,14 @@ type Damage struct {
 	Volume  int                // on this node
 	Replica blocklist.Replica
 	Cause   error
+}
+
+// BetweenChanges calls instant while nothing is being observed. It is bound as an
+// [Observer] is.
+func (p *Pool) BetweenChanges(instant func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	instant()
 }
 
 // Denounce has it observed that another datanode's replica is damaged.

@@ -19,6 +19,7 @@ type Pool struct {
 	store    *Store
 	ns       volume.Namespace
 	slices   []*volume.Slice // by volume; nil where the pool could not be attached
+	suspects []*Suspects     // by volume
 	observer Observer
 
 	// A block's stripe is held while its files are made, opened, moved or
@@ -89,16 +90,16 @@ func (p *Pool) Slice(volume int) *volume.Slice {
 // Delete removes the replica of a block, if it has the given stamp; a writer of
 // it then fails. If there was no replica its deletion is observed all the same,
 // unless quiet: a namenode that believes in one waits to hear it is gone.
-func (p *Pool) Delete(id, stamp int64, quiet bool) error {
+func (p *Pool) Delete(id, stamp int64, haste Haste) error {
 	defer p.lockBlock(id).Unlock()
 	h, ok := p.lookup(id)
 	if ok {
 		if h.stamp != stamp {
 			return fmt.Errorf("the replica of block %d has generation stamp %d, not %d", id, h.stamp, stamp)
 		}
-		return p.discard(h, quiet)
+		return p.discard(h, haste)
 	}
-	if !quiet {
+	if haste != Quiet {
 		p.disown(id, stamp)
 	}
 	return nil
@@ -114,7 +115,7 @@ func (p *Pool) disown(id, stamp int64) {
 }
 
 // discard removes a replica. The caller holds its stripe.
-func (p *Pool) discard(h holding, quiet bool) error {
+func (p *Pool) discard(h holding, haste Haste) error {
 	if h.progress != nil {
 		h.progress.revoke()
 	}
@@ -124,7 +125,7 @@ func (p *Pool) discard(h holding, quiet bool) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.forget(h.id)
-	p.observer.Changed(Change{Volume: int(h.volume), Replica: h.replica(), Deleted: true, Quiet: quiet})
+	p.observer.Changed(Change{Volume: int(h.volume), Replica: h.replica(), Deleted: true, Haste: haste})
 	return nil
 }
 
@@ -168,7 +169,7 @@ func (p *Pool) find(id, stamp int64) (holding, error) {
 }
 
 // put records a replica's new state, which is observed. The caller holds its stripe.
-func (p *Pool) put(h holding, quiet bool) {
+func (p *Pool) put(h holding, haste Haste) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.Slice(int(h.volume)) == nil {
@@ -178,7 +179,7 @@ func (p *Pool) put(h holding, quiet bool) {
 	p.index.set(h.id, h.entry)
 	setOrDelete(p.open, h.id, h.progress)
 	setOrDelete(p.recoveries, h.id, h.recovery)
-	p.observer.Changed(Change{Volume: int(h.volume), Replica: h.replica(), Quiet: quiet})
+	p.observer.Changed(Change{Volume: int(h.volume), Replica: h.replica(), Haste: haste})
 }
 
 // hold records which block recovery has a replica, if any. No report tells of that.
@@ -205,7 +206,7 @@ func (p *Pool) move(from, to holding) error {
 	if err := p.slices[from.volume].Move(from.replica(), to.replica()); err != nil {
 		return err
 	}
-	p.put(to, false)
+	p.put(to, hasteOf(to.state))
 	return nil
 }
 

@@ -163,13 +163,17 @@ func (r *Reader) Verify(data, sums []byte, offset int64) error {
 func (r *Reader) verified(start, end int64) ([]byte, error) {
 	data := make([]byte, r.ChunkEnd(end)-start)
 	sums := make([]byte, r.Checksum().SumsLen(int64(len(data))))
-	if err := errors.Join(r.ReadSums(sums, start), r.ReadData(data, start)); err != nil {
-		return nil, err
-	}
-	if err := r.Verify(data, sums, start); err != nil {
+	if err := r.readVerified(data, sums, start); err != nil {
 		return nil, err
 	}
 	return data[:end-start], nil
+}
+
+func (r *Reader) readVerified(data, sums []byte, offset int64) error {
+	if err := errors.Join(r.ReadSums(sums, offset), r.ReadData(data, offset)); err != nil {
+		return err
+	}
+	return r.Verify(data, sums, offset)
 }
 
 // Close releases the replica's files.

@@ -72,7 +72,7 @@ func (p *Pool) finishAsCopy(was, result blocklist.Replica) (storageID string, er
 	}
 	defer func() { err = errors.Join(err, r.Close()) }()
 	checksum := r.Checksum()
-	c, err := p.startCopy(&Copy{replaces: holding.givesWayTo}, result.ID, result.Stamp, checksum, want)
+	c, err := p.startCopy(&Copy{replaces: holding.givesWayTo, haste: Urgent}, result.ID, result.Stamp, checksum, want)
 	if err != nil {
 		return "", err
 	}

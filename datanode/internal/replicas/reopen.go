@@ -150,7 +150,7 @@ func (p *Pool) settle(h holding, length, stamp int64) (err error) {
 		}
 		defer func() {
 			if h.state == blocklist.WaitingRecovery {
-				p.put(h, true)
+				p.put(h, Quiet)
 			}
 		}()
 		if err := slice.SyncNames(was.replica()); err != nil {

@@ -148,6 +148,7 @@ func (s *Store) AddPool(ctx context.Context, ns volume.Namespace, observer Obser
 		open: map[int64]*progress{}, recoveries: map[int64]int64{}, readers: map[int64][]*Reader{},
 	}
 	for i, v := range s.volumes {
+		p.suspects = append(p.suspects, &Suspects{added: make(chan struct{}, 1)})
 		if v.Failed() {
 			continue
 		}

@@ -40,7 +40,7 @@ func (p *Pool) Create(id, stamp int64, checksum transfer.Checksum, want Placemen
 		if !superseded || old.length > 0 {
 			return nil, old.inTheWay()
 		}
-		if err := p.discard(old, false); err != nil {
+		if err := p.discard(old, Routine); err != nil {
 			return nil, err
 		}
 	}
@@ -48,7 +48,7 @@ func (p *Pool) Create(id, stamp int64, checksum transfer.Checksum, want Placemen
 	if err != nil {
 		return nil, err
 	}
-	p.put(w.held, false)
+	p.put(w.held, Routine)
 	return w, nil
 }
 

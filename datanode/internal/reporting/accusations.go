@@ -78,9 +78,15 @@ func (q *accusations) settle(key accused, d *replicas.Damage) {
 // nodes: it may never have heard of those.
 func (a *actor) reportDamage(ctx context.Context) error {
 	q := &a.service.accusations
-	batch := q.peek()
-	if len(batch) == 0 || !a.service.obeys(a) {
+	if !a.service.obeys(a) || len(q.peek()) == 0 {
 		return nil
+	}
+	// A namenode ignores an accusation of a replica that it has yet to hear of.
+	var changes changeBatch
+	var batch map[accused]*replicas.Damage
+	a.pool.BetweenChanges(func() { changes, batch = a.changes.take(), q.peek() })
+	if err := a.sendChanges(ctx, changes); err != nil || len(batch) == 0 {
+		return err
 	}
 	var req hdfspb.ReportBadBlocksRequest
 	for _, d := range batch {

@@ -5,7 +5,6 @@ import (
 	"sync"
 
 	"herdfs/datanode/internal/replicas"
-	"herdfs/internal/blocklist"
 )
 
 // maxQueuedChanges bounds what is kept for a namenode that is away. Beyond it
@@ -22,9 +21,8 @@ type changeBatch map[changeKey]replicas.Change
 // changeQueue holds the changes that one namenode has yet to hear: for each
 // replica only the latest, so an older one can never arrive after it.
 type changeQueue struct {
-	// urgent signals a finalized replica, for which a client is waiting to close
-	// its file, or other work for the actor. Other changes ride along with that,
-	// or with the next heartbeat.
+	// urgent signals an urgent change, or other work for the actor. Routine changes
+	// ride along with that, or with the next heartbeat.
 	urgent chan struct{}
 
 	mu      sync.Mutex
@@ -46,14 +44,14 @@ func (q *changeQueue) add(c replicas.Change) {
 		q.pending, q.withheld, q.overflow = changeBatch{}, changeBatch{}, true
 	}
 	q.put(c)
-	if !c.Quiet && !c.Deleted && c.Replica.State == blocklist.Finalized {
+	if c.Haste == replicas.Urgent {
 		q.signal()
 	}
 }
 
 func (q *changeQueue) put(c replicas.Change) {
 	key := changeKey{c.Volume, c.Replica.ID}
-	if !c.Quiet {
+	if c.Haste != replicas.Quiet {
 		delete(q.withheld, key)
 		q.pending[key] = c
 		return

@@ -89,7 +89,11 @@ func (s *Service) runDeletions(ctx context.Context) {
 				return
 			}
 			id := int64(b.GetBlockId())
-			if err := d.pool.Delete(id, int64(b.GetGenStamp()), b.GetNumBytes() == silentDeletion); err != nil {
+			haste := replicas.Routine
+			if b.GetNumBytes() == silentDeletion {
+				haste = replicas.Quiet
+			}
+			if err := d.pool.Delete(id, int64(b.GetGenStamp()), haste); err != nil {
 				s.opts.Log.WithError(err).WithFields(logrus.Fields{"pool": d.pool.Namespace().PoolID, "block": id}).
 					Warn("replica not deleted")
 			}

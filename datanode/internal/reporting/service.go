@@ -36,6 +36,8 @@ type Options struct {
 	// way, of all services.
 	Replicate func(context.Context, *hdfspb.OpTransferBlock) error
 	Xmits     *atomic.Int64
+	// Scan looks after a pool until the context ends.
+	Scan func(context.Context, *replicas.Pool)
 
 	HeartbeatInterval  time.Duration
 	FullReportInterval time.Duration
@@ -56,7 +58,7 @@ type Service struct {
 
 	accusations accusations
 
-	errands       sync.WaitGroup // recoveries and transfers
+	errands       sync.WaitGroup // recoveries, transfers and scans
 	xmits         atomic.Int64   // this service's share of Options.Xmits
 	recoverySlots chan struct{}  // holds a token for each recovery under way
 
@@ -103,18 +105,20 @@ func (s *Service) countKnown() {
 // Run serves until ctx ends, and then returns nil. It returns sooner, with the
 // reasons, if every namenode has refused this node or been refused by it.
 func (s *Service) Run(ctx context.Context) error {
+	serving, stop := context.WithCancel(ctx)
 	var deleter, actors sync.WaitGroup
-	deleter.Go(func() { s.runDeletions(ctx) })
+	deleter.Go(func() { s.runDeletions(serving) })
 	errs := make([]error, len(s.actors))
 	for i, a := range s.actors {
 		actors.Go(func() {
-			if err := a.run(ctx); err != nil {
+			if err := a.run(serving); err != nil {
 				a.log.WithError(err).Error("giving up on a namenode")
 				errs[i] = fmt.Errorf("namenode %s: %w", a.link.addr, err)
 			}
 		})
 	}
 	actors.Wait()
+	stop()
 	close(s.deletions)
 	deleter.Wait()
 	s.errands.Wait()
@@ -131,7 +135,9 @@ func (s *Service) join(ctx context.Context, ns volume.Namespace) (*replicas.Pool
 	defer s.joinMu.Unlock()
 	if s.pool == nil {
 		var err error
-		s.pool, err = s.opts.Store.AddPool(ctx, ns, observer{s})
+		if s.pool, err = s.opts.Store.AddPool(ctx, ns, observer{s}); err == nil {
+			s.errands.Go(func() { s.opts.Scan(ctx, s.pool) })
+		}
 		return s.pool, err
 	}
 	if have := s.pool.Namespace(); have != ns {

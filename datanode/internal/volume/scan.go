@@ -41,7 +41,7 @@ type listing struct {
 	subdirs []string
 }
 
-func (s *scan) list(dir string) (listing, error) {
+func (s *Slice) list(dir string) (listing, error) {
 	l := listing{data: map[int64]bool{}, stamps: map[int64]int64{}}
 	names, err := s.fs.List(dir)
 	if errors.Is(err, fs.ErrNotExist) {

@@ -68,9 +68,14 @@ func (s *Slice) grow(n int64) {
 	s.Volume.used.Add(n)
 }
 
-func (s *Slice) finalizedDir(id int64) string {
-	return filepath.Join(s.finalized, fmt.Sprintf("subdir%d/subdir%d", id>>16&31, id>>8&31))
+// shelfOf returns which of the 32 by 32 directories of finalized replicas has a block.
+func shelfOf(id int64) int { return int(id>>16&31<<5 | id>>8&31) }
+
+func (s *Slice) shelfDir(shelf int) string {
+	return filepath.Join(s.finalized, fmt.Sprintf("subdir%d/subdir%d", shelf>>5&31, shelf&31))
 }
+
+func (s *Slice) finalizedDir(id int64) string { return s.shelfDir(shelfOf(id)) }
 
 func (s *Slice) dirOf(r blocklist.Replica) string {
 	switch r.State {

@@ -7,6 +7,7 @@
 //	current/<pool>/current/finalized/subdir<a>/subdir<b>/blk_<id>, blk_<id>_<stamp>.meta
 //	current/<pool>/current/rbw/blk_<id>, blk_<id>_<stamp>.meta
 //	current/<pool>/tmp/
+//	current/<pool>/herdfs.cursor
 //
 // It knows files and their formats. Which replicas exist, and who may touch one
 // when, is the business of package replicas.

@@ -1,0 +1,87 @@
+// Package scanners looks for damage that no reader has met yet. The directory
+// scanner compares a pool's index with its files, and the checksum scanner reads
+// every replica. Both only choose what to look at and when: package replicas judges.
+package scanners
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"herdfs/datanode/internal/replicas"
+	"herdfs/datanode/internal/throttle"
+	"herdfs/datanode/internal/volume"
+)
+
+// Options configure the scanners of a datanode.
+type Options struct {
+	Log logrus.FieldLogger
+	Now func() time.Time
+
+	// DirectoryInterval is the time between directory scans. Zero means none.
+	DirectoryInterval time.Duration
+	// DirectoryDuty is how much of each second they may spend on a volume. Zero is no limit.
+	DirectoryDuty time.Duration
+
+	// ChecksumPeriod is the least time between the starts of two rounds of the
+	// checksum scanner. With zero it verifies only suspects.
+	ChecksumPeriod time.Duration
+	// ChecksumRate is how many bytes a second it may read from a volume. Zero is no limit.
+	ChecksumRate int64
+}
+
+// Scanners scans the pools of a datanode, which share each volume's allowances.
+type Scanners struct {
+	opts Options
+
+	mu         sync.Mutex
+	allowances map[*volume.Volume]*allowance
+}
+
+type allowance struct {
+	nanoseconds *throttle.Throttle // of directory scans
+	bytes       *throttle.Throttle // of checksum scans
+}
+
+// New returns scanners that have no pool yet.
+func New(opts Options) *Scanners {
+	return &Scanners{opts: opts, allowances: map[*volume.Volume]*allowance{}}
+}
+
+// Run scans a pool until ctx ends.
+func (s *Scanners) Run(ctx context.Context, pool *replicas.Pool) {
+	var running sync.WaitGroup
+	for i, slice := range pool.Slices() {
+		b := beat{
+			opts: &s.opts, allowance: s.allowanceOf(slice.Volume), pool: pool, volume: i, slice: slice,
+			log: s.opts.Log.WithFields(logrus.Fields{"pool": pool.Namespace().PoolID, "dir": slice.Volume.Dir}),
+		}
+		running.Go(func() { b.scanDirectories(ctx) })
+		running.Go(func() { (&verifier{beat: b}).run(ctx) })
+	}
+	running.Wait()
+}
+
+func (s *Scanners) allowanceOf(v *volume.Volume) *allowance {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.allowances[v] == nil {
+		s.allowances[v] = &allowance{throttle.New(int64(s.opts.DirectoryDuty)), throttle.New(s.opts.ChecksumRate)}
+	}
+	return s.allowances[v]
+}
+
+// A beat is what one scanner goes round: a pool's share of a volume.
+type beat struct {
+	opts      *Options
+	log       logrus.FieldLogger
+	allowance *allowance
+	pool      *replicas.Pool
+	volume    int
+	slice     *volume.Slice
+}
+
+// over reports whether there is no more to do here.
+func (b beat) over(ctx context.Context) bool { return ctx.Err() != nil || b.slice.Volume.Failed() }
