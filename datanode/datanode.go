@@ -4,6 +4,7 @@
 package datanode
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -43,11 +44,14 @@ type Options struct {
 	Disk disk.FS
 }
 
+const notAccepted = "no namenode has accepted the datanode yet"
+
 // Node is a running datanode.
 type Node struct {
 	transferAddr string
 	nameservices *nameservices
 	stop         context.CancelFunc
+	serving      chan struct{} // closed once any nameservice is ready
 	done         chan struct{}
 
 	// Both are final once done is closed.
@@ -111,7 +115,9 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	}
 
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
-	n := &Node{transferAddr: transferPort.addr.String(), nameservices: newNameservices(s.nameservices, s.reporting), stop: stop, done: make(chan struct{})}
+	n := &Node{transferAddr: transferPort.addr.String(), stop: stop, serving: make(chan struct{}), done: make(chan struct{})}
+	s.reporting.OnReady = sync.OnceFunc(func() { close(n.serving) })
+	n.nameservices = newNameservices(s.nameservices, s.reporting)
 	ipc := newIPCServer(store, opts.Log)
 	n.nameservices.serveRefresh(ipc, opts)
 	opts.Log.WithFields(logrus.Fields{"uuid": store.DatanodeID(), "transfer": n.transferAddr, "ipc": ipcPort.addr.String()}).
@@ -168,7 +174,20 @@ func runTogether(ctx context.Context, parts ...func(context.Context) error) erro
 // nameservice and that namenode has accepted its full block report. It fails if
 // a nameservice refuses the node, the node stops, or ctx ends.
 func (n *Node) WaitReady(ctx context.Context) error {
-	return n.wait(ctx, (*service).Ready, "no namenode has accepted the datanode yet")
+	return n.wait(ctx, (*service).Ready, notAccepted)
+}
+
+// WaitServing is [Node.WaitReady] for any one nameservice, so that the others may
+// be down or refuse the node. It fails if the node stops, or ctx ends.
+func (n *Node) WaitServing(ctx context.Context) error {
+	select {
+	case <-n.serving:
+		return nil
+	case <-n.done:
+		return n.stopped()
+	case <-ctx.Done():
+		return fmt.Errorf("%s: %w", notAccepted, context.Cause(ctx))
+	}
 }
 
 // WaitKnown waits until every configured namenode has accepted a heartbeat, and
@@ -186,13 +205,16 @@ func (n *Node) wait(ctx context.Context, event func(*service) <-chan struct{}, n
 				return s.err
 			}
 			<-n.done
-			return errors.Join(errors.New("the datanode has stopped"), n.failure)
+			return n.stopped()
 		case <-ctx.Done():
 			return fmt.Errorf("%s: %w", notYet, context.Cause(ctx))
 		}
 	}
 	return nil
 }
+
+// stopped is called once done is closed.
+func (n *Node) stopped() error { return cmp.Or(n.failure, errors.New("the datanode has stopped")) }
 
 // TransferAddr returns the host:port on which the node serves block data.
 func (n *Node) TransferAddr() string { return n.transferAddr }

@@ -143,11 +143,11 @@ func TestInvalidate(t *testing.T) {
 	}
 	w := n.open(writeOp(4, crc32c))
 	wantList(t, w.send(transfer.Header{}, []byte("da")), success)
-	otherPool, copyIt := invalidate(0, stamp, 0), invalidate(0, stamp, 0)
-	otherPool.BlkCmd.BlockPoolId = new("BP-2")
+	foreign, copyIt := invalidate(0, stamp, 0), invalidate(0, stamp, 0)
+	foreign.BlkCmd.BlockPoolId = new("BP-2")
 	copyIt.BlkCmd.Action = hdfspb.BlockCommand_TRANSFER.Enum()
 
-	nn.send(otherPool, copyIt, invalidate(0, stamp+1, 0), invalidate(0, stamp-1, 0),
+	nn.send(foreign, copyIt, invalidate(0, stamp+1, 0), invalidate(0, stamp-1, 0),
 		invalidate(1, stamp, 0), invalidate(2, stamp, math.MaxInt64), invalidate(3, stamp, 4), invalidate(4, stamp, 0), invalidate(5, stamp, 0))
 	for _, change := range []string{"1 stamp 1000 length 4", "3 stamp 1000 length 4", "4 stamp 1000 length 0", "5 stamp 1000 length 0"} {
 		nn.awaitChange("DELETED " + change)

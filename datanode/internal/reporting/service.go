@@ -38,6 +38,8 @@ type Options struct {
 	Xmits     *atomic.Int64
 	// Scan looks after a pool until the context ends.
 	Scan func(context.Context, *replicas.Pool)
+	// OnReady is called as [Service.Ready] is closed.
+	OnReady func()
 
 	HeartbeatInterval  time.Duration
 	FullReportInterval time.Duration
@@ -73,7 +75,10 @@ type Service struct {
 // New returns a service for the namenodes at addrs.
 func New(addrs []string, opts Options) *Service {
 	s := &Service{opts: opts, deletions: make(chan deletion, maxQueuedDeletions), ready: make(chan struct{}), activeTxid: -1}
-	s.markReady = sync.OnceFunc(func() { close(s.ready) })
+	s.markReady = sync.OnceFunc(func() {
+		close(s.ready)
+		opts.OnReady()
+	})
 	s.known, s.recoverySlots = make(chan struct{}), make(chan struct{}, maxRecoveries)
 	s.accusations.pending = map[accused]*replicas.Damage{}
 	s.strangers.Store(int64(len(addrs)))
