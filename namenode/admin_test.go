@@ -1,11 +1,8 @@
 package namenode
 
 import (
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
 	"google.golang.org/protobuf/types/known/emptypb"
 
@@ -44,65 +41,12 @@ func TestRefusalsNameTheFeature(t *testing.T) {
 	`)
 }
 
-func TestOperatorsSeeDeadDatanodesAndLostBlocks(t *testing.T) {
-	eachCluster(t, func(t *testing.T, c *cluster) {
-		logs := t.TempDir()
-		s := script.NewSession(t, c.start(map[string]string{"hadoop.log.dir": logs, "dfs.namenode.max-corrupt-file-blocks-returned": "1"}).Addr())
-		s.Run(`
-			register dn1
-			write /a/lost l1+1048576 l2+1 replication=1
-			write "/b/new\nline" n1+1 replication=1
-			write /deleted/f d1+1 replication=1
-			delete /deleted recursive=true
-			register dn2
-			write /a/short s1+1 replication=2
-			create /a/open replication=2
-			addblock /a/open name=o1 -> o1@0+0:dn1,dn2
-			corrupt /                -> []
-		`)
-		c.advance(11 * time.Minute)
-		s.Run(`
-			register dn2 free=7
-			datanodes LIVE              -> [dn2:7]
-			datanodes LIVE volumes=true -> [DS-dn2:7]
-			datanodes DEAD              -> [dn1:1099511627776]
-			corrupt /a                  -> [/a/lost /a/lost]
-			ask metaSave filename:'../report' -> HadoopIllegalArgumentException
-			ask metaSave filename:'report'
-		`)
-		if got := s.Do("corrupt /"); got != "[/a/lost /a/lost /b/new\nline]" {
-			t.Errorf("the lost blocks are %q", got)
-		}
-		report, err := os.ReadFile(filepath.Join(logs, "report"))
-		must(t, err)
-		for _, want := range []string{"Dead Datanodes: 1\n", "reconstruction: 1\n/a/short: blk_", "currently missing: 3\n", `/b/new\nline: blk_`} {
-			if !strings.Contains(string(report), want) {
-				t.Errorf("the report lacks %q:\n%s", want, report)
-			}
-		}
-	})
-}
-
 func TestBandwidthReachesADatanodeThroughItsOwner(t *testing.T) {
 	eachCluster(t, func(t *testing.T, c *cluster) {
 		owner, others := registerWithAll(t, "dn1", c.peers(2, nil))
 		others[0].Run("ask setBalancerBandwidth bandwidth:9\n bandwidth dn1 -> none")
 		owner.Run("bandwidth dn1 -> 9\n bandwidth dn1 -> none")
 	})
-}
-
-func TestRefreshNodesRefusesHostLists(t *testing.T) {
-	file := filepath.Join(t.TempDir(), "excluded")
-	s := onRules(t, map[string]string{"dfs.hosts.exclude": file})
-	if got := s.Do("ask refreshNodes"); !strings.Contains(got, "no such file") {
-		t.Errorf("with no file: %s", got)
-	}
-	must(t, os.WriteFile(file, []byte("\ufeff# none yet\r\n"), 0o644))
-	s.Run("ask refreshNodes")
-	must(t, os.WriteFile(file, []byte("# one\ndn7\n"), 0o644))
-	if got := s.Do("ask refreshNodes"); !strings.Contains(got, "excluded:2 names a host") {
-		t.Errorf("with a host: %s", got)
-	}
 }
 
 func TestProtectedSubdirectories(t *testing.T) {

@@ -47,6 +47,8 @@ func newCluster(t *testing.T, store dal.Store) *cluster {
 			"herdfs.namenode.drain.time": "0",
 			// However slow the machine, only a namenode that a test means to lose is evicted.
 			"herdfs.namenode.heartbeat.timeout": "1h",
+			// Only a test that is about repair gets orders to copy.
+			"dfs.namenode.redundancy.interval.seconds": "1h",
 		},
 		store: lend(store),
 	}

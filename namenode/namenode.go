@@ -126,6 +126,9 @@ func (n *Node) start(ctx context.Context) error {
 		n.addr = listeners[0].Addr().String()
 		err = n.parts.Member().Join(ctx, memberAddress(listeners[0].Addr()), env.sole)
 	}
+	if err == nil {
+		err = n.parts.AdoptHostLists(ctx)
+	}
 	if err != nil {
 		for _, listener := range listeners {
 			_ = listener.Close()

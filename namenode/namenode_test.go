@@ -99,8 +99,8 @@ func TestIgnoredSettingsDrawAWarning(t *testing.T) {
 	c, log := newCluster(t, ndbrules.New(1, ndbrules.Options{})), quietLog()
 	entries := logtest.NewLocal(log)
 	c.opts.Log = log
-	c.start(map[string]string{"dfs.hosts": "/etc/hadoop/hosts"})
-	if first := entries.AllEntries()[0]; first.Level != logrus.WarnLevel || first.Data["key"] != "dfs.hosts" {
+	c.start(map[string]string{"hadoop.security.auth_to_local": "DEFAULT"})
+	if first := entries.AllEntries()[0]; first.Level != logrus.WarnLevel || first.Data["key"] != "hadoop.security.auth_to_local" {
 		t.Errorf("the log starts with %q %v", first.Message, first.Data)
 	}
 }

@@ -78,7 +78,8 @@ func readSettings(opts Options, formatting bool) (s settings, err error) {
 	s.Features = readFeatures(r, s.Users)
 	s.BatchedPaths = r.Int("dfs.batched.ls.limit", 100, 1, math.MaxInt32)
 	s.Trash = readTrash(r, s.Defaults.GetTrashInterval())
-	s.Admin = readAdmin(r, opts)
+	s.Admin = readAdmin(r)
+	s.Upkeep = readUpkeep(r, opts, int64(s.Defaults.GetReplication()))
 	s.Quarantine = readQuarantine(r)
 	s.Topology = readTopology(r)
 	s.Timeouts = readTimeouts(r)
@@ -89,7 +90,7 @@ func readSettings(opts Options, formatting bool) (s settings, err error) {
 	s.Heartbeats = readHeartbeats(r)
 	s.DrainTime = r.Duration("herdfs.namenode.drain.time", 2*time.Second, time.Millisecond)
 	s.RetryExpiry = time.Millisecond * time.Duration(r.Int("dfs.namenode.retrycache.expirytime.millis", 600_000, 100, math.MaxInt32))
-	for _, key := range append([]string{"hadoop.security.auth_to_local"}, hostListKeys...) {
+	for _, key := range []string{"hadoop.security.auth_to_local"} {
 		if r.Has(key) {
 			s.ignored = append(s.ignored, key)
 		}

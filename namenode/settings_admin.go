@@ -12,40 +12,12 @@ import (
 	"herdfs/namenode/internal/trash"
 )
 
-// hostListKeys name the files of datanodes to admit and to decommission.
-var hostListKeys = []string{"dfs.hosts", "dfs.hosts.exclude"}
-
-func readAdmin(r *config.Reader, opts Options) service.AdminSettings {
+func readAdmin(r *config.Reader) service.AdminSettings {
 	return service.AdminSettings{
 		OpenFilesPage:     r.Int("dfs.namenode.list.openfiles.num.responses", 1000, 1, math.MaxInt32),
 		CorruptBlocksPage: r.Int("dfs.namenode.max-corrupt-file-blocks-returned", 100, 1, math.MaxInt32),
 		LogDir:            r.String("hadoop.log.dir", "${env.HADOOP_LOG_DIR:-${hadoop.tmp.dir}/logs}"),
-		CheckHostLists:    func() error { return checkHostLists(opts) },
 	}
-}
-
-// checkHostLists keeps an operator from believing that a datanode has been shut out,
-// or is being drained. Many clusters name a file and leave it empty.
-func checkHostLists(opts Options) error {
-	conf, err := config.Load(opts.ConfDir, opts.Settings)
-	if err != nil {
-		return err
-	}
-	r := conf.Reader()
-	for _, key := range hostListKeys {
-		file := r.String(key, "")
-		if file == "" {
-			continue
-		}
-		hosts, err := config.ReadTable(file)
-		if len(hosts) > 0 {
-			err = fmt.Errorf("%s:%d names a host, and HerdFS does not support including or excluding datanodes yet", file, hosts[0].Line)
-		}
-		if err != nil {
-			r.Fail(key, err)
-		}
-	}
-	return r.Err()
 }
 
 // readTrash takes the interval that clients are told, in minutes.

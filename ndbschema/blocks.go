@@ -36,6 +36,8 @@ type Block struct {
 	Shortened bool
 	// Recovering means that the block has a [Recovery].
 	Recovering bool
+	// Ailing means that it has a [Repair].
+	Ailing bool
 }
 
 // Blocks is partitioned by file.
@@ -56,6 +58,7 @@ var Blocks = dal.NewTable(dal.TableSpec[BlockKey, Block]{
 		c.Bool("resumed", &b.Resumed)
 		c.Bool("shortened", &b.Shortened)
 		c.Bool("recovering", &b.Recovering)
+		c.Bool("ailing", &b.Ailing)
 	},
 })
 
@@ -83,6 +86,8 @@ const (
 	BeingWritten
 	WaitingRecovery
 	UnderRecovery
+	// Ordered is a copy that a datanode has been told to make. No report has it.
+	Ordered
 )
 
 // A ReplicaStatus is what a datanode says of a replica.
@@ -104,7 +109,7 @@ type ReplicaKey struct {
 	Datanode int64
 }
 
-// A Replica is where a block is, or where its writer was told to put it.
+// A Replica is where a block is, or where a writer or a datanode was told to put it.
 type Replica struct {
 	ReplicaKey
 	BlockID int64

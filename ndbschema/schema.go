@@ -30,6 +30,8 @@ func Layouts() []*dal.Layout {
 		Namenodes.Layout(), Seats.Layout(), Ownerships.Layout(), Freezes.Layout(), Calls.Layout(),
 		ACLs.Layout(), XAttrs.Layout(), Symlinks.Layout(), Quotas.Layout(), Recoveries.Layout(), BandwidthOrders.Layout(),
 		BucketHashes.Layout(), Quarantines.Layout(), QuarantinedReplicas.Layout(), ReportPermits.Layout(),
+		BlockChecks.Layout(), FileChecks.Layout(), Repairs.Layout(), CopyOffers.Layout(), HostRules.Layout(), Watches.Layout(),
+		Spreads.Layout(),
 	)
 }
 

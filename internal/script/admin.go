@@ -101,7 +101,8 @@ func corruptFiles(s *Session, c command) (string, error) {
 	}
 }
 
-// datanodes ALL|LIVE|DEAD|DECOMMISSIONING [volumes=false] names each, or each of its volumes.
+// datanodes ALL|LIVE|DEAD|DECOMMISSIONING [volumes=false] [states=false] names each, or each of
+// its volumes, with its free space or else its state.
 func datanodeReport(s *Session, c command) (_ string, err error) {
 	var names []string
 	kind := hdfspb.DatanodeReportType(hdfspb.DatanodeReportType_value[c.args[0]])
@@ -117,7 +118,11 @@ func datanodeReport(s *Session, c command) (_ string, err error) {
 		resp := new(hdfspb.GetDatanodeReportResponse)
 		err = s.ask(c, "getDatanodeReport", &hdfspb.GetDatanodeReportRequest{Type: &kind}, resp)
 		for _, node := range resp.GetDi() {
-			names = append(names, fmt.Sprint(node.GetId().GetDatanodeUuid(), ":", node.GetRemaining()))
+			detail := fmt.Sprint(node.GetRemaining())
+			if c.flag("states", false) {
+				detail = node.GetAdminState().String()
+			}
+			names = append(names, node.GetId().GetDatanodeUuid()+":"+detail)
 		}
 	}
 	slices.Sort(names)

@@ -33,9 +33,12 @@ func (s *Session) datanodeID(name string) *hdfspb.DatanodeID {
 	if registration, registered := s.datanodes[name]; registered {
 		return registration.GetDatanodeId()
 	}
-	port := 1 + crc32.ChecksumIEEE([]byte(name))%1000
+	port := Port(name)
 	return &hdfspb.DatanodeID{IpAddr: new("127.0.0.1"), HostName: &name, DatanodeUuid: &name, XferPort: &port, InfoPort: &port, IpcPort: &port}
 }
+
+// Port returns the port at which a datanode claims to be.
+func Port(datanode string) uint32 { return 1 + crc32.ChecksumIEEE([]byte(datanode))%1000 }
 
 // storageTypes gives a datanode's volumes a type by the start of its name.
 var storageTypes = map[string]hdfspb.StorageType{"ssd": hdfspb.StorageType_SSD, "cold": hdfspb.StorageType_ARCHIVE}
@@ -78,6 +81,7 @@ func (s *Session) sendHeartbeat(c command) (*hdfspb.HeartbeatResponse, error) {
 	resp := new(hdfspb.HeartbeatResponse)
 	err := s.tell("sendHeartbeat", &hdfspb.HeartbeatRequest{
 		Registration: s.datanodes[c.args[0]], RequestFullBlockReportLease: new(c.flag("lease", false)),
+		XmitsInProgress: new(uint32(c.number("copying", 0))),
 		Reports: []*hdfspb.StorageReport{{
 			StorageUuid: storage.StorageUuid, Storage: storage, Capacity: new(uint64(1 << 40)), Remaining: new(c.number("free", 1<<40)),
 		}},
@@ -95,8 +99,9 @@ func role(s *Session, c command) (string, error) {
 	return answer, err
 }
 
-// heartbeat NODE [free=BYTES] [volume=NAME] [lease=false] [orders=true] gives the
-// namenode's commands, and "lease" among them if it grants leave to send a full report.
+// heartbeat NODE [free=BYTES] [volume=NAME] [lease=false] [copying=0] [orders=true] gives
+// the namenode's commands, and "lease" among them if it grants leave to send a full report.
+// An order to copy a block ends with its targets.
 func heartbeat(s *Session, c command) (string, error) {
 	resp, err := s.sendHeartbeat(c)
 	if !c.flag("orders", true) {
@@ -113,18 +118,30 @@ func heartbeat(s *Session, c command) (string, error) {
 		if command.GetCmdType() == hdfspb.DatanodeCommand_RegisterCommand {
 			orders = append(orders, "register")
 		}
-		for _, b := range command.GetBlkCmd().GetBlocks() {
+		for i, b := range command.GetBlkCmd().GetBlocks() {
 			label := s.label(b.GetBlockId())
 			if b.GetGenStamp() == s.stamps[label].previous {
 				label += "/previous"
 			} else if newer := int64(b.GetGenStamp() - s.blocks[label].GetGenerationStamp()); newer != 0 {
 				label += "/" + strconv.FormatInt(newer, 10)
 			}
+			if targets := command.GetBlkCmd().GetTargets(); len(targets) > 0 {
+				label += ">" + names(targets[i].GetDatanodes())
+			}
 			orders = append(orders, strings.ToLower(command.GetBlkCmd().GetAction().String())+":"+label)
 		}
 	}
 	slices.Sort(orders)
 	return "[" + strings.Join(orders, " ") + "]", err
+}
+
+func names(nodes []*hdfspb.DatanodeInfo) string {
+	var all []string
+	for _, node := range nodes {
+		all = append(all, node.GetId().GetDatanodeUuid())
+	}
+	slices.Sort(all)
+	return strings.Join(all, ",")
 }
 
 // report NODE RECEIVING|RECEIVED|DELETED LABEL [length=N] [stamp=DIFFERENCE] [volume=NAME]

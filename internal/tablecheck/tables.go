@@ -23,6 +23,7 @@ type tables struct {
 	replicas    []*ndbschema.Replica
 	recoveries  []*ndbschema.Recovery
 	deletions   []*ndbschema.Deletion
+	repairs     []*ndbschema.Repair
 	clusters    []*ndbschema.Cluster
 	reported    []*ndbschema.ReportedReplica
 	hashes      []*ndbschema.BucketHash
@@ -51,6 +52,7 @@ func readTables(ctx context.Context, runner *dal.Runner) (*tables, error) {
 		recoveries:  read(r, ndbschema.Recoveries),
 		deletions:   read(r, ndbschema.Deletions),
 		clusters:    read(r, ndbschema.Clusters),
+		repairs:     read(r, ndbschema.Repairs),
 		acls:        read(r, ndbschema.ACLs),
 		xattrs:      read(r, ndbschema.XAttrs),
 		symlinks:    read(r, ndbschema.Symlinks),

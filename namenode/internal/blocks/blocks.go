@@ -48,7 +48,7 @@ func (b *Block) Locations(fileOpen bool) (replicas []ndbschema.Replica, corrupt 
 	var damaged []ndbschema.Replica
 	for _, r := range b.Replicas {
 		switch {
-		case r.Stamp < b.Stamp, !inPipeline && r.State != ndbschema.Finalized:
+		case r.Stamp < b.Stamp, r.State == ndbschema.Ordered, !inPipeline && r.State != ndbschema.Finalized:
 		case !r.Corrupt && (inPipeline || b.finished(r)):
 			replicas = append(replicas, r)
 		default:
@@ -130,30 +130,6 @@ func load(tx *dal.Tx, files []*ndbschema.Inode, few int64) ([][]Block, error) {
 		}
 		loaded[i] = join(rows, replicaRows[0])
 		blockRows, replicaRows = blockRows[1:], replicaRows[1:]
-	}
-	return loaded, nil
-}
-
-// LoadLast returns the blocks at keys, each the last of its file, or nil for one that is
-// not there. Nothing checks them, so in a view they are only a hint.
-func LoadLast(tx *dal.Tx, keys []ndbschema.BlockKey) ([]*Block, error) {
-	rows, err := ndbschema.Blocks.GetAll(tx, keys)
-	if err != nil {
-		return nil, err
-	}
-	pages := make([]dal.Page[ndbschema.ReplicaKey], len(keys))
-	for i, key := range keys {
-		pages[i] = dal.Page[ndbschema.ReplicaKey]{Partition: key.Inode, After: &ndbschema.ReplicaKey{BlockKey: key}, Limit: unlimited}
-	}
-	replicas, err := ndbschema.Replicas.ScanAll(tx, pages)
-	if err != nil {
-		return nil, err
-	}
-	loaded := make([]*Block, len(keys))
-	for i, row := range rows {
-		if row != nil {
-			loaded[i] = &join([]ndbschema.Block{*row}, replicas[i])[0]
-		}
 	}
 	return loaded, nil
 }

@@ -14,7 +14,7 @@ func Reclaim(tx *dal.Tx, inode int64, limit int, now time.Time) (done bool, err 
 	if err != nil {
 		return false, err
 	}
-	condemn(tx, replicas, now)
+	Condemn(tx, replicas, now)
 	if len(replicas) == limit {
 		return false, nil
 	}
@@ -30,13 +30,14 @@ func Reclaim(tx *dal.Tx, inode int64, limit int, now time.Time) (done bool, err 
 func remove(tx *dal.Tx, b *ndbschema.Block) {
 	ndbschema.Blocks.Delete(tx, b.BlockKey)
 	ndbschema.BlockRefs.Delete(tx, b.ID)
+	discharge(tx, b)
 	if b.Recovering {
 		ndbschema.Recoveries.Delete(tx, b.BlockKey)
 	}
 }
 
-// condemn takes replicas from their block, and queues them for deletion.
-func condemn(tx *dal.Tx, replicas []ndbschema.Replica, now time.Time) {
+// Condemn takes replicas from their block, and queues them for deletion.
+func Condemn(tx *dal.Tx, replicas []ndbschema.Replica, now time.Time) {
 	for _, r := range replicas {
 		ndbschema.Replicas.Delete(tx, r.ReplicaKey)
 		ndbschema.Deletions.Put(tx, &ndbschema.Deletion{
@@ -45,5 +46,30 @@ func condemn(tx *dal.Tx, replicas []ndbschema.Replica, now time.Time) {
 			Stamp:       r.Stamp,
 			CondemnedAt: now.UnixMilli(),
 		})
+	}
+}
+
+// AvoidCondemned returns the targets that choose gives, once none of them is to delete the
+// block: that order would take the new replica with it. It bars those that are, and says so.
+func AvoidCondemned(tx *dal.Tx, blockID int64, choose func(barred []int64) ([]Target, error)) (targets []Target, avoided bool, err error) {
+	var barred []int64
+	for {
+		if targets, err = choose(barred); err != nil {
+			return nil, false, err
+		}
+		keys := make([]ndbschema.DeletionKey, len(targets))
+		for i, target := range targets {
+			keys[i] = ndbschema.DeletionKey{Datanode: target.Datanode, BlockID: blockID}
+		}
+		deletions, err := ndbschema.Deletions.GetAll(tx, keys)
+		known := len(barred)
+		for _, deletion := range deletions {
+			if deletion != nil {
+				barred = append(barred, deletion.Datanode)
+			}
+		}
+		if len(barred) == known {
+			return targets, known > 0, err
+		}
 	}
 }

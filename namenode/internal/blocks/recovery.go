@@ -95,6 +95,7 @@ func (t *Tail) Conclude(outcome Outcome, now time.Time) error {
 	t.Last.Stamp, t.Last.Resumed, t.Last.Committed, t.Last.Recovering = outcome.Stamp, false, true, false
 	t.presume(t.Last, outcome.Holders, ndbschema.ReplicaStatus{Stamp: outcome.Stamp, Length: outcome.Length, State: ndbschema.Finalized})
 	t.Last.Shortened = t.Last.Shortened || t.Unfound > 0
+	RequestCheck(t.tx, t.Last.ID)
 	return t.setLength(outcome.Length)
 }
 

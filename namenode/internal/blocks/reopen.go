@@ -99,6 +99,7 @@ func Concat(tx *dal.Tx, target *ndbschema.Inode, sources []*ndbschema.Inode) err
 		}
 		source.BlockCount, source.Size, source.LastStamp = 0, 0, 0
 	}
+	RequestFileCheck(tx, target) // A source may have had another replication, or have been about to.
 	return nil
 }
 

@@ -98,6 +98,7 @@ func (t *Tail) Commit(length int64) error {
 		return nil
 	}
 	t.Last.Committed = true
+	RequestCheck(t.tx, t.Last.ID)
 	return t.setLength(length)
 }
 
@@ -124,6 +125,9 @@ func (t *Tail) setLength(length int64) error {
 func (t *Tail) saveLast() {
 	t.file.LastStamp = t.Last.Stamp
 	t.reserve()
+	if !t.Last.Committed {
+		discharge(t.tx, &t.Last.Block)
+	}
 	ndbschema.Blocks.Put(t.tx, &t.Last.Block)
 }
 
@@ -181,7 +185,7 @@ func (t *Tail) prune(b *Block, now time.Time) {
 }
 
 func (t *Tail) condemn(replicas []ndbschema.Replica, now time.Time) {
-	condemn(t.tx, replicas, now)
+	Condemn(t.tx, replicas, now)
 	t.Condemned = t.Condemned || len(replicas) > 0
 }
 
@@ -195,9 +199,8 @@ func (t *Tail) presume(b *Block, targets []Target, status ndbschema.ReplicaStatu
 			ndbschema.Replicas.Insert(t.tx, &replica)
 			b.Replicas = append(b.Replicas, replica)
 		case b.Replicas[i].Stamp < status.Stamp, status.State == ndbschema.Finalized && b.Replicas[i].ReplicaStatus != status:
-			replica := &b.Replicas[i]
-			replica.ReplicaStatus, replica.Presumed, replica.Corrupt, replica.LeftOut = status, true, false, false
-			ndbschema.Replicas.Put(t.tx, replica)
+			Restate(&b.Replicas[i], status, true)
+			ndbschema.Replicas.Put(t.tx, &b.Replicas[i])
 		}
 	}
 }

@@ -1,17 +1,19 @@
-// Package census answers operators' questions about open files and damaged blocks. It
-// keeps no counts: each answer is read from the tables, and is not of one moment.
+// Package census answers operators' questions about open files and damaged blocks. Each
+// answer is read from the leases or the repairs, and is not of one moment.
 package census
 
 import (
 	"context"
+	"slices"
 
+	"herdfs/dal"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/namespace"
 	"herdfs/ndbschema"
 )
 
-// A Census looks at a namespace, and judges replicas by one roster.
+// A Census looks at a namespace, and judges datanodes by one roster.
 type Census struct {
 	Namespace *namespace.Namespace
 	Roster    datanodes.Roster
@@ -23,18 +25,31 @@ type OpenFile struct {
 	Path string
 }
 
-// OpenFiles returns up to limit of the open files in dir whose ids are above after,
-// and whether there are more.
-func (c Census) OpenFiles(ctx context.Context, dir string, after int64, limit int) (files []OpenFile, more bool, _ error) {
-	for lease, err := range ndbschema.Leases.Above(ctx, c.Namespace.Runner, &after) {
-		if err != nil {
-			return nil, false, err
+// An OpenQuery asks for up to Limit of the open files in Dir whose ids are above After.
+type OpenQuery struct {
+	Dir   string
+	After int64
+	Limit int
+	// Blocking keeps only those that are being written to a datanode which is to leave service.
+	Blocking bool
+}
+
+// OpenFiles also reports whether there are more.
+func (c Census) OpenFiles(ctx context.Context, q OpenQuery) (files []OpenFile, more bool, _ error) {
+	for lease, err := range ndbschema.Leases.Above(ctx, c.Namespace.Runner, &q.After) {
+		wanted := !q.Blocking
+		if err == nil && q.Blocking {
+			wanted, err = dal.View(ctx, c.Namespace.Runner, func(tx *dal.Tx) (bool, error) { return c.blocksADrain(tx, lease.Inode) })
 		}
-		switch path, err := c.Namespace.PathWithin(ctx, dir, lease.Inode); {
+		var path string
+		if err == nil && wanted {
+			path, err = c.Namespace.PathWithin(ctx, q.Dir, lease.Inode)
+		}
+		switch {
 		case err != nil:
 			return nil, false, err
 		case path == "":
-		case len(files) == limit:
+		case len(files) == q.Limit:
 			return files, true, nil
 		default:
 			files = append(files, OpenFile{*lease, path})
@@ -43,77 +58,58 @@ func (c Census) OpenFiles(ctx context.Context, dir string, after int64, limit in
 	return files, false, nil
 }
 
-// Missing names each file in dir whose id is above after, once for every block that it
-// has no good replica of. It stops at the file that brings the names to limit, and
-// returns the id to go on from.
+func (c Census) blocksADrain(tx *dal.Tx, inode int64) (bool, error) {
+	files, err := namespace.InodesByID(tx, []int64{inode})
+	if err != nil || files[0] == nil {
+		return false, err
+	}
+	tail, err := blocks.LoadTail(tx, files[0])
+	if err != nil {
+		return false, err
+	}
+	return slices.ContainsFunc(tail.Incomplete(), func(b *blocks.Block) bool {
+		pipeline, _ := b.Locations(true)
+		return slices.ContainsFunc(pipeline, func(r ndbschema.Replica) bool {
+			node := c.Roster.Find(r.Datanode)
+			return node != nil && c.Roster.Duty(node) != ndbschema.Serve
+		})
+	}), nil
+}
+
+// Missing names a file in dir for each block whose id is above after, and which has no sound
+// replica. It stops at limit names, and returns the id to go on from.
 func (c Census) Missing(ctx context.Context, dir string, after int64, limit int) (paths []string, last int64, _ error) {
 	last = after
-	for file, err := range c.Namespace.Inventory(ctx, after) {
+	for repair, err := range ndbschema.Repairs.Above(ctx, c.Namespace.Runner, &after) {
+		var path string
+		if err == nil && repair.Trouble == ndbschema.Missing {
+			path, _, err = c.locate(ctx, dir, repair.BlockID)
+		}
 		if err != nil {
 			return nil, 0, err
 		}
-		damaged, err := c.inspect(ctx, dir, file, health.missing)
-		if err != nil {
-			return nil, 0, err
+		if last = repair.BlockID; path != "" {
+			paths = append(paths, path)
 		}
-		for _, block := range damaged {
-			paths = append(paths, block.path)
-		}
-		if last = file.Inode.ID; len(paths) >= limit {
+		if len(paths) == limit {
 			break
 		}
 	}
 	return paths, last, nil
 }
 
-// health counts the replicas of a block, on datanodes that are not dead.
-type health struct {
-	path          string
-	block         ndbschema.Block
-	wanted        int64
-	good, corrupt int64
-}
-
-func (h health) missing() bool { return h.good == 0 }
-
-// inspect returns those of a file's blocks that are of concern, if the file is in dir.
-func (c Census) inspect(ctx context.Context, dir string, file namespace.Status, ofConcern func(health) bool) (found []health, _ error) {
-	for i := range file.Blocks {
-		b := &file.Blocks[i]
-		// A writer may be two blocks ahead of the datanodes' reports.
-		if file.Inode.Open && i >= len(file.Blocks)-2 && !b.Complete() {
-			continue
+// locate returns a block and the path of its file, or "" if that is not in dir.
+func (c Census) locate(ctx context.Context, dir string, blockID int64) (string, *ndbschema.Block, error) {
+	block, err := dal.View(ctx, c.Namespace.Runner, func(tx *dal.Tx) (*ndbschema.Block, error) {
+		ref, err := ndbschema.BlockRefs.Get(tx, blockID)
+		if ref == nil {
+			return nil, err
 		}
-		if h := c.judge(b, file.Inode); ofConcern(h) {
-			found = append(found, h)
-		}
+		return ndbschema.Blocks.Get(tx, ref.Key)
+	})
+	if block == nil {
+		return "", nil, err
 	}
-	if len(found) == 0 {
-		return nil, nil
-	}
-	path, err := c.Namespace.PathWithin(ctx, dir, file.Inode.ID)
-	if path == "" {
-		return nil, err
-	}
-	for i := range found {
-		found[i].path = path
-	}
-	return found, nil
-}
-
-func (c Census) judge(b *blocks.Block, file *ndbschema.Inode) health {
-	h := health{block: b.Block, wanted: file.Replication}
-	if readable, damaged := b.Locations(false); !damaged {
-		for _, r := range readable {
-			if c.Roster.Reachable(r) {
-				h.good++
-			}
-		}
-	}
-	for _, r := range b.Replicas {
-		if r.Corrupt && c.Roster.Reachable(r) {
-			h.corrupt++
-		}
-	}
-	return h
+	path, err := c.Namespace.PathWithin(ctx, dir, block.Inode)
+	return path, block, err
 }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"os"
 	"path/filepath"
 
@@ -60,6 +61,13 @@ type section struct {
 	listed []health
 }
 
+// health is a repair, with its block's stamp and its file's path.
+type health struct {
+	*ndbschema.Repair
+	stamp int64
+	path  string
+}
+
 func (s *section) addIf(belongs bool, h health) {
 	if !belongs {
 		return
@@ -69,24 +77,31 @@ func (s *section) addIf(belongs bool, h health) {
 	}
 }
 
-func (c Census) count(ctx context.Context) (*totals, error) {
-	t := &totals{deleting: map[int64]bool{}}
-	for file, err := range c.Namespace.Inventory(ctx, 0) {
+func (c Census) count(ctx context.Context) (t *totals, err error) {
+	runner := c.Namespace.Runner
+	t = &totals{deleting: map[int64]bool{}}
+	if t.inodes, err = countRows(ndbschema.InodeRefs.All(ctx, runner)); err != nil {
+		return nil, err
+	}
+	if t.blocks, err = countRows(ndbschema.BlockRefs.All(ctx, runner)); err != nil {
+		return nil, err
+	}
+	for repair, err := range ndbschema.Repairs.All(ctx, runner) {
 		if err != nil {
 			return nil, err
 		}
-		t.inodes, t.blocks = t.inodes+1, t.blocks+len(file.Blocks)
-		damaged, err := c.inspect(ctx, "/", file, func(h health) bool { return h.good < h.wanted || h.corrupt > 0 })
+		path, block, err := c.locate(ctx, "/", repair.BlockID)
 		if err != nil {
 			return nil, err
 		}
-		for _, h := range damaged {
-			t.short.addIf(h.good < h.wanted && !h.missing(), h)
-			t.missing.addIf(h.missing(), h)
-			t.corrupt.addIf(h.corrupt > 0, h)
+		if path != "" {
+			h := health{repair, block.Stamp, path}
+			t.short.addIf(h.Trouble < ndbschema.Missing, h)
+			t.missing.addIf(h.Trouble == ndbschema.Missing, h)
+			t.corrupt.addIf(h.Corrupt > 0, h)
 		}
 	}
-	for deletion, err := range ndbschema.Deletions.All(ctx, c.Namespace.Runner) {
+	for deletion, err := range ndbschema.Deletions.All(ctx, runner) {
 		if err != nil {
 			return nil, err
 		}
@@ -94,6 +109,16 @@ func (c Census) count(ctx context.Context) (*totals, error) {
 		t.deleting[deletion.Datanode] = true
 	}
 	return t, nil
+}
+
+func countRows[R any](rows iter.Seq2[*R, error]) (count int, _ error) {
+	for _, err := range rows {
+		if err != nil {
+			return 0, err
+		}
+		count++
+	}
+	return count, nil
 }
 
 // print leaves its errors in w.
@@ -124,7 +149,7 @@ func (c Census) print(w *bufio.Writer, t *totals) {
 func (s *section) print(w io.Writer, heading string) {
 	line(w, "%s: %d", heading, s.count)
 	for _, h := range s.listed {
-		line(w, "%s: blk_%d_%d (replicas: wanted: %d live: %d corrupt: %d)", h.path, h.block.ID, h.block.Stamp, h.wanted, h.good, h.corrupt)
+		line(w, "%s: blk_%d_%d (replicas: wanted: %d live: %d corrupt: %d)", h.path, h.BlockID, h.stamp, h.Wanted, h.Good, h.Corrupt)
 	}
 	if rest := s.count - len(s.listed); rest > 0 {
 		line(w, "and %d more", rest)

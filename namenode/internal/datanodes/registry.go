@@ -8,12 +8,15 @@ package datanodes
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
 
 	"herdfs/dal"
 	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/hostlists"
 	"herdfs/namenode/internal/ids"
 	"herdfs/ndbschema"
 )
@@ -32,6 +35,9 @@ type Registry struct {
 	nodes    []*Node
 	byUUID   map[string]int64
 	storages map[ndbschema.StorageKey]ndbschema.Storage
+	lists    hostlists.Lists
+	// listsEdition is written with loading held too.
+	listsEdition int64
 }
 
 // Load returns a registry of the datanodes in the store.
@@ -40,7 +46,7 @@ func Load(ctx context.Context, runner *dal.Runner, now func() time.Time, timeout
 		runner: runner, now: now, timeouts: timeouts,
 		byUUID: map[string]int64{}, storages: map[ndbschema.StorageKey]ndbschema.Storage{},
 	}
-	return r, r.load(ctx)
+	return r, errors.Join(r.load(ctx), r.RefreshHostRules(ctx))
 }
 
 // load reads what the store says of the nodes that have not spoken for themselves.
@@ -95,6 +101,18 @@ func (r *Registry) Learn(ctx context.Context, replicas []ndbschema.Replica) erro
 	return r.load(ctx)
 }
 
+// Meet makes sure that rosters have the nodes with these ids.
+func (r *Registry) Meet(ctx context.Context, nodes []int64) error {
+	if err := r.load(ctx); err != nil {
+		return err
+	}
+	roster := r.Roster()
+	if i := slices.IndexFunc(nodes, func(id int64) bool { return roster.Find(id) == nil }); i >= 0 {
+		return fmt.Errorf("%w: there is no datanode %d", dal.ErrCorrupt, nodes[i])
+	}
+	return nil
+}
+
 // Volume returns the node and storage with these UUIDs, which may so far have made
 // themselves known only to other namenodes, and may have failed since.
 func (r *Registry) Volume(ctx context.Context, nodeUUID, storageUUID string) (*Node, *Storage, error) {
@@ -126,7 +144,7 @@ func (r *Registry) Volume(ctx context.Context, nodeUUID, storageUUID string) (*N
 func (r *Registry) Roster() Roster {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
-	return Roster{Nodes: r.nodes, Now: r.now(), Timeouts: r.timeouts}
+	return Roster{Nodes: r.nodes, Now: r.now(), Timeouts: r.timeouts, Lists: r.lists}
 }
 
 // Register admits a datanode, or notes its new address.
@@ -214,12 +232,12 @@ func (r *Registry) Storage(ctx context.Context, node *Node, uuid string, storage
 }
 
 // Heartbeat records that a node is alive, with these working storages.
-func (r *Registry) Heartbeat(node *Node, storages []Storage, transfers int64) {
+func (r *Registry) Heartbeat(node *Node, storages []Storage, transfers, failedVolumes int64) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	i, _ := position(r.nodes, node.ID)
 	current := *r.nodes[i] // It may have registered again since the caller looked.
-	current.Storages, current.Transfers = storages, transfers
+	current.Storages, current.Transfers, current.FailedVolumes = storages, transfers, failedVolumes
 	current.Beating, current.Heard = true, r.now()
 	r.put(&current)
 }

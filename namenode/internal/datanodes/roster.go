@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"herdfs/namenode/internal/hostlists"
 	"herdfs/ndbschema"
 )
 
@@ -21,7 +22,8 @@ type Node struct {
 	// knew of the node.
 	Heard time.Time
 	// Transfers is the number of reads and writes that it is serving.
-	Transfers int64
+	Transfers     int64
+	FailedVolumes int64
 }
 
 // A Storage is a working volume of a [Node].
@@ -82,6 +84,7 @@ type Roster struct {
 	Nodes    []*Node
 	Now      time.Time
 	Timeouts Timeouts
+	Lists    hostlists.Lists
 }
 
 // Find returns the node with an id, or nil.
@@ -116,6 +119,14 @@ func (r Roster) Fresh(n *Node) bool { return r.Live(n) && !r.Stale(n) }
 func (r Roster) Reachable(replica ndbschema.Replica) bool {
 	n := r.Find(replica.Datanode)
 	return n == nil || (!r.Dead(n) && (!n.Beating || n.Storage(replica.Storage) != nil))
+}
+
+// Duty returns what the host lists ask of n.
+func (r Roster) Duty(n *Node) ndbschema.Duty { return r.Lists.Duty(n.IP, n.TransferPort, r.Now) }
+
+// Serves reports whether the host lists let n take new replicas.
+func (r Roster) Serves(n *Node) bool {
+	return r.Duty(n) == ndbschema.Serve && r.Lists.Admits(n.IP, n.TransferPort)
 }
 
 // Awaited reports whether n has not been heard from, and is about to be.

@@ -31,6 +31,7 @@ const (
 	NotReplicatedYet   Kind = "not replicated yet"
 	Unsupported        Kind = "not supported"
 	ForeignDatanode    Kind = "datanode of another cluster"
+	NotIncluded        Kind = "datanode is not included"
 	UnregisteredCaller Kind = "datanode is not registered"
 	IsNotDirectory     Kind = "is not a directory"
 	Unresolved         Kind = "path leads through a link"

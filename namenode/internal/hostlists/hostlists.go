@@ -6,16 +6,18 @@ package hostlists
 import (
 	"net/netip"
 	"time"
+
+	"herdfs/ndbschema"
 )
 
 // A Duty is what the operator asks of a datanode.
-type Duty int64
+type Duty = ndbschema.Duty
 
-// The duties. They are stored, so their numbers are fixed.
+// The duties.
 const (
-	Serve        Duty = 0
-	Decommission Duty = 1
-	Maintenance  Duty = 2
+	Serve        = ndbschema.Serve
+	Decommission = ndbschema.Decommission
+	Maintenance  = ndbschema.Maintenance
 )
 
 // A Rule is all that the files say about one address and port.

@@ -24,6 +24,8 @@ var (
 	Datanodes = Series{"datanode", 1}
 	Storages  = Series{"storage", 1}
 	Namenodes = Series{"namenode", 1}
+	// HostRules numbers the editions of the host lists.
+	HostRules = Series{"host_rules", 1}
 )
 
 // Take takes n consecutive ids within tx, and returns the first. All who do so
@@ -41,6 +43,15 @@ func (s Series) Take(tx *dal.Tx, n int64) (int64, error) {
 	counter.Next += n
 	ndbschema.Counters.Put(tx, counter)
 	return first, nil
+}
+
+// Next returns the id that would be taken next, or 0 if none has been.
+func (s Series) Next(tx *dal.Tx) (int64, error) {
+	counter, err := ndbschema.Counters.Get(tx, s.name)
+	if counter == nil {
+		return 0, err
+	}
+	return counter.Next, nil
 }
 
 // rangeSize lasts a busy namenode longer than NDB takes to reach its disks.

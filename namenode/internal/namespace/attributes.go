@@ -5,6 +5,7 @@ import (
 
 	"herdfs/dal"
 	"herdfs/namenode/internal/access"
+	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/retries"
 	"herdfs/ndbschema"
@@ -97,6 +98,9 @@ func (ns *Namespace) SetReplication(ctx context.Context, user *access.User, src 
 		file := c.target()
 		if err := c.checkTarget(access.Write); err != nil || file == nil || file.IsDir() {
 			return verdict(false), err
+		}
+		if file.Replication != replication {
+			blocks.RequestFileCheck(c.tx, file)
 		}
 		file.Replication = replication
 		return verdict(true), c.save()

@@ -8,7 +8,6 @@ import (
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/retries"
-	"herdfs/ndbschema"
 )
 
 // IssueStamp returns a new generation stamp for a block that holder is writing.
@@ -59,34 +58,12 @@ func withOpenBlock(tx *dal.Tx, holder string, blockID int64, change func(*blocks
 func (ns *Namespace) MoreTargets(ctx context.Context, w Writer, blockID, count int64, place Placer) ([]blocks.Target, error) {
 	return viewTail(ctx, ns, w, func(c *chain, _ *blocks.Tail) ([]blocks.Target, error) {
 		needs := Needs{Replication: min(count, ns.Limits.MaxReplication), BlockSize: c.target().BlockSize, Policy: ns.policyOf(c)}
-		for {
-			targets, err := place(needs)
-			if err != nil {
-				return nil, err
-			}
-			// The order to delete an old replica would take the new one with it.
-			barred, err := condemnedAmong(c.tx, blockID, targets)
-			if len(barred) == 0 {
-				return targets, err
-			}
-			needs.Barred = append(needs.Barred, barred...)
-		}
+		targets, _, err := blocks.AvoidCondemned(c.tx, blockID, func(barred []int64) ([]blocks.Target, error) {
+			needs.Barred = barred
+			return place(needs)
+		})
+		return targets, err
 	})
-}
-
-// condemnedAmong returns the datanodes of those targets that are to delete a block.
-func condemnedAmong(tx *dal.Tx, blockID int64, targets []blocks.Target) (datanodes []int64, _ error) {
-	keys := make([]ndbschema.DeletionKey, len(targets))
-	for i, target := range targets {
-		keys[i] = ndbschema.DeletionKey{Datanode: target.Datanode, BlockID: blockID}
-	}
-	deletions, err := ndbschema.Deletions.GetAll(tx, keys)
-	for _, deletion := range deletions {
-		if deletion != nil {
-			datanodes = append(datanodes, deletion.Datanode)
-		}
-	}
-	return datanodes, err
 }
 
 // viewTail runs a read for the holder of a file's lease.

@@ -27,8 +27,10 @@ func (ns *Namespace) StoragePolicy(ctx context.Context, user *access.User, src s
 }
 
 // policyOf returns the policy by which the blocks at the end of a chain are placed.
-func (ns *Namespace) policyOf(c *chain) *storagepolicy.Policy {
-	return cmp.Or(storagepolicy.ByID(c.policy()), ns.Features.DefaultPolicy)
+func (ns *Namespace) policyOf(c *chain) *storagepolicy.Policy { return ns.policyByID(c.policy()) }
+
+func (ns *Namespace) policyByID(id int64) *storagepolicy.Policy {
+	return cmp.Or(storagepolicy.ByID(id), ns.Features.DefaultPolicy)
 }
 
 // SetStoragePolicy gives src a policy of its own. Replicas stay where they are, but

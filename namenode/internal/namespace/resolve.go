@@ -140,22 +140,32 @@ func byID(tx *dal.Tx, id int64) (*chain, error) {
 	return c, nil
 }
 
-// pathOf climbs from an inode to the root. It finds none for one that has been deleted.
-func pathOf(tx *dal.Tx, id int64) (p path, found bool, _ error) {
+// pathOf finds no path for an inode that has been deleted.
+func pathOf(tx *dal.Tx, id int64) (p path, found bool, err error) {
+	if found, err = climb(tx, id, func(inode *ndbschema.Inode) { p = append(p, inode.Name.String()) }); !found {
+		return nil, false, err
+	}
+	slices.Reverse(p)
+	return p, true, nil
+}
+
+// climb visits an inode and the directories above it, and reports whether those lead to
+// the root, which it does not visit.
+func climb(tx *dal.Tx, id int64, visit func(*ndbschema.Inode)) (found bool, _ error) {
 	for visited := map[int64]bool{}; id != ndbschema.RootID; {
 		if visited[id] {
-			return nil, false, fmt.Errorf("%w: directory %d is its own ancestor", dal.ErrCorrupt, id)
+			return false, fmt.Errorf("%w: directory %d is its own ancestor", dal.ErrCorrupt, id)
 		}
 		visited[id] = true
 		inode, err := entryByID(tx, id)
 		if inode == nil {
 			// Without locks, a rename may show in inodes before it does in inode_ids.
-			return nil, false, cmp.Or(err, tx.RequireLocks())
+			return false, cmp.Or(err, tx.RequireLocks())
 		}
-		p, id = append(p, inode.Name.String()), inode.Parent
+		visit(inode)
+		id = inode.Parent
 	}
-	slices.Reverse(p)
-	return p, true, nil
+	return true, nil
 }
 
 // entryByID returns the inode with an id, or nil if no directory holds it. That

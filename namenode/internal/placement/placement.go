@@ -31,6 +31,9 @@ type Request struct {
 	// Existing is what is left of a pipeline that has lost a node. A new block has none.
 	Existing []Site
 	Writer   Client
+	// Repair means that the block has been written. No client waits, so neither will a silent
+	// node do, nor is it an error to find none.
+	Repair bool
 	// AvoidLocal keeps replicas off the writer's machine, if there are others.
 	AvoidLocal bool
 	// Excluded are the UUIDs of nodes that the writer failed to reach.
@@ -59,6 +62,10 @@ func Choose(roster datanodes.Roster, req Request) ([]blocks.Target, error) {
 		fresh = []filter{func(n *datanodes.Node) bool { return roster.Fresh(n) && n.IP != req.Writer.IP }, roster.Fresh}
 	}
 	c.fill(fresh...)
+	if req.Repair {
+		c.fallBack(fresh...)
+		return c.targets, nil
+	}
 	if len(c.wanted) > 0 && slices.ContainsFunc(roster.Nodes, roster.Awaited) {
 		return nil, fault.NotReplicatedYet.Errorf("Datanodes are still registering")
 	}
@@ -118,7 +125,7 @@ func (c *chooser) fill(sets ...filter) {
 // fallBack places the remaining replicas on whatever types the policy allows instead.
 func (c *chooser) fallBack(sets ...filter) {
 	fallbacks := c.req.Policy.CreationFallbacks
-	if len(c.req.Existing) > 0 {
+	if len(c.req.Existing) > 0 || c.req.Repair {
 		fallbacks = c.req.Policy.ReplicationFallbacks
 	}
 	for _, fallback := range fallbacks {
@@ -192,7 +199,7 @@ func (c *chooser) favored(n *datanodes.Node) bool {
 // available goes by id, since the existing nodes may be from an earlier roster.
 func (c *chooser) available(n *datanodes.Node) bool {
 	taken := slices.ContainsFunc(c.chosen, func(chosen *datanodes.Node) bool { return chosen.ID == n.ID })
-	return !taken && !slices.Contains(c.req.Excluded, n.UUID) && !slices.Contains(c.req.Barred, n.ID)
+	return !taken && c.roster.Serves(n) && !slices.Contains(c.req.Excluded, n.UUID) && !slices.Contains(c.req.Barred, n.ID)
 }
 
 // pick returns one of the nodes that pass, each as likely as any other, or nil.
@@ -229,6 +236,6 @@ func (c *chooser) refusal() error {
 	}
 	return fault.Failed.Errorf("The block could only be written to 0 of the 1 minReplication nodes. "+
 		"There are %d datanode(s) running and %d node(s) are excluded in this operation; "+
-		"any others have no volume with %d bytes free that the storage policy %s allows.",
+		"any others are leaving service, or have no volume with %d bytes free that the storage policy %s allows.",
 		live, len(c.req.Excluded), c.req.BlockSize, c.req.Policy.Name)
 }

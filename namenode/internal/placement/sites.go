@@ -40,11 +40,14 @@ func ForRecovery(roster datanodes.Roster, replicas []ndbschema.Replica) []Site {
 }
 
 // SortForReader puts sites in the order that a reader should try them: nearest
-// first and silent nodes last. Equals are shuffled, to spread the load.
+// first, and last those that are leaving service or silent. Equals are shuffled, to
+// spread the load.
 func SortForReader(roster datanodes.Roster, sites []Site, reader Client) {
 	distance := func(s Site) int {
 		switch {
 		case !roster.Fresh(s.Node):
+			return 4
+		case !roster.Serves(s.Node):
 			return 3
 		case s.Node.IP == reader.IP:
 			return 0

@@ -91,7 +91,7 @@ func (d *Dispatcher) listByHolder(ctx context.Context, recoveries []ndbschema.Re
 	for i, recovery := range recoveries {
 		keys[i] = recovery.BlockKey
 	}
-	loaded, err := dal.View(ctx, d.runner, func(tx *dal.Tx) ([]*blocks.Block, error) { return blocks.LoadLast(tx, keys) })
+	loaded, err := dal.View(ctx, d.runner, func(tx *dal.Tx) ([]*blocks.Block, error) { return blocks.LoadAt(tx, keys) })
 	for i, block := range loaded {
 		if block != nil {
 			holders, _ := block.Locations(true)

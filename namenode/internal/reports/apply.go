@@ -2,6 +2,7 @@ package reports
 
 import (
 	"herdfs/dal"
+	"herdfs/namenode/internal/blocks"
 	"herdfs/ndbschema"
 )
 
@@ -36,6 +37,8 @@ func (r *Recorder) apply(tx *dal.Tx, storage ndbschema.Storage, changes []Change
 		}
 		if deletions[i] == nil {
 			applyToBlock(tx, storage, change, listings[i].key, listings[i].replica)
+		} else if change.Gone {
+			blocks.RequestCheck(tx, change.BlockID) // The datanode can take a copy again.
 		}
 		if !change.Gone && change.State == ndbschema.Finalized {
 			result.finalizedIn = append(result.finalizedIn, listings[i].key.Inode)

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"herdfs/dal"
+	"herdfs/namenode/internal/blocks"
 	"herdfs/ndbschema"
 )
 
@@ -82,10 +83,8 @@ func (r *Recorder) StandIn(ctx context.Context, block *ndbschema.Block) error {
 				return false, err
 			}
 			if replica != nil && replica.BlockID == block.ID && replica.State == ndbschema.BeingWritten && replica.Stamp <= heard.Stamp {
-				if replica.Stamp != heard.Stamp {
-					replica.Corrupt, replica.LeftOut = false, false
-				}
-				replica.Storage, replica.ReplicaStatus, replica.Presumed = heard.storage, heard.ReplicaStatus, true
+				replica.Storage = heard.storage
+				blocks.Restate(replica, heard.ReplicaStatus, true)
 				ndbschema.Replicas.Put(tx, replica)
 				finalized = true
 			}

@@ -115,6 +115,7 @@ func (r *Recorder) Corrupt(ctx context.Context, datanode int64, block blocks.Ref
 		if replica != nil && replica.Stamp == block.Stamp {
 			replica.Corrupt = true
 			ndbschema.Replicas.Put(tx, replica)
+			blocks.RequestCheck(tx, block.ID)
 		}
 		return err
 	})

@@ -45,11 +45,8 @@ func forSuperusers[Req, Resp proto.Message](handler func(context.Context, caller
 	}
 }
 
-func (s clientService) refreshNodes(context.Context, caller, *hdfspb.RefreshNodesRequest) (*hdfspb.RefreshNodesResponse, error) {
-	if err := s.settings.Admin.CheckHostLists(); err != nil {
-		return nil, fault.Failed.Errorf("%v", err)
-	}
-	return new(hdfspb.RefreshNodesResponse), nil
+func (s clientService) refreshNodes(ctx context.Context, _ caller, _ *hdfspb.RefreshNodesRequest) (*hdfspb.RefreshNodesResponse, error) {
+	return new(hdfspb.RefreshNodesResponse), s.refreshHostLists(ctx)
 }
 
 func (s clientService) setBalancerBandwidth(ctx context.Context, _ caller, req *hdfspb.SetBalancerBandwidthRequest) (*hdfspb.SetBalancerBandwidthResponse, error) {
@@ -87,7 +84,4 @@ type AdminSettings struct {
 	OpenFilesPage, CorruptBlocksPage int
 	// LogDir is where metaSave writes.
 	LogDir string
-	// CheckHostLists reads the configuration anew, and fails if it includes or
-	// excludes any datanode.
-	CheckHostLists func() error
 }

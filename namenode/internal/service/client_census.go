@@ -18,13 +18,13 @@ func (s clientService) census() census.Census {
 
 func (s clientService) listOpenFiles(ctx context.Context, _ caller, req *hdfspb.ListOpenFilesRequest) (*hdfspb.ListOpenFilesResponse, error) {
 	dir, resp := cmp.Or(req.GetPath(), "/"), &hdfspb.ListOpenFilesResponse{HasMore: new(false), Types: req.GetTypes()}
-	switch {
-	case !strings.HasPrefix(dir, "/"):
+	if !strings.HasPrefix(dir, "/") {
 		return nil, fault.InvalidPath.Errorf("Invalid path name %q: an absolute path is required", dir)
-	case len(req.GetTypes()) > 0 && !slices.Contains(req.GetTypes(), hdfspb.OpenFilesType_ALL_OPEN_FILES):
-		return resp, nil // No datanode is being decommissioned, so no file holds that up.
 	}
-	files, more, err := s.census().OpenFiles(ctx, dir, req.GetId(), s.settings.Admin.OpenFilesPage)
+	files, more, err := s.census().OpenFiles(ctx, census.OpenQuery{
+		Dir: dir, After: req.GetId(), Limit: s.settings.Admin.OpenFilesPage,
+		Blocking: len(req.GetTypes()) > 0 && !slices.Contains(req.GetTypes(), hdfspb.OpenFilesType_ALL_OPEN_FILES),
+	})
 	for _, f := range files {
 		resp.Entries = append(resp.Entries, &hdfspb.OpenFilesBatchResponse{Id: &f.Inode, Path: &f.Path, ClientName: &f.Holder, ClientMachine: new("")})
 	}

@@ -9,74 +9,136 @@ import (
 
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/datanodes"
+	"herdfs/namenode/internal/repair"
+	"herdfs/namenode/internal/standings"
+	"herdfs/ndbschema"
 )
-
-// notCounted is the value, -1 in Java, of a count that is not kept.
-const notCounted = ^uint64(0)
 
 func (s clientService) getFsStats(context.Context, caller, *hdfspb.GetFsStatusRequest) (*hdfspb.GetFsStatsResponse, error) {
 	var total datanodes.Usage
-	for _, node := range reported(s.nodes.Roster(), hdfspb.DatanodeReportType_LIVE) {
-		total.Add(node.Usage())
+	roster := s.nodes.Roster()
+	for _, node := range roster.Nodes {
+		if !roster.Live(node) {
+			continue
+		}
+		usage := node.Usage()
+		if !roster.Serves(node) { // As in Apache, its free space is no longer the cluster's.
+			usage.Capacity, usage.Remaining = usage.Used, 0
+		}
+		total.Add(usage)
 	}
-	unknown := new(notCounted)
+	blocks := s.blockStats()
 	return &hdfspb.GetFsStatsResponse{
 		Capacity: new(uint64(total.Capacity)), Used: new(uint64(total.Used)), Remaining: new(uint64(total.Remaining)),
-		UnderReplicated: unknown, CorruptBlocks: unknown, MissingBlocks: unknown, MissingReplOneBlocks: unknown,
-		BlocksInFuture: unknown, PendingDeletionBlocks: unknown,
+		UnderReplicated: blocks.LowRedundancy, CorruptBlocks: blocks.CorruptBlocks, MissingBlocks: blocks.MissingBlocks,
+		MissingReplOneBlocks: blocks.MissingReplOneBlocks, BlocksInFuture: blocks.BlocksInFuture, PendingDeletionBlocks: blocks.PendingDeletionBlocks,
 	}, nil
 }
 
-func (clientService) getFsReplicatedBlockStats(context.Context, caller, *hdfspb.GetFsReplicatedBlockStatsRequest) (*hdfspb.GetFsReplicatedBlockStatsResponse, error) {
-	unknown := new(notCounted)
+func (s clientService) getFsReplicatedBlockStats(context.Context, caller, *hdfspb.GetFsReplicatedBlockStatsRequest) (*hdfspb.GetFsReplicatedBlockStatsResponse, error) {
+	return s.blockStats(), nil
+}
+
+// blockStats gives -1 for what has yet to be counted.
+func (s clientService) blockStats() *hdfspb.GetFsReplicatedBlockStatsResponse {
+	t := cmp.Or(s.crew.Tally(), &repair.Tally{UnderReplicated: -1, Corrupt: -1, Missing: -1, MissingSingles: -1, Deletions: -1})
 	return &hdfspb.GetFsReplicatedBlockStatsResponse{
-		LowRedundancy: unknown, CorruptBlocks: unknown, MissingBlocks: unknown, MissingReplOneBlocks: unknown,
-		BlocksInFuture: unknown, PendingDeletionBlocks: unknown,
-	}, nil
-}
-
-func (s clientService) getDatanodeReport(_ context.Context, _ caller, req *hdfspb.GetDatanodeReportRequest) (*hdfspb.GetDatanodeReportResponse, error) {
-	resp := new(hdfspb.GetDatanodeReportResponse)
-	for _, node := range reported(s.nodes.Roster(), req.GetType()) {
-		resp.Di = append(resp.Di, datanodeReport(node))
+		LowRedundancy: new(uint64(t.UnderReplicated)), CorruptBlocks: new(uint64(t.Corrupt)), MissingBlocks: new(uint64(t.Missing)),
+		MissingReplOneBlocks: new(uint64(t.MissingSingles)), PendingDeletionBlocks: new(uint64(t.Deletions)),
+		BlocksInFuture: new(uint64(0)), // Apache counts those only while it starts.
 	}
-	return resp, nil
 }
 
-func (s clientService) getDatanodeStorageReport(_ context.Context, _ caller, req *hdfspb.GetDatanodeStorageReportRequest) (*hdfspb.GetDatanodeStorageReportResponse, error) {
+func (s clientService) getDatanodeReport(ctx context.Context, _ caller, req *hdfspb.GetDatanodeReportRequest) (*hdfspb.GetDatanodeReportResponse, error) {
+	nodes, err := s.reported(ctx, req.GetType())
+	resp := new(hdfspb.GetDatanodeReportResponse)
+	for _, node := range nodes {
+		resp.Di = append(resp.Di, node.info())
+	}
+	return resp, err
+}
+
+func (s clientService) getDatanodeStorageReport(ctx context.Context, _ caller, req *hdfspb.GetDatanodeStorageReportRequest) (*hdfspb.GetDatanodeStorageReportResponse, error) {
+	nodes, err := s.reported(ctx, req.GetType())
 	resp := new(hdfspb.GetDatanodeStorageReportResponse)
-	for _, node := range reported(s.nodes.Roster(), req.GetType()) {
-		report := &hdfspb.DatanodeStorageReport{DatanodeInfo: datanodeReport(node)}
+	for _, node := range nodes {
+		report := &hdfspb.DatanodeStorageReport{DatanodeInfo: node.info()}
 		for _, storage := range node.Storages {
 			report.StorageReports = append(report.StorageReports, storageReport(storage))
 		}
 		resp.DatanodeStorageReports = append(resp.DatanodeStorageReports, report)
 	}
-	return resp, nil
+	return resp, err
 }
 
-// reported returns the nodes of a kind, in order of address. None is ever being
-// decommissioned, or in maintenance.
-func reported(roster datanodes.Roster, kind hdfspb.DatanodeReportType) (nodes []*datanodes.Node) {
-	all := kind == hdfspb.DatanodeReportType_ALL
+// A reportedNode is a datanode as an operator sees it.
+type reportedNode struct {
+	*datanodes.Node
+	standings.Progress
+	dead, stale bool
+}
+
+// reported returns the nodes of a kind, in order of address.
+func (p *Parts) reported(ctx context.Context, kind hdfspb.DatanodeReportType) (nodes []reportedNode, _ error) {
+	if err := p.nodes.RefreshHostRules(ctx); err != nil {
+		return nil, err
+	}
+	roster := p.nodes.Roster()
+	progress, err := standings.ProgressOf(ctx, p.runner, roster)
+	if err != nil {
+		return nil, err
+	}
 	for _, node := range roster.Nodes {
-		live := roster.Live(node) && (all || kind == hdfspb.DatanodeReportType_LIVE)
-		dead := roster.Dead(node) && (all || kind == hdfspb.DatanodeReportType_DEAD)
-		if replaced := node.Heard.IsZero(); (live || dead) && !replaced {
-			nodes = append(nodes, node)
+		n := reportedNode{Node: node, Progress: progress[node.ID], dead: roster.Dead(node), stale: roster.Stale(node)}
+		replaced := node.Heard.IsZero()
+		if (roster.Live(node) || n.dead) && !replaced && roster.Lists.Admits(node.IP, node.TransferPort) && n.is(kind) {
+			nodes = append(nodes, n)
 		}
 	}
-	slices.SortFunc(nodes, func(a, b *datanodes.Node) int { return cmp.Compare(transferAddr(a), transferAddr(b)) })
-	return nodes
+	slices.SortFunc(nodes, func(a, b reportedNode) int { return cmp.Compare(transferAddr(a.Node), transferAddr(b.Node)) })
+	return nodes, nil
+}
+
+func (n reportedNode) is(kind hdfspb.DatanodeReportType) bool {
+	switch kind {
+	case hdfspb.DatanodeReportType_LIVE:
+		return !n.dead
+	case hdfspb.DatanodeReportType_DEAD:
+		return n.dead
+	case hdfspb.DatanodeReportType_DECOMMISSIONING:
+		return n.adminState() == hdfspb.DatanodeInfo_DECOMMISSION_INPROGRESS
+	case hdfspb.DatanodeReportType_ENTERING_MAINTENANCE:
+		return n.adminState() == hdfspb.DatanodeInfo_ENTERING_MAINTENANCE
+	case hdfspb.DatanodeReportType_IN_MAINTENANCE:
+		return n.adminState() == hdfspb.DatanodeInfo_IN_MAINTENANCE
+	default:
+		return true
+	}
+}
+
+func (n reportedNode) adminState() hdfspb.DatanodeInfo_AdminState {
+	switch {
+	case n.Duty == ndbschema.Decommission && n.Done:
+		return hdfspb.DatanodeInfo_DECOMMISSIONED
+	case n.Duty == ndbschema.Decommission:
+		return hdfspb.DatanodeInfo_DECOMMISSION_INPROGRESS
+	case n.Duty == ndbschema.Maintenance && n.Done:
+		return hdfspb.DatanodeInfo_IN_MAINTENANCE
+	case n.Duty == ndbschema.Maintenance:
+		return hdfspb.DatanodeInfo_ENTERING_MAINTENANCE
+	default:
+		return hdfspb.DatanodeInfo_NORMAL
+	}
 }
 
 func transferAddr(n *datanodes.Node) string {
 	return net.JoinHostPort(n.IP, strconv.FormatInt(n.TransferPort, 10))
 }
 
-// datanodeReport says more of a node than a block's location does.
-func datanodeReport(n *datanodes.Node) *hdfspb.DatanodeInfo {
-	info := datanodeInfo(n)
+// info says more of a node than a block's location does.
+func (n reportedNode) info() *hdfspb.DatanodeInfo {
+	info := datanodeInfo(n.Node)
+	info.AdminState = n.adminState().Enum()
 	info.NonDfsUsed, info.NumBlocks = new(uint64(n.Usage().Other)), new(^uint32(0)) // not counted
 	return info
 }

@@ -75,6 +75,9 @@ func (s datanodeService) registerDatanode(ctx context.Context, c caller, req *hd
 	}
 	// Clients are sent to the address that the datanode was seen at.
 	id.IpAddr = new(c.ip())
+	if err := s.nodes.Admit(ctx, id.GetIpAddr(), int64(id.GetXferPort())); err != nil {
+		return nil, err
+	}
 	rack, err := s.settings.Topology.Rack(ctx, id.GetIpAddr(), id.GetHostName())
 	if err != nil {
 		return nil, err
@@ -107,6 +110,9 @@ func (s datanodeService) sendHeartbeat(ctx context.Context, _ caller, req *hdfsp
 		resp.Cmds = append(resp.Cmds, registerAgain)
 		return resp, nil
 	}
+	if err == nil {
+		err = s.nodes.Admit(ctx, node.IP, node.TransferPort)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -114,7 +120,7 @@ func (s datanodeService) sendHeartbeat(ctx context.Context, _ caller, req *hdfsp
 	if err != nil {
 		return nil, err
 	}
-	s.nodes.Heartbeat(node, storages, int64(req.GetXceiverCount()))
+	s.nodes.Heartbeat(node, storages, int64(req.GetXceiverCount()), int64(req.GetFailedVolumes()))
 
 	standing, err := s.owners.Heartbeat(ctx, node.ID, req.GetRequestFullBlockReportLease())
 	if !standing.Owner {
@@ -138,6 +144,9 @@ func (s datanodeService) sendHeartbeat(ctx context.Context, _ caller, req *hdfsp
 		})
 	}
 	if command := s.recoveryCommand(ctx, standing.Tenure); command != nil {
+		resp.Cmds = append(resp.Cmds, command)
+	}
+	if command := s.transferCommand(ctx, standing.Tenure, int64(req.GetXmitsInProgress())); command != nil {
 		resp.Cmds = append(resp.Cmds, command)
 	}
 	if orders := s.deletions.Take(standing.Tenure); len(orders) > 0 {

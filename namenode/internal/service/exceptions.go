@@ -31,6 +31,7 @@ var javaClasses = map[fault.Kind]string{
 	fault.NotReplicatedYet: "org.apache.hadoop.hdfs.server.namenode.NotReplicatedYetException",
 	fault.Unsupported:      "java.lang.UnsupportedOperationException",
 	fault.ForeignDatanode:  "org.apache.hadoop.hdfs.protocol.UnregisteredNodeException",
+	fault.NotIncluded:      "org.apache.hadoop.hdfs.server.protocol.DisallowedDatanodeException",
 	fault.IsNotDirectory:   "org.apache.hadoop.fs.PathIsNotDirectoryException",
 	fault.Unresolved:       "org.apache.hadoop.hdfs.protocol.UnresolvedPathException",
 	fault.BadACL:           "org.apache.hadoop.hdfs.protocol.AclException",

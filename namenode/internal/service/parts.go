@@ -27,6 +27,7 @@ import (
 	"herdfs/namenode/internal/owners"
 	"herdfs/namenode/internal/quarantine"
 	"herdfs/namenode/internal/recoveries"
+	"herdfs/namenode/internal/repair"
 	"herdfs/namenode/internal/reports"
 	"herdfs/namenode/internal/schedule"
 	"herdfs/namenode/internal/topology"
@@ -52,6 +53,7 @@ type Settings struct {
 	BatchedPaths          int
 	Trash                 trash.Policy
 	Quarantine            quarantine.Policy
+	Upkeep                UpkeepSettings
 	Admin                 AdminSettings
 }
 
@@ -78,6 +80,7 @@ type Parts struct {
 	deletions  *deletions.Dispatcher
 	recoveries *recoveries.Dispatcher
 	expirer    *leases.Expirer
+	crew       *repair.Crew
 	warden     *quarantine.Warden
 }
 
@@ -146,6 +149,7 @@ func Assemble(
 	})
 	p.recoveries = recoveries.NewDispatcher(runner, p.namespace.OrderRecovery, settings.Timeouts.Beat, p.bells.recovering)
 	p.expirer = leases.NewExpirer(runner, now, settings.HardLeaseLimit, p.namespace.Revoke)
+	p.crew = p.newCrew()
 	p.warden = quarantine.NewWarden(quarantine.Config{
 		Policy: settings.Quarantine, Runner: runner, Nodes: nodes, Now: now, Log: log,
 		Condemned: chore.Ringers{p.bells.condemned, p.member}, Readmit: p.reports.Readmit,

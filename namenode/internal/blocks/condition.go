@@ -1,0 +1,48 @@
+package blocks
+
+import "herdfs/ndbschema"
+
+// A Condition is what a replica is worth to a committed block.
+type Condition int
+
+// The conditions.
+const (
+	// Sound means that its datanode has reported all of the block, and no reader has complained.
+	Sound Condition = iota
+	// Presumed is the same, on the word of someone else.
+	Presumed
+	// Late means that it was in the last pipeline, and has not been reported finished.
+	Late
+	// Ordered means that a datanode has been told to make it.
+	Ordered
+	// Spared means that it is stale, and may yet have bytes that the block has lost.
+	Spared
+	// Useless means that it is corrupt, stale, or of the wrong length.
+	Useless
+)
+
+// Condition judges one of b's replicas.
+func (b *Block) Condition(r ndbschema.Replica) Condition {
+	switch {
+	case b.sound(r) && r.Presumed:
+		return Presumed
+	case b.sound(r):
+		return Sound
+	case b.isHeir(r):
+		return Late
+	case r.State == ndbschema.Ordered:
+		return Ordered
+	case b.Shortened && r.Stamp < b.Stamp:
+		return Spared
+	default:
+		return Useless
+	}
+}
+
+// Restate gives a replica a new status. What was held against it under another stamp lapses.
+func Restate(r *ndbschema.Replica, status ndbschema.ReplicaStatus, presumed bool) {
+	if r.Stamp != status.Stamp {
+		r.Corrupt, r.LeftOut = false, false
+	}
+	r.ReplicaStatus, r.Presumed = status, presumed
+}

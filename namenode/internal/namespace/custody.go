@@ -1,0 +1,74 @@
+package namespace
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"herdfs/dal"
+	"herdfs/namenode/internal/storagepolicy"
+	"herdfs/ndbschema"
+)
+
+// These serve whoever looks after blocks, and so knows files only by id.
+
+// InodesByID returns each inode, or nil for one that no directory holds. What is in a
+// deleted directory shows until it has been reclaimed.
+func InodesByID(tx *dal.Tx, ids []int64) ([]*ndbschema.Inode, error) {
+	refs, err := ndbschema.InodeRefs.GetAll(tx, ids)
+	if err != nil {
+		return nil, err
+	}
+	var keys []ndbschema.InodeKey
+	for _, ref := range refs {
+		if ref != nil {
+			keys = append(keys, ref.Key)
+		}
+	}
+	atKeys, err := ndbschema.Inodes.GetAll(tx, keys)
+	if err != nil {
+		return nil, err
+	}
+	inodes := make([]*ndbschema.Inode, len(ids))
+	for i, ref := range refs {
+		if ref == nil {
+			continue
+		}
+		if atKeys[0] != nil && atKeys[0].ID == ref.ID {
+			inodes[i] = atKeys[0]
+		}
+		atKeys = atKeys[1:]
+	}
+	return inodes, nil
+}
+
+// PlacementOf returns the policy by which a file's replicas may be added and removed. It
+// is nil if they may not, because the file has been deleted or safe mode is on.
+func (ns *Namespace) PlacementOf(tx *dal.Tx, file int64) (*storagepolicy.Policy, error) {
+	root, err := rootOf(tx)
+	if err != nil || root.Has(ndbschema.SafeMode) {
+		return nil, err
+	}
+	var nearest int64
+	found, err := climb(tx, file, func(inode *ndbschema.Inode) { nearest = cmp.Or(nearest, inode.Policy) })
+	if !found {
+		return nil, err
+	}
+	return ns.policyByID(cmp.Or(nearest, root.Policy)), nil
+}
+
+// PathWithin returns the path of the inode with an id if that is dir or is below it,
+// and otherwise "".
+func (ns *Namespace) PathWithin(ctx context.Context, dir string, id int64) (string, error) {
+	top, err := parsePath(dir)
+	if err != nil {
+		return "", err
+	}
+	return dal.View(ctx, ns.Runner, func(tx *dal.Tx) (string, error) {
+		p, found, err := pathOf(tx, id)
+		if !found || (!slices.Equal(p, top) && !p.isUnder(top)) {
+			return "", err
+		}
+		return p.String(), nil
+	})
+}

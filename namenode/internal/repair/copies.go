@@ -1,0 +1,190 @@
+package repair
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"herdfs/dal"
+	"herdfs/namenode/internal/blocks"
+	"herdfs/namenode/internal/datanodes"
+	"herdfs/namenode/internal/owners"
+	"herdfs/namenode/internal/placement"
+	"herdfs/ndbschema"
+)
+
+// maxOffersPerBeat bounds the obsolete offers that one heartbeat clears away.
+const maxOffersPerBeat = 64
+
+// An Order tells a datanode to copy a block to a chain of others.
+type Order struct {
+	Block   ndbschema.Block
+	Targets []placement.Site
+}
+
+// A source is a datanode whose heartbeat is being answered.
+type source struct {
+	id int64
+	// free is how many more copies it can make, and freeIfUrgent how many of last copies.
+	free, freeIfUrgent int
+	// chosen has the targets for each block. They are picked at random, and must be the
+	// same each time that the operation is run.
+	chosen map[int64][]blocks.Target
+}
+
+func (s *source) room(trouble ndbschema.Trouble) int {
+	if trouble == ndbschema.LastCopy {
+		return s.freeIfUrgent
+	}
+	return s.free
+}
+
+// FindSources notes which datanodes have offers, so that other heartbeats need not look.
+func (c *Crew) FindSources(ctx context.Context) error {
+	var sources []int64
+	for after := (*ndbschema.CopyOffer)(nil); ; {
+		next, err := dal.View(ctx, c.Runner, func(tx *dal.Tx) ([]ndbschema.CopyOffer, error) { return ndbschema.CopyOffers.Browse(tx, after, 1) })
+		if err != nil {
+			return err
+		}
+		if len(next) == 0 {
+			c.sources.Store(&sources)
+			return nil
+		}
+		sources = append(sources, next[0].Datanode)
+		after = &ndbschema.CopyOffer{Datanode: next[0].Datanode, Trouble: math.MaxInt64}
+	}
+}
+
+// Take returns orders for a datanode that is making so many copies already, the most urgent
+// first. After an error there may still be some.
+func (c *Crew) Take(ctx context.Context, tenure owners.Tenure, busy int64) (orders []Order, _ error) {
+	if _, offered := slices.BinarySearch(*c.sources.Load(), tenure.Datanode); !offered || busy >= c.UrgentStreams {
+		return nil, nil
+	}
+	offers, err := dal.View(ctx, c.Runner, func(tx *dal.Tx) ([]ndbschema.CopyOffer, error) {
+		return ndbschema.CopyOffers.Scan(tx, dal.Page[ndbschema.CopyOffer]{Partition: tenure.Datanode, Limit: maxOffersPerBeat + int(c.UrgentStreams)})
+	})
+	s := &source{id: tenure.Datanode, free: int(c.Streams - busy), freeIfUrgent: int(c.UrgentStreams - busy), chosen: map[int64][]blocks.Target{}}
+	if roster := c.Nodes.Roster(); roster.Duty(roster.Find(s.id)) != ndbschema.Serve {
+		s.free = s.freeIfUrgent
+	}
+	for err == nil && len(offers) > 0 && s.room(offers[0].Trouble) > 0 {
+		// Offers are in order of urgency, so each of these fits even if all before it are taken.
+		n := 1
+		for n < min(len(offers), blocksPerStep) && s.room(offers[n].Trouble) > n {
+			n++
+		}
+		var taken []Order
+		taken, err = c.take(tenure.Fenced(ctx), s, offers[:n])
+		orders, offers = append(orders, taken...), offers[n:]
+		s.free, s.freeIfUrgent = s.free-len(taken), s.freeIfUrgent-len(taken)
+	}
+	if errors.Is(err, owners.ErrDisowned) {
+		err = nil
+	}
+	return orders, err
+}
+
+func (c *Crew) take(ctx context.Context, s *source, offers []ndbschema.CopyOffer) ([]Order, error) {
+	var ids []int64
+	for _, offer := range offers {
+		if !slices.Contains(ids, offer.BlockID) {
+			ids = append(ids, offer.BlockID)
+		}
+	}
+	e, err := c.examine(ctx, ids, func(e *exam, patients []*patient) error {
+		for _, offer := range offers {
+			ndbschema.CopyOffers.Delete(e.tx, offer)
+		}
+		for _, p := range patients {
+			if _, err := e.treat(p, s); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return e.orders, nil
+}
+
+// replenish has s, if it is one of the block's sources, make the copies that are lacking.
+// Otherwise it reports whether they are worth offering.
+func (e *exam) replenish(p *patient, d *diagnosis, s *source, repair *ndbschema.Repair) (offer bool, _ error) {
+	unfit := e.unfit(p, d)
+	if !slices.ContainsFunc(e.roster.Nodes, func(n *datanodes.Node) bool { return takesCopies(e.roster, n) && !slices.Contains(unfit, n.ID) }) {
+		return false, e.makeRoom(p, d)
+	}
+	if s == nil || !slices.ContainsFunc(d.sources, on(s.id)) {
+		return true, nil
+	}
+	policy, err := e.Placement(e.tx, p.file.ID)
+	if policy == nil {
+		return false, err
+	}
+	request := placement.Request{
+		Repair: true, Replication: int64(d.lacking()), BlockSize: p.block.Length, Policy: policy,
+		Existing: placement.Sites(e.roster, slices.Concat(d.lasting(), d.late, d.ordered)),
+	}
+	targets, avoided, err := blocks.AvoidCondemned(e.tx, p.id, func(condemned []int64) (_ []blocks.Target, err error) {
+		request.Barred = slices.Concat(unfit, condemned)
+		earlier := s.chosen[p.id]
+		if len(earlier) != d.lacking() || slices.ContainsFunc(earlier, func(t blocks.Target) bool { return slices.Contains(request.Barred, t.Datanode) }) {
+			s.chosen[p.id], err = placement.Choose(e.roster, request)
+		}
+		return s.chosen[p.id], err
+	})
+	switch {
+	case err != nil:
+	case len(targets) > 0:
+		e.order(p, d, targets)
+		repair.Source, repair.OrderedAt = s.id, e.roster.Now.UnixMilli()
+	case !avoided: // If a replica is being deleted, there will be room.
+		err = e.makeRoom(p, d)
+	}
+	return false, err
+}
+
+func takesCopies(roster datanodes.Roster, n *datanodes.Node) bool {
+	return n.Beating && roster.Fresh(n) && roster.Serves(n)
+}
+
+// unfit returns the datanodes on which a copy of a block would not help. One that has lost
+// a volume may take the block on another.
+func (e *exam) unfit(p *patient, d *diagnosis) (nodes []int64) {
+	for _, r := range p.block.Replicas {
+		if !e.standings[r.Storage].Lost {
+			nodes = append(nodes, r.Datanode)
+		}
+	}
+	if d.cramped {
+		rack := e.roster.Find(d.lasting()[0].Datanode).Rack
+		for _, n := range e.roster.Nodes {
+			if n.Rack == rack {
+				nodes = append(nodes, n.ID)
+			}
+		}
+	}
+	return nodes
+}
+
+// order records the copies as replicas, so that a block which is deleted meanwhile takes
+// them with it.
+func (e *exam) order(p *patient, d *diagnosis, targets []blocks.Target) {
+	var copies []ndbschema.Replica
+	for _, target := range targets {
+		r := target.Replica()
+		r.BlockKey, r.BlockID, r.Stamp, r.State = p.block.BlockKey, p.id, p.block.Stamp, ndbschema.Ordered
+		if slices.ContainsFunc(p.block.Replicas, on(r.Datanode)) {
+			ndbschema.Replicas.Put(e.tx, &r)
+		} else {
+			ndbschema.Replicas.Insert(e.tx, &r)
+		}
+		copies = append(copies, r)
+	}
+	d.ordered = append(d.ordered, copies...)
+	e.orders = append(e.orders, Order{p.block.Block, placement.Sites(e.roster, copies)})
+}

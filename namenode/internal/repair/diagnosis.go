@@ -1,0 +1,132 @@
+package repair
+
+import (
+	"slices"
+	"time"
+
+	"herdfs/namenode/internal/blocks"
+	"herdfs/namenode/internal/placement"
+	"herdfs/ndbschema"
+)
+
+// A diagnosis sorts the replicas of a committed block by what they are good for.
+type diagnosis struct {
+	// good ones are sound, reported and in service.
+	good []ndbschema.Replica
+	// resting ones are sound and in maintenance, so they will be back.
+	resting []ndbschema.Replica
+	// sources can be copied from, whatever their standing.
+	sources []ndbschema.Replica
+	// late ones have been written and ordered ones are being copied. Neither is overdue.
+	late, ordered []ndbschema.Replica
+	// abandoned ones were ordered, and will not come.
+	abandoned []ndbschema.Replica
+	// useless ones can be reached, and deleted.
+	useless []ndbschema.Replica
+
+	// wanted is the file's replication, and needed how many must be good for now.
+	wanted, needed int
+	// cramped means that they are enough, and in too few racks.
+	cramped bool
+	// unfinished means that the file cannot be closed for want of this block.
+	unfinished bool
+}
+
+// diagnose reads and writes nothing.
+func (e *exam) diagnose(p *patient) *diagnosis {
+	d := &diagnosis{wanted: int(p.file.Replication)}
+	d.unfinished = p.file.Open && !p.block.Complete() && p.block.Index >= p.file.BlockCount-2
+	var ordered []ndbschema.Replica
+	for _, r := range p.block.Replicas {
+		standing, condition := e.standings[r.Storage], p.block.Condition(r)
+		serving := standing == ndbschema.Standing{}
+		whole := condition == blocks.Sound || condition == blocks.Presumed
+		if whole && !standing.Lost {
+			d.sources = append(d.sources, r)
+		}
+		switch {
+		case condition == blocks.Ordered && serving:
+			ordered = append(ordered, r)
+		case condition == blocks.Ordered:
+			d.abandoned = append(d.abandoned, r)
+		case condition == blocks.Sound && serving:
+			d.good = append(d.good, r)
+		case condition == blocks.Sound && standing.Duty == ndbschema.Maintenance:
+			d.resting = append(d.resting, r)
+		case condition == blocks.Sound, condition == blocks.Spared, standing.Lost:
+		case condition == blocks.Useless || (p.repair != nil && e.overdue(p.repair.Since)):
+			d.useless = append(d.useless, r)
+		case serving:
+			d.late = append(d.late, r)
+		}
+	}
+	if p.repair != nil && !e.overdue(p.repair.OrderedAt) && slices.ContainsFunc(d.sources, on(p.repair.Source)) {
+		d.ordered = ordered
+	} else {
+		d.abandoned = append(d.abandoned, ordered...)
+	}
+	d.needed = max(d.wanted-len(d.resting), min(d.wanted, int(e.MaintenanceMinimum)))
+	if len(d.good) >= d.needed && len(d.late) == 0 {
+		d.cramped = e.racks(d.lasting()) == 1 && min(d.wanted, placement.RacksWanted(e.roster)) > 1
+	}
+	return d
+}
+
+func on(datanode int64) func(ndbschema.Replica) bool {
+	return func(r ndbschema.Replica) bool { return r.Datanode == datanode }
+}
+
+func (e *exam) racks(replicas []ndbschema.Replica) int {
+	sites := make([]placement.Site, len(replicas))
+	for i, r := range replicas {
+		sites[i].Node = e.roster.Find(r.Datanode)
+	}
+	return placement.Racks(sites)
+}
+
+// overdue holds for a time far ahead too, which a wrong clock has left.
+func (e *exam) overdue(since int64) bool {
+	return e.roster.Now.Sub(time.UnixMilli(since)).Abs() >= e.Patience
+}
+
+// lasting returns the replicas that the block can count on in the long run.
+func (d *diagnosis) lasting() []ndbschema.Replica { return slices.Concat(d.good, d.resting) }
+
+// lacking is how many copies are still to be ordered.
+func (d *diagnosis) lacking() int {
+	if d.cramped {
+		return 1 - min(1, len(d.ordered))
+	}
+	return max(0, d.needed-len(d.good)-len(d.late)-len(d.ordered))
+}
+
+// trouble returns 0 for a healthy block.
+func (d *diagnosis) trouble() ndbschema.Trouble {
+	having := len(d.good) + len(d.late)
+	switch {
+	case d.unfinished:
+		return ndbschema.Unconfirmed
+	case len(d.sources) == 0:
+		return ndbschema.Missing
+	case having < d.needed && having <= 1:
+		return ndbschema.LastCopy
+	case 3*having < d.needed:
+		return ndbschema.FewCopies
+	case having < d.needed:
+		return ndbschema.Short
+	case d.cramped:
+		return ndbschema.Misplaced
+	case len(d.late)+len(d.ordered) > 0:
+		return ndbschema.Unconfirmed
+	case len(d.useless) > 0 || len(d.good) > d.wanted:
+		return ndbschema.Surplus
+	default:
+		return 0
+	}
+}
+
+// spares reports whether the block can do without its replicas that are leaving service. As
+// in Apache, one that asks for more than the default replication is safe with that many.
+func (d *diagnosis) spares(defaultReplication int64) bool {
+	return !d.unfinished && !d.cramped && len(d.good) >= min(d.needed, int(defaultReplication))
+}

@@ -1,0 +1,122 @@
+package repair
+
+import (
+	"slices"
+	"time"
+
+	"herdfs/namenode/internal/blocks"
+	"herdfs/ndbschema"
+)
+
+// longestWait bounds the time between looks at a block for which nothing can be done.
+const longestWait = time.Hour
+
+// treatAll is the exam that orders no copy.
+func (e *exam) treatAll(patients []*patient) error {
+	for _, p := range patients {
+		if _, err := e.treat(p, nil); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// treat does what can be done for a block, and writes down what is left. If a source is
+// given, it may be ordered to copy the block. The diagnosis is nil if there is none to make.
+func (e *exam) treat(p *patient, source *source) (*diagnosis, error) {
+	switch {
+	case p.block == nil:
+		return nil, nil
+	case p.file == nil || p.inWritersHands():
+		e.discharge(p)
+		return nil, nil
+	}
+	d := e.diagnose(p)
+	for _, r := range d.abandoned {
+		// If it comes after all, its report adds it again.
+		ndbschema.Replicas.Delete(e.tx, r.ReplicaKey)
+		p.forget(r)
+	}
+	if err := e.trim(p, d); err != nil {
+		return nil, err
+	}
+	if d.trouble() == 0 {
+		e.discharge(p)
+		return d, nil
+	}
+	next := ndbschema.Repair{BlockID: p.id, Since: e.roster.Now.UnixMilli()}
+	if p.repair != nil {
+		next = *p.repair
+	}
+	var err error
+	if next.Offered = false; d.lacking() > 0 && d.trouble() < ndbschema.Missing {
+		next.Offered, err = e.replenish(p, d, source, &next)
+	}
+	e.record(p, d, &next)
+	return d, err
+}
+
+func (p *patient) forget(r ndbschema.Replica) {
+	p.block.Replicas = slices.DeleteFunc(p.block.Replicas, on(r.Datanode))
+}
+
+func (e *exam) record(p *patient, d *diagnosis, next *ndbschema.Repair) {
+	next.Trouble, next.Wanted, next.Good, next.Corrupt = d.trouble(), int64(d.wanted), int64(len(d.good)), int64(len(d.useless))
+	next.DueAt = e.nextLook(d, next).UnixMilli()
+	e.withdrawOffers(p)
+	if next.Offered {
+		for _, r := range d.sources {
+			ndbschema.CopyOffers.Put(e.tx, &ndbschema.CopyOffer{Datanode: r.Datanode, Trouble: next.Trouble, BlockID: p.id})
+		}
+		e.offered = true
+	}
+	ndbschema.Repairs.Put(e.tx, next)
+	e.setAiling(p, true)
+}
+
+// nextLook waits as long again as the trouble has lasted, so that one without a cure costs
+// ever less.
+func (e *exam) nextLook(d *diagnosis, repair *ndbschema.Repair) time.Time {
+	age, limit := e.roster.Now.Sub(time.UnixMilli(repair.Since)), longestWait
+	switch {
+	case len(d.ordered) > 0:
+		return time.UnixMilli(repair.OrderedAt).Add(e.Patience)
+	case repair.Offered:
+		age = max(age, e.Patience)
+	case len(d.late) > 0:
+		limit = e.Patience - age
+	case repair.Trouble == ndbschema.Surplus:
+		limit = e.Patience
+	}
+	return e.roster.Now.Add(max(e.Interval, min(age, limit)))
+}
+
+func (e *exam) discharge(p *patient) {
+	if p.block.Ailing {
+		e.withdrawOffers(p)
+		ndbschema.Repairs.Delete(e.tx, p.id)
+		e.setAiling(p, false)
+	}
+}
+
+// withdrawOffers leaves those to datanodes that have since lost their replicas. Each is
+// dropped when its turn comes.
+func (e *exam) withdrawOffers(p *patient) {
+	if p.repair != nil && p.repair.Offered {
+		for _, r := range p.block.Replicas {
+			ndbschema.CopyOffers.Delete(e.tx, ndbschema.CopyOffer{Datanode: r.Datanode, Trouble: p.repair.Trouble, BlockID: p.id})
+		}
+	}
+}
+
+func (e *exam) setAiling(p *patient, ailing bool) {
+	if p.block.Ailing != ailing {
+		p.block.Ailing = ailing
+		ndbschema.Blocks.Put(e.tx, &p.block.Block)
+	}
+}
+
+func (e *exam) condemn(replicas []ndbschema.Replica) {
+	blocks.Condemn(e.tx, replicas, e.roster.Now)
+	e.condemned = e.condemned || len(replicas) > 0
+}

@@ -1,0 +1,102 @@
+package service
+
+import (
+	"context"
+	"time"
+
+	"herdfs/internal/hdfspb"
+	"herdfs/namenode/internal/chore"
+	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/hostlists"
+	"herdfs/namenode/internal/owners"
+	"herdfs/namenode/internal/repair"
+	"herdfs/namenode/internal/standings"
+)
+
+// UpkeepSettings are those by which blocks and datanodes are looked after.
+type UpkeepSettings struct {
+	repair.Settings
+	// ForgetAfter is how long the rows of a lost storage are kept.
+	ForgetAfter time.Duration
+	// ReadHostLists reads the configuration anew, and the files that it names, if any.
+	ReadHostLists func(context.Context) (rules []hostlists.Rule, configured bool, err error)
+}
+
+func (p *Parts) newCrew() *repair.Crew {
+	return repair.NewCrew(repair.Config{
+		Settings: p.settings.Upkeep.Settings, Runner: p.runner, Nodes: p.nodes, Log: p.log, Placement: p.namespace.PlacementOf,
+		Condemned: chore.Ringers{p.bells.condemned, p.member}, Offered: chore.Ringers{p.bells.offered, p.member},
+	})
+}
+
+func (p *Parts) upkeepChores() []chore.Chore {
+	leader, shared, every := p.member.AsLeader, p.member.InShares, p.settings.Upkeep.Interval
+	monitor := &standings.Monitor{Runner: p.runner, Nodes: p.nodes, Member: p.member, Log: p.log}
+	forgetter := &standings.Forgetter{Runner: p.runner, Now: p.namespace.Now, After: p.settings.Upkeep.ForgetAfter, Replicas: p.reports.Forget}
+	return []chore.Chore{
+		{Name: "host lists", Round: p.nodes.RefreshHostRules, Interval: every, Delay: every},
+		{Name: "standings", Round: leader(monitor.Round), Interval: every, Delay: every},
+		{Name: "lost storages", Round: leader(forgetter.Round), Interval: 20 * every, Delay: every},
+		{Name: "surveys", Round: shared(p.crew.Survey), Interval: every, Delay: every},
+		{Name: "checks", Round: shared(p.crew.Check), Interval: every, Delay: every},
+		{Name: "repairs", Round: shared(p.crew.Review), Interval: every},
+		{Name: "copies", Round: p.crew.FindSources, Interval: every, Rest: min(every, 500*time.Millisecond), Bell: p.bells.offered},
+	}
+}
+
+// AdoptHostLists is for a namenode that has just joined. Its files count only if it is the
+// first, since those of one that was away may be out of date.
+func (p *Parts) AdoptHostLists(ctx context.Context) error {
+	rules, configured, err := p.settings.Upkeep.ReadHostLists(ctx)
+	if !configured || err != nil {
+		return err
+	}
+	switch same, err := p.nodes.HasHostRules(ctx, rules); {
+	case same || err != nil:
+		return err
+	case p.member.View().HasPeers():
+		p.log.Warn("this namenode's host lists differ from the cluster's, which stay in force; dfsadmin -refreshNodes replaces them")
+		return nil
+	default:
+		return p.setHostLists(ctx, rules)
+	}
+}
+
+// refreshHostLists makes this namenode's files the lists of the whole cluster.
+func (p *Parts) refreshHostLists(ctx context.Context) error {
+	rules, _, err := p.settings.Upkeep.ReadHostLists(ctx)
+	if err != nil {
+		return fault.Failed.Errorf("%v", err)
+	}
+	return p.setHostLists(ctx, rules)
+}
+
+func (p *Parts) setHostLists(ctx context.Context, rules []hostlists.Rule) error {
+	for _, rule := range rules {
+		if !rule.Resolved() {
+			p.log.WithField("host", rule.Host).Warn("a host list names a host that does not exist")
+		}
+	}
+	return p.nodes.SetHostRules(ctx, rules)
+}
+
+// transferCommand returns the copies that a datanode is to make, or nil. A failure here must
+// not cost the datanode the rest of its answer.
+func (s datanodeService) transferCommand(ctx context.Context, tenure owners.Tenure, busy int64) *hdfspb.DatanodeCommand {
+	orders, err := s.crew.Take(ctx, tenure, busy)
+	if err != nil {
+		s.log.WithError(err).Warn("cannot order the copying of blocks")
+	}
+	if len(orders) == 0 {
+		return nil
+	}
+	command := &hdfspb.BlockCommand{Action: hdfspb.BlockCommand_TRANSFER.Enum(), BlockPoolId: &s.cluster.PoolID}
+	for _, order := range orders {
+		b := s.locatedBlock(&order.Block, 0, order.Targets)
+		command.Blocks = append(command.Blocks, &hdfspb.Block{BlockId: b.GetB().BlockId, GenStamp: b.GetB().GenerationStamp, NumBytes: b.GetB().NumBytes})
+		command.Targets = append(command.Targets, &hdfspb.DatanodeInfos{Datanodes: b.Locs})
+		command.TargetStorageUuids = append(command.TargetStorageUuids, &hdfspb.StorageUuids{StorageUuids: b.StorageIds})
+		command.TargetStorageTypes = append(command.TargetStorageTypes, &hdfspb.StorageTypes{StorageTypes: b.StorageTypes})
+	}
+	return &hdfspb.DatanodeCommand{CmdType: hdfspb.DatanodeCommand_BlockCommand.Enum(), BlkCmd: command}
+}

@@ -1,0 +1,44 @@
+package namenode
+
+import (
+	"context"
+	"errors"
+	"math"
+	"net"
+	"time"
+
+	"herdfs/internal/config"
+	"herdfs/namenode/internal/hostlists"
+	"herdfs/namenode/internal/repair"
+	"herdfs/namenode/internal/service"
+)
+
+func readUpkeep(r *config.Reader, opts Options, defaultReplication int64) service.UpkeepSettings {
+	positive := func(key string, def time.Duration) time.Duration {
+		d := r.Duration(key, def, time.Second)
+		if d < time.Millisecond {
+			r.Fail(key, errors.New("it must be at least 1ms"))
+		}
+		return d
+	}
+	streams := r.Int("dfs.namenode.replication.max-streams", 2, 1, math.MaxInt16)
+	return service.UpkeepSettings{
+		Settings: repair.Settings{
+			Interval:           positive("dfs.namenode.redundancy.interval.seconds", 3*time.Second),
+			Patience:           positive("dfs.namenode.reconstruction.pending.timeout-sec", 5*time.Minute),
+			Streams:            int64(streams),
+			UrgentStreams:      int64(max(streams, r.Int("dfs.namenode.replication.max-streams-hard-limit", 4, 1, math.MaxInt16))),
+			DrainInterval:      positive("dfs.namenode.decommission.interval", 30*time.Second),
+			MaintenanceMinimum: int64(r.Int("dfs.namenode.maintenance.replication.min", 1, 0, int(defaultReplication))),
+			DefaultReplication: defaultReplication,
+		},
+		ForgetAfter: positive("herdfs.namenode.lost.storage.time", 7*24*time.Hour),
+		ReadHostLists: func(ctx context.Context) ([]hostlists.Rule, bool, error) {
+			conf, err := config.Load(opts.ConfDir, opts.Settings)
+			if err != nil {
+				return nil, false, err
+			}
+			return hostlists.Read(ctx, conf.Reader(), net.DefaultResolver)
+		},
+	}
+}
