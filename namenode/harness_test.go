@@ -36,7 +36,10 @@ func eachCluster(t *testing.T, test func(t *testing.T, c *cluster)) {
 	})
 }
 
-func newCluster(t *testing.T, store dal.Store) *cluster {
+func newCluster(t *testing.T, store dal.Store) *cluster { return newClusterWith(t, store, nil) }
+
+// newClusterWith formats the store with some settings, which every namenode has too.
+func newClusterWith(t *testing.T, store dal.Store, settings map[string]string) *cluster {
 	c := &cluster{t: t, runner: dal.NewRunner(store, dal.Options{})}
 	t.Cleanup(c.runner.Close)
 	c.opts = Options{
@@ -52,6 +55,7 @@ func newCluster(t *testing.T, store dal.Store) *cluster {
 		},
 		store: lend(store),
 	}
+	maps.Copy(c.opts.Settings, settings)
 	must(t, Format(t.Context(), c.opts))
 	return c
 }
