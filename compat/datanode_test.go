@@ -8,9 +8,11 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -26,17 +28,7 @@ import (
 // TestDatanode runs HerdFS datanodes under Apache's namenode, in pipelines with
 // Apache's datanode, and then has each kind serve from the other's volume.
 func TestDatanode(t *testing.T) {
-	settings := map[string]string{
-		"dfs.blocksize": fmt.Sprint(blockSize), "dfs.heartbeat.interval": "1",
-		// Otherwise the namenode leaves out of a pipeline any node that it last saw busy.
-		"dfs.namenode.redundancy.considerLoad": "false",
-	}
-	namenode, err := hadooptest.StartNamenode(t.Context(), hadooptest.Options{Dir: t.TempDir(), Settings: settings})
-	must(t, err)
-	t.Cleanup(namenode.Stop)
-	c := cluster{addr: namenode.Addr, confDir: t.TempDir(), dataDir: t.TempDir()}
-	must(t, config.WriteFile(filepath.Join(c.confDir, config.CoreSite), map[string]string{"fs.defaultFS": "hdfs://" + c.addr}))
-	must(t, config.WriteFile(filepath.Join(c.confDir, config.HDFSSite), settings))
+	c := startApacheNamenode(t, nil)
 	content := randomBytes("datanode", 7*blockSize+12345)
 	local := filepath.Join(t.TempDir(), "file")
 	must(t, os.WriteFile(local, content, 0o644))
@@ -45,15 +37,7 @@ func TestDatanode(t *testing.T) {
 	c.testOpenFile(t, content[:1000])
 
 	client := connect(t, c.addr)
-	withTwo, err := client.StatFs()
-	must(t, err)
-	apache := c.startApacheDatanode(t, "apache")
-	clitest.Eventually(t, func() error {
-		if now, err := client.StatFs(); err != nil || now.Capacity <= withTwo.Capacity {
-			return errors.Join(errors.New("the third datanode has not joined"), err)
-		}
-		return nil
-	})
+	apache := c.joinApacheDatanode(t, "apache")
 	c.ok(t, "-put", local, "/mixed")
 	c.ok(t, "-D", "dfs.checksum.type=NULL", "-put", local, "/unchecked")
 	c.awaitBlockFiles(t, 2*8*3*2) // two files of eight blocks, on three nodes
@@ -176,12 +160,35 @@ func (c cluster) testReads(t *testing.T, content []byte) {
 		fmt.Sprintf("/mixed COMPOSITE-CRC32C %08x", crc32.Checksum(content, crc32.MakeTable(crc32.Castagnoli))))
 }
 
-func (c cluster) startOwnDatanode(t *testing.T, volume string) *datanode.Node {
+// startApacheNamenode returns a cluster that has no datanode yet. Our datanodes read
+// its settings too.
+func startApacheNamenode(t *testing.T, extra map[string]string) cluster {
 	t.Helper()
+	settings := map[string]string{
+		"dfs.blocksize": fmt.Sprint(blockSize), "dfs.heartbeat.interval": "1",
+		// Otherwise the namenode leaves out of a pipeline any node that it last saw busy.
+		"dfs.namenode.redundancy.considerLoad": "false",
+	}
+	maps.Copy(settings, extra)
+	namenode, err := hadooptest.StartNamenode(t.Context(), hadooptest.Options{Dir: t.TempDir(), Settings: settings})
+	must(t, err)
+	t.Cleanup(namenode.Stop)
+	c := cluster{addr: namenode.Addr, confDir: t.TempDir(), dataDir: t.TempDir()}
+	must(t, config.WriteFile(filepath.Join(c.confDir, config.CoreSite), map[string]string{"fs.defaultFS": "hdfs://" + c.addr}))
+	must(t, config.WriteFile(filepath.Join(c.confDir, config.HDFSSite), settings))
+	return c
+}
+
+func (c cluster) startOwnDatanode(t *testing.T, volumes ...string) *datanode.Node {
+	t.Helper()
+	var dirs []string
+	for _, volume := range volumes {
+		dirs = append(dirs, filepath.Join(c.dataDir, volume))
+	}
 	log := logrus.New()
 	log.SetOutput(t.Output())
 	node, err := datanode.Start(t.Context(), datanode.Options{ConfDir: c.confDir, Log: log, Settings: map[string]string{
-		"dfs.datanode.data.dir":    filepath.Join(c.dataDir, volume),
+		"dfs.datanode.data.dir":    strings.Join(dirs, ","),
 		"dfs.datanode.address":     "127.0.0.1:0",
 		"dfs.datanode.ipc.address": "127.0.0.1:0",
 	}})
@@ -200,5 +207,21 @@ func (c cluster) startApacheDatanode(t *testing.T, volume string) *hadooptest.Da
 	}})
 	must(t, err)
 	t.Cleanup(node.Stop)
+	return node
+}
+
+// joinApacheDatanode starts a new one, and waits until the namenode counts its space.
+func (c cluster) joinApacheDatanode(t *testing.T, volume string) *hadooptest.Daemon {
+	t.Helper()
+	client := connect(t, c.addr)
+	before, err := client.StatFs()
+	must(t, err)
+	node := c.startApacheDatanode(t, volume)
+	clitest.Eventually(t, func() error {
+		if now, err := client.StatFs(); err != nil || now.Capacity <= before.Capacity {
+			return errors.Join(errors.New("the new datanode has not joined"), err)
+		}
+		return nil
+	})
 	return node
 }
