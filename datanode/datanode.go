@@ -1,5 +1,5 @@
 // Package datanode runs an HDFS datanode. It keeps replicas in Hadoop's disk
-// layout and speaks only Hadoop's protocols, so it serves under a HerdFS
+// layout and needs only Hadoop's protocols, so it serves under a HerdFS
 // namenode and under Apache's alike.
 package datanode
 

@@ -72,3 +72,16 @@ func TestEveryPoolIsScannedAndReportedItsOwnWay(t *testing.T) {
 	wantList(t, append(a.accused(), b.accused()...), 0, 1)
 	wantList(t, []int{len(a.state().full), len(b.state().full), b.state().hashReports}, 1, 0, 1)
 }
+
+func TestRemovingAPoolDoesNotFailItsVolume(t *testing.T) {
+	a, b := startNamenode(t), startNamenode(t, servingOtherPool)
+	n := newNode(t, a, federation(a, b))
+	n.opts.Settings[keyDirectoryScan] = "1ms"
+	must(t, n.start())
+	n.put(writeOp(1, crc32c), []byte("kept"))
+	n.put(inOtherPool(writeOp(1, crc32c)), []byte("lost"))
+	must(t, os.Rename(filepath.Join(n.dir, "current", otherPool), filepath.Join(n.dir, "removed")))
+	b.awaitChange("DELETED 1 stamp 1000 length 4")
+	n.awaitRounds(directoryRound)
+	n.wantBlock(1, []byte("kept"))
+}

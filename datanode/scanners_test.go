@@ -300,3 +300,15 @@ func TestDamageDoesNotWaitForAHeartbeat(t *testing.T) {
 	n.dial().request(transfer.OpReadBlock, readOp(1, 0, 4))
 	n.nn.awaitChange("DELETED 1 stamp 1000 length 4")
 }
+
+func TestRefusedAccusationHoldsUpNoWriter(t *testing.T) {
+	nn := startNamenode(t, failing("reportBadBlocks", errors.New("not interested")))
+	n := startNode(t, nn, settings{"dfs.heartbeat.interval": "1h"})
+	n.put(writeOp(1, crc32c), []byte("data"))
+	must(t, os.Remove(n.metaFile(1)))
+	n.dial().request(transfer.OpReadBlock, readOp(1, 0, 4))
+	n.awaitLog("not interested")
+	n.put(writeOp(2, crc32c), []byte("data"))
+	nn.awaitChange("RECEIVED 2 stamp 1000 length 4")
+	wantList(t, []int{nn.state().heartbeats}, 1)
+}

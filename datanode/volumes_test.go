@@ -51,7 +51,7 @@ func TestFailedVolumeIsTakenOut(t *testing.T) {
 	for name, spoil := range map[string]func(*node){
 		"dead":      func(n *node) { n.disk.FailUnder(n.dir, syscall.EIO) },
 		"read-only": func(n *node) { n.disk.FailUnder(n.dir, syscall.EROFS, "create", "write", "rename", "remove", "mkdir") },
-		"unmounted": func(n *node) { must(t, os.Rename(filepath.Join(n.dir, "current"), filepath.Join(n.dir, "away"))) },
+		"unmounted": func(n *node) { must(n.t, os.Rename(filepath.Join(n.dir, "current"), filepath.Join(n.dir, "away"))) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			nn := startNamenode(t)

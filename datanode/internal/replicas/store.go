@@ -64,11 +64,12 @@ type Store struct {
 func Open(opts Options) (*Store, error) {
 	s := &Store{opts: opts, pools: map[string]*Pool{}, doomed: make(chan struct{})}
 	for _, loc := range opts.Locations {
-		if err := s.openVolume(loc); disk.IsFault(err) {
+		switch err := s.openVolume(loc); {
+		case disk.IsFault(err):
 			s.recordFailure(loc, 0, err)
-		} else if disk.IsFull(err) {
+		case disk.IsFull(err):
 			opts.Log.WithError(err).Warn("a volume is too full to be locked, and is left out")
-		} else if err != nil {
+		case err != nil:
 			return nil, errors.Join(err, s.Close())
 		}
 	}

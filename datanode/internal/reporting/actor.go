@@ -10,6 +10,7 @@ import (
 
 	"herdfs/datanode/internal/replicas"
 	"herdfs/datanode/internal/volume"
+	"herdfs/hadooprpc"
 	"herdfs/internal/buckets"
 	"herdfs/internal/hdfspb"
 )
@@ -43,6 +44,7 @@ type actor struct {
 	nextHeartbeat  time.Time
 	nextFullReport time.Time
 	lastReportID   int64
+	rebuffed       bool // a complaint has been refused since the last heartbeat
 }
 
 // run returns nil when ctx ends, or else the final error.
@@ -101,6 +103,7 @@ func (a *actor) step(ctx context.Context) (err error) {
 		if lease, err = a.heartbeat(ctx, !time.Now().Before(a.nextFullReport)); err != nil {
 			return err
 		}
+		a.rebuffed = false
 		a.markKnown()
 	}
 	if err := a.reportChanges(ctx); err != nil {
@@ -111,8 +114,26 @@ func (a *actor) step(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	// These come last, so that a namenode that refuses them still gets the rest.
-	return errors.Join(a.reportNotices(ctx), a.reportDamage(ctx))
+	return a.complain(ctx)
+}
+
+// complain sends notices and accusations. A refusal only puts them off until the next
+// heartbeat: as a failure it would also hold back the changes that writers wait for.
+func (a *actor) complain(ctx context.Context) error {
+	if a.rebuffed {
+		return nil
+	}
+	err := a.reportNotices(ctx)
+	if err == nil {
+		err = a.reportDamage(ctx)
+	}
+	_, answered := errors.AsType[*hadooprpc.Error](err)
+	if _, final := errors.AsType[finalError](err); final || !answered {
+		return err
+	}
+	a.log.WithError(err).Warn("the namenode refused a complaint")
+	a.rebuffed = true
+	return nil
 }
 
 // hurry has the next heartbeat sent at once. It may be called from any goroutine.

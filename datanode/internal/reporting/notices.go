@@ -12,7 +12,7 @@ const (
 	// maxQueuedNotices bounds what is kept for a namenode that is away.
 	maxQueuedNotices = 64
 	// leaveTimeout bounds the last call of a node that is stopping.
-	leaveTimeout = 2 * time.Second
+	leaveTimeout = 5 * time.Second
 )
 
 // notice is an error report. A namenode only logs it, so one may be lost.

@@ -95,7 +95,7 @@ func New(addrs []string, opts Options) *Service {
 	return s
 }
 
-// Ready is closed once a namenode has accepted a full report.
+// Ready is closed once a namenode has accepted a report of every replica, or their hashes.
 func (s *Service) Ready() <-chan struct{} { return s.ready }
 
 // Known is closed once every namenode has accepted a heartbeat.

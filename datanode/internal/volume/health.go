@@ -2,6 +2,7 @@ package volume
 
 import (
 	"errors"
+	"io/fs"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
@@ -55,8 +56,8 @@ func (h *health) Fail() bool { return !h.failed.Swap(true) }
 // Failed reports whether [Volume.Fail] has been called.
 func (h *health) Failed() bool { return h.failed.Load() }
 
-// Probe returns an error if the volume does not work: its pools cannot be found and
-// listed, or a new file cannot be made durable. A full volume works.
+// Probe returns an error if the volume does not work: it has gone, its pools cannot
+// be listed, or a new file cannot be made durable. A full volume works.
 func (v *Volume) Probe() (err error) {
 	v.probeMu.Lock()
 	defer v.probeMu.Unlock()
@@ -68,10 +69,21 @@ func (v *Volume) Probe() (err error) {
 	return v.describe(err)
 }
 
+func (v *Volume) checkPresent() error {
+	_, err := v.fs.Stat(filepath.Join(v.Dir, currentDir, versionFile))
+	v.noteError(err)
+	return err
+}
+
 func (v *Volume) probe() error {
-	for _, s := range v.attached {
-		if err := s.checkPresent(); err != nil {
+	if len(v.attached) > 0 { // or it may not be formatted yet
+		if err := v.checkPresent(); err != nil {
 			return err
+		}
+	}
+	for _, s := range v.attached {
+		if _, err := v.fs.Stat(filepath.Dir(s.finalized)); errors.Is(err, fs.ErrNotExist) {
+			continue // someone has removed one pool, which is no reason to take the volume from the others
 		}
 		for _, dir := range s.dirs() {
 			if err := disk.MkdirAll(v.fs, dir); err != nil { // as in Hadoop, one that is gone is made again

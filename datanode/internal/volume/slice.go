@@ -143,21 +143,15 @@ func (s *Slice) open(r blocklist.Replica, open func(string) (disk.File, error)) 
 }
 
 // explain adds a verdict on a replica to an error that says a file of it is missing.
-// It gives none if the whole slice is, as when its disk has been unmounted.
+// It gives none if the whole volume is, as when its disk has been unmounted.
 func (s *Slice) explain(err, verdict error) error {
 	if !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if absent := s.checkPresent(); absent != nil {
+	if absent := s.Volume.checkPresent(); absent != nil {
 		return absent
 	}
 	return fmt.Errorf("%w: %w", verdict, err)
-}
-
-func (s *Slice) checkPresent() error {
-	_, err := s.fs.Stat(filepath.Join(filepath.Dir(s.finalized), versionFile))
-	s.Volume.noteError(err)
-	return err
 }
 
 // Move gives a replica the names of another state or stamp. As in Hadoop the meta
