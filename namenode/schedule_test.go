@@ -87,7 +87,24 @@ func TestLeasesComeBack(t *testing.T) {
 		}
 		doomed.cut.Store(true)
 		here[2].finish(here[2].awaitLease())
-		eventually(t, "every permit to be given back", func() bool { return len(rows(c, ndbschema.ReportPermits)) == 0 })
+		eventually(t, "only the survivor's spare permit to be held", func() bool {
+			left := rows(c, ndbschema.ReportPermits)
+			return len(left) == 1 && left[0].Wanted == 0 && left[0].Held == 1
+		})
+	})
+}
+
+func TestASparePermitIsGivenUp(t *testing.T) {
+	eachCluster(t, func(t *testing.T, c *cluster) {
+		peers := c.peers(2, leaseLimit(2, nil))
+		nodes := ownedBy(t, peers[0], "a", 2)
+		nodes[0].finish(nodes[0].awaitLease())
+		eventually(t, "each namenode to hold a spare", func() bool {
+			held := rows(c, ndbschema.ReportPermits)
+			return len(held) == 2 && held[0].Wanted+held[1].Wanted == 0
+		})
+		nodes[0].awaitLease()
+		nodes[1].awaitLease()
 	})
 }
 

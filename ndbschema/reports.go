@@ -93,11 +93,12 @@ type Permits struct {
 	Wanted, Held int64
 	// Allotted is how many the leader lets it hold while another namenode is short.
 	Allotted int64
-	// Ticket is its place in the queue. It goes to the back when it begins a report.
+	// Ticket is its place in the queue. It goes to the back when it begins a report while
+	// another is short.
 	Ticket int64
 }
 
-// ReportPermits has a row for each namenode that wants any. The cluster's one row guards
+// ReportPermits has a row for each namenode that wants or holds any. The cluster's one row guards
 // them all, since it is their sum that is limited.
 var ReportPermits = dal.NewTable(dal.TableSpec[PermitKey, Permits]{
 	ID:       31,

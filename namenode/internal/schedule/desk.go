@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"herdfs/dal"
@@ -14,7 +15,6 @@ import (
 	"herdfs/namenode/internal/members"
 	"herdfs/namenode/internal/owners"
 	"herdfs/namenode/internal/reports"
-	"herdfs/ndbschema"
 )
 
 // ErrLeaseVoid refuses the work of a report whose lease has ended.
@@ -41,12 +41,12 @@ type Desk struct {
 	bell   chore.Bell
 
 	// drawing is held to grant a lease or to draw permits, so that none is used while it is
-	// being given back. It guards the four fields below.
+	// being given back. It guards share and served.
 	drawing sync.Mutex
-	seat    ndbschema.Seat
-	told    demand
-	usable  int64
+	share   share
 	served  bool
+	// scarce follows the share's.
+	scarce atomic.Bool
 
 	mu      sync.Mutex
 	leases  map[int64]*Lease // by datanode
@@ -84,7 +84,8 @@ func (d *Desk) Ask(ctx context.Context, tenure owners.Tenure) (id uint64, err er
 	defer d.drawing.Unlock()
 	d.enqueue(tenure)
 	// Once permits are short, asking the store at every heartbeat would only add to its load.
-	if d.usable >= d.told.wanted() || d.seat != d.config.Member.View().Seat {
+	lacking := d.demand().wanted() > d.share.usable && d.share.row.Wanted <= d.share.usable
+	if lacking || d.share.row.Namenode != d.config.Member.View().Seat.Namenode {
 		err = d.settle(ctx)
 	}
 	d.mu.Lock()
@@ -92,7 +93,7 @@ func (d *Desk) Ask(ctx context.Context, tenure owners.Tenure) (id uint64, err er
 	// The last permit is kept for the oldest request, so that each gets its turn. The others
 	// go to whoever asks, rather than lie idle until some datanode's next heartbeat.
 	place := d.place(tenure.Datanode)
-	if free := d.usable - int64(len(d.leases)); place < 0 || free < 1 || free == 1 && place > 0 {
+	if free := d.share.usable - int64(len(d.leases)); place < 0 || free < 1 || free == 1 && place > 0 {
 		return 0, err
 	}
 	lease := &Lease{Tenure: tenure, ID: 1 + rand.Uint64N(1<<63-1), usedAt: d.config.Now()}
@@ -145,7 +146,9 @@ func (d *Desk) End(datanode int64, id uint64) {
 	defer d.mu.Unlock()
 	if lease := d.leases[datanode]; lease != nil && (id == lease.ID || id == 0) {
 		delete(d.leases, datanode)
-		d.bell.Ring()
+		if d.scarce.Load() {
+			d.bell.Ring()
+		}
 	}
 }
 
@@ -157,21 +160,25 @@ func (d *Desk) Settle(ctx context.Context) error {
 	return d.settle(ctx)
 }
 
-func (d *Desk) settle(ctx context.Context) error {
+func (d *Desk) settle(ctx context.Context) (err error) {
 	view, now := d.config.Member.View(), d.demand()
-	if view.Seat != d.seat {
-		d.seat, d.told, d.usable = view.Seat, demand{}, 0
-	}
-	if satisfied := now.wanted() == d.told.wanted() && d.usable == now.wanted(); satisfied && !now.served {
-		return nil
-	}
+	reckon := func(tx *dal.Tx) (share, error) { return now.reckon(tx, view, int64(d.config.Limit)) }
 	// Heartbeats are waiting.
 	ctx, cancel := context.WithTimeout(view.Fenced(ctx), d.config.Patience)
 	defer cancel()
-	usable, err := dal.Update(ctx, d.config.Runner, func(tx *dal.Tx) (int64, error) { return now.draw(tx, view, int64(d.config.Limit)) })
-	// A failure may have committed. It leaves nothing usable, and served set, so it is tried again.
-	d.told, d.usable, d.served = now, usable, err != nil
-	if errors.Is(err, members.ErrEvicted) {
+	// What the namenode holds already it may use without a lock, since no other can take it away.
+	if d.share, err = dal.View(ctx, d.config.Runner, reckon); err == nil && !d.share.stored() {
+		// A failure may have given permits back, so it leaves none usable.
+		d.share, err = dal.Update(ctx, d.config.Runner, func(tx *dal.Tx) (share, error) {
+			s, err := reckon(tx)
+			if err == nil {
+				s.store(tx)
+			}
+			return s, err
+		})
+	}
+	d.scarce.Store(d.share.scarce)
+	if d.served = d.served && err != nil; errors.Is(err, members.ErrEvicted) {
 		return nil
 	}
 	return err

@@ -5,13 +5,14 @@
 // the limit. While nobody else is short, an owner simply takes what it wants. Otherwise it
 // keeps to what the leader has allotted it.
 //
+// If there are enough to go round, an owner keeps one in hand until another is short. So a
+// report that comes alone costs no commit.
+//
 // Leases are in their owner's memory, and no two clocks are compared. The permits of a
 // namenode are free as soon as it has lost its seat.
 package schedule
 
 import (
-	"slices"
-
 	"herdfs/dal"
 	"herdfs/namenode/internal/members"
 	"herdfs/ndbschema"
@@ -35,58 +36,77 @@ type demand struct {
 
 func (d demand) wanted() int64 { return d.running + d.waiting }
 
-// draw takes or gives back permits, and returns how many leases the namenode may have out.
-// If it has more, it holds their permits until they end.
-func (d demand) draw(tx *dal.Tx, view *members.View, limit int64) (usable int64, _ error) {
-	key := ndbschema.PermitKey{Cluster: ndbschema.Only, Namenode: view.Seat.Namenode}
-	rows, err := readPermits(tx)
-	if err != nil {
-		return 0, err
-	}
-	if rows, err = dropDeparted(tx, view, rows); err != nil {
-		return 0, err
-	}
-	old := ndbschema.Permits{PermitKey: key}
-	if i := slices.IndexFunc(rows, func(p ndbschema.Permits) bool { return p.PermitKey == key }); i >= 0 {
-		old = rows[i]
-		rows = slices.Delete(rows, i, i+1)
-	}
+// A share is what a demand comes to.
+type share struct {
+	// usable is how many leases the namenode may have out. If it has more, it holds their
+	// permits until they end.
+	usable int64
+	// scarce means that another namenode wants a permit, or may find none.
+	scarce bool
 
-	row, free, last := old, limit, int64(0)
-	for _, other := range rows {
-		free, last = free-other.Held, max(last, other.Ticket)
-	}
-	if usable = max(0, min(d.wanted(), free)); slices.ContainsFunc(rows, short) {
-		usable = min(usable, old.Allotted)
-	}
-	if row.Wanted, row.Held = d.wanted(), max(d.running, usable); d.served || old.Wanted == 0 {
-		row.Ticket = last + 1
-	}
-	switch {
-	case row.Wanted == 0:
-		ndbschema.ReportPermits.Delete(tx, key)
-	case old.Wanted == 0:
-		ndbschema.ReportPermits.Insert(tx, &row)
-	case row != old:
-		ndbschema.ReportPermits.Put(tx, &row)
-	}
-	return usable, nil
+	// old and row are its row before and after, and departed the rows of namenodes that have
+	// lost their seats.
+	old, row ndbschema.Permits
+	departed []ndbschema.PermitKey
 }
 
-// dropDeparted deletes the rows of namenodes that have lost their seats, and returns the rest.
-func dropDeparted(tx *dal.Tx, view *members.View, rows []ndbschema.Permits) (kept []ndbschema.Permits, err error) {
+// reckon works out a share from the table.
+func (d demand) reckon(tx *dal.Tx, view *members.View, limit int64) (s share, _ error) {
+	rows, err := readPermits(tx)
+	if err != nil {
+		return s, err
+	}
+	s.old.PermitKey = ndbschema.PermitKey{Cluster: ndbschema.Only, Namenode: view.Seat.Namenode}
+	free, lastTicket, contended := limit, int64(0), false
 	for _, row := range rows {
 		gone := false
 		if !view.Has(row.Namenode) { // It may also have joined since the view was taken.
 			if gone, err = members.Gone(tx, row.Namenode); err != nil {
-				return nil, err
+				return s, err
 			}
 		}
-		if gone {
-			ndbschema.ReportPermits.Delete(tx, row.PermitKey)
-		} else {
-			kept = append(kept, row)
+		switch {
+		case row.PermitKey == s.old.PermitKey:
+			s.old = row
+		case gone:
+			s.departed = append(s.departed, row.PermitKey)
+		default:
+			free, lastTicket, contended = free-row.Held, max(lastTicket, row.Ticket), contended || short(row)
 		}
 	}
-	return kept, nil
+
+	s.usable, s.scarce = d.wanted(), contended || limit < int64(len(view.Members))
+	if contended {
+		s.usable = min(s.usable, s.old.Allotted)
+	} else if !s.scarce {
+		s.usable = max(s.usable, 1)
+	}
+	s.usable = max(0, min(s.usable, free))
+	s.row = s.old
+	if s.row.Wanted, s.row.Held = d.wanted(), max(d.running, s.usable); !exists(s.row) {
+		s.row = ndbschema.Permits{PermitKey: s.row.PermitKey}
+	} else if !exists(s.old) || d.served && contended {
+		s.row.Ticket = lastTicket + 1
+	}
+	return s, nil
+}
+
+func exists(p ndbschema.Permits) bool { return p.Wanted > 0 || p.Held > 0 }
+
+// stored reports whether the table already says so.
+func (s share) stored() bool { return s.row == s.old && len(s.departed) == 0 }
+
+func (s share) store(tx *dal.Tx) {
+	for _, key := range s.departed {
+		ndbschema.ReportPermits.Delete(tx, key)
+	}
+	switch {
+	case s.row == s.old:
+	case !exists(s.row):
+		ndbschema.ReportPermits.Delete(tx, s.row.PermitKey)
+	case !exists(s.old):
+		ndbschema.ReportPermits.Insert(tx, &s.row)
+	default:
+		ndbschema.ReportPermits.Put(tx, &s.row)
+	}
 }
