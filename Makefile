@@ -6,7 +6,7 @@
 # make bench [ONLY=name] [ARGS=flags]
 
 COMPAT_SUITES := protos namespace differential contract shell spark hive mapreduce hbase crash datanode recovery checksums clients failover
-BENCHMARKS    := metadata contention subtree
+BENCHMARKS    := metadata contention subtree reports
 
 PROTOS       := $(wildcard hadooprpc/internal/ipcpb/*.proto internal/hdfspb/*.proto)
 LINT_VERSION := v2.12.2

@@ -29,7 +29,7 @@ type cluster struct {
 }
 
 func (c *cluster) start(ctx context.Context) (err error) {
-	if c.store, err = c.db.NewStore(ctx); err != nil {
+	if c.store, err = c.db.NewStore(ctx, nil); err != nil {
 		return err
 	}
 	var addrs []string

@@ -43,7 +43,7 @@ func (b *benchmark) measureSystems(ctx context.Context) error {
 	}
 	return b.launcher.WithMySQL(func(db *systems.MySQL) error {
 		start := func(ctx context.Context, s *server) error {
-			store, err := db.NewStore(ctx)
+			store, err := db.NewStore(ctx, nil)
 			if err != nil {
 				return err
 			}
@@ -61,7 +61,7 @@ func (b *benchmark) startApache(ctx context.Context, s *server) (err error) {
 }
 
 func (b *benchmark) startEmbedded(ctx context.Context, s *server) error {
-	store, err := b.launcher.NewEmbedded(ctx, embedded)
+	store, err := b.launcher.NewEmbedded(ctx, embedded, nil)
 	if err != nil {
 		return err
 	}

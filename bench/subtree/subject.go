@@ -27,14 +27,14 @@ func (s *subject) run(ctx context.Context) (err error) {
 		}
 		return s.measure(ctx)
 	case systems.Embedded:
-		store, err := s.launcher.NewEmbedded(ctx, s.system)
+		store, err := s.launcher.NewEmbedded(ctx, s.system, nil)
 		if err != nil {
 			return err
 		}
 		return s.runOn(ctx, store)
 	default:
 		return s.launcher.WithMySQL(func(db *systems.MySQL) error {
-			store, err := db.NewStore(ctx)
+			store, err := db.NewStore(ctx, nil)
 			if err != nil {
 				return err
 			}

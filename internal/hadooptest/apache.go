@@ -35,6 +35,8 @@ type Options struct {
 	JVMFlags []string
 	// Symlinks lets a namenode make them. It then takes a second longer to start.
 	Symlinks bool
+	// WriteImage, if set, replaces the fsimage of a namenode that has just been formatted.
+	WriteImage func(file string) error
 }
 
 // StartNamenode starts Apache's namenode, formatting it if Dir is new, and
@@ -131,7 +133,10 @@ func (o *Options) format(ctx context.Context) error {
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return fmt.Errorf("format Apache's namenode: %w\n%s", err, out)
 	}
-	return nil
+	if o.WriteImage == nil {
+		return nil
+	}
+	return o.WriteImage(filepath.Join(o.Dir, "name", "current", "fsimage_0000000000000000000"))
 }
 
 func (o *Options) start(ctx context.Context, mainClass string) (*Daemon, error) {

@@ -30,9 +30,12 @@ type Node struct {
 	traffic      atomic.Int64
 }
 
+// StorageOf returns the UUID of a node's storage.
+func StorageOf(uuid string) string { return "DS-" + uuid }
+
 // Register returns a node that has registered with the namenode at addr. It must be closed.
 func Register(ctx context.Context, addr, uuid string) (n *Node, err error) {
-	n = &Node{storage: &hdfspb.DatanodeStorage{StorageUuid: new("DS-" + uuid)}}
+	n = &Node{storage: &hdfspb.DatanodeStorage{StorageUuid: new(StorageOf(uuid))}}
 	n.client, err = hadooprpc.Dial(ctx, addr, hadooprpc.ClientOptions{User: config.UserName(), Protocol: hdfspb.DatanodeProtocol, Dial: n.dial})
 	if err != nil {
 		return nil, err

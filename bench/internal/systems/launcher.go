@@ -80,10 +80,16 @@ func settingsFlag(flags *flag.FlagSet, flagName, system string) Settings {
 // StartApache starts Apache's namenode, newly formatted, with a handler for each
 // of so many clients.
 func (l *Launcher) StartApache(ctx context.Context, name string, clients int) (*Namenode, error) {
+	return l.StartApacheOn(ctx, name, Settings{"dfs.namenode.handler.count": strconv.Itoa(clients)}, nil)
+}
+
+// StartApacheOn starts Apache's namenode on the fsimage that writeImage makes, if that is set.
+func (l *Launcher) StartApacheOn(ctx context.Context, name string, settings Settings, writeImage func(file string) error) (*Namenode, error) {
 	daemon, err := hadooptest.StartNamenode(ctx, hadooptest.Options{
-		Dir:      filepath.Join(l.Dir, name),
-		Settings: merge(Settings{"dfs.namenode.handler.count": strconv.Itoa(clients)}, l.apache),
-		JVMFlags: apacheJVMFlags,
+		Dir:        filepath.Join(l.Dir, name),
+		Settings:   merge(settings, l.apache),
+		WriteImage: writeImage,
+		JVMFlags:   apacheJVMFlags,
 	})
 	if err != nil {
 		return nil, err
@@ -108,8 +114,8 @@ func (l *Launcher) StartHerdFS(ctx context.Context, name string, store *Store, s
 	return n, nil
 }
 
-func (l *Launcher) format(ctx context.Context, store *Store) error {
-	if out, err := l.command(ctx, "format", store, merge(l.herdfs)).CombinedOutput(); err != nil {
+func (l *Launcher) format(ctx context.Context, store *Store, settings Settings) error {
+	if out, err := l.command(ctx, "format", store, merge(l.herdfs, settings)).CombinedOutput(); err != nil {
 		return fmt.Errorf("format: %w\n%s", err, out)
 	}
 	return nil

@@ -8,7 +8,10 @@ import (
 	"path/filepath"
 	"strings"
 
+	"herdfs/dal"
 	"herdfs/internal/mysqltest"
+	"herdfs/internal/stores"
+	"herdfs/ndbschema"
 )
 
 // A Store is formatted for HerdFS.
@@ -20,10 +23,25 @@ type Store struct {
 	processes []int
 }
 
-// NewEmbedded formats an embedded store.
-func (l *Launcher) NewEmbedded(ctx context.Context, name string) (*Store, error) {
+// Location returns the store's directory or URL.
+func (s *Store) Location() string { return s.location }
+
+// Edit opens the store, which no namenode may be serving.
+func (s *Store) Edit(ctx context.Context, edit func(*dal.Runner) error) error {
+	store, err := stores.Open(ctx, s.location, ndbschema.Layouts(), stores.Options{})
+	if err != nil {
+		return err
+	}
+	runner := dal.NewRunner(store, dal.Options{})
+	err = edit(runner)
+	runner.Close()
+	return errors.Join(err, store.Close())
+}
+
+// NewEmbedded formats an embedded store, with some settings above the flags'.
+func (l *Launcher) NewEmbedded(ctx context.Context, name string, settings Settings) (*Store, error) {
 	store := &Store{location: filepath.Join(l.Dir, name)}
-	return store, l.format(ctx, store)
+	return store, l.format(ctx, store, settings)
 }
 
 // MySQL is a private InnoDB server, or the one in HERDFS_TEST_STORE.
@@ -49,7 +67,7 @@ func (l *Launcher) WithMySQL(use func(*MySQL) error) error {
 }
 
 // NewStore formats a store in a database of its own.
-func (db *MySQL) NewStore(ctx context.Context) (*Store, error) {
+func (db *MySQL) NewStore(ctx context.Context, settings Settings) (*Store, error) {
 	location, drop, err := db.NewDatabase()
 	if err != nil {
 		return nil, err
@@ -57,5 +75,5 @@ func (db *MySQL) NewStore(ctx context.Context) (*Store, error) {
 	db.drops = append(db.drops, drop)
 	_, database := path.Split(strings.SplitN(location, "?", 2)[0])
 	store := &Store{Database: database, location: location, processes: db.PIDs()}
-	return store, db.launcher.format(ctx, store)
+	return store, db.launcher.format(ctx, store, settings)
 }

@@ -26,6 +26,8 @@ type Comparison struct {
 	Storage ndbschema.Storage
 	// FullCheck means that no hash is taken on trust.
 	FullCheck bool
+	// RowsRead counts the replicas' rows that have been compared.
+	RowsRead int
 	// Wanted are the buckets that have yet to come, in rising order.
 	Wanted []int
 

@@ -32,6 +32,7 @@ func (r *Recorder) reconcile(ctx context.Context, c *Comparison, come []int, hel
 		if err != nil {
 			return err
 		}
+		c.RowsRead += len(rows)
 		var agreed []Change
 		for _, hash := range s {
 			var ours []ndbschema.ReportedReplica

@@ -85,7 +85,9 @@ func overtaken(err error) bool {
 
 func (s datanodeService) logReport(node *datanodes.Node, c *reports.Comparison, kind string) {
 	log := s.log.WithFields(logrus.Fields{"datanode": node.UUID, "storage": c.Storage.UUID})
-	log.WithFields(logrus.Fields{"mismatches": c.Mismatches, "differences": c.Differences, "full_check": c.FullCheck}).Info(kind)
+	log.WithFields(logrus.Fields{
+		"mismatches": c.Mismatches, "differences": c.Differences, "rows_read": c.RowsRead, "full_check": c.FullCheck,
+	}).Info(kind)
 	if c.Repairs > 0 {
 		log.WithField("buckets", c.Repairs).Warn("repaired stored hashes that disagreed with their rows")
 	}
