@@ -1,10 +1,13 @@
 package datanode_test
 
 import (
+	"context"
 	"fmt"
 	"math"
+	"net"
 	"os"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"testing"
 
@@ -238,4 +241,29 @@ func TestQuietChangesWaitForHashes(t *testing.T) {
 		nn.settle()
 		wantList(t, slices.Concat(nn.state().batches...))
 	}
+}
+
+func TestHashesFollowChangesThatGoUnanswered(t *testing.T) {
+	nn := startNamenode(t, takingHashes(tenBuckets))
+	n, conns := newNode(t, nn, nil), make(chan net.Conn, 1)
+	n.opts.Dial = func(ctx context.Context, addr string) (net.Conn, error) {
+		conn, err := new(net.Dialer).DialContext(ctx, "tcp", addr)
+		select {
+		case conns <- conn:
+		default:
+		}
+		return conn, err
+	}
+	must(t, n.start())
+	hangUp := sync.OnceValue((<-conns).Close)
+	nn.update(func(s *namenodeState) {
+		s.intercept = func(method string) error {
+			if method == "blockReceivedAndDeleted" {
+				return hangUp()
+			}
+			return nil
+		}
+	})
+	n.put(writeOp(1, crc32c), []byte("data"))
+	nn.await("another report", func(s *namenodeState) bool { return s.hashReports == 2 })
 }

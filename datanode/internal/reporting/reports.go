@@ -2,11 +2,13 @@ package reporting
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"time"
 
 	"herdfs/datanode/internal/replicas"
+	"herdfs/hadooprpc"
 	"herdfs/internal/blocklist"
 	"herdfs/internal/hdfspb"
 )
@@ -47,6 +49,9 @@ func (a *actor) sendChanges(ctx context.Context, batch changeBatch) error {
 	err := a.link.call(ctx, callTimeout, "blockReceivedAndDeleted", req, &hdfspb.BlockReceivedAndDeletedResponse{})
 	if err != nil {
 		a.changes.restore(batch)
+		if _, answered := errors.AsType[*hadooprpc.Error](err); !answered && a.scheme != nil {
+			a.nextFullReport = time.Time{} // The call may yet arrive behind its successor, and hashes are cheap.
+		}
 	}
 	return err
 }
