@@ -27,6 +27,128 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type NodeStatus_State int32
+
+const (
+	// It has yet to call this namenode, which started too lately to take it for dead.
+	NodeStatus_UNHEARD NodeStatus_State = 0
+	NodeStatus_LIVE    NodeStatus_State = 1
+	NodeStatus_STALE   NodeStatus_State = 2
+	NodeStatus_DEAD    NodeStatus_State = 3
+)
+
+// Enum value maps for NodeStatus_State.
+var (
+	NodeStatus_State_name = map[int32]string{
+		0: "UNHEARD",
+		1: "LIVE",
+		2: "STALE",
+		3: "DEAD",
+	}
+	NodeStatus_State_value = map[string]int32{
+		"UNHEARD": 0,
+		"LIVE":    1,
+		"STALE":   2,
+		"DEAD":    3,
+	}
+)
+
+func (x NodeStatus_State) Enum() *NodeStatus_State {
+	p := new(NodeStatus_State)
+	*p = x
+	return p
+}
+
+func (x NodeStatus_State) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (NodeStatus_State) Descriptor() protoreflect.EnumDescriptor {
+	return file_internal_hdfspb_operator_proto_enumTypes[0].Descriptor()
+}
+
+func (NodeStatus_State) Type() protoreflect.EnumType {
+	return &file_internal_hdfspb_operator_proto_enumTypes[0]
+}
+
+func (x NodeStatus_State) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Do not use.
+func (x *NodeStatus_State) UnmarshalJSON(b []byte) error {
+	num, err := protoimpl.X.UnmarshalJSONEnum(x.Descriptor(), b)
+	if err != nil {
+		return err
+	}
+	*x = NodeStatus_State(num)
+	return nil
+}
+
+// Deprecated: Use NodeStatus_State.Descriptor instead.
+func (NodeStatus_State) EnumDescriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{12, 0}
+}
+
+type NodeStatus_Duty int32
+
+const (
+	NodeStatus_SERVE        NodeStatus_Duty = 0
+	NodeStatus_DECOMMISSION NodeStatus_Duty = 1
+	NodeStatus_MAINTENANCE  NodeStatus_Duty = 2
+)
+
+// Enum value maps for NodeStatus_Duty.
+var (
+	NodeStatus_Duty_name = map[int32]string{
+		0: "SERVE",
+		1: "DECOMMISSION",
+		2: "MAINTENANCE",
+	}
+	NodeStatus_Duty_value = map[string]int32{
+		"SERVE":        0,
+		"DECOMMISSION": 1,
+		"MAINTENANCE":  2,
+	}
+)
+
+func (x NodeStatus_Duty) Enum() *NodeStatus_Duty {
+	p := new(NodeStatus_Duty)
+	*p = x
+	return p
+}
+
+func (x NodeStatus_Duty) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (NodeStatus_Duty) Descriptor() protoreflect.EnumDescriptor {
+	return file_internal_hdfspb_operator_proto_enumTypes[1].Descriptor()
+}
+
+func (NodeStatus_Duty) Type() protoreflect.EnumType {
+	return &file_internal_hdfspb_operator_proto_enumTypes[1]
+}
+
+func (x NodeStatus_Duty) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Do not use.
+func (x *NodeStatus_Duty) UnmarshalJSON(b []byte) error {
+	num, err := protoimpl.X.UnmarshalJSONEnum(x.Descriptor(), b)
+	if err != nil {
+		return err
+	}
+	*x = NodeStatus_Duty(num)
+	return nil
+}
+
+// Deprecated: Use NodeStatus_Duty.Descriptor instead.
+func (NodeStatus_Duty) EnumDescriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{12, 1}
+}
+
 type DatanodeName struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Uuid  *string                `protobuf:"bytes,1,opt,name=uuid" json:"uuid,omitempty"`
@@ -568,6 +690,350 @@ func (x *ReleaseResponse) GetReplicas() int64 {
 	return 0
 }
 
+type ListNodesRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListNodesRequest) Reset() {
+	*x = ListNodesRequest{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListNodesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListNodesRequest) ProtoMessage() {}
+
+func (x *ListNodesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListNodesRequest.ProtoReflect.Descriptor instead.
+func (*ListNodesRequest) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{10}
+}
+
+type ListNodesResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Nodes         []*NodeStatus          `protobuf:"bytes,1,rep,name=nodes" json:"nodes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListNodesResponse) Reset() {
+	*x = ListNodesResponse{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListNodesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListNodesResponse) ProtoMessage() {}
+
+func (x *ListNodesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListNodesResponse.ProtoReflect.Descriptor instead.
+func (*ListNodesResponse) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *ListNodesResponse) GetNodes() []*NodeStatus {
+	if x != nil {
+		return x.Nodes
+	}
+	return nil
+}
+
+// A datanode, as the namenode that answers has heard from it.
+type NodeStatus struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Datanode *DatanodeName          `protobuf:"bytes,1,opt,name=datanode" json:"datanode,omitempty"`
+	Rack     *string                `protobuf:"bytes,2,opt,name=rack" json:"rack,omitempty"`
+	State    *NodeStatus_State      `protobuf:"varint,3,opt,name=state,enum=herdfs.own.NodeStatus_State" json:"state,omitempty"`
+	// Whether the include list lets it join.
+	Admitted *bool            `protobuf:"varint,4,opt,name=admitted" json:"admitted,omitempty"`
+	Duty     *NodeStatus_Duty `protobuf:"varint,5,opt,name=duty,enum=herdfs.own.NodeStatus_Duty" json:"duty,omitempty"`
+	// Set unless the duty is SERVE.
+	Progress      *DutyProgress `protobuf:"bytes,6,opt,name=progress" json:"progress,omitempty"`
+	Volumes       *int64        `protobuf:"varint,7,opt,name=volumes" json:"volumes,omitempty"`
+	FailedVolumes *int64        `protobuf:"varint,8,opt,name=failed_volumes,json=failedVolumes" json:"failed_volumes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NodeStatus) Reset() {
+	*x = NodeStatus{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NodeStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NodeStatus) ProtoMessage() {}
+
+func (x *NodeStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NodeStatus.ProtoReflect.Descriptor instead.
+func (*NodeStatus) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *NodeStatus) GetDatanode() *DatanodeName {
+	if x != nil {
+		return x.Datanode
+	}
+	return nil
+}
+
+func (x *NodeStatus) GetRack() string {
+	if x != nil && x.Rack != nil {
+		return *x.Rack
+	}
+	return ""
+}
+
+func (x *NodeStatus) GetState() NodeStatus_State {
+	if x != nil && x.State != nil {
+		return *x.State
+	}
+	return NodeStatus_UNHEARD
+}
+
+func (x *NodeStatus) GetAdmitted() bool {
+	if x != nil && x.Admitted != nil {
+		return *x.Admitted
+	}
+	return false
+}
+
+func (x *NodeStatus) GetDuty() NodeStatus_Duty {
+	if x != nil && x.Duty != nil {
+		return *x.Duty
+	}
+	return NodeStatus_SERVE
+}
+
+func (x *NodeStatus) GetProgress() *DutyProgress {
+	if x != nil {
+		return x.Progress
+	}
+	return nil
+}
+
+func (x *NodeStatus) GetVolumes() int64 {
+	if x != nil && x.Volumes != nil {
+		return *x.Volumes
+	}
+	return 0
+}
+
+func (x *NodeStatus) GetFailedVolumes() int64 {
+	if x != nil && x.FailedVolumes != nil {
+		return *x.FailedVolumes
+	}
+	return 0
+}
+
+type DutyProgress struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Whether the datanode may be switched off.
+	Done *bool `protobuf:"varint,1,opt,name=done" json:"done,omitempty"`
+	// As of the last survey: its replicas, those that their blocks cannot yet do
+	// without, and those of them that are being written.
+	Replicas      *int64 `protobuf:"varint,2,opt,name=replicas" json:"replicas,omitempty"`
+	Needed        *int64 `protobuf:"varint,3,opt,name=needed" json:"needed,omitempty"`
+	Open          *int64 `protobuf:"varint,4,opt,name=open" json:"open,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DutyProgress) Reset() {
+	*x = DutyProgress{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DutyProgress) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DutyProgress) ProtoMessage() {}
+
+func (x *DutyProgress) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DutyProgress.ProtoReflect.Descriptor instead.
+func (*DutyProgress) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *DutyProgress) GetDone() bool {
+	if x != nil && x.Done != nil {
+		return *x.Done
+	}
+	return false
+}
+
+func (x *DutyProgress) GetReplicas() int64 {
+	if x != nil && x.Replicas != nil {
+		return *x.Replicas
+	}
+	return 0
+}
+
+func (x *DutyProgress) GetNeeded() int64 {
+	if x != nil && x.Needed != nil {
+		return *x.Needed
+	}
+	return 0
+}
+
+func (x *DutyProgress) GetOpen() int64 {
+	if x != nil && x.Open != nil {
+		return *x.Open
+	}
+	return 0
+}
+
+type RefreshHostListsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RefreshHostListsRequest) Reset() {
+	*x = RefreshHostListsRequest{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RefreshHostListsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RefreshHostListsRequest) ProtoMessage() {}
+
+func (x *RefreshHostListsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RefreshHostListsRequest.ProtoReflect.Descriptor instead.
+func (*RefreshHostListsRequest) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{14}
+}
+
+type RefreshHostListsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The namenode whose files are now in force.
+	Namenode *string `protobuf:"bytes,1,opt,name=namenode" json:"namenode,omitempty"`
+	// The hosts in them that do not exist.
+	Unresolved    []string `protobuf:"bytes,2,rep,name=unresolved" json:"unresolved,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RefreshHostListsResponse) Reset() {
+	*x = RefreshHostListsResponse{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RefreshHostListsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RefreshHostListsResponse) ProtoMessage() {}
+
+func (x *RefreshHostListsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RefreshHostListsResponse.ProtoReflect.Descriptor instead.
+func (*RefreshHostListsResponse) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *RefreshHostListsResponse) GetNamenode() string {
+	if x != nil && x.Namenode != nil {
+		return *x.Namenode
+	}
+	return ""
+}
+
+func (x *RefreshHostListsResponse) GetUnresolved() []string {
+	if x != nil {
+		return x.Unresolved
+	}
+	return nil
+}
+
 var File_internal_hdfspb_operator_proto protoreflect.FileDescriptor
 
 const file_internal_hdfspb_operator_proto_rawDesc = "" +
@@ -607,7 +1073,40 @@ const file_internal_hdfspb_operator_proto_rawDesc = "" +
 	"\bdatanode\x18\x01 \x01(\tR\bdatanode\"c\n" +
 	"\x0fReleaseResponse\x124\n" +
 	"\bdatanode\x18\x01 \x01(\v2\x18.herdfs.own.DatanodeNameR\bdatanode\x12\x1a\n" +
-	"\breplicas\x18\x02 \x01(\x03R\breplicasB\x18Z\x16herdfs/internal/hdfspb"
+	"\breplicas\x18\x02 \x01(\x03R\breplicas\"\x12\n" +
+	"\x10ListNodesRequest\"A\n" +
+	"\x11ListNodesResponse\x12,\n" +
+	"\x05nodes\x18\x01 \x03(\v2\x16.herdfs.own.NodeStatusR\x05nodes\"\xb9\x03\n" +
+	"\n" +
+	"NodeStatus\x124\n" +
+	"\bdatanode\x18\x01 \x01(\v2\x18.herdfs.own.DatanodeNameR\bdatanode\x12\x12\n" +
+	"\x04rack\x18\x02 \x01(\tR\x04rack\x122\n" +
+	"\x05state\x18\x03 \x01(\x0e2\x1c.herdfs.own.NodeStatus.StateR\x05state\x12\x1a\n" +
+	"\badmitted\x18\x04 \x01(\bR\badmitted\x12/\n" +
+	"\x04duty\x18\x05 \x01(\x0e2\x1b.herdfs.own.NodeStatus.DutyR\x04duty\x124\n" +
+	"\bprogress\x18\x06 \x01(\v2\x18.herdfs.own.DutyProgressR\bprogress\x12\x18\n" +
+	"\avolumes\x18\a \x01(\x03R\avolumes\x12%\n" +
+	"\x0efailed_volumes\x18\b \x01(\x03R\rfailedVolumes\"3\n" +
+	"\x05State\x12\v\n" +
+	"\aUNHEARD\x10\x00\x12\b\n" +
+	"\x04LIVE\x10\x01\x12\t\n" +
+	"\x05STALE\x10\x02\x12\b\n" +
+	"\x04DEAD\x10\x03\"4\n" +
+	"\x04Duty\x12\t\n" +
+	"\x05SERVE\x10\x00\x12\x10\n" +
+	"\fDECOMMISSION\x10\x01\x12\x0f\n" +
+	"\vMAINTENANCE\x10\x02\"j\n" +
+	"\fDutyProgress\x12\x12\n" +
+	"\x04done\x18\x01 \x01(\bR\x04done\x12\x1a\n" +
+	"\breplicas\x18\x02 \x01(\x03R\breplicas\x12\x16\n" +
+	"\x06needed\x18\x03 \x01(\x03R\x06needed\x12\x12\n" +
+	"\x04open\x18\x04 \x01(\x03R\x04open\"\x19\n" +
+	"\x17RefreshHostListsRequest\"V\n" +
+	"\x18RefreshHostListsResponse\x12\x1a\n" +
+	"\bnamenode\x18\x01 \x01(\tR\bnamenode\x12\x1e\n" +
+	"\n" +
+	"unresolved\x18\x02 \x03(\tR\n" +
+	"unresolvedB\x18Z\x16herdfs/internal/hdfspb"
 
 var (
 	file_internal_hdfspb_operator_proto_rawDescOnce sync.Once
@@ -621,29 +1120,43 @@ func file_internal_hdfspb_operator_proto_rawDescGZIP() []byte {
 	return file_internal_hdfspb_operator_proto_rawDescData
 }
 
-var file_internal_hdfspb_operator_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_internal_hdfspb_operator_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_internal_hdfspb_operator_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_internal_hdfspb_operator_proto_goTypes = []any{
-	(*DatanodeName)(nil),             // 0: herdfs.own.DatanodeName
-	(*ListQuarantinesRequest)(nil),   // 1: herdfs.own.ListQuarantinesRequest
-	(*ListQuarantinesResponse)(nil),  // 2: herdfs.own.ListQuarantinesResponse
-	(*Quarantine)(nil),               // 3: herdfs.own.Quarantine
-	(*ListQuarantinedRequest)(nil),   // 4: herdfs.own.ListQuarantinedRequest
-	(*ListQuarantinedResponse)(nil),  // 5: herdfs.own.ListQuarantinedResponse
-	(*QuarantinedReplica)(nil),       // 6: herdfs.own.QuarantinedReplica
-	(*ReleaseQuarantineRequest)(nil), // 7: herdfs.own.ReleaseQuarantineRequest
-	(*ReleaseHoldRequest)(nil),       // 8: herdfs.own.ReleaseHoldRequest
-	(*ReleaseResponse)(nil),          // 9: herdfs.own.ReleaseResponse
+	(NodeStatus_State)(0),            // 0: herdfs.own.NodeStatus.State
+	(NodeStatus_Duty)(0),             // 1: herdfs.own.NodeStatus.Duty
+	(*DatanodeName)(nil),             // 2: herdfs.own.DatanodeName
+	(*ListQuarantinesRequest)(nil),   // 3: herdfs.own.ListQuarantinesRequest
+	(*ListQuarantinesResponse)(nil),  // 4: herdfs.own.ListQuarantinesResponse
+	(*Quarantine)(nil),               // 5: herdfs.own.Quarantine
+	(*ListQuarantinedRequest)(nil),   // 6: herdfs.own.ListQuarantinedRequest
+	(*ListQuarantinedResponse)(nil),  // 7: herdfs.own.ListQuarantinedResponse
+	(*QuarantinedReplica)(nil),       // 8: herdfs.own.QuarantinedReplica
+	(*ReleaseQuarantineRequest)(nil), // 9: herdfs.own.ReleaseQuarantineRequest
+	(*ReleaseHoldRequest)(nil),       // 10: herdfs.own.ReleaseHoldRequest
+	(*ReleaseResponse)(nil),          // 11: herdfs.own.ReleaseResponse
+	(*ListNodesRequest)(nil),         // 12: herdfs.own.ListNodesRequest
+	(*ListNodesResponse)(nil),        // 13: herdfs.own.ListNodesResponse
+	(*NodeStatus)(nil),               // 14: herdfs.own.NodeStatus
+	(*DutyProgress)(nil),             // 15: herdfs.own.DutyProgress
+	(*RefreshHostListsRequest)(nil),  // 16: herdfs.own.RefreshHostListsRequest
+	(*RefreshHostListsResponse)(nil), // 17: herdfs.own.RefreshHostListsResponse
 }
 var file_internal_hdfspb_operator_proto_depIdxs = []int32{
-	3, // 0: herdfs.own.ListQuarantinesResponse.quarantines:type_name -> herdfs.own.Quarantine
-	0, // 1: herdfs.own.Quarantine.datanode:type_name -> herdfs.own.DatanodeName
-	6, // 2: herdfs.own.ListQuarantinedResponse.replicas:type_name -> herdfs.own.QuarantinedReplica
-	0, // 3: herdfs.own.ReleaseResponse.datanode:type_name -> herdfs.own.DatanodeName
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	5,  // 0: herdfs.own.ListQuarantinesResponse.quarantines:type_name -> herdfs.own.Quarantine
+	2,  // 1: herdfs.own.Quarantine.datanode:type_name -> herdfs.own.DatanodeName
+	8,  // 2: herdfs.own.ListQuarantinedResponse.replicas:type_name -> herdfs.own.QuarantinedReplica
+	2,  // 3: herdfs.own.ReleaseResponse.datanode:type_name -> herdfs.own.DatanodeName
+	14, // 4: herdfs.own.ListNodesResponse.nodes:type_name -> herdfs.own.NodeStatus
+	2,  // 5: herdfs.own.NodeStatus.datanode:type_name -> herdfs.own.DatanodeName
+	0,  // 6: herdfs.own.NodeStatus.state:type_name -> herdfs.own.NodeStatus.State
+	1,  // 7: herdfs.own.NodeStatus.duty:type_name -> herdfs.own.NodeStatus.Duty
+	15, // 8: herdfs.own.NodeStatus.progress:type_name -> herdfs.own.DutyProgress
+	9,  // [9:9] is the sub-list for method output_type
+	9,  // [9:9] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_internal_hdfspb_operator_proto_init() }
@@ -656,13 +1169,14 @@ func file_internal_hdfspb_operator_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_hdfspb_operator_proto_rawDesc), len(file_internal_hdfspb_operator_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   10,
+			NumEnums:      2,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_internal_hdfspb_operator_proto_goTypes,
 		DependencyIndexes: file_internal_hdfspb_operator_proto_depIdxs,
+		EnumInfos:         file_internal_hdfspb_operator_proto_enumTypes,
 		MessageInfos:      file_internal_hdfspb_operator_proto_msgTypes,
 	}.Build()
 	File_internal_hdfspb_operator_proto = out.File

@@ -46,7 +46,8 @@ func forSuperusers[Req, Resp proto.Message](handler func(context.Context, caller
 }
 
 func (s clientService) refreshNodes(ctx context.Context, _ caller, _ *hdfspb.RefreshNodesRequest) (*hdfspb.RefreshNodesResponse, error) {
-	return new(hdfspb.RefreshNodesResponse), s.refreshHostLists(ctx)
+	_, err := s.refreshHostLists(ctx)
+	return new(hdfspb.RefreshNodesResponse), err
 }
 
 func (s clientService) setBalancerBandwidth(ctx context.Context, _ caller, req *hdfspb.SetBalancerBandwidthRequest) (*hdfspb.SetBalancerBandwidthResponse, error) {

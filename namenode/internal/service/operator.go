@@ -20,6 +20,8 @@ type operatorService struct {
 
 func (s operatorService) register() {
 	p, on := s.Parts, s.protocol
+	handle(p, on, "listNodes", forSuperusers(s.listNodes))
+	handle(p, on, "refreshHostLists", forSuperusers(s.refreshLists))
 	handle(p, on, "listQuarantines", forSuperusers(s.listQuarantines))
 	handle(p, on, "listQuarantined", forSuperusers(s.listQuarantined))
 	handle(p, on, "releaseQuarantine", forSuperusers(s.releaseQuarantine))

@@ -63,12 +63,12 @@ func (p *Parts) AdoptHostLists(ctx context.Context) error {
 }
 
 // refreshHostLists makes this namenode's files the lists of the whole cluster.
-func (p *Parts) refreshHostLists(ctx context.Context) error {
+func (p *Parts) refreshHostLists(ctx context.Context) ([]hostlists.Rule, error) {
 	rules, _, err := p.settings.Upkeep.ReadHostLists(ctx)
 	if err != nil {
-		return fault.Failed.Errorf("%v", err)
+		return nil, fault.Failed.Errorf("%v", err)
 	}
-	return p.setHostLists(ctx, rules)
+	return rules, p.setHostLists(ctx, rules)
 }
 
 func (p *Parts) setHostLists(ctx context.Context, rules []hostlists.Rule) error {
