@@ -114,6 +114,11 @@ type cluster struct {
 	replicas      int
 }
 
+// nameservice is how datanodes know the cluster.
+func (c cluster) nameservice() config.Nameservice {
+	return config.Nameservice{ID: config.DefaultNameservice, Addrs: c.namenodeAddrs}
+}
+
 // A clusterSpec is what a suite asks of a cluster.
 type clusterSpec struct {
 	// settings go to the servers and the clients alike.

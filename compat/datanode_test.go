@@ -11,7 +11,6 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -22,7 +21,6 @@ import (
 	"herdfs/internal/clitest"
 	"herdfs/internal/config"
 	"herdfs/internal/hadooptest"
-	"herdfs/internal/hdfspb"
 )
 
 // TestDatanode runs HerdFS datanodes under Apache's namenode, in pipelines with
@@ -65,43 +63,7 @@ func TestDatanodeRecovery(t *testing.T) {
 	r := recoverySpec.startApache(t).startRecoveryRig(t, recoveryNodes-2, 2)
 	r.testPipelines(t)
 	r.testBlockRecovery(t)
-
-	// The namenode decides who calls whom, so each of these is repeated until each
-	// kind of datanode has called the other.
-	for name, story := range map[string]func(*flushedFile) (caller *trappedNode, called []*trappedNode){
-		"transfer": func(f *flushedFile) (*trappedNode, []*trappedNode) {
-			f.live(streaming, trap{message: at(dataPacket, 1)})
-			return f.hearers(transferBlock)[0], f.hearers(hdfspb.OpWriteBlock_TRANSFER_RBW.String())
-		},
-		"recovery": func(f *flushedFile) (*trappedNode, []*trappedNode) {
-			f.abandon()
-			holders := f.holders()
-			f.recoverLease()
-			return f.primary(holders), f.hearers(updateRecovery)
-		},
-		"truncate": func(f *flushedFile) (*trappedNode, []*trappedNode) {
-			f.complete()
-			holders := f.holders()
-			f.truncate()
-			return f.primary(holders), f.hearers(updateRecovery)
-		},
-	} {
-		calledTheOther := map[string]bool{}
-		for round := 0; len(calledTheOther) < 2; round++ {
-			if round == 100 {
-				t.Fatalf("%s: only %v called the other kind of datanode", name, calledTheOther)
-			}
-			passed := r.scenario(t, "mixed/"+name, pipelineSize, func(f *flushedFile) {
-				caller, called := story(f)
-				if slices.ContainsFunc(called, func(n *trappedNode) bool { return n.kind() != caller.kind() }) {
-					calledTheOther[caller.kind()] = true
-				}
-			})
-			if !passed {
-				break
-			}
-		}
-	}
+	r.testBothOrders(t)
 }
 
 // testOpenFile has the shell read what a writer has flushed, which takes the IPC

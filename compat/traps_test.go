@@ -17,7 +17,6 @@ import (
 	"testing"
 
 	"herdfs/internal/clitest"
-	"herdfs/internal/config"
 	"herdfs/internal/hadooptest"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/transfer"
@@ -85,8 +84,7 @@ func (n *trappedNode) kind() string {
 	return "HerdFS"
 }
 
-// startTrappedNodes prepares datanodes of both kinds. Apache's need a lone
-// namenode. HerdFS's start out dead.
+// startTrappedNodes prepares datanodes of both kinds. HerdFS's start out dead.
 func (c cluster) startTrappedNodes(t *testing.T, own, apache int) *trappedNodes {
 	t.Helper()
 	d := &trappedNodes{heard: map[string][]*trappedNode{}}
@@ -100,13 +98,16 @@ func (c cluster) startTrappedNodes(t *testing.T, own, apache int) *trappedNodes 
 			"dfs.datanode.ipc.address": fmt.Sprint(hiddenIP, ":", d.relay(t, n, watchIPC)),
 			"dfs.heartbeat.interval":   "1",
 		}
+		maps.Copy(settings, c.nameservice().Settings())
 		if i >= own {
-			daemon, err := hadooptest.StartDatanode(t.Context(), c.addr, hadooptest.Options{Dir: t.TempDir(), Addr: settings["dfs.datanode.address"], Settings: settings})
+			// It would keep its connection to a datanode that has been killed and started
+			// again, and so leave that one out of its next recovery.
+			settings["ipc.client.connection.maxidletime"] = "10"
+			daemon, err := hadooptest.StartDatanode(t.Context(), c.nameservice().ID, hadooptest.Options{Dir: t.TempDir(), Addr: settings["dfs.datanode.address"], Settings: settings})
 			must(t, err)
 			t.Cleanup(daemon.Stop)
 			continue
 		}
-		maps.Copy(settings, config.Nameservice{ID: config.DefaultNameservice, Addrs: c.namenodeAddrs}.DatanodeSettings())
 		n.args = []string{"datanode"}
 		for key, value := range settings {
 			n.args = append(n.args, "-D", key+"="+value)

@@ -102,6 +102,9 @@ public class RemoteClient {
       case "truncate" -> {
         return text(fs.truncate(new Path(words[1]), Long.parseLong(words[2])));
       }
+      case "setReplication" -> {
+        return text(fs.setReplication(new Path(words[1]), Short.parseShort(words[2])));
+      }
       case "recoverLease" -> {
         return text(fs.recoverLease(new Path(words[1])));
       }

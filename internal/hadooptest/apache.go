@@ -40,7 +40,7 @@ type Options struct {
 }
 
 // StartNamenode starts Apache's namenode, formatting it if Dir is new, and
-// waits until it answers. The user who runs it is the superuser. It runs until
+// waits until it answers, if only that it is a standby. The user who runs it is the superuser. It runs until
 // [Daemon.Stop]; ctx bounds only the start.
 func StartNamenode(ctx context.Context, opts Options) (*Daemon, error) {
 	if err := opts.chooseAddr(ctx); err != nil {
@@ -75,6 +75,9 @@ func StartNamenode(ctx context.Context, opts Options) (*Daemon, error) {
 			return err
 		}
 		err = client.Call(ctx, "getFileInfo", &hdfspb.GetFileInfoRequest{Src: new("/")}, new(hdfspb.GetFileInfoResponse))
+		if remote, ok := errors.AsType[*hadooprpc.Error](err); ok && remote.Class == hadooprpc.StandbyException {
+			err = nil
+		}
 		return errors.Join(err, client.Close())
 	})
 }

@@ -3,9 +3,11 @@ package hadooptest
 import (
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
+	"sync/atomic"
 	"syscall"
 	"time"
 )
@@ -27,13 +29,26 @@ type Daemon struct {
 	exited  chan struct{}
 }
 
-// FreeAddr returns a loopback address on which nothing listened a moment ago.
-func FreeAddr(ctx context.Context) (string, error) {
-	l, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
-	if err != nil {
-		return "", err
+// The ports that FreeAddr gives are below those that the kernel hands out. It might give
+// one of its own to any socket in the seconds before a JVM binds it, or between restarts.
+const firstPort, portCount = 20_000, 12_000
+
+var (
+	// portOffset keeps test binaries that run at once apart.
+	portOffset = rand.N(portCount)
+	portsTried atomic.Int64
+)
+
+// FreeAddr returns a new loopback address, on which nothing listened a moment ago.
+func FreeAddr(ctx context.Context) (_ string, err error) {
+	for range portCount {
+		port := firstPort + (portOffset+int(portsTried.Add(1)))%portCount
+		var l net.Listener
+		if l, err = new(net.ListenConfig).Listen(ctx, "tcp", fmt.Sprint("127.0.0.1:", port)); err == nil {
+			return l.Addr().String(), l.Close()
+		}
 	}
-	return l.Addr().String(), l.Close()
+	return "", err
 }
 
 // StartDaemon starts cmd with its output appended to logFile, and waits until
