@@ -117,7 +117,15 @@ func TestFederatedPoolsLeaveEachOtherAlone(t *testing.T) {
 		content, err := os.ReadFile(file)
 		must(t, errors.Join(err, os.WriteFile(filepath.Join(filepath.Dir(ofA), filepath.Base(file)), content, 0o644)))
 	}
-	startDatanode()
+	datanode = startDatanode()
+	clitest.Eventually(t, func() error {
+		for _, addr := range []string{a, b} {
+			if !regexp.MustCompile(`msg="sent a \w+ (block )?report".* namenode=` + regexp.QuoteMeta(addr) + `\s`).MatchString(datanode.Log()) {
+				return errors.New("the datanode has not reported to " + addr)
+			}
+		}
+		return nil
+	})
 	wantOutput(t, f.run("admin", "quarantine", "list", "--fs", "b"), "Nothing is in quarantine")
 	wantOutput(t, f.run("admin", "quarantine", "list", "--fs", "a", "127.0.0.1"), filepath.Base(second))
 
