@@ -17,7 +17,7 @@ func dialer(ctx context.Context) func(context.Context, string, string) (net.Conn
 		if err != nil {
 			return nil, err
 		}
-		return &watchedConn{conn, context.AfterFunc(ctx, func() { _ = conn.Close() })}, nil
+		return &verifiedConn{Conn: &watchedConn{conn, context.AfterFunc(ctx, func() { _ = conn.Close() })}}, nil
 	}
 }
 

@@ -60,7 +60,7 @@ func TestStandbyAndDeadNamenodesArePassedOver(t *testing.T) {
 }
 
 func TestAStandbyGivesItsReason(t *testing.T) {
-	f := fixture{t, standby(t, "store unavailable")}
+	f := fixture{t: t, addr: standby(t, "store unavailable")}
 	const want = "ls: `/d': store unavailable\n[exit 1]\n"
 	f.want(f.fs("ls", "/d"), want)
 	f.want(f.viaNameservice(f.addr, deadNamenode(t))("ls", "/d"), want)

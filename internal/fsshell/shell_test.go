@@ -41,10 +41,12 @@ func must(t *testing.T, err error) {
 type fixture struct {
 	t    *testing.T
 	addr string
+	dir  string // the cluster's
 }
 
 func newFixture(t *testing.T, settings map[string]string) fixture {
-	c, err := devcluster.Start(t.Context(), devcluster.Options{Dir: t.TempDir(), Datanodes: 1, Settings: settings})
+	dir := t.TempDir()
+	c, err := devcluster.Start(t.Context(), devcluster.Options{Dir: dir, Datanodes: 1, Settings: settings})
 	must(t, err)
 	t.Cleanup(func() { must(t, c.Close()) })
 	t.Chdir(t.TempDir())
@@ -52,7 +54,7 @@ func newFixture(t *testing.T, settings map[string]string) fixture {
 	for name, text := range map[string]string{"one": "1\n", "two": "22\n", "tree/a": "a\n", "tree/empty": "", "tree/sub/[b]": "b\n"} {
 		must(t, os.WriteFile(name, []byte(text), 0o644))
 	}
-	f := fixture{t, c.Addr()}
+	f := fixture{t, c.Addr(), dir}
 	f.want(f.run(t.Context(), fsshell.Env{User: config.UserName()}, "chown", "alice", "/"), "")
 	return f
 }
@@ -285,7 +287,7 @@ func TestListedNameCannotLeaveTheTarget(t *testing.T) {
 		}
 	}
 	for _, name := range []string{"..", "../escaped", "/escaped", ".", ""} {
-		f := fixture{t, mockNamenode(t, func(p *hadooprpc.Protocol) {
+		f := fixture{t: t, addr: mockNamenode(t, func(p *hadooprpc.Protocol) {
 			hadooprpc.Handle(p, "getFileInfo", answer[hdfspb.GetFileInfoRequest](
 				&hdfspb.GetFileInfoResponse{Fs: status(hdfspb.HdfsFileStatus_IS_DIR, "")}, nil))
 			hadooprpc.Handle(p, "getListing", answer[hdfspb.GetListingRequest](&hdfspb.GetListingResponse{DirList: &hdfspb.DirectoryListing{
@@ -295,5 +297,22 @@ func TestListedNameCannotLeaveTheTarget(t *testing.T) {
 		dir := t.TempDir()
 		f.want(f.fs("get", "/d", dir+"/target"), fmt.Sprintf("get: `/d': the namenode listed the invalid name %q\n[exit 1]\n", name))
 		f.want(localTree(t, dir), "")
+	}
+}
+
+func TestRottenBytesAreNeverShown(t *testing.T) {
+	f := newFixture(t, map[string]string{"dfs.datanode.scan.period.hours": "-1"})
+	content := strings.Repeat("sound ", 30_000)
+	must(t, os.WriteFile("large", []byte(content), 0o644))
+	f.want(f.fs("put", "large", "/large"), "")
+	must(t, filepath.WalkDir(f.dir, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && strings.HasPrefix(entry.Name(), "blk_") && filepath.Ext(path) == "" {
+			err = os.WriteFile(path, []byte(content[:100_000]+"ROTTEN"+content[100_006:]), 0o644)
+		}
+		return err
+	}))
+	got := f.fs("cat", "/large")
+	if strings.Contains(got, "ROTTEN") || !strings.Contains(got, "checksum mismatch") || !strings.HasSuffix(got, "[exit 1]\n") {
+		t.Errorf("got %d bytes that end with %q", len(got), got[max(0, len(got)-200):])
 	}
 }
