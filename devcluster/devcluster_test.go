@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -257,4 +258,21 @@ func TestAnotherAddressOfTheMachine(t *testing.T) {
 	c := start(t, devcluster.Options{Dir: t.TempDir(), RPCAddr: "127.0.0.2:0"})
 	write(t, c.Addr(), "/f")
 	wantContent(t, c.Addr(), "/f")
+}
+
+func TestTheGoLibraryIsGivenNoRottenBytes(t *testing.T) {
+	dir := t.TempDir()
+	c := start(t, devcluster.Options{Dir: dir, Datanodes: 1, Settings: map[string]string{"dfs.datanode.scan.period.hours": "-1"}})
+	write(t, c.Addr(), "/f")
+	must(t, filepath.WalkDir(dir, func(path string, entry os.DirEntry, err error) error {
+		if err == nil && strings.HasPrefix(entry.Name(), "blk_") && filepath.Ext(path) == "" {
+			err = os.WriteFile(path, slices.Concat(content[:200_000], []byte("x"), content[200_001:]), 0o644)
+		}
+		return err
+	}))
+	file, err := connect(t, c.Addr()).Open("/f")
+	must(t, err)
+	if got, err := io.ReadAll(file); err == nil || !bytes.HasPrefix(content, got) {
+		t.Errorf("read %d bytes, right: %t, and %v", len(got), bytes.HasPrefix(content, got), err)
+	}
 }

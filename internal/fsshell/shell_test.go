@@ -312,7 +312,7 @@ func TestRottenBytesAreNeverShown(t *testing.T) {
 		return err
 	}))
 	got := f.fs("cat", "/large")
-	if strings.Contains(got, "ROTTEN") || !strings.Contains(got, "checksum mismatch") || !strings.HasSuffix(got, "[exit 1]\n") {
+	if strings.Contains(got, "ROTTEN") || !strings.Contains(got, "found its replica corrupt") || !strings.HasSuffix(got, "[exit 1]\n") {
 		t.Errorf("got %d bytes that end with %q", len(got), got[max(0, len(got)-200):])
 	}
 }

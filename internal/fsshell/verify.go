@@ -11,6 +11,8 @@ import (
 	"herdfs/internal/transfer"
 )
 
+var errBrokenOff = errors.New("the datanode broke off the read: it has stopped, or found its replica corrupt")
+
 // A verifiedConn gives the client library a block's packets only once they are whole and
 // match their checksums. The library finds a mismatch too, but has by then copied the bytes
 // to its caller, and returns them without the error.
@@ -44,8 +46,8 @@ func (c *verifiedConn) Read(p []byte) (n int, err error) {
 	default:
 		c.verified, err = c.readPacket()
 	}
-	if errors.Is(err, io.EOF) {
-		err = io.ErrUnexpectedEOF // The library would take it for the end of the block.
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		err = errBrokenOff // The library would take the first for the end of the block.
 	}
 	if err != nil {
 		_ = c.Close() // The library goes on to another datanode, and forgets to.

@@ -3,6 +3,7 @@ package dataserver
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/sirupsen/logrus"
 
@@ -45,7 +46,7 @@ func (s *Server) readBlock(c *conn) (err error) {
 		ReadOpChecksumInfo: &hdfspb.ReadOpChecksumInfo{Checksum: checksum.Proto(), ChunkOffset: new(uint64(start))},
 	})
 	if err == nil {
-		err = sendRange(c, r, checksum, start, end, nil)
+		err = sendRange(c, r, checksum, start, end, guardFor(&req, c, r))
 	}
 	if err != nil && !hungUp(err) {
 		return fmt.Errorf("block %d: %w", int64(block.GetBlockId()), err)
@@ -61,6 +62,22 @@ func (s *Server) readBlock(c *conn) (err error) {
 		r.Suspect()
 	}
 	return nil
+}
+
+// guardFor verifies packets for colinmarc/hdfs, whose caller is given the bytes of a chunk
+// that fails its checksum, and no error. It returns nil for any other client.
+func guardFor(req *hdfspb.OpReadBlock, c *conn, r *replicas.Reader) func(*transfer.Packet) error {
+	if !req.GetSendChecksums() || !strings.HasPrefix(req.GetHeader().GetClientName(), "go-hdfs-") {
+		return nil
+	}
+	return func(p *transfer.Packet) error {
+		err := r.Verify(p.Data, p.Sums, p.Offset)
+		if err != nil {
+			// At a clean end it would ask this datanode again for ever. A torn packet sends it to another.
+			_, _ = c.Write(p.Bytes()[:1])
+		}
+		return err
+	}
 }
 
 // sendRange sends the chunks from offset to end, and then an empty last packet.
