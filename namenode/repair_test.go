@@ -185,6 +185,17 @@ func TestAFailedVolumesReplicasAreReplaced(t *testing.T) {
 	})
 }
 
+func TestADatanodeThatGivesUpIsDeadAtOnce(t *testing.T) {
+	eachWard(t, nil, func(_ *testing.T, w *ward) {
+		w.join("dn1", "dn2")
+		w.Run("write /f b1+9 replication=2")
+		w.join("dn3")
+		w.pass(4 * time.Minute) // A namenode that has just started takes no one for dead.
+		w.Run("giveup dn2\n datanodes DEAD states=true -> [dn2:NORMAL]")
+		w.ordered("dn1", "[transfer:b1>dn3]")
+	})
+}
+
 func TestABlockInOneRackIsSpread(t *testing.T) {
 	table := filepath.Join(t.TempDir(), "racks")
 	must(t, os.WriteFile(table, []byte("a1 /a\na2 /a\na3 /a\nb1 /b\n"), 0o600))

@@ -135,6 +135,13 @@ func heartbeat(s *Session, c command) (string, error) {
 	return "[" + strings.Join(orders, " ") + "]", err
 }
 
+// giveup NODE tells the namenode that the datanode has no working volume left.
+func giveUp(s *Session, c command) (string, error) {
+	return "ok", s.tell("errorReport", &hdfspb.ErrorReportRequest{
+		Registration: s.datanodes[c.args[0]], ErrorCode: new(uint32(hdfspb.ErrorReportRequest_FATAL_DISK_ERROR)), Msg: new("no volume works"),
+	}, new(hdfspb.ErrorReportResponse))
+}
+
 func names(nodes []*hdfspb.DatanodeInfo) string {
 	var all []string
 	for _, node := range nodes {

@@ -117,7 +117,7 @@ var commands = map[string]func(*Session, command) (string, error){
 	"policy": getPolicy, "setpolicy": setPolicy, "describepolicy": describePolicy,
 	"create": create, "touch": touch, "addblock": addBlock, "abandon": abandon, "fsync": fsync,
 	"newstamp": newStamp, "complete": complete, "closed": isClosed, "renew": renew,
-	"locations": locations, "located": locatedStatus, "badblock": badBlock,
+	"locations": locations, "located": locatedStatus, "badblock": badBlock, "giveup": giveUp,
 	"write": writeFile, "append": appendTo, "truncate": truncate, "concat": concat,
 	"moredatanodes": moreDatanodes, "pipeline": updatePipeline,
 	"recover": recoverLease, "recoveries": awaitRecoveries, "recovered": recovered,

@@ -242,6 +242,13 @@ func (r *Registry) Heartbeat(node *Node, storages []Storage, transfers, failedVo
 	r.put(&current)
 }
 
+// Bury takes a node for dead at once, because it has said that it cannot go on.
+func (r *Registry) Bury(node *Node) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.put(&Node{Datanode: node.Datanode, Storages: node.Storages, Heard: r.now().Add(-r.timeouts.Dead - time.Second)})
+}
+
 func (r *Registry) put(n *Node) {
 	r.nodes = slices.Clone(r.nodes)
 	if i, ok := position(r.nodes, n.ID); ok {

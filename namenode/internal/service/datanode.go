@@ -187,6 +187,9 @@ func (s datanodeService) errorReport(_ context.Context, _ caller, req *hdfspb.Er
 		"code":     hdfspb.ErrorReportRequest_ErrorCode(req.GetErrorCode()).String(),
 		"report":   req.GetMsg(),
 	}).Warn("datanode reports an error")
+	if node, err := s.sender(req.GetRegistration()); err == nil && req.GetErrorCode() == uint32(hdfspb.ErrorReportRequest_FATAL_DISK_ERROR) {
+		s.nodes.Bury(node)
+	}
 	return new(hdfspb.ErrorReportResponse), nil
 }
 
