@@ -124,8 +124,9 @@ func (q *quarantineTest) holds() admin.Holds {
 	return holds
 }
 
-func (q *quarantineTest) awaitHold(uuid string, replicas int64) admin.Quarantine {
+func (q *quarantineTest) awaitHold(uuid string) admin.Quarantine {
 	q.t.Helper()
+	const replicas = 3
 	eventually(q.t, "a hold", func() bool { return len(q.holds()) > 0 })
 	holds := q.holds()
 	if len(holds) != 1 || holds[0].Datanode.UUID != uuid || holds[0].Replicas != replicas {
@@ -187,7 +188,7 @@ func TestALargeShareIsHeldHoweverItArrives(t *testing.T) {
 				q.Run("register dn1")
 				q.passTime()
 				q.want("dn1", "quarantined [7 8 9] condemned []")
-				if hold := q.awaitHold("dn1", 3).Hold; hold.OutOf != 4 {
+				if hold := q.awaitHold("dn1").Hold; hold.OutOf != 4 {
 					t.Errorf("held out of %d replicas, want 4", hold.OutOf)
 				}
 			})
@@ -198,7 +199,7 @@ func TestALargeShareIsHeldHoweverItArrives(t *testing.T) {
 func TestReleasingAHold(t *testing.T) {
 	eachQuarantine(t, brief, func(t *testing.T, q *quarantineTest) {
 		q.Run("register dn1\n fullreport dn1 7 8 9")
-		q.awaitHold("dn1", 3)
+		q.awaitHold("dn1")
 		eventually(t, "the log to tell of the hold", func() bool {
 			return slices.ContainsFunc(q.log.AllEntries(), func(e *logrus.Entry) bool {
 				return e.Level == logrus.ErrorLevel && strings.HasPrefix(e.Message, "datanode held") && e.Data["datanode"] == "dn1"
@@ -244,7 +245,7 @@ func TestTheShareIsJudgedAgainAtExpiry(t *testing.T) {
 		q.Run("fullreport dn1 a 7 8 9")
 		q.restart(brief)
 		q.Run("register dn1")
-		q.awaitHold("dn1", 3)
+		q.awaitHold("dn1")
 		q.want("dn1", "quarantined [7 8 9] condemned []")
 	})
 }
@@ -272,7 +273,7 @@ func TestNothingLeavesQuarantineInSafeMode(t *testing.T) {
 		must(t, q.release("dn1", "blk_7"))
 		// Holds are still made, by rounds that have passed dn1 over.
 		q.Run("register dn2\n fullreport dn2 1 2 3")
-		q.awaitHold("dn2", 3)
+		q.awaitHold("dn2")
 		q.want("dn1", "quarantined [7 8] condemned []")
 		if clock := rows(q.cluster, ndbschema.Quarantines)[0].Clock; clock != 0 {
 			t.Errorf("%d ms have been served", clock)

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -75,7 +76,7 @@ func TestAdminAfterARestore(t *testing.T) {
 	wantOutput(t, listing, " 8 7d0h after the hold is released")
 	fails(t, herdfs(t, "admin", "quarantine", "release", node.UUID, "--fs", addr), "is held")
 
-	block := strings.Fields(listing[strings.Index(listing, "blk_"):])[0]
+	block := regexp.MustCompile(`blk_\S+`).FindString(listing)
 	files, err := filepath.Glob(filepath.Join(dir, "datanode*/volume*/current/BP-*/current/finalized/*/*", block))
 	if err != nil || len(files) != 1 {
 		t.Fatalf("%s is at %v, %v", block, files, err)

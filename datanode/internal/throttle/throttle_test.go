@@ -4,12 +4,13 @@ import (
 	"context"
 	"sync"
 	"testing"
-	"testing/synctest"
 	"time"
+
+	"herdfs/internal/bubble"
 )
 
 func TestRateIsSharedAndNotHoarded(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		limit := New(1000)
 		for range 2 {
 			start := time.Now()

@@ -79,9 +79,9 @@ type stretch []ndbschema.BucketHash
 // stretches groups buckets so that a stretch of several fits one read.
 func stretches(come []int, hashes []ndbschema.BucketHash) iter.Seq[stretch] {
 	return func(yield func(stretch) bool) {
-		for start, end := 0, 0; start < len(come); start = end {
-			rows := hashes[come[start]].Replicas
-			for end = start + 1; end < len(come) && come[end] == come[end-1]+1; end++ {
+		for start := 0; start < len(come); {
+			rows, end := hashes[come[start]].Replicas, start+1
+			for ; end < len(come) && come[end] == come[end-1]+1; end++ {
 				if rows += hashes[come[end]].Replicas; rows >= rowsPerRead {
 					break
 				}
@@ -89,6 +89,7 @@ func stretches(come []int, hashes []ndbschema.BucketHash) iter.Seq[stretch] {
 			if !yield(hashes[come[start] : come[end-1]+1]) {
 				return
 			}
+			start = end
 		}
 	}
 }
