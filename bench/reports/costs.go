@@ -1,10 +1,12 @@
 package main
 
 import (
+	"bufio"
 	"context"
 	"fmt"
 	"log"
 	"maps"
+	"os"
 
 	"herdfs/bench/internal/systems"
 	"herdfs/internal/buckets"
@@ -38,6 +40,10 @@ func (b *bench) timeReports(ctx context.Context) error {
 			return s.explain(err)
 		}
 		subjects = append(subjects, s)
+	}
+	if b.pause {
+		log.Print("loaded; press Enter once the machine is quiet")
+		bufio.NewScanner(os.Stdin).Scan()
 	}
 	log.Print("timing begins")
 	steps := []func(context.Context, *subject) error{b.warm}

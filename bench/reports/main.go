@@ -25,6 +25,7 @@ type options struct {
 	rounds    int
 	datanodes int
 	duration  time.Duration
+	pause     bool
 }
 
 // A bench is one run. Its database is nil unless MySQL is among the systems.
@@ -93,6 +94,7 @@ func parseFlags(args []string) (*options, error) {
 	flags.IntVar(&opts.rounds, "rounds", 3, "rounds, in each of which every kind of report is timed at least twice")
 	flags.IntVar(&opts.datanodes, "datanodes", 6, "datanodes that report at once, for the rates")
 	flags.DurationVar(&opts.duration, "duration", time.Second, "length of a round of the rates")
+	flags.BoolVar(&opts.pause, "pause", false, "wait for a line of input between loading and timing")
 	opts.launcher.HerdFSFlags(flags)
 	opts.launcher.ApacheFlags(flags)
 	switch err := command.Parse(flags, args); {
