@@ -77,7 +77,10 @@ func TestADatanodeIsDecommissioned(t *testing.T) {
 
 		w.Run("report dn1 RECEIVED b2 length=9\n complete /open last=b2 length=9")
 		w.ordered("dn1", "[transfer:b2>dn2]")
-		w.Run("report dn2 RECEIVED b2 length=9")
+		// The copy does not count while its datanode may have lost it.
+		w.Run("report dn2 RECEIVED b2 length=9\n register dn2")
+		w.surveyed(ndbschema.Drain{Replicas: 2, Needed: 2})
+		w.Run("fullreport dn2 b1 b2 length=9")
 		w.states("LIVE", "[dn1:DECOMMISSIONED dn2:NORMAL]")
 		w.condemned()
 
@@ -162,20 +165,23 @@ func TestRepairIsSharedAmongNamenodes(t *testing.T) {
 		maps.Copy(c.opts.Settings, repairing)
 		peers := c.peers(3, nil)
 		source, _ := registerWithAll(t, "dn1", peers)
-		source.Run("write /f b1+1048576 b2+1048576 b3+9 replication=1")
+		// This one has no share, since no datanode knows of it.
+		c.peers(1, nil)
+		source.Run("write /f b1+1048576 b2+1048576 b3+1048576 b4+9 replication=1")
 		target, _ := registerWithAll(t, "dn2", peers)
-		for _, p := range peers {
-			p.Run("setrep /f replication=2")
-		}
-		eventually(t, "each namenode to check its share", func() bool { return len(rows(c, ndbschema.CopyOffers)) == 3 })
+		eventually(t, "the namenodes to say whom they hear", func() bool {
+			return !slices.ContainsFunc(rows(c, ndbschema.Namenodes)[:3], func(n *ndbschema.Namenode) bool { return n.Hears != 2 })
+		})
+		source.Run("setrep /f replication=2")
+		eventually(t, "each namenode to check its share", func() bool { return len(rows(c, ndbschema.CopyOffers)) == 4 })
 		for _, p := range peers {
 			if p != source {
 				p.Run("heartbeat dn1 -> []")
 			}
 		}
-		awaitOrders(t, source.Session, "dn1", "[transfer:b1>dn2 transfer:b2>dn2 transfer:b3>dn2]")
+		awaitOrders(t, source.Session, "dn1", "[transfer:b1>dn2 transfer:b2>dn2 transfer:b3>dn2 transfer:b4>dn2]")
 		target.follow(source)
-		target.Run("register dn2\n report dn2 RECEIVED b1 length=1048576\n report dn2 RECEIVED b2 length=1048576\n report dn2 RECEIVED b3 length=9")
+		target.Run("register dn2\n report dn2 RECEIVED b1 length=1048576\n report dn2 RECEIVED b2 length=1048576\n report dn2 RECEIVED b3 length=1048576\n report dn2 RECEIVED b4 length=9")
 		eventually(t, "the repairs to end", func() bool { return len(rows(c, ndbschema.Repairs)) == 0 })
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -30,11 +31,11 @@ func TestALostReplicaIsReplaced(t *testing.T) {
 
 		// What comes back counts for nothing until it has reported, and then the fullest volume goes.
 		w.Run("register dn2\n heartbeat dn3 free=5 -> []")
+		w.beating = []string{"dn1", "dn2", "dn3 free=5"}
 		w.settle(ndbschema.Surplus)
 		w.condemned()
 		w.Run("fullreport dn2 b1 length=9")
-		w.advance(time.Minute)
-		w.settle()
+		w.inTime("the surplus to go", func() bool { return len(w.troubles()) == 0 })
 		w.condemned("dn3")
 	})
 }
@@ -96,12 +97,13 @@ func TestACorruptReplicaMakesRoomWhereThereIsNoOther(t *testing.T) {
 		w.Run("write /f b1+9 replication=3\n safemode ENTER\n badblock b1 dn2\n badblock b1 dn3")
 		w.settle(ndbschema.LastCopy)
 		w.condemned()
+		w.pass(40 * time.Minute)
+		w.settle(ndbschema.LastCopy)
 		w.Run("safemode LEAVE -> false")
-		w.advance(time.Minute)
 
 		// The second stays until the first has been replaced, in case the source is bad too.
 		w.ordered("dn2", "[invalidate:b1]")
-		w.advance(time.Minute)
+		w.pass(time.Minute)
 		w.Run("heartbeat dn1 -> []")
 		w.condemned("dn2")
 		w.Run("report dn2 DELETED b1")
@@ -130,12 +132,76 @@ func TestTheLastReplicasAreNeverRemoved(t *testing.T) {
 		w.Run("write /g b3+9 replication=2")
 		w.settle(ndbschema.Missing)
 		w.beating = []string{"dn1"}
-		w.pass(4 * time.Minute)
+		w.pass(2 * time.Minute) // It is not even stale.
 		w.Run("setrep /g replication=1")
 		w.settle(ndbschema.Missing, ndbschema.Surplus)
 		w.kill("dn2")
 		w.settle(ndbschema.Missing, ndbschema.Missing)
 		w.condemned()
+	})
+}
+
+func TestASurplusReplicaIsGivenBackIfItIsNeededAfterAll(t *testing.T) {
+	for name, mishap := range map[string]func(*ward){
+		"the other dies":       func(w *ward) { w.kill("dn1") },
+		"the other is corrupt": func(w *ward) { w.Run("badblock b1 dn1"); w.pass(2 * time.Minute) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWard(newCluster(t, openStore(t, t.TempDir())), nil)
+			w.join("dn1", "dn2")
+			w.Run("write /f b1+9 replication=2\n heartbeat dn2 free=1 -> []\n setrep /f replication=1")
+			eventually(t, "an order to be ready", func() bool {
+				deletions := rows(w.cluster, ndbschema.Deletions)
+				return len(deletions) == 1 && deletions[0].OrderedIn != 0
+			})
+			w.beating = []string{"dn1"}
+			mishap(w)
+			w.Run("register dn2\n fullreport dn2 b1 length=9")
+			eventually(t, "the replica to be given back", func() bool {
+				w.Run("heartbeat dn2 copying=9 -> []")
+				return w.Do("locations /f") == "length=9 b1@0+9:dn2 last=b1"
+			})
+		})
+	}
+}
+
+func TestAnOrderThatHasWaitedIsJudgedAgain(t *testing.T) {
+	eachWard(t, nil, func(t *testing.T, w *ward) {
+		w.join("dn1", "dn2")
+		w.Run("write /f b1+9 replication=2\n write /g b2+9 replication=2\n heartbeat dn2 free=1 -> []")
+		w.Run("setrep /f replication=1")
+		eventually(t, "an order to be ready", func() bool {
+			return slices.ContainsFunc(rows(w.cluster, ndbschema.Deletions), func(d *ndbschema.Deletion) bool { return d.OrderedIn != 0 })
+		})
+		w.Run("setrep /g replication=1")
+		w.settle()
+		w.beating = []string{"dn1"}
+		w.pass(2 * time.Minute)
+		w.Run("report dn1 DELETED b1")
+		w.ordered("dn2", "[invalidate:b2]")
+		w.Run("locations /f -> length=9 b1@0+9:dn2 last=b1")
+	})
+}
+
+func TestAVolumeThatComesBackKeepsItsReplicas(t *testing.T) {
+	eachWard(t, nil, func(_ *testing.T, w *ward) {
+		w.join("dn1", "dn2")
+		w.Run("write /f b1+9 replication=2\n heartbeat dn2 volume=-other -> []")
+		w.ordered("dn1", "[transfer:b1>dn2]")
+		w.Run("register dn2\n fullreport dn2 b1 length=9")
+		w.settle()
+		w.Run("locations /f -> length=9 b1@0+9:dn1,dn2 last=b1")
+	})
+}
+
+func TestAVeryLateReportEndsALoss(t *testing.T) {
+	eachWard(t, nil, func(_ *testing.T, w *ward) {
+		w.join("dn1", "dn2")
+		w.Run("create /f replication=2\n addblock /f name=b1 -> b1@0+0:dn1,dn2\n report dn1 RECEIVED b1 length=9\n complete /f last=b1 length=9")
+		w.kill("dn1")
+		w.settle(ndbschema.Missing)
+		w.Run("report dn2 RECEIVED b1 length=9")
+		w.settle(ndbschema.LastCopy)
 	})
 }
 
@@ -236,17 +302,35 @@ func TestALargeFileIsCheckedWhole(t *testing.T) {
 	c := newCluster(t, openStore(t, t.TempDir()))
 	w := newWard(c, nil)
 	w.join("dn1", "dn2")
-	var labels []string
-	for i := range blocks {
-		labels = append(labels, fmt.Sprintf("b%d+1048576", i))
-	}
-	w.Run("write /f " + strings.Join(labels, " ") + " replication=2\n setrep /f replication=1")
+	w.Run("write /f " + manyBlocks(blocks) + " replication=2\n heartbeat dn1 -> []\n heartbeat dn2 -> []\n setrep /f replication=1")
 	w.settle()
 	if got := len(rows(c, ndbschema.Deletions)); got != blocks {
 		t.Errorf("%d replicas are condemned, want %d", got, blocks)
 	}
 	w.kill("dn1", "dn2")
 	eventually(t, "every block to be missing", func() bool { return len(w.troubles()) == blocks })
+}
+
+func TestOffersForDeletedBlocksHoldUpNoCopy(t *testing.T) {
+	w := newWard(newCluster(t, openStore(t, t.TempDir())), nil)
+	w.join("dn1")
+	w.Run("write /large " + manyBlocks(100) + " replication=2\n write /f x+9 replication=2")
+	w.join("dn2")
+	eventually(t, "all to be offered", func() bool { return len(rows(w.cluster, ndbschema.CopyOffers)) == 101 })
+	w.await("heartbeat dn1 copying=3", "[transfer:b0>dn2]")
+	w.Run("delete /large")
+	w.awaitReclaimed()
+	if got := w.Do("heartbeat dn1"); !strings.Contains(got, "transfer:x>dn2") {
+		t.Errorf("the next heartbeat brought %s", got)
+	}
+}
+
+func manyBlocks(n int) string {
+	labels := make([]string, n)
+	for i := range labels {
+		labels[i] = fmt.Sprintf("b%d+1048576", i)
+	}
+	return strings.Join(labels, " ")
 }
 
 func TestOperatorsSeeDeadDatanodesAndLostBlocks(t *testing.T) {

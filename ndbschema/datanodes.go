@@ -91,6 +91,10 @@ type Deletion struct {
 	// [Ownership.Epoch] of the namenode that told it.
 	OrderedAt int64
 	OrderedIn int64
+	// Length is set if the replica was whole, and merely surplus. Then it is given back if
+	// its block comes to need it, and Presumed is as it was.
+	Length   int64
+	Presumed bool
 }
 
 // Deletions keeps each row until the datanode reports the replica gone.
@@ -108,5 +112,7 @@ var Deletions = dal.NewTable(dal.TableSpec[DeletionKey, Deletion]{
 		c.Int("condemned_at", &d.CondemnedAt)
 		c.Int("ordered_at", &d.OrderedAt)
 		c.Int("ordered_in", &d.OrderedIn)
+		c.Int("length", &d.Length)
+		c.Bool("presumed", &d.Presumed)
 	},
 })

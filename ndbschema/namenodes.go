@@ -17,6 +17,8 @@ type Namenode struct {
 	News int64
 	// Calls and Created count its clients' calls, and the inodes that those made.
 	Calls, Created int64
+	// Hears counts the datanodes whose heartbeats reach it.
+	Hears int64
 }
 
 // Namenodes has a row for each member. The one with the lowest id leads.
@@ -33,6 +35,7 @@ var Namenodes = dal.NewTable(dal.TableSpec[int64, Namenode]{
 		c.Int("news", &n.News)
 		c.Int("calls", &n.Calls)
 		c.Int("created", &n.Created)
+		c.Int("hears", &n.Hears)
 	},
 })
 

@@ -14,7 +14,7 @@ func Reclaim(tx *dal.Tx, inode int64, limit int, now time.Time) (done bool, err 
 	if err != nil {
 		return false, err
 	}
-	Condemn(tx, replicas, now)
+	condemn(tx, replicas, now)
 	if len(replicas) == limit {
 		return false, nil
 	}
@@ -36,17 +36,33 @@ func remove(tx *dal.Tx, b *ndbschema.Block) {
 	}
 }
 
-// Condemn takes replicas from their block, and queues them for deletion.
-func Condemn(tx *dal.Tx, replicas []ndbschema.Replica, now time.Time) {
+// condemn takes replicas from their block, and queues them for deletion.
+func condemn(tx *dal.Tx, replicas []ndbschema.Replica, now time.Time) {
 	for _, r := range replicas {
-		ndbschema.Replicas.Delete(tx, r.ReplicaKey)
-		ndbschema.Deletions.Put(tx, &ndbschema.Deletion{
-			DeletionKey: ndbschema.DeletionKey{Datanode: r.Datanode, BlockID: r.BlockID},
-			Storage:     r.Storage,
-			Stamp:       r.Stamp,
-			CondemnedAt: now.UnixMilli(),
-		})
+		sentence(tx, r, 0, now)
 	}
+}
+
+// Shed is [condemn] for a replica that a block can do without. If it is whole, the block
+// may yet take it back.
+func (b *Block) Shed(tx *dal.Tx, r ndbschema.Replica, now time.Time) {
+	if b.sound(r) {
+		sentence(tx, r, r.Length, now)
+	} else {
+		sentence(tx, r, 0, now)
+	}
+}
+
+func sentence(tx *dal.Tx, r ndbschema.Replica, wholeLength int64, now time.Time) {
+	ndbschema.Replicas.Delete(tx, r.ReplicaKey)
+	ndbschema.Deletions.Put(tx, &ndbschema.Deletion{
+		DeletionKey: ndbschema.DeletionKey{Datanode: r.Datanode, BlockID: r.BlockID},
+		Storage:     r.Storage,
+		Stamp:       r.Stamp,
+		CondemnedAt: now.UnixMilli(),
+		Length:      wholeLength,
+		Presumed:    r.Presumed,
+	})
 }
 
 // AvoidCondemned returns the targets that choose gives, once none of them is to delete the

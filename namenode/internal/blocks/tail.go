@@ -185,7 +185,7 @@ func (t *Tail) prune(b *Block, now time.Time) {
 }
 
 func (t *Tail) condemn(replicas []ndbschema.Replica, now time.Time) {
-	Condemn(t.tx, replicas, now)
+	condemn(t.tx, replicas, now)
 	t.Condemned = t.Condemned || len(replicas) > 0
 }
 

@@ -242,7 +242,7 @@ func (r *Registry) Heartbeat(node *Node, storages []Storage, transfers, failedVo
 	r.put(&current)
 }
 
-// Bury takes a node for dead at once, because it has said that it cannot go on.
+// Bury takes a node for dead at once, because it will not go on.
 func (r *Registry) Bury(node *Node) {
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -112,6 +112,12 @@ func (r Roster) Live(n *Node) bool { return n.Registered && !r.Dead(n) }
 // Stale reports whether n has missed many heartbeats.
 func (r Roster) Stale(n *Node) bool { return r.Now.Sub(n.Heard) > r.Timeouts.Stale }
 
+// Recent reports whether what held at some moment may still be acted on for good: it was a
+// few heartbeats ago at most.
+func (r Roster) Recent(moment time.Time) bool {
+	return r.Now.Sub(moment) <= max(r.Timeouts.Return, r.Timeouts.Stale/3)
+}
+
 // Fresh reports whether n is live, and not stale.
 func (r Roster) Fresh(n *Node) bool { return r.Live(n) && !r.Stale(n) }
 

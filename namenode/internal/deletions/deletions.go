@@ -37,62 +37,84 @@ type Order struct {
 // namenode owns. Orders that are lost with it are given again by the next owner,
 // since a row stays queued until the datanode reports the replica gone.
 type Dispatcher struct {
-	runner *dal.Runner
-	nodes  *datanodes.Registry
-	book   *owners.Book
-	ledger reports.Ledger
-	limit  int
-	bell   chore.Bell
+	Config
 
 	mu    sync.Mutex
 	ready map[int64]prepared // by datanode
 }
 
-// prepared are orders that only one tenure may give.
-type prepared struct {
-	epoch  int64
-	orders []Order
+// Config is what a [Dispatcher] works with.
+type Config struct {
+	Runner *dal.Runner
+	Nodes  *datanodes.Registry
+	Book   *owners.Book
+	Ledger reports.Ledger
+	// Limit is the most orders in one heartbeat.
+	Limit int
+	// Bell is rung for another round of [Dispatcher.Prepare].
+	Bell chore.Bell
+	// Reconsider takes off the queue those surplus replicas that their blocks need after all.
+	Reconsider func(ctx context.Context, datanode int64, blockIDs []int64) error
 }
 
-// NewDispatcher returns a Dispatcher that gives at most limit orders in one
-// heartbeat, and rings bell when it wants another round of [Dispatcher.Prepare].
-func NewDispatcher(runner *dal.Runner, nodes *datanodes.Registry, book *owners.Book, ledger reports.Ledger, limit int, bell chore.Bell) *Dispatcher {
-	return &Dispatcher{runner: runner, nodes: nodes, book: book, ledger: ledger, limit: limit, bell: bell, ready: map[int64]prepared{}}
+// prepared are orders that only one tenure may give.
+type prepared struct {
+	backlog
+	orders []Order
+	at     time.Time
+}
+
+// lapsed reports whether the orders rest on a judgement that is too old.
+func (p prepared) lapsed(roster datanodes.Roster) bool {
+	return len(p.surplus) > 0 && !roster.Recent(p.at)
+}
+
+// NewDispatcher returns a Dispatcher with no orders ready.
+func NewDispatcher(config Config) *Dispatcher {
+	return &Dispatcher{Config: config, ready: map[int64]prepared{}}
 }
 
 // Take returns the orders that are ready for a datanode, and forgets them.
 func (d *Dispatcher) Take(tenure owners.Tenure) []Order {
+	roster := d.Nodes.Roster()
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	orders := d.readyFor(tenure)
-	if len(orders) > 0 {
-		delete(d.ready, tenure.Datanode)
-		d.bell.Ring()
+	ready := d.readyFor(tenure)
+	if len(ready.orders) == 0 {
+		return nil
 	}
-	return orders
+	if d.Bell.Ring(); ready.lapsed(roster) {
+		return nil
+	}
+	delete(d.ready, tenure.Datanode)
+	return ready.orders
 }
 
-func (d *Dispatcher) readyFor(tenure owners.Tenure) []Order {
-	if ready := d.ready[tenure.Datanode]; ready.epoch == tenure.Epoch {
-		return ready.orders
+func (d *Dispatcher) readyFor(tenure owners.Tenure) prepared {
+	if ready := d.ready[tenure.Datanode]; ready.tenure == tenure {
+		return ready
 	}
-	return nil
+	return prepared{}
 }
 
 // A backlog is the first of a datanode's deletions that are due.
 type backlog struct {
 	tenure owners.Tenure
 	keys   []ndbschema.DeletionKey
+	// surplus are the blocks of those that are to be reconsidered.
+	surplus []int64
+	// undelivered means that they have been marked as ordered, and never were.
+	undelivered bool
 }
 
 // Prepare finds orders for each live datanode that has none waiting. One call
 // runs at a time.
 func (d *Dispatcher) Prepare(ctx context.Context) error {
-	roster := d.nodes.Roster()
+	roster := d.Nodes.Roster()
 	found := make([]backlog, len(roster.Nodes))
 	err := forEach(len(found), func(i int) (err error) {
-		if tenure, owned := d.book.Tenure(roster.Nodes[i].ID); owned && roster.Live(roster.Nodes[i]) && !d.hasReady(tenure) {
-			found[i], err = d.findDue(ctx, tenure, roster.Now)
+		if tenure, owned := d.Book.Tenure(roster.Nodes[i].ID); owned && roster.Live(roster.Nodes[i]) {
+			found[i], err = d.next(ctx, tenure, roster)
 		}
 		return err
 	})
@@ -102,18 +124,22 @@ func (d *Dispatcher) Prepare(ctx context.Context) error {
 	}
 	// A database that restarted without a delete would bring the file back. Rows
 	// that are there both before and after this are there for good.
-	if err := d.runner.Sync(); err != nil {
+	if err := d.Runner.Sync(); err != nil {
 		return err
 	}
 	return forEach(len(found), func(i int) error {
 		tenure := found[i].tenure
-		orders, err := dal.Update(tenure.Fenced(ctx), d.runner, func(tx *dal.Tx) ([]Order, error) { return found[i].markOrdered(tx, d.ledger, roster.Now) })
+		if err := d.Reconsider(ctx, tenure.Datanode, found[i].surplus); err != nil {
+			return err
+		}
+		orders, err := dal.Update(tenure.Fenced(ctx), d.Runner, func(tx *dal.Tx) ([]Order, error) { return found[i].markOrdered(tx, d.Ledger, roster.Now) })
 		if errors.Is(err, owners.ErrDisowned) {
 			return nil
 		}
+		now := d.Nodes.Roster().Now
 		d.mu.Lock()
 		defer d.mu.Unlock()
-		d.ready[tenure.Datanode] = prepared{tenure.Epoch, orders}
+		d.ready[tenure.Datanode] = prepared{found[i], orders, now}
 		return err
 	})
 }
@@ -127,24 +153,38 @@ func forEach(n int, do func(i int) error) error {
 	return group.Wait()
 }
 
-func (d *Dispatcher) hasReady(tenure owners.Tenure) bool {
+// next returns what to prepare for a datanode: nothing if it has orders waiting, unless
+// those have lapsed and it is there to take them.
+func (d *Dispatcher) next(ctx context.Context, tenure owners.Tenure, roster datanodes.Roster) (backlog, error) {
 	d.mu.Lock()
-	defer d.mu.Unlock()
-	return len(d.readyFor(tenure)) > 0
+	ready := d.readyFor(tenure)
+	d.mu.Unlock()
+	switch {
+	case len(ready.orders) == 0:
+		return d.findDue(ctx, tenure, roster.Now)
+	case ready.lapsed(roster) && roster.Recent(roster.Find(tenure.Datanode).Heard):
+		ready.undelivered = true
+		return ready.backlog, nil
+	default:
+		return backlog{}, nil
+	}
 }
 
 func (b backlog) due(deletion *ndbschema.Deletion, now time.Time) bool {
-	return deletion.OrderedIn != b.tenure.Epoch || now.Sub(time.UnixMilli(deletion.OrderedAt)).Abs() >= repeatAfter
+	return b.undelivered || deletion.OrderedIn != b.tenure.Epoch || now.Sub(time.UnixMilli(deletion.OrderedAt)).Abs() >= repeatAfter
 }
 
 func (d *Dispatcher) findDue(ctx context.Context, tenure owners.Tenure, now time.Time) (backlog, error) {
 	b := backlog{tenure: tenure}
-	for deletion, err := range ndbschema.Deletions.Partition(ctx, d.runner, tenure.Datanode) {
+	for deletion, err := range ndbschema.Deletions.Partition(ctx, d.Runner, tenure.Datanode) {
 		if err != nil {
 			return backlog{}, err
 		}
 		if b.due(deletion, now) {
-			if b.keys = append(b.keys, deletion.DeletionKey); len(b.keys) == d.limit {
+			if deletion.Length > 0 {
+				b.surplus = append(b.surplus, deletion.BlockID)
+			}
+			if b.keys = append(b.keys, deletion.DeletionKey); len(b.keys) == d.Limit {
 				break
 			}
 		}

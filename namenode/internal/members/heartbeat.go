@@ -113,7 +113,7 @@ func (m *Member) beat(ctx context.Context) error {
 		if row.Beats++; hasNews {
 			row.News++
 		}
-		row.Calls, row.Created = m.calls.Load(), m.created.Load()
+		row.Calls, row.Created, row.Hears = m.calls.Load(), m.created.Load(), m.hears.Load()
 		ndbschema.Namenodes.Put(tx, row)
 		return row, nil
 	})

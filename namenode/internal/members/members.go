@@ -60,6 +60,7 @@ type Member struct {
 	news           atomic.Bool
 	wake           chore.Bell
 	calls, created atomic.Int64
+	hears          atomic.Int64
 
 	// These belong to whichever of Join, Run and Leave is running.
 	row     ndbschema.Namenode
@@ -151,6 +152,24 @@ func (m *Member) InShares(round func(ctx context.Context, share, shares int) err
 			return unlessEvicted(round(view.Fenced(ctx), share, len(view.Members)))
 		}
 		return nil
+	}
+}
+
+// SetHears says how many datanodes the member hears from.
+func (m *Member) SetHears(datanodes int64) { m.hears.Store(datanodes) }
+
+// AmongHearers is [Member.InShares] for work that needs to know how the datanodes are. A member
+// that hears clearly fewer than another gets the share -1, which is empty.
+func (m *Member) AmongHearers(round func(ctx context.Context, share, shares int) error) func(context.Context) error {
+	return func(ctx context.Context) error {
+		view := m.View()
+		var most int64
+		for _, member := range view.Members {
+			most = max(most, member.Hears)
+		}
+		hearers := slices.DeleteFunc(slices.Clone(view.Members), func(member ndbschema.Namenode) bool { return 10*member.Hears < 9*most })
+		share := slices.IndexFunc(hearers, func(member ndbschema.Namenode) bool { return member.ID == view.Seat.Namenode })
+		return unlessEvicted(round(view.Fenced(ctx), share, len(hearers)))
 	}
 }
 

@@ -3,10 +3,8 @@ package repair
 import (
 	"context"
 	"errors"
-	"math"
 	"slices"
 
-	"herdfs/dal"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/owners"
@@ -14,8 +12,8 @@ import (
 	"herdfs/ndbschema"
 )
 
-// maxOffersPerBeat bounds the obsolete offers that one heartbeat clears away.
-const maxOffersPerBeat = 64
+// offersPerStream bounds the offers that one heartbeat tries. Some find no target.
+const offersPerStream = 4
 
 // An Order tells a datanode to copy a block to a chain of others.
 type Order struct {
@@ -40,32 +38,13 @@ func (s *source) room(trouble ndbschema.Trouble) int {
 	return s.free
 }
 
-// FindSources notes which datanodes have offers, so that other heartbeats need not look.
-func (c *Crew) FindSources(ctx context.Context) error {
-	var sources []int64
-	for after := (*ndbschema.CopyOffer)(nil); ; {
-		next, err := dal.View(ctx, c.Runner, func(tx *dal.Tx) ([]ndbschema.CopyOffer, error) { return ndbschema.CopyOffers.Browse(tx, after, 1) })
-		if err != nil {
-			return err
-		}
-		if len(next) == 0 {
-			c.sources.Store(&sources)
-			return nil
-		}
-		sources = append(sources, next[0].Datanode)
-		after = &ndbschema.CopyOffer{Datanode: next[0].Datanode, Trouble: math.MaxInt64}
-	}
-}
-
 // Take returns orders for a datanode that is making so many copies already, the most urgent
 // first. After an error there may still be some.
 func (c *Crew) Take(ctx context.Context, tenure owners.Tenure, busy int64) (orders []Order, _ error) {
 	if _, offered := slices.BinarySearch(*c.sources.Load(), tenure.Datanode); !offered || busy >= c.UrgentStreams {
 		return nil, nil
 	}
-	offers, err := dal.View(ctx, c.Runner, func(tx *dal.Tx) ([]ndbschema.CopyOffer, error) {
-		return ndbschema.CopyOffers.Scan(tx, dal.Page[ndbschema.CopyOffer]{Partition: tenure.Datanode, Limit: maxOffersPerBeat + int(c.UrgentStreams)})
-	})
+	offers, err := c.firstOffers(ctx, tenure.Datanode, offersPerStream*int(c.UrgentStreams))
 	s := &source{id: tenure.Datanode, free: int(c.Streams - busy), freeIfUrgent: int(c.UrgentStreams - busy), chosen: map[int64][]blocks.Target{}}
 	if roster := c.Nodes.Roster(); roster.Duty(roster.Find(s.id)) != ndbschema.Serve {
 		s.free = s.freeIfUrgent
@@ -88,11 +67,9 @@ func (c *Crew) Take(ctx context.Context, tenure owners.Tenure, busy int64) (orde
 }
 
 func (c *Crew) take(ctx context.Context, s *source, offers []ndbschema.CopyOffer) ([]Order, error) {
-	var ids []int64
-	for _, offer := range offers {
-		if !slices.Contains(ids, offer.BlockID) {
-			ids = append(ids, offer.BlockID)
-		}
+	ids := make([]int64, len(offers))
+	for i, offer := range offers {
+		ids[i] = offer.BlockID
 	}
 	e, err := c.examine(ctx, ids, func(e *exam, patients []*patient) error {
 		for _, offer := range offers {
@@ -156,7 +133,8 @@ func takesCopies(roster datanodes.Roster, n *datanodes.Node) bool {
 // a volume may take the block on another.
 func (e *exam) unfit(p *patient, d *diagnosis) (nodes []int64) {
 	for _, r := range p.block.Replicas {
-		if !e.standings[r.Storage].Lost {
+		// A volume may be back before the leader has said so.
+		if !e.standings[r.Storage].Lost || e.roster.Find(r.Datanode).Storage(r.Storage) != nil {
 			nodes = append(nodes, r.Datanode)
 		}
 	}
@@ -178,11 +156,7 @@ func (e *exam) order(p *patient, d *diagnosis, targets []blocks.Target) {
 	for _, target := range targets {
 		r := target.Replica()
 		r.BlockKey, r.BlockID, r.Stamp, r.State = p.block.BlockKey, p.id, p.block.Stamp, ndbschema.Ordered
-		if slices.ContainsFunc(p.block.Replicas, on(r.Datanode)) {
-			ndbschema.Replicas.Put(e.tx, &r)
-		} else {
-			ndbschema.Replicas.Insert(e.tx, &r)
-		}
+		e.list(p, r)
 		copies = append(copies, r)
 	}
 	d.ordered = append(d.ordered, copies...)

@@ -124,9 +124,3 @@ func (d *diagnosis) trouble() ndbschema.Trouble {
 		return 0
 	}
 }
-
-// spares reports whether the block can do without its replicas that are leaving service. As
-// in Apache, one that asks for more than the default replication is safe with that many.
-func (d *diagnosis) spares(defaultReplication int64) bool {
-	return !d.unfinished && !d.cramped && len(d.good) >= min(d.needed, int(defaultReplication))
-}

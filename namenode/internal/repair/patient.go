@@ -16,6 +16,7 @@ type exam struct {
 	tx        *dal.Tx
 	roster    datanodes.Roster
 	standings map[int64]ndbschema.Standing // by storage
+	current   map[int64]bool               // by storage: whether the store has all the news of it
 
 	// strangers are datanodes that the roster lacks. No patient is treated while there are any.
 	strangers          []int64

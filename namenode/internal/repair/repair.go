@@ -56,6 +56,8 @@ type Config struct {
 	Log    logrus.FieldLogger
 	// Placement returns a file's policy, or nil if its replicas must be left as they are.
 	Placement func(tx *dal.Tx, file int64) (*storagepolicy.Policy, error)
+	// Owns reports whether this namenode gives a datanode its orders.
+	Owns func(datanode int64) bool
 	// Condemned is rung when replicas have been, and Offered when copies have.
 	Condemned, Offered chore.Ringer
 }
@@ -81,7 +83,7 @@ func (c *Crew) examine(ctx context.Context, ids []int64, run func(*exam, []*pati
 	for {
 		roster := c.Nodes.Roster()
 		e, err := dal.Update(ctx, c.Runner, func(tx *dal.Tx) (*exam, error) {
-			e := &exam{Crew: c, tx: tx, roster: roster}
+			e := &exam{Crew: c, tx: tx, roster: roster, current: map[int64]bool{}}
 			patients, err := e.admit(ids)
 			if err != nil || len(e.strangers) > 0 {
 				return e, err

@@ -2,14 +2,19 @@ package repair
 
 import (
 	"context"
-	"maps"
 	"time"
 
+	"herdfs/dal"
+	"herdfs/namenode/internal/datanodes"
 	"herdfs/ndbschema"
 )
 
-// restFactor keeps the reading of a long queue to a small part of the time.
-const restFactor = 10
+const (
+	// restFactor keeps the reading of a long queue to a small part of the time.
+	restFactor = 10
+	// ampleRoom is free space for a few blocks of the usual size.
+	ampleRoom = 1 << 30
+)
 
 // A Tally counts the blocks that are in trouble.
 type Tally struct {
@@ -39,27 +44,24 @@ func (c *Crew) Tally() *Tally { return c.tally.Load() }
 // review is what [Crew.Review] keeps between rounds.
 type review struct {
 	restUntil time.Time
-	// targets are the storages that could take copies.
-	targets map[int64]bool
+	readiness map[int64]int
 }
 
 // Review counts the repairs, and examines again those of one share that are due. When a
-// storage has become able to take copies, so are all that wait for one.
+// storage has become readier, so are all that wait.
 func (c *Crew) Review(ctx context.Context, share, shares int) error {
 	began := time.Now()
 	if began.Before(c.review.restUntil) {
 		return nil
 	}
-	roster, targets := c.Nodes.Roster(), map[int64]bool{}
-	for _, n := range roster.Nodes {
-		for _, s := range n.Storages {
-			targets[s.ID] = takesCopies(roster, n)
-		}
+	roster := c.Nodes.Roster()
+	readiness, err := c.readiness(ctx, roster)
+	if err != nil {
+		return err
 	}
-	maps.DeleteFunc(targets, func(_ int64, takes bool) bool { return !takes })
 	gained := false
-	for id := range targets {
-		gained = gained || !c.review.targets[id]
+	for id, level := range readiness {
+		gained = gained || level > c.review.readiness[id]
 	}
 
 	tally, queue := new(Tally), c.newQueue((*exam).treatAll)
@@ -71,7 +73,7 @@ func (c *Crew) Review(ctx context.Context, share, shares int) error {
 		tally.add(repair)
 		wait := time.UnixMilli(repair.DueAt).Sub(roster.Now)
 		due := wait <= 0 || wait > 2*max(longestWait, c.Patience) // or else set by a wrong clock
-		if inShare(repair.BlockID, share, shares) && (due || (gained && !repair.Offered && repair.Trouble < ndbschema.Missing)) {
+		if inShare(repair.BlockID, share, shares) && (due || (gained && !repair.Offered && repair.Trouble != ndbschema.Missing)) {
 			started := time.Now()
 			if err := queue.add(ctx, repair.BlockID); err != nil {
 				return err
@@ -85,11 +87,31 @@ func (c *Crew) Review(ctx context.Context, share, shares int) error {
 		}
 		tally.Deletions++
 	}
-	c.tally.Store(tally)
+	if last := c.tally.Swap(tally); share == 0 && tally.Missing > 0 && (last == nil || tally.Missing > last.Missing) {
+		c.Log.WithField("blocks", tally.Missing).Warn("blocks have no sound replica within reach")
+	}
 	reading := time.Since(began) - working
 	if err := queue.flush(ctx); err != nil {
 		return err
 	}
-	c.review = review{restUntil: time.Now().Add(restFactor * reading), targets: targets}
+	c.review = review{restUntil: time.Now().Add(restFactor * reading), readiness: readiness}
 	return nil
+}
+
+// readiness is 1 for each storage that can take copies, and 2 if it has ample room. In safe
+// mode there is none.
+func (c *Crew) readiness(ctx context.Context, roster datanodes.Roster) (map[int64]int, error) {
+	root, err := dal.View(ctx, c.Runner, func(tx *dal.Tx) (*ndbschema.Inode, error) { return ndbschema.Inodes.Get(tx, ndbschema.InodeKey{}) })
+	if root == nil || root.Has(ndbschema.SafeMode) {
+		return nil, err
+	}
+	levels := map[int64]int{}
+	for _, n := range roster.Nodes {
+		for _, s := range n.Storages {
+			if takesCopies(roster, n) {
+				levels[s.ID] = 1 + int(min(1, s.Remaining/ampleRoom))
+			}
+		}
+	}
+	return levels, nil
 }

@@ -57,11 +57,11 @@ func (c *Crew) surveyPage(ctx context.Context, seen *ndbschema.Watch) (ended boo
 	if err != nil {
 		return false, err
 	}
-	ids := make([]int64, len(held))
+	ids, keys := make([]int64, len(held)), map[int64]ndbschema.ReportedKey{}
 	for i, r := range held {
-		ids[i], next.After = r.BlockID, r.ReportedKey
+		ids[i], keys[r.BlockID], next.After = r.BlockID, r.ReportedKey, r.ReportedKey
 	}
-	exams, err := c.inSteps(ctx, ids, func(e *exam, patients []*patient) error { return e.survey(seen.Storage, patients) })
+	exams, err := c.inSteps(ctx, ids, func(e *exam, patients []*patient) error { return e.survey(seen, keys, patients) })
 	if err != nil {
 		return false, err
 	}
@@ -72,29 +72,78 @@ func (c *Crew) surveyPage(ctx context.Context, seen *ndbschema.Watch) (ended boo
 	return ended, c.advance(ctx, seen, next, ended)
 }
 
-// survey treats blocks, and counts those that cannot do without a storage.
-func (e *exam) survey(storage int64, patients []*patient) error {
+// survey treats the blocks of a storage, and counts those that cannot do without it.
+func (e *exam) survey(watch *ndbschema.Watch, keys map[int64]ndbschema.ReportedKey, patients []*patient) error {
+	if err := e.relist(watch, keys, patients); err != nil {
+		return err
+	}
+	if watch.Duty == ndbschema.Serve {
+		return e.treatAll(patients)
+	}
+	if err := e.lookAhead(patients); err != nil {
+		return err
+	}
 	for _, p := range patients {
 		d, err := e.treat(p, nil)
+		if err == nil && p.file != nil {
+			err = e.count(watch.Storage, p, d)
+		}
 		if err != nil {
 			return err
 		}
-		if p.file == nil {
+	}
+	return nil
+}
+
+// relist gives blocks back the replicas that a storage has kept. While it was lost, a copy on
+// another of its datanode's volumes may have been ordered in their place.
+func (e *exam) relist(watch *ndbschema.Watch, keys map[int64]ndbschema.ReportedKey, patients []*patient) error {
+	if watch.Lost {
+		return nil
+	}
+	for _, p := range patients {
+		if p.file == nil || slices.ContainsFunc(p.block.Replicas, func(r ndbschema.Replica) bool {
+			return r.Datanode == watch.Datanode && r.State != ndbschema.Ordered && (r.Storage == watch.Storage || !e.standings[r.Storage].Lost)
+		}) {
 			continue
 		}
-		i := slices.IndexFunc(p.block.Replicas, func(r ndbschema.Replica) bool { return r.Storage == storage })
-		if i < 0 {
-			continue
+		deletion, err := ndbschema.Deletions.Get(e.tx, ndbschema.DeletionKey{Datanode: watch.Datanode, BlockID: p.id})
+		if err != nil {
+			return err
 		}
-		e.drain.Replicas++
-		switch replica := p.block.Replicas[i]; {
-		case p.inWritersHands() && replica.Stamp >= p.block.Stamp, !p.inWritersHands() && d.unfinished:
-			e.drain.Needed++
-			e.drain.Open++
-		case p.inWritersHands():
-		case !d.spares(e.DefaultReplication) && (len(d.sources) == 0 || p.block.Condition(replica) != blocks.Useless):
+		reported, err := ndbschema.ReportedReplicas.Get(e.tx, keys[p.id])
+		if err != nil {
+			return err
+		}
+		if deletion == nil && reported != nil && reported.Stamp == p.block.Stamp {
+			r := blocks.Target{Datanode: watch.Datanode, Storage: watch.Storage}.Replica()
+			r.BlockKey, r.BlockID, r.ReplicaStatus = p.block.BlockKey, p.id, reported.ReplicaStatus
+			e.list(p, r)
+			e.standings[watch.Storage] = watch.Standing
+		}
+	}
+	return nil
+}
+
+// count adds a block's replica on a storage, if it has one, to the storage's drain.
+func (e *exam) count(storage int64, p *patient, d *diagnosis) error {
+	i := slices.IndexFunc(p.block.Replicas, func(r ndbschema.Replica) bool { return r.Storage == storage })
+	if i < 0 {
+		return nil
+	}
+	e.drain.Replicas++
+	switch replica := p.block.Replicas[i]; {
+	case p.inWritersHands() && replica.Stamp < p.block.Stamp:
+	case p.inWritersHands(), d.unfinished:
+		e.drain.Needed++
+		e.drain.Open++
+	case len(d.sources) == 0 || p.block.Condition(replica) != blocks.Useless:
+		// As in Apache, a block that asks for more than the default replication is safe with that many.
+		sites, err := e.certain(d.good)
+		if d.cramped || len(sites) < min(d.needed, int(e.DefaultReplication)) {
 			e.drain.Needed++
 		}
+		return err
 	}
 	return nil
 }
@@ -126,7 +175,7 @@ func (c *Crew) advance(ctx context.Context, seen *ndbschema.Watch, progress ndbs
 		return nil
 	}
 	if err == nil && next.Cleared && !seen.Cleared {
-		c.Log.WithFields(logrus.Fields{"datanode": c.nodeName(next.Datanode), "storage": next.Storage}).Info("a volume may now leave service")
+		c.Log.WithFields(c.describe(next)).Info("a volume may now leave service")
 	}
 	return err
 }
@@ -143,7 +192,9 @@ func (c *Crew) conclude(tx *dal.Tx, w *ndbschema.Watch) (err error) {
 	if w.Last.Needed == 0 && !began.Before(settled) {
 		sites := placement.Sites(roster, []ndbschema.Replica{blocks.Target{Datanode: w.Datanode, Storage: w.Storage}.Replica()})
 		if w.Cleared = w.Lost; !w.Lost && len(sites) > 0 {
-			w.Cleared, err = reportsAreCurrent(tx, roster, sites)
+			var current []bool
+			current, err = areCurrent(tx, roster, sites)
+			w.Cleared = slices.Contains(current, true)
 		}
 	}
 	switch {
@@ -156,9 +207,13 @@ func (c *Crew) conclude(tx *dal.Tx, w *ndbschema.Watch) (err error) {
 	return err
 }
 
-func (c *Crew) nodeName(id int64) string {
-	if n := c.Nodes.Roster().Find(id); n != nil {
-		return n.UUID
+func (c *Crew) describe(w ndbschema.Watch) logrus.Fields {
+	fields := logrus.Fields{}
+	if n := c.Nodes.Roster().Find(w.Datanode); n != nil {
+		fields["datanode"], fields["ip"] = n.UUID, n.IP
+		if s := n.Storage(w.Storage); s != nil {
+			fields["storage"] = s.UUID
+		}
 	}
-	return ""
+	return fields
 }

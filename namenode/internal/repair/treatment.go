@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"herdfs/namenode/internal/blocks"
 	"herdfs/ndbschema"
 )
 
@@ -52,7 +51,13 @@ func (e *exam) treat(p *patient, source *source) (*diagnosis, error) {
 	if next.Offered = false; d.lacking() > 0 && d.trouble() < ndbschema.Missing {
 		next.Offered, err = e.replenish(p, d, source, &next)
 	}
-	e.record(p, d, &next)
+	next.Trouble, next.Wanted, next.Good, next.Corrupt = d.trouble(), int64(d.wanted), int64(len(d.good)), int64(len(d.useless))
+	due := e.nextLook(d, &next).UnixMilli()
+	// A survey finds most repairs as it left them.
+	if unchanged := p.repair != nil && next == *p.repair && source == nil; !unchanged || next.DueAt <= e.roster.Now.UnixMilli() || due < next.DueAt {
+		next.DueAt = due
+		e.record(p, d, &next)
+	}
 	return d, err
 }
 
@@ -60,9 +65,18 @@ func (p *patient) forget(r ndbschema.Replica) {
 	p.block.Replicas = slices.DeleteFunc(p.block.Replicas, on(r.Datanode))
 }
 
+// list gives a block a replica, in place of any that it has on that datanode.
+func (e *exam) list(p *patient, r ndbschema.Replica) {
+	if slices.ContainsFunc(p.block.Replicas, on(r.Datanode)) {
+		ndbschema.Replicas.Put(e.tx, &r)
+	} else {
+		ndbschema.Replicas.Insert(e.tx, &r)
+	}
+	p.forget(r)
+	p.block.Replicas = append(p.block.Replicas, r)
+}
+
 func (e *exam) record(p *patient, d *diagnosis, next *ndbschema.Repair) {
-	next.Trouble, next.Wanted, next.Good, next.Corrupt = d.trouble(), int64(d.wanted), int64(len(d.good)), int64(len(d.useless))
-	next.DueAt = e.nextLook(d, next).UnixMilli()
 	e.withdrawOffers(p)
 	if next.Offered {
 		for _, r := range d.sources {
@@ -114,9 +128,4 @@ func (e *exam) setAiling(p *patient, ailing bool) {
 		p.block.Ailing = ailing
 		ndbschema.Blocks.Put(e.tx, &p.block.Block)
 	}
-}
-
-func (e *exam) condemn(replicas []ndbschema.Replica) {
-	blocks.Condemn(e.tx, replicas, e.roster.Now)
-	e.condemned = e.condemned || len(replicas) > 0
 }

@@ -89,6 +89,9 @@ func applyToDeletion(tx *dal.Tx, storage ndbschema.Storage, change Change, delet
 	switch {
 	case !change.Gone:
 		// The order may have come before the replica did, or named another stamp.
+		if change.State != ndbschema.Finalized || change.Length != deletion.Length {
+			deletion.Length = 0
+		}
 		deletion.Storage, deletion.Stamp, deletion.OrderedAt = storage.ID, change.Stamp, 0
 		ndbschema.Deletions.Put(tx, deletion)
 	case deletion.Storage == storage.ID:

@@ -30,8 +30,7 @@ func applyToBlock(tx *dal.Tx, storage ndbschema.Storage, change Change, key ndbs
 			return
 		}
 		ndbschema.Replicas.Put(tx, &replica)
-		// A writer's progress needs no check: its commit asks for one.
-		if old.State != ndbschema.BeingWritten && replica.State != ndbschema.BeingWritten {
+		if replica.State != ndbschema.BeingWritten {
 			blocks.RequestCheck(tx, change.BlockID)
 		}
 	}

@@ -111,7 +111,9 @@ func (s datanodeService) sendHeartbeat(ctx context.Context, _ caller, req *hdfsp
 		return resp, nil
 	}
 	if err == nil {
-		err = s.nodes.Admit(ctx, node.IP, node.TransferPort)
+		if err = s.nodes.Admit(ctx, node.IP, node.TransferPort); errors.Is(err, fault.NotIncluded) {
+			s.nodes.Bury(node)
+		}
 	}
 	if err != nil {
 		return nil, err

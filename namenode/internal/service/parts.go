@@ -65,7 +65,9 @@ type Parts struct {
 	log      logrus.FieldLogger
 
 	bells bells
-	leave context.CancelCauseFunc
+	// listsDiffer means that the namenode's host lists have yet to be adopted, or warned of.
+	listsDiffer bool
+	leave       context.CancelCauseFunc
 	// serving counts the calls that may outlive their answer.
 	serving sync.WaitGroup
 
@@ -122,7 +124,6 @@ func Assemble(
 		Limit: settings.Reports.Leases, LeaseLength: settings.Reports.LeaseLength, Patience: settings.Timeouts.Stale,
 		Runner: runner, Member: p.member, Book: p.owners, Now: now,
 	})
-	p.deletions = deletions.NewDispatcher(runner, nodes, p.owners, p.reports.Ledger, settings.DeletionsPerHeartbeat, p.bells.condemned)
 
 	leaving, leave := context.WithCancelCause(context.WithoutCancel(ctx))
 	p.leave = leave
@@ -150,6 +151,10 @@ func Assemble(
 	p.recoveries = recoveries.NewDispatcher(runner, p.namespace.OrderRecovery, settings.Timeouts.Beat, p.bells.recovering)
 	p.expirer = leases.NewExpirer(runner, now, settings.HardLeaseLimit, p.namespace.Revoke)
 	p.crew = p.newCrew()
+	p.deletions = deletions.NewDispatcher(deletions.Config{
+		Runner: runner, Nodes: nodes, Book: p.owners, Ledger: p.reports.Ledger,
+		Limit: settings.DeletionsPerHeartbeat, Bell: p.bells.condemned, Reconsider: p.crew.Reconsider,
+	})
 	p.warden = quarantine.NewWarden(quarantine.Config{
 		Policy: settings.Quarantine, Runner: runner, Nodes: nodes, Now: now, Log: log,
 		Condemned: chore.Ringers{p.bells.condemned, p.member}, Readmit: p.reports.Readmit,

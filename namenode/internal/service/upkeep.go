@@ -6,7 +6,6 @@ import (
 
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/chore"
-	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/hostlists"
 	"herdfs/namenode/internal/owners"
 	"herdfs/namenode/internal/repair"
@@ -25,16 +24,19 @@ type UpkeepSettings struct {
 func (p *Parts) newCrew() *repair.Crew {
 	return repair.NewCrew(repair.Config{
 		Settings: p.settings.Upkeep.Settings, Runner: p.runner, Nodes: p.nodes, Log: p.log, Placement: p.namespace.PlacementOf,
+		Owns:      func(datanode int64) bool { _, owned := p.owners.Tenure(datanode); return owned },
 		Condemned: chore.Ringers{p.bells.condemned, p.member}, Offered: chore.Ringers{p.bells.offered, p.member},
 	})
 }
 
 func (p *Parts) upkeepChores() []chore.Chore {
-	leader, shared, every := p.member.AsLeader, p.member.InShares, p.settings.Upkeep.Interval
+	leader, shared, every := p.member.AsLeader, p.member.AmongHearers, p.settings.Upkeep.Interval
 	monitor := &standings.Monitor{Runner: p.runner, Nodes: p.nodes, Member: p.member, Log: p.log}
 	forgetter := &standings.Forgetter{Runner: p.runner, Now: p.namespace.Now, After: p.settings.Upkeep.ForgetAfter, Replicas: p.reports.Forget}
 	return []chore.Chore{
 		{Name: "host lists", Round: p.nodes.RefreshHostRules, Interval: every, Delay: every},
+		{Name: "own host lists", Round: p.adoptHostListsLate, Interval: time.Hour, Delay: p.settings.Heartbeats.EvictionBound()},
+		{Name: "hearing", Round: p.countHeard(), Interval: every},
 		{Name: "standings", Round: leader(monitor.Round), Interval: every, Delay: every},
 		{Name: "lost storages", Round: leader(forgetter.Round), Interval: 20 * every, Delay: every},
 		{Name: "surveys", Round: shared(p.crew.Survey), Interval: every, Delay: every},
@@ -44,40 +46,23 @@ func (p *Parts) upkeepChores() []chore.Chore {
 	}
 }
 
-// AdoptHostLists is for a namenode that has just joined. Its files count only if it is the
-// first, since those of one that was away may be out of date.
-func (p *Parts) AdoptHostLists(ctx context.Context) error {
-	rules, configured, err := p.settings.Upkeep.ReadHostLists(ctx)
-	if !configured || err != nil {
-		return err
-	}
-	switch same, err := p.nodes.HasHostRules(ctx, rules); {
-	case same || err != nil:
-		return err
-	case p.member.View().HasPeers():
-		p.log.Warn("this namenode's host lists differ from the cluster's, which stay in force; dfsadmin -refreshNodes replaces them")
-		return nil
-	default:
-		return p.setHostLists(ctx, rules)
-	}
-}
-
-// refreshHostLists makes this namenode's files the lists of the whole cluster.
-func (p *Parts) refreshHostLists(ctx context.Context) ([]hostlists.Rule, error) {
-	rules, _, err := p.settings.Upkeep.ReadHostLists(ctx)
-	if err != nil {
-		return nil, fault.Failed.Errorf("%v", err)
-	}
-	return rules, p.setHostLists(ctx, rules)
-}
-
-func (p *Parts) setHostLists(ctx context.Context, rules []hostlists.Rule) error {
-	for _, rule := range rules {
-		if !rule.Resolved() {
-			p.log.WithField("host", rule.Host).Warn("a host list names a host that does not exist")
+// countHeard returns a round that tells the other members how many datanodes this one hears.
+func (p *Parts) countHeard() func(context.Context) error {
+	deaf := false
+	return func(context.Context) error {
+		roster, heard := p.nodes.Roster(), int64(0)
+		for _, node := range roster.Nodes {
+			if node.Beating && roster.Fresh(node) {
+				heard++
+			}
 		}
+		p.member.SetHears(heard)
+		if roster.Unheard() && !deaf {
+			p.log.Warn("this namenode hears from no datanode; does their configuration list it?")
+		}
+		deaf = roster.Unheard()
+		return nil
 	}
-	return p.nodes.SetHostRules(ctx, rules)
 }
 
 // transferCommand returns the copies that a datanode is to make, or nil. A failure here must

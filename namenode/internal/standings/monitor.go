@@ -154,7 +154,8 @@ func (m *Monitor) store(ctx context.Context, changes []change) error {
 		return err
 	}
 	for _, c := range changes {
-		log := m.Log.WithFields(logrus.Fields{"datanode": roster.Find(c.storage.Datanode).UUID, "storage": c.storage.UUID, "duty": dutyNames[c.Duty]})
+		node := roster.Find(c.storage.Datanode)
+		log := m.Log.WithFields(logrus.Fields{"datanode": node.UUID, "ip": node.IP, "dead": roster.Dead(node), "storage": c.storage.UUID, "duty": dutyNames[c.Duty]})
 		if c.Lost && c.Duty == ndbschema.Serve {
 			log.Warn("a volume is lost, and its replicas will be replaced")
 		} else {

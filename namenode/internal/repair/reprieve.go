@@ -1,0 +1,52 @@
+package repair
+
+import (
+	"context"
+
+	"herdfs/namenode/internal/blocks"
+	"herdfs/ndbschema"
+)
+
+// Reconsider is for a datanode's surplus replicas that are about to be deleted. Their blocks
+// may have lost others since they were condemned. Unless a block still has enough that are
+// certain, its replica is taken off the queue and given back to it.
+func (c *Crew) Reconsider(ctx context.Context, datanode int64, blockIDs []int64) error {
+	_, err := c.inSteps(ctx, blockIDs, func(e *exam, patients []*patient) error {
+		keys := make([]ndbschema.DeletionKey, len(patients))
+		for i, p := range patients {
+			keys[i] = ndbschema.DeletionKey{Datanode: datanode, BlockID: p.id}
+		}
+		deletions, err := ndbschema.Deletions.GetAll(e.tx, keys)
+		if err == nil {
+			err = e.lookAhead(patients)
+		}
+		for i := 0; err == nil && i < len(patients); i++ {
+			err = e.reconsider(patients[i], deletions[i])
+		}
+		return err
+	})
+	return err
+}
+
+func (e *exam) reconsider(p *patient, deletion *ndbschema.Deletion) error {
+	if deletion == nil || p.file == nil || deletion.Length != p.block.Length || deletion.Stamp != p.block.Stamp {
+		return nil // It has nothing that a file needs.
+	}
+	if !p.inWritersHands() {
+		d := e.diagnose(p)
+		if sites, err := e.certain(d.good); err != nil || len(sites) >= max(1, d.needed) {
+			return err
+		}
+	}
+	r := blocks.Target{Datanode: deletion.Datanode, Storage: deletion.Storage}.Replica()
+	r.BlockKey, r.BlockID = p.block.BlockKey, p.id
+	r.ReplicaStatus = ndbschema.ReplicaStatus{Stamp: deletion.Stamp, Length: deletion.Length, State: ndbschema.Finalized}
+	// An earlier order may yet be carried out. The replica can be read and copied, but not counted on.
+	r.Presumed = deletion.Presumed || deletion.OrderedIn != 0
+	r.LeftOut = p.inWritersHands()
+	ndbschema.Deletions.Delete(e.tx, deletion.DeletionKey)
+	e.list(p, r)
+	blocks.RequestCheck(e.tx, p.id)
+	e.condemned = true // Others may wait behind it.
+	return nil
+}
