@@ -10,7 +10,9 @@ import (
 	"testing"
 	"time"
 
+	"herdfs/dal"
 	"herdfs/internal/script"
+	"herdfs/namenode/internal/ids"
 	"herdfs/ndbschema"
 )
 
@@ -78,7 +80,7 @@ func TestADatanodeIsDecommissioned(t *testing.T) {
 		w.Run("report dn1 RECEIVED b2 length=9\n complete /open last=b2 length=9")
 		w.ordered("dn1", "[transfer:b2>dn2]")
 		// The copy does not count while its datanode may have lost it.
-		w.Run("report dn2 RECEIVED b2 length=9\n register dn2")
+		w.Run("register dn2\n report dn2 RECEIVED b2 length=9")
 		w.surveyed(ndbschema.Drain{Replicas: 2, Needed: 2})
 		w.Run("fullreport dn2 b1 b2 length=9")
 		w.states("LIVE", "[dn1:DECOMMISSIONED dn2:NORMAL]")
@@ -158,6 +160,20 @@ func TestTheIncludeListShutsOutOthers(t *testing.T) {
 	included.write(t, address("dn2"))
 	late := c.peers(1, map[string]string{"dfs.hosts": string(included)})[0]
 	late.Run("register dn1\n register dn2 -> " + refusal)
+}
+
+func TestHostListsAreAdoptedAfterACrash(t *testing.T) {
+	excluded := newHostFile(t)
+	c := newCluster(t, openStore(t, t.TempDir()))
+	must(t, c.runner.Update(t.Context(), func(tx *dal.Tx) error {
+		id, err := ids.Namenodes.Take(tx, 1)
+		ndbschema.Namenodes.Insert(tx, &ndbschema.Namenode{ID: id, Address: "crashed:8020", Timeout: 200})
+		ndbschema.Seats.Insert(tx, &ndbschema.Seat{Namenode: id})
+		return err
+	}))
+	excluded.write(t, address("dn1"))
+	c.start(map[string]string{"herdfs.namenode.heartbeat.interval": "20ms", "dfs.hosts.exclude": string(excluded)})
+	eventually(t, "the new lists", func() bool { return len(rows(c, ndbschema.HostRules)) == 1 })
 }
 
 func TestRepairIsSharedAmongNamenodes(t *testing.T) {

@@ -1,6 +1,8 @@
 package namenode
 
 import (
+	"context"
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -68,6 +70,9 @@ func TestANamenodeDoesNotServeAReplacedDatabase(t *testing.T) {
 		want := "StandbyException: the database has been replaced, so this namenode must be restarted: " + cause
 		eventually(t, want, func() bool { return strings.HasPrefix(p.Do("stat /"), want) })
 		p.Run("register dn1 -> " + want)
+		must(t, p.parts.Member().AmongHearers(func(_ context.Context, share, shares int) error {
+			return fmt.Errorf("it was given share %d of %d", share, shares)
+		})(t.Context()))
 	}
 }
 

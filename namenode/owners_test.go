@@ -2,11 +2,14 @@ package namenode
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
 
+	"herdfs/dal"
+	"herdfs/internal/ndbrules"
 	"herdfs/ndbschema"
 )
 
@@ -187,4 +190,26 @@ func TestReadersAreSentToDatanodesThatOnlyOthersKnow(t *testing.T) {
 		peers[1].follow(peers[0])
 		peers[1].Run("locations /f -> length=9 b1@0+9:dn1,dn2 last=b1")
 	})
+}
+
+func TestADatanodeIsNotSilentWhileItsReportIsStored(t *testing.T) {
+	c := newCluster(t, ndbrules.New(1, ndbrules.Options{}))
+	p := c.peers(1, nil)[0]
+	p.Run("register dn1")
+	storing, stored := make(chan struct{}), make(chan struct{})
+	p.trap.Store(new(func(steps []dal.Step) {
+		if slices.ContainsFunc(steps, func(s dal.Step) bool {
+			return strings.HasPrefix(string(s.Range.Prefix), string(ndbschema.BucketHashes.Layout().Prefix()))
+		}) {
+			p.trap.Store(nil)
+			close(storing)
+			<-stored
+		}
+	}))
+	wait := p.meanwhile("fullreport dn1")
+	<-storing
+	c.advance(time.Hour)
+	close(stored)
+	wait()
+	p.Run("heartbeat dn1 -> []")
 }

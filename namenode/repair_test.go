@@ -183,6 +183,26 @@ func TestAnOrderThatHasWaitedIsJudgedAgain(t *testing.T) {
 	})
 }
 
+func TestAReplicaThatWasGivenBackMakesRoomForACertainOne(t *testing.T) {
+	w := newWard(newCluster(t, openStore(t, t.TempDir())), nil)
+	w.join("dn1", "dn2", "dn3")
+	w.Run("write /f b1+9 replication=3\n heartbeat dn3 free=1 -> []\n setrep /f replication=2")
+	eventually(t, "an order to be ready", func() bool {
+		return slices.ContainsFunc(rows(w.cluster, ndbschema.Deletions), func(d *ndbschema.Deletion) bool { return d.OrderedIn != 0 })
+	})
+	w.beating = []string{"dn1", "dn2"}
+	w.pass(2 * time.Minute)
+	w.Run("giveup dn1")
+	w.beating = []string{"dn2"}
+	eventually(t, "the replica to be given back", func() bool {
+		w.Run("heartbeat dn3 -> []")
+		return len(rows(w.cluster, ndbschema.Deletions)) == 0
+	})
+	w.settle(ndbschema.Unconfirmed)
+	w.pass(6 * time.Minute)
+	w.ordered("dn3", "[invalidate:b1]")
+}
+
 func TestAVolumeThatComesBackKeepsItsReplicas(t *testing.T) {
 	eachWard(t, nil, func(_ *testing.T, w *ward) {
 		w.join("dn1", "dn2")

@@ -242,6 +242,21 @@ func (r *Registry) Heartbeat(node *Node, storages []Storage, transfers, failedVo
 	r.put(&current)
 }
 
+// Attend keeps a node from seeming silent while it waits for its report to be stored.
+func (r *Registry) Attend(node *Node) (done func()) {
+	count := func(change int) {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		i, _ := position(r.nodes, node.ID)
+		if current := *r.nodes[i]; current.Registered { // It may have registered again, or been buried.
+			current.Reports, current.Heard = max(0, current.Reports+change), r.now()
+			r.put(&current)
+		}
+	}
+	count(1)
+	return func() { count(-1) }
+}
+
 // Bury takes a node for dead at once, because it will not go on.
 func (r *Registry) Bury(node *Node) {
 	r.mu.Lock()

@@ -21,6 +21,8 @@ type Node struct {
 	// Heard is the time of the last heartbeat, or else when this namenode first
 	// knew of the node.
 	Heard time.Time
+	// Reports counts its whole reports that are being stored. It sends no heartbeat meanwhile.
+	Reports int
 	// Transfers is the number of reads and writes that it is serving.
 	Transfers     int64
 	FailedVolumes int64
@@ -104,13 +106,20 @@ func (r Roster) knows(replicas []ndbschema.Replica) bool {
 }
 
 // Dead reports whether n is taken to be gone.
-func (r Roster) Dead(n *Node) bool { return r.Now.Sub(n.Heard) > r.Timeouts.Dead }
+func (r Roster) Dead(n *Node) bool { return r.silence(n) > r.Timeouts.Dead }
+
+func (r Roster) silence(n *Node) time.Duration {
+	if n.Reports > 0 {
+		return 0
+	}
+	return r.Now.Sub(n.Heard)
+}
 
 // Live reports whether n has registered, and is not dead.
 func (r Roster) Live(n *Node) bool { return n.Registered && !r.Dead(n) }
 
 // Stale reports whether n has missed many heartbeats.
-func (r Roster) Stale(n *Node) bool { return r.Now.Sub(n.Heard) > r.Timeouts.Stale }
+func (r Roster) Stale(n *Node) bool { return r.silence(n) > r.Timeouts.Stale }
 
 // Recent reports whether what held at some moment may still be acted on for good: it was a
 // few heartbeats ago at most.

@@ -132,14 +132,14 @@ func (d *Dispatcher) Prepare(ctx context.Context) error {
 		if err := d.Reconsider(ctx, tenure.Datanode, found[i].surplus); err != nil {
 			return err
 		}
+		judged := d.Nodes.Roster().Now
 		orders, err := dal.Update(tenure.Fenced(ctx), d.Runner, func(tx *dal.Tx) ([]Order, error) { return found[i].markOrdered(tx, d.Ledger, roster.Now) })
 		if errors.Is(err, owners.ErrDisowned) {
 			return nil
 		}
-		now := d.Nodes.Roster().Now
 		d.mu.Lock()
 		defer d.mu.Unlock()
-		d.ready[tenure.Datanode] = prepared{found[i], orders, now}
+		d.ready[tenure.Datanode] = prepared{found[i], orders, judged}
 		return err
 	})
 }

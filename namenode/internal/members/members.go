@@ -163,6 +163,9 @@ func (m *Member) SetHears(datanodes int64) { m.hears.Store(datanodes) }
 func (m *Member) AmongHearers(round func(ctx context.Context, share, shares int) error) func(context.Context) error {
 	return func(ctx context.Context) error {
 		view := m.View()
+		if _, seated := view.place(view.Seat.Namenode); !seated {
+			return nil
+		}
 		var most int64
 		for _, member := range view.Members {
 			most = max(most, member.Hears)

@@ -34,7 +34,11 @@ func (e *exam) reconsider(p *patient, deletion *ndbschema.Deletion) error {
 	}
 	if !p.inWritersHands() {
 		d := e.diagnose(p)
-		if sites, err := e.certain(d.good); err != nil || len(sites) >= max(1, d.needed) {
+		enough := max(1, d.needed)
+		if deletion.Presumed { // It was not counted, and may be in the way of a copy.
+			enough = 1
+		}
+		if sites, err := e.certain(d.good); err != nil || len(sites) >= enough {
 			return err
 		}
 	}

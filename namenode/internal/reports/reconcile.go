@@ -168,14 +168,14 @@ func diff(stored []ndbschema.ReportedReplica, held []Change) (same, different []
 	return same, append(different, held...)
 }
 
-// unlisted returns those of a storage's replicas that no block lists. No hash covers the
-// blocks' own rows, so only this finds one that has been lost.
+// unlisted returns those of a storage's replicas that no block lists, or lists as
+// presumed. No hash covers the blocks' own rows, so only this finds one that is wrong.
 func (r *Recorder) unlisted(ctx context.Context, storage ndbschema.Storage, held []Change) (unlisted []Change, _ error) {
 	for step := range slices.Chunk(held, rowsPerRead) {
 		found, err := dal.View(ctx, r.runner, func(tx *dal.Tx) (found []Change, _ error) {
 			listings, err := findListings(tx, storage, step)
 			for i, listing := range listings {
-				if listing == nil || listing.replica == nil {
+				if listing == nil || listing.replica == nil || listing.replica.Presumed {
 					found = append(found, step[i])
 				}
 			}

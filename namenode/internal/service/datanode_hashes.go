@@ -75,6 +75,7 @@ func (s datanodeService) underLease(
 	if err != nil {
 		return nil, false, err
 	}
+	defer s.nodes.Attend(node)()
 	lease := s.desk.Use(node.ID, call.GetLeaseId())
 	if lease == nil {
 		return nil, true, nil

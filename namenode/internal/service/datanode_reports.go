@@ -41,6 +41,7 @@ func (s datanodeService) blockReport(ctx context.Context, _ caller, req *hdfspb.
 	if err != nil {
 		return nil, err
 	}
+	defer s.nodes.Attend(node)()
 	// A list is taken even if its lease has ended. Apache's datanode would not send another.
 	part := req.GetContext()
 	s.desk.Use(node.ID, part.GetLeaseId())
@@ -126,6 +127,9 @@ func change(info *hdfspb.ReceivedDeletedBlockInfo) (reports.Change, error) {
 	b := info.GetBlock()
 	c := reports.Change{BlockID: int64(b.GetBlockId())}
 	c.Stamp, c.Length = int64(b.GetGenStamp()), int64(b.GetNumBytes())
+	if c.Length < 0 {
+		return c, fault.InvalidArgument.Errorf("block %d is reported with the negative length %d", c.BlockID, c.Length)
+	}
 	switch info.GetStatus() {
 	case hdfspb.ReceivedDeletedBlockInfo_RECEIVING:
 		c.State = ndbschema.BeingWritten

@@ -2,29 +2,43 @@ package service
 
 import (
 	"context"
+	"slices"
 
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/hostlists"
+	"herdfs/ndbschema"
 )
 
 // AdoptHostLists is for a namenode that has just joined. Its files count only if it is the
 // first, since those of one that was away may be out of date.
-func (p *Parts) AdoptHostLists(ctx context.Context) (err error) {
-	p.listsDiffer, err = p.adoptHostListsIf(ctx, !p.member.View().HasPeers())
+func (p *Parts) AdoptHostLists(ctx context.Context) error {
+	view := p.member.View()
+	differ, err := p.adoptHostListsIf(ctx, !view.HasPeers())
+	if differ {
+		p.elders = slices.DeleteFunc(slices.Clone(view.Members), func(m ndbschema.Namenode) bool { return m.ID >= view.Seat.Namenode })
+	}
 	return err
 }
 
-// adoptHostListsLate runs once the members that a crash has left behind are evicted. The
-// namenode may then turn out to have been the first.
+// adoptHostListsLate waits to see whether the earlier members are only what a crash has left
+// behind. If so, this namenode was the first after all.
 func (p *Parts) adoptHostListsLate(ctx context.Context) error {
-	if !p.listsDiffer {
-		return nil
-	}
-	differ, err := p.adoptHostListsIf(ctx, p.member.View().Leads)
-	if p.listsDiffer = err != nil; differ {
+	view := p.member.View()
+	alive := slices.ContainsFunc(p.elders, func(elder ndbschema.Namenode) bool {
+		return slices.ContainsFunc(view.Members, func(m ndbschema.Namenode) bool { return m.ID == elder.ID && m.Beats > elder.Beats })
+	})
+	switch {
+	case alive:
 		p.log.Warn("this namenode's host lists differ from the cluster's, which stay in force; dfsadmin -refreshNodes replaces them")
+	case len(p.elders) == 0 || !view.Leads:
+		return nil
+	default:
+		if _, err := p.adoptHostListsIf(ctx, true); err != nil {
+			return err
+		}
 	}
-	return err
+	p.elders = nil
+	return nil
 }
 
 // adoptHostListsIf reports whether the namenode is left with files that differ from the store.

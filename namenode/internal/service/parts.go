@@ -65,9 +65,9 @@ type Parts struct {
 	log      logrus.FieldLogger
 
 	bells bells
-	// listsDiffer means that the namenode's host lists have yet to be adopted, or warned of.
-	listsDiffer bool
-	leave       context.CancelCauseFunc
+	// elders are the earlier members as of its joining, while its host lists wait to be adopted.
+	elders []ndbschema.Namenode
+	leave  context.CancelCauseFunc
 	// serving counts the calls that may outlive their answer.
 	serving sync.WaitGroup
 

@@ -35,7 +35,7 @@ func (p *Parts) upkeepChores() []chore.Chore {
 	forgetter := &standings.Forgetter{Runner: p.runner, Now: p.namespace.Now, After: p.settings.Upkeep.ForgetAfter, Replicas: p.reports.Forget}
 	return []chore.Chore{
 		{Name: "host lists", Round: p.nodes.RefreshHostRules, Interval: every, Delay: every},
-		{Name: "own host lists", Round: p.adoptHostListsLate, Interval: time.Hour, Delay: p.settings.Heartbeats.EvictionBound()},
+		{Name: "own host lists", Round: p.adoptHostListsLate, Interval: p.settings.Heartbeats.Interval},
 		{Name: "hearing", Round: p.countHeard(), Interval: every},
 		{Name: "standings", Round: leader(monitor.Round), Interval: every, Delay: every},
 		{Name: "lost storages", Round: leader(forgetter.Round), Interval: 20 * every, Delay: every},
