@@ -43,8 +43,9 @@ func (c *Crew) Tally() *Tally { return c.tally.Load() }
 
 // review is what [Crew.Review] keeps between rounds.
 type review struct {
-	restUntil time.Time
-	readiness map[int64]int
+	restUntil     time.Time
+	readiness     map[int64]int
+	share, shares int
 }
 
 // Review counts the repairs, and examines again those of one share that are due. When a
@@ -59,7 +60,8 @@ func (c *Crew) Review(ctx context.Context, share, shares int) error {
 	if err != nil {
 		return err
 	}
-	gained := false
+	// Whoever had these blocks may have given them up before it saw the gain.
+	gained := share != c.review.share || shares != c.review.shares
 	for id, level := range readiness {
 		gained = gained || level > c.review.readiness[id]
 	}
@@ -94,7 +96,7 @@ func (c *Crew) Review(ctx context.Context, share, shares int) error {
 	if err := queue.flush(ctx); err != nil {
 		return err
 	}
-	c.review = review{restUntil: time.Now().Add(restFactor * reading), readiness: readiness}
+	c.review = review{restUntil: time.Now().Add(restFactor * reading), readiness: readiness, share: share, shares: shares}
 	return nil
 }
 
