@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -166,13 +165,11 @@ func TestASurplusReplicaIsGivenBackIfItIsNeededAfterAll(t *testing.T) {
 }
 
 func TestAnOrderThatHasWaitedIsJudgedAgain(t *testing.T) {
-	eachWard(t, nil, func(t *testing.T, w *ward) {
+	eachWard(t, nil, func(_ *testing.T, w *ward) {
 		w.join("dn1", "dn2")
 		w.Run("write /f b1+9 replication=2\n write /g b2+9 replication=2\n heartbeat dn2 free=1 -> []")
 		w.Run("setrep /f replication=1")
-		eventually(t, "an order to be ready", func() bool {
-			return slices.ContainsFunc(rows(w.cluster, ndbschema.Deletions), func(d *ndbschema.Deletion) bool { return d.OrderedIn != 0 })
-		})
+		w.awaitMarkedOrder()
 		w.Run("setrep /g replication=1")
 		w.settle()
 		w.beating = []string{"dn1"}
@@ -187,9 +184,7 @@ func TestAReplicaThatWasGivenBackMakesRoomForACertainOne(t *testing.T) {
 	w := newWard(newCluster(t, openStore(t, t.TempDir())), nil)
 	w.join("dn1", "dn2", "dn3")
 	w.Run("write /f b1+9 replication=3\n heartbeat dn3 free=1 -> []\n setrep /f replication=2")
-	eventually(t, "an order to be ready", func() bool {
-		return slices.ContainsFunc(rows(w.cluster, ndbschema.Deletions), func(d *ndbschema.Deletion) bool { return d.OrderedIn != 0 })
-	})
+	w.awaitMarkedOrder()
 	w.beating = []string{"dn1", "dn2"}
 	w.pass(2 * time.Minute)
 	w.Run("giveup dn1")

@@ -96,6 +96,14 @@ func (w *ward) ordered(node, want string) {
 	awaitOrders(w.t, w.Session, node, want)
 }
 
+// awaitMarkedOrder waits until a deletion is ready for its datanode's next heartbeat.
+func (w *ward) awaitMarkedOrder() {
+	w.t.Helper()
+	eventually(w.t, "an order to be ready", func() bool {
+		return slices.ContainsFunc(rows(w.cluster, ndbschema.Deletions), func(d *ndbschema.Deletion) bool { return d.OrderedIn != 0 })
+	})
+}
+
 // troubles are in order of block.
 func (w *ward) troubles() (troubles []ndbschema.Trouble) {
 	for _, repair := range rows(w.cluster, ndbschema.Repairs) {

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"herdfs/dal"
+	"herdfs/namenode/internal/follow"
 	"herdfs/ndbschema"
 )
 
@@ -17,23 +18,8 @@ func LoadByID(tx *dal.Tx, ids []int64) ([]*Block, error) {
 	if err != nil {
 		return nil, err
 	}
-	var keys []ndbschema.BlockKey
-	for _, ref := range refs {
-		if ref != nil {
-			keys = append(keys, ref.Key)
-		}
-	}
-	found, err := LoadAt(tx, keys)
-	if err != nil {
-		return nil, err
-	}
-	loaded := make([]*Block, len(ids))
-	for i, ref := range refs {
-		if ref != nil {
-			loaded[i], found = found[0], found[1:]
-		}
-	}
-	return loaded, nil
+	return follow.All(refs, func(ref *ndbschema.BlockRef) ndbschema.BlockKey { return ref.Key },
+		func(keys []ndbschema.BlockKey) ([]*Block, error) { return LoadAt(tx, keys) })
 }
 
 // LoadAt is [LoadByID] for the blocks at keys.

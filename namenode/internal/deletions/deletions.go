@@ -13,6 +13,7 @@ import (
 	"herdfs/dal"
 	"herdfs/namenode/internal/chore"
 	"herdfs/namenode/internal/datanodes"
+	"herdfs/namenode/internal/namespace"
 	"herdfs/namenode/internal/owners"
 	"herdfs/namenode/internal/reports"
 	"herdfs/ndbschema"
@@ -195,7 +196,7 @@ func (d *Dispatcher) findDue(ctx context.Context, tenure owners.Tenure, now time
 // markOrdered returns the orders for those of the deletions that are still due.
 func (b backlog) markOrdered(tx *dal.Tx, ledger reports.Ledger, now time.Time) ([]Order, error) {
 	// Safe mode is how an operator stops deletions that are under way.
-	if root, err := ndbschema.Inodes.Get(tx, ndbschema.InodeKey{}); err != nil || root.Has(ndbschema.SafeMode) {
+	if safe, err := namespace.SafeMode(tx); safe || err != nil {
 		return nil, err
 	}
 	rows, err := ndbschema.Deletions.GetAll(tx, b.keys)

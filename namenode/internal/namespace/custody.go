@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"herdfs/dal"
+	"herdfs/namenode/internal/follow"
 	"herdfs/namenode/internal/storagepolicy"
 	"herdfs/ndbschema"
 )
@@ -19,27 +20,14 @@ func InodesByID(tx *dal.Tx, ids []int64) ([]*ndbschema.Inode, error) {
 	if err != nil {
 		return nil, err
 	}
-	var keys []ndbschema.InodeKey
-	for _, ref := range refs {
-		if ref != nil {
-			keys = append(keys, ref.Key)
+	inodes, err := follow.All(refs, func(ref *ndbschema.InodeRef) ndbschema.InodeKey { return ref.Key },
+		func(keys []ndbschema.InodeKey) ([]*ndbschema.Inode, error) { return ndbschema.Inodes.GetAll(tx, keys) })
+	for i, inode := range inodes {
+		if inode != nil && inode.ID != ids[i] {
+			inodes[i] = nil
 		}
 	}
-	atKeys, err := ndbschema.Inodes.GetAll(tx, keys)
-	if err != nil {
-		return nil, err
-	}
-	inodes := make([]*ndbschema.Inode, len(ids))
-	for i, ref := range refs {
-		if ref == nil {
-			continue
-		}
-		if atKeys[0] != nil && atKeys[0].ID == ref.ID {
-			inodes[i] = atKeys[0]
-		}
-		atKeys = atKeys[1:]
-	}
-	return inodes, nil
+	return inodes, err
 }
 
 // PlacementOf returns the policy by which a file's replicas may be added and removed. It

@@ -15,10 +15,14 @@ import (
 
 // InSafeMode reports whether the namespace is read-only.
 func (ns *Namespace) InSafeMode(ctx context.Context) (bool, error) {
-	return dal.View(ctx, ns.Runner, func(tx *dal.Tx) (bool, error) {
-		root, err := rootOf(tx)
-		return err == nil && root.Has(ndbschema.SafeMode), err
-	})
+	return dal.View(ctx, ns.Runner, SafeMode)
+}
+
+// SafeMode is [Namespace.InSafeMode] within an operation. In an update it cannot change
+// before the commit.
+func SafeMode(tx *dal.Tx) (bool, error) {
+	root, err := rootOf(tx)
+	return err == nil && root.Has(ndbschema.SafeMode), err
 }
 
 // SetSafeMode turns safe mode on or off, for all namenodes.

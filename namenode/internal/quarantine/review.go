@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"herdfs/dal"
+	"herdfs/namenode/internal/follow"
+	"herdfs/namenode/internal/namespace"
 	"herdfs/ndbschema"
 )
 
@@ -62,7 +64,7 @@ func (w *Warden) candidates(ctx context.Context, q *ndbschema.Quarantine, page [
 
 // settle decides on the replicas of some blocks, under locks.
 func (w *Warden) settle(tx *dal.Tx, datanode int64, blockIDs []int64, total int64) (t tally, _ error) {
-	if safe, err := inSafeMode(tx); safe || err != nil {
+	if safe, err := namespace.SafeMode(tx); safe || err != nil {
 		return t, err
 	}
 	ward, err := openWard(tx, datanode)
@@ -120,27 +122,23 @@ func readCases(w *ward, blockIDs []int64) ([]replicaCase, error) {
 		return nil, err
 	}
 	deletionKeys := make([]ndbschema.DeletionKey, len(blockIDs))
-	var blockKeys []ndbschema.BlockKey
-	for i, ref := range refs {
-		deletionKeys[i] = ndbschema.DeletionKey{Datanode: w.Datanode, BlockID: blockIDs[i]}
-		if ref != nil {
-			blockKeys = append(blockKeys, ref.Key)
-		}
+	for i, id := range blockIDs {
+		deletionKeys[i] = ndbschema.DeletionKey{Datanode: w.Datanode, BlockID: id}
 	}
 	deletions, err := ndbschema.Deletions.GetAll(w.tx, deletionKeys)
 	if err != nil {
 		return nil, err
 	}
-	blocks, err := ndbschema.Blocks.GetAll(w.tx, blockKeys)
+	blocks, err := follow.All(refs, func(ref *ndbschema.BlockRef) ndbschema.BlockKey { return ref.Key },
+		func(keys []ndbschema.BlockKey) ([]*ndbschema.Block, error) {
+			return ndbschema.Blocks.GetAll(w.tx, keys)
+		})
 	if err != nil {
 		return nil, err
 	}
 	cases := make([]replicaCase, len(blockIDs))
 	for i, ref := range refs {
-		cases[i] = replicaCase{QuarantinedReplica: replicas[i], ref: ref, condemned: deletions[i] != nil}
-		if ref != nil {
-			cases[i].block, blocks = blocks[0], blocks[1:]
-		}
+		cases[i] = replicaCase{QuarantinedReplica: replicas[i], ref: ref, block: blocks[i], condemned: deletions[i] != nil}
 	}
 	return slices.DeleteFunc(cases, func(c replicaCase) bool { return c.QuarantinedReplica == nil }), nil
 }

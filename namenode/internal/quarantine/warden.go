@@ -11,6 +11,7 @@ import (
 	"herdfs/dal"
 	"herdfs/namenode/internal/chore"
 	"herdfs/namenode/internal/datanodes"
+	"herdfs/namenode/internal/namespace"
 	"herdfs/ndbschema"
 )
 
@@ -68,7 +69,7 @@ func (w *Warden) Round(ctx context.Context) error {
 		w.wound, w.seen = time.Time{}, nil
 		return nil
 	}
-	safe, err := dal.View(ctx, w.Runner, inSafeMode)
+	safe, err := dal.View(ctx, w.Runner, namespace.SafeMode)
 	if err != nil {
 		return err
 	}
@@ -160,9 +161,4 @@ func (w *Warden) logFor(datanode int64) logrus.FieldLogger {
 		return w.Log.WithFields(logrus.Fields{"datanode": node.UUID, "host": node.Host})
 	}
 	return w.Log.WithField("datanode_id", datanode)
-}
-
-func inSafeMode(tx *dal.Tx) (bool, error) {
-	root, err := ndbschema.Inodes.Get(tx, ndbschema.InodeKey{})
-	return err == nil && root.Has(ndbschema.SafeMode), err
 }

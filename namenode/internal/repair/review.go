@@ -6,6 +6,7 @@ import (
 
 	"herdfs/dal"
 	"herdfs/namenode/internal/datanodes"
+	"herdfs/namenode/internal/namespace"
 	"herdfs/ndbschema"
 )
 
@@ -103,8 +104,7 @@ func (c *Crew) Review(ctx context.Context, share, shares int) error {
 // readiness is 1 for each storage that can take copies, and 2 if it has ample room. In safe
 // mode there is none.
 func (c *Crew) readiness(ctx context.Context, roster datanodes.Roster) (map[int64]int, error) {
-	root, err := dal.View(ctx, c.Runner, func(tx *dal.Tx) (*ndbschema.Inode, error) { return ndbschema.Inodes.Get(tx, ndbschema.InodeKey{}) })
-	if root == nil || root.Has(ndbschema.SafeMode) {
+	if safe, err := dal.View(ctx, c.Runner, namespace.SafeMode); safe || err != nil {
 		return nil, err
 	}
 	levels := map[int64]int{}

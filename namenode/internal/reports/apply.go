@@ -3,6 +3,7 @@ package reports
 import (
 	"herdfs/dal"
 	"herdfs/namenode/internal/blocks"
+	"herdfs/namenode/internal/follow"
 	"herdfs/ndbschema"
 )
 
@@ -66,23 +67,17 @@ func findListings(tx *dal.Tx, storage ndbschema.Storage, changes []Change) ([]*l
 	if err != nil {
 		return nil, err
 	}
-	var keys []ndbschema.ReplicaKey
-	for _, ref := range refs {
-		if ref != nil {
-			keys = append(keys, ndbschema.ReplicaKey{BlockKey: ref.Key, Datanode: storage.Datanode})
+	keyOf := func(ref *ndbschema.BlockRef) ndbschema.ReplicaKey {
+		return ndbschema.ReplicaKey{BlockKey: ref.Key, Datanode: storage.Datanode}
+	}
+	return follow.All(refs, keyOf, func(keys []ndbschema.ReplicaKey) ([]*listing, error) {
+		replicas, err := ndbschema.Replicas.GetAll(tx, keys)
+		listings := make([]*listing, len(replicas))
+		for i, replica := range replicas {
+			listings[i] = &listing{keys[i], replica}
 		}
-	}
-	replicas, err := ndbschema.Replicas.GetAll(tx, keys)
-	if err != nil {
-		return nil, err
-	}
-	listings := make([]*listing, len(changes))
-	for i, ref := range refs {
-		if ref != nil {
-			listings[i], keys, replicas = &listing{keys[0], replicas[0]}, keys[1:], replicas[1:]
-		}
-	}
-	return listings, nil
+		return listings, err
+	})
 }
 
 func applyToDeletion(tx *dal.Tx, storage ndbschema.Storage, change Change, deletion *ndbschema.Deletion) {
