@@ -72,7 +72,21 @@ type Layout struct {
 	// Key is the primary key. Its first column chooses the partition.
 	Key    []Column
 	Values []Column
+	Class  Class
 }
+
+// A Class tells a table of metadata from one of users' data.
+type Class uint8
+
+// The classes.
+const (
+	// Metadata is small, and read often.
+	Metadata Class = iota
+	// Bulk rows are large, and kept in no cache that metadata uses.
+	Bulk
+	// BulkOnDisk is the same, and stays out of a database's memory.
+	BulkOnDisk
+)
 
 // Prefix returns the prefix that all of the table's keys share.
 func (l *Layout) Prefix() Key { return Key([]byte{l.ID}) }

@@ -22,6 +22,9 @@ var (
 	// ErrFull means that the database has no room for a write. The transaction was
 	// rolled back.
 	ErrFull = errors.New("the metadata store is full")
+	// ErrBulkFull means that the room set aside for [BulkOnDisk] tables has run out, which
+	// is no shortage for any other. The transaction was rolled back.
+	ErrBulkFull = errors.New("the store's room for file data is full")
 	// ErrNoTable means that a table has not been created. A store that needs no
 	// DDL reports the rows as missing instead.
 	ErrNoTable = errors.New("table does not exist")

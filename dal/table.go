@@ -7,6 +7,8 @@ type TableSpec[K, R any] struct {
 	// ID and Name are stored, so they never change. IDs 0 and 255 are this package's.
 	ID   byte
 	Name string
+	// Class is stored too.
+	Class Class
 	// Key visits the key columns and Values the others.
 	Key    func(*K, *Columns)
 	Values func(*R, *Columns)
@@ -58,7 +60,7 @@ type table struct {
 // NewTable defines a table. It is for package-level variables.
 func NewTable[K, R any](spec TableSpec[K, R]) *Table[K, R] {
 	t := &Table[K, R]{spec: spec}
-	t.layout = Layout{ID: spec.ID, Name: spec.Name, Key: describe(spec.Key), Values: describe(spec.Values)}
+	t.layout = Layout{ID: spec.ID, Name: spec.Name, Key: describe(spec.Key), Values: describe(spec.Values), Class: spec.Class}
 	t.seldomFound = spec.SeldomFound
 	if spec.Guard != nil {
 		t.guard = spec.Guard.untyped()

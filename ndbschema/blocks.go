@@ -38,6 +38,10 @@ type Block struct {
 	Recovering bool
 	// Ailing means that it has a [Repair].
 	Ailing bool
+	// Tier says whether the store holds its bytes. If so the block needs no replica, and
+	// loses any that it has at KeepUntil.
+	Tier      Tier
+	KeepUntil int64
 }
 
 // Blocks is partitioned by file.
@@ -59,6 +63,8 @@ var Blocks = dal.NewTable(dal.TableSpec[BlockKey, Block]{
 		c.Bool("shortened", &b.Shortened)
 		c.Bool("recovering", &b.Recovering)
 		c.Bool("ailing", &b.Ailing)
+		c.Int("tier", (*int64)(&b.Tier))
+		c.Int("keep_until", &b.KeepUntil)
 	},
 })
 

@@ -1034,6 +1034,190 @@ func (x *RefreshHostListsResponse) GetUnresolved() []string {
 	return nil
 }
 
+type GetSmallFilesRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetSmallFilesRequest) Reset() {
+	*x = GetSmallFilesRequest{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetSmallFilesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetSmallFilesRequest) ProtoMessage() {}
+
+func (x *GetSmallFilesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetSmallFilesRequest.ProtoReflect.Descriptor instead.
+func (*GetSmallFilesRequest) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{16}
+}
+
+type GetSmallFilesResponse struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Memory *SmallFileTier         `protobuf:"bytes,1,opt,name=memory" json:"memory,omitempty"`
+	Disk   *SmallFileTier         `protobuf:"bytes,2,opt,name=disk" json:"disk,omitempty"`
+	// The moves that are due, and those that wait for a later time. Counting stops when
+	// the two together reach 100,000.
+	MovesDue      *int64 `protobuf:"varint,3,opt,name=moves_due,json=movesDue" json:"moves_due,omitempty"`
+	MovesLater    *int64 `protobuf:"varint,4,opt,name=moves_later,json=movesLater" json:"moves_later,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetSmallFilesResponse) Reset() {
+	*x = GetSmallFilesResponse{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetSmallFilesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetSmallFilesResponse) ProtoMessage() {}
+
+func (x *GetSmallFilesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetSmallFilesResponse.ProtoReflect.Descriptor instead.
+func (*GetSmallFilesResponse) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *GetSmallFilesResponse) GetMemory() *SmallFileTier {
+	if x != nil {
+		return x.Memory
+	}
+	return nil
+}
+
+func (x *GetSmallFilesResponse) GetDisk() *SmallFileTier {
+	if x != nil {
+		return x.Disk
+	}
+	return nil
+}
+
+func (x *GetSmallFilesResponse) GetMovesDue() int64 {
+	if x != nil && x.MovesDue != nil {
+		return *x.MovesDue
+	}
+	return 0
+}
+
+func (x *GetSmallFilesResponse) GetMovesLater() int64 {
+	if x != nil && x.MovesLater != nil {
+		return *x.MovesLater
+	}
+	return 0
+}
+
+type SmallFileTier struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The size of the largest file that this namenode would put there.
+	Limit  *int64 `protobuf:"varint,1,opt,name=limit" json:"limit,omitempty"`
+	Files  *int64 `protobuf:"varint,2,opt,name=files" json:"files,omitempty"`
+	Bytes  *int64 `protobuf:"varint,3,opt,name=bytes" json:"bytes,omitempty"`
+	Budget *int64 `protobuf:"varint,4,opt,name=budget" json:"budget,omitempty"`
+	// Set while it takes no more files, to the reason.
+	Closed        *string `protobuf:"bytes,5,opt,name=closed" json:"closed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SmallFileTier) Reset() {
+	*x = SmallFileTier{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SmallFileTier) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SmallFileTier) ProtoMessage() {}
+
+func (x *SmallFileTier) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SmallFileTier.ProtoReflect.Descriptor instead.
+func (*SmallFileTier) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *SmallFileTier) GetLimit() int64 {
+	if x != nil && x.Limit != nil {
+		return *x.Limit
+	}
+	return 0
+}
+
+func (x *SmallFileTier) GetFiles() int64 {
+	if x != nil && x.Files != nil {
+		return *x.Files
+	}
+	return 0
+}
+
+func (x *SmallFileTier) GetBytes() int64 {
+	if x != nil && x.Bytes != nil {
+		return *x.Bytes
+	}
+	return 0
+}
+
+func (x *SmallFileTier) GetBudget() int64 {
+	if x != nil && x.Budget != nil {
+		return *x.Budget
+	}
+	return 0
+}
+
+func (x *SmallFileTier) GetClosed() string {
+	if x != nil && x.Closed != nil {
+		return *x.Closed
+	}
+	return ""
+}
+
 var File_internal_hdfspb_operator_proto protoreflect.FileDescriptor
 
 const file_internal_hdfspb_operator_proto_rawDesc = "" +
@@ -1106,7 +1290,20 @@ const file_internal_hdfspb_operator_proto_rawDesc = "" +
 	"\bnamenode\x18\x01 \x01(\tR\bnamenode\x12\x1e\n" +
 	"\n" +
 	"unresolved\x18\x02 \x03(\tR\n" +
-	"unresolvedB\x18Z\x16herdfs/internal/hdfspb"
+	"unresolved\"\x16\n" +
+	"\x14GetSmallFilesRequest\"\xb7\x01\n" +
+	"\x15GetSmallFilesResponse\x121\n" +
+	"\x06memory\x18\x01 \x01(\v2\x19.herdfs.own.SmallFileTierR\x06memory\x12-\n" +
+	"\x04disk\x18\x02 \x01(\v2\x19.herdfs.own.SmallFileTierR\x04disk\x12\x1b\n" +
+	"\tmoves_due\x18\x03 \x01(\x03R\bmovesDue\x12\x1f\n" +
+	"\vmoves_later\x18\x04 \x01(\x03R\n" +
+	"movesLater\"\x81\x01\n" +
+	"\rSmallFileTier\x12\x14\n" +
+	"\x05limit\x18\x01 \x01(\x03R\x05limit\x12\x14\n" +
+	"\x05files\x18\x02 \x01(\x03R\x05files\x12\x14\n" +
+	"\x05bytes\x18\x03 \x01(\x03R\x05bytes\x12\x16\n" +
+	"\x06budget\x18\x04 \x01(\x03R\x06budget\x12\x16\n" +
+	"\x06closed\x18\x05 \x01(\tR\x06closedB\x18Z\x16herdfs/internal/hdfspb"
 
 var (
 	file_internal_hdfspb_operator_proto_rawDescOnce sync.Once
@@ -1121,7 +1318,7 @@ func file_internal_hdfspb_operator_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_hdfspb_operator_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_internal_hdfspb_operator_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_internal_hdfspb_operator_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_internal_hdfspb_operator_proto_goTypes = []any{
 	(NodeStatus_State)(0),            // 0: herdfs.own.NodeStatus.State
 	(NodeStatus_Duty)(0),             // 1: herdfs.own.NodeStatus.Duty
@@ -1141,6 +1338,9 @@ var file_internal_hdfspb_operator_proto_goTypes = []any{
 	(*DutyProgress)(nil),             // 15: herdfs.own.DutyProgress
 	(*RefreshHostListsRequest)(nil),  // 16: herdfs.own.RefreshHostListsRequest
 	(*RefreshHostListsResponse)(nil), // 17: herdfs.own.RefreshHostListsResponse
+	(*GetSmallFilesRequest)(nil),     // 18: herdfs.own.GetSmallFilesRequest
+	(*GetSmallFilesResponse)(nil),    // 19: herdfs.own.GetSmallFilesResponse
+	(*SmallFileTier)(nil),            // 20: herdfs.own.SmallFileTier
 }
 var file_internal_hdfspb_operator_proto_depIdxs = []int32{
 	5,  // 0: herdfs.own.ListQuarantinesResponse.quarantines:type_name -> herdfs.own.Quarantine
@@ -1152,11 +1352,13 @@ var file_internal_hdfspb_operator_proto_depIdxs = []int32{
 	0,  // 6: herdfs.own.NodeStatus.state:type_name -> herdfs.own.NodeStatus.State
 	1,  // 7: herdfs.own.NodeStatus.duty:type_name -> herdfs.own.NodeStatus.Duty
 	15, // 8: herdfs.own.NodeStatus.progress:type_name -> herdfs.own.DutyProgress
-	9,  // [9:9] is the sub-list for method output_type
-	9,  // [9:9] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	20, // 9: herdfs.own.GetSmallFilesResponse.memory:type_name -> herdfs.own.SmallFileTier
+	20, // 10: herdfs.own.GetSmallFilesResponse.disk:type_name -> herdfs.own.SmallFileTier
+	11, // [11:11] is the sub-list for method output_type
+	11, // [11:11] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_internal_hdfspb_operator_proto_init() }
@@ -1170,7 +1372,7 @@ func file_internal_hdfspb_operator_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_hdfspb_operator_proto_rawDesc), len(file_internal_hdfspb_operator_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   16,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
