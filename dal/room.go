@@ -52,6 +52,7 @@ func (r *Runner) CheckRoom(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	r.judgeDiskForBulk(free)
 	enough := r.diskReserve + r.diskReserve/marginShare
 	switch {
 	case free >= enough:

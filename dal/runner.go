@@ -60,6 +60,8 @@ type Runner struct {
 	shortage    shortage
 	reserve     reserve
 	diskReserve int64
+	// bulkShortages is by class.
+	bulkShortages [BulkOnDisk + 1]shortage
 }
 
 // NewRunner returns a runner on a store that has the tables of [Layouts].
