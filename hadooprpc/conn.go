@@ -30,6 +30,7 @@ const (
 type serverConn struct {
 	server *Server
 	conn   net.Conn
+	local  net.Addr
 	remote net.Addr
 	in     *frameReader
 	out    *frameWriter
@@ -49,6 +50,7 @@ func newServerConn(s *Server, conn net.Conn) *serverConn {
 	return &serverConn{
 		server: s,
 		conn:   conn,
+		local:  conn.LocalAddr(),
 		remote: conn.RemoteAddr(),
 		in:     newFrameReader(conn, s.maxFrame, &s.budget),
 		out:    newFrameWriter(conn),
@@ -66,6 +68,10 @@ func (c *serverConn) serve() {
 	defer context.AfterFunc(c.server.running, closeConn)()
 	keepReading := context.AfterFunc(c.server.accepting, c.in.interrupt)
 
+	if diverted, err := c.divert(); diverted || err != nil {
+		keepReading()
+		return
+	}
 	err := c.readPreamble()
 	for err == nil && !c.refused {
 		err = c.readFrame()
@@ -193,7 +199,7 @@ func (c *serverConn) decodeCall(h *callHeader, rest []byte) (*invocation, *failu
 		c.clientID = bytes.Clone(h.clientID)
 	}
 	inv.method, inv.conn = m, c
-	inv.call = Call{User: c.user, RealUser: c.realUser, RemoteAddr: c.remote, ClientID: c.clientID, ID: h.id, RetryCount: h.retryCount}
+	inv.call = Call{User: c.user, RealUser: c.realUser, LocalAddr: c.local, RemoteAddr: c.remote, ClientID: c.clientID, ID: h.id, RetryCount: h.retryCount}
 	return inv, nil
 }
 

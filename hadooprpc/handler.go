@@ -18,8 +18,8 @@ type Call struct {
 	User string
 	// RealUser, if not empty, claims to be acting on User's behalf.
 	RealUser string
-	// RemoteAddr is the client's end of the connection.
-	RemoteAddr net.Addr
+	// LocalAddr is the server's end of the connection, and RemoteAddr the client's.
+	LocalAddr, RemoteAddr net.Addr
 	// ClientID is 16 bytes long, or empty. Together with ID it identifies a call
 	// across resends and servers.
 	ClientID []byte

@@ -56,6 +56,9 @@ func newRig(t testing.TB, opts ServerOptions) *rig {
 	Handle(p, "whoami", func(_ context.Context, c *Call, _ *text) (*text, error) {
 		return wrapperspb.String(fmt.Sprintf("%s %s %s %d %d %s", c.User, c.RealUser, c.ClientID, c.ID, c.RetryCount, c.RemoteAddr)), nil
 	})
+	Handle(p, "where", func(_ context.Context, c *Call, _ *text) (*text, error) {
+		return wrapperspb.String(c.LocalAddr.String()), nil
+	})
 	Handle(p, "block", func(ctx context.Context, _ *Call, req *text) (*text, error) {
 		r.blocked.Add(1)
 		select {

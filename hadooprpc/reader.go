@@ -92,12 +92,17 @@ func (r *frameReader) await(deadline time.Time) error {
 	return err
 }
 
-// take consumes n bytes, at most readBufferSize. They are valid until the next read.
-func (r *frameReader) take(n int) ([]byte, error) {
+// peek returns the next n bytes, at most readBufferSize. They are valid until the next read.
+func (r *frameReader) peek(n int) ([]byte, error) {
 	if r.buf.Buffered() < n {
 		r.setDeadline(time.Now().Add(stallTimeout))
 	}
-	b, err := r.buf.Peek(n)
+	return r.buf.Peek(n)
+}
+
+// take is peek, but consumes the bytes.
+func (r *frameReader) take(n int) ([]byte, error) {
+	b, err := r.peek(n)
 	if err != nil {
 		return nil, err
 	}

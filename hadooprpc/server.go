@@ -38,6 +38,16 @@ type ServerOptions struct {
 	// connection may use a quarter of them. At either bound the server stops
 	// reading, so that further calls wait in their clients.
 	MaxCalls int
+	// Divert lets another protocol share the server's ports. It is shown the first
+	// four bytes of each connection that is not Hadoop IPC, and must not keep them.
+	// If it returns nil, the connection is refused.
+	//
+	// Otherwise the function that it returns gets the connection, to read from its
+	// first byte. The connection has a CloseWrite method, and is closed when the
+	// function returns. Once [Server.Shutdown] has begun, a read that would wait
+	// times out. A second later the connection is closed and the context cancelled.
+	// Shutdown waits for the function.
+	Divert func(opening []byte) func(context.Context, net.Conn)
 }
 
 // Server answers Hadoop IPC calls. Register its methods with [Server.Protocol]
@@ -48,6 +58,7 @@ type ServerOptions struct {
 type Server struct {
 	log       logrus.FieldLogger
 	maxFrame  int
+	divert    func(opening []byte) func(context.Context, net.Conn)
 	protocols map[string]*Protocol
 	slots     chan struct{} // a token for each running handler
 	budget    budget
@@ -67,6 +78,7 @@ func NewServer(opts ServerOptions) *Server {
 	s := &Server{
 		log:       opts.Log,
 		maxFrame:  cmp.Or(opts.MaxFrame, defaultMaxFrame),
+		divert:    opts.Divert,
 		protocols: map[string]*Protocol{},
 		slots:     make(chan struct{}, cmp.Or(opts.MaxCalls, defaultMaxCalls)),
 		stopped:   make(chan struct{}),
