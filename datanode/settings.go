@@ -13,6 +13,7 @@ import (
 	"herdfs/datanode/internal/reporting"
 	"herdfs/datanode/internal/scanners"
 	"herdfs/datanode/internal/volume"
+	"herdfs/internal/blockserver"
 	"herdfs/internal/config"
 )
 
@@ -56,10 +57,7 @@ func readSettings(dir string, overrides map[string]string) (settings, error) {
 			SyncOnClose:       r.Bool("dfs.datanode.synconclose", false),
 		},
 		transfer: dataserver.Options{
-			MaxTransfers: r.Int("dfs.datanode.max.transfer.threads", 4096, 1, math.MaxInt32),
-			ReadTimeout:  readTimeout(r, "dfs.client.socket-timeout", time.Minute),
-			WriteTimeout: readTimeout(r, "dfs.datanode.socket.write.timeout", 8*time.Minute),
-			KeepAlive:    readTimeout(r, "dfs.datanode.socket.reuse.keepalive", 4*time.Second),
+			Limits:       blockserver.ReadLimits(r),
 			UseHostnames: r.Bool("dfs.datanode.use.datanode.hostname", false),
 
 			ReplicationBandwidth: r.Size("dfs.datanode.data.transfer.bandwidthPerSec", 0, 0, math.MaxInt64),
@@ -119,14 +117,6 @@ func readTolerance(r *config.Reader, volumes int) int {
 		return n
 	}
 	return volumes - 1
-}
-
-func readTimeout(r *config.Reader, key string, def time.Duration) time.Duration {
-	d := r.Duration(key, def, time.Millisecond)
-	if d < 0 {
-		r.Fail(key, errors.New("must not be negative"))
-	}
-	return d
 }
 
 func readInterval(r *config.Reader, key string, def, unit time.Duration) time.Duration {

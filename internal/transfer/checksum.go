@@ -70,6 +70,9 @@ func (c Checksum) SumsLen(n int64) int64 { return c.Chunks(n) * int64(c.Size()) 
 // ChunkStart returns the offset of the chunk that holds offset.
 func (c Checksum) ChunkStart(offset int64) int64 { return offset - offset%int64(c.ChunkSize) }
 
+// ChunkEnd rounds offset up to where a whole chunk would end.
+func (c Checksum) ChunkEnd(offset int64) int64 { return c.Chunks(offset) * int64(c.ChunkSize) }
+
 // Update returns the CRC of some bytes followed by data, given the CRC of those
 // bytes. The CRC of nothing is zero, and so is every CRC under [Null].
 func (c Checksum) Update(crc uint32, data []byte) uint32 {

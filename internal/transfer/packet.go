@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"io"
 	"math"
-	"slices"
 
 	"google.golang.org/protobuf/proto"
 
@@ -52,23 +51,8 @@ func (p *Packet) Cap() int { return cap(p.wire) }
 
 // Reset lays out a packet whose Sums and Data the caller then fills.
 func (p *Packet) Reset(h Header, sumsLen, dataLen int) error {
-	m := &hdfspb.PacketHeader{
-		OffsetInBlock:     &h.Offset,
-		Seqno:             &h.Seqno,
-		LastPacketInBlock: &h.Last,
-		DataLen:           new(int32(dataLen)),
-	}
-	if h.Sync {
-		m.SyncBlock = &h.Sync // left out otherwise: old readers expect a header of fixed size
-	}
-	b := binary.BigEndian.AppendUint32(p.wire[:0], uint32(payloadLenSize+sumsLen+dataLen))
-	b = binary.BigEndian.AppendUint16(b, uint16(proto.Size(m)))
-	b, err := proto.MarshalOptions{}.MarshalAppend(b, m)
-	if err != nil {
-		return err
-	}
-	p.wire = slices.Grow(b, sumsLen+dataLen)[:len(b)+sumsLen+dataLen]
-	p.set(h, len(b), dataLen)
+	p.Header = h
+	p.wire, p.Sums, p.Data = AppendPacket(p.wire[:0], h, sumsLen, dataLen)
 	return nil
 }
 
@@ -101,12 +85,8 @@ func (p *Packet) Read(r io.Reader) (err error) {
 	if offset < 0 || offset > math.MaxInt64-dataLen {
 		return malformed("packet's offset %d is out of range", offset)
 	}
-	h := Header{Offset: offset, Seqno: m.GetSeqno(), Last: m.GetLastPacketInBlock(), Sync: m.GetSyncBlock()}
-	p.set(h, prefixSize+headerLen, int(dataLen))
+	p.Header = Header{Offset: offset, Seqno: m.GetSeqno(), Last: m.GetLastPacketInBlock(), Sync: m.GetSyncBlock()}
+	dataStart := len(p.wire) - int(dataLen)
+	p.Sums, p.Data = p.wire[prefixSize+headerLen:dataStart], p.wire[dataStart:]
 	return nil
-}
-
-func (p *Packet) set(h Header, sumsStart, dataLen int) {
-	dataStart := len(p.wire) - dataLen
-	p.Header, p.Sums, p.Data = h, p.wire[sumsStart:dataStart], p.wire[dataStart:]
 }

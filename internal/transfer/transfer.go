@@ -21,7 +21,7 @@ const (
 	version = 28
 	// saslMagic opens a connection, in place of the version, when the peer wants
 	// authentication or encryption.
-	saslMagic = 0xDEAD
+	saslMagic = 0xDEADBEEF
 
 	maxMessageSize = 1 << 20
 )
@@ -29,6 +29,9 @@ const (
 // ErrMalformed is wrapped by errors about bytes that break the protocol, as
 // opposed to a connection that failed.
 var ErrMalformed = errors.New("malformed data transfer")
+
+// ErrExists is wrapped by the refusal to write a replica that is there already.
+var ErrExists = errors.New("replica already exists")
 
 func malformed(format string, args ...any) error {
 	return fmt.Errorf("%w: %w", ErrMalformed, fmt.Errorf(format, args...))
@@ -69,6 +72,11 @@ func WriteRequest(w io.Writer, op Op, m proto.Message) error {
 	return writeDelimited(w, []byte{0, version, byte(op)}, m)
 }
 
+// Opens reports whether a connection's first four bytes are those of a data transfer.
+func Opens(b []byte) bool {
+	return len(b) >= 4 && (binary.BigEndian.Uint16(b) == version || binary.BigEndian.Uint32(b) == saslMagic)
+}
+
 // ReadOp reads a request up to its message. It returns [io.EOF] if the peer
 // hung up instead of sending one.
 func ReadOp(r io.Reader) (Op, error) {
@@ -79,7 +87,7 @@ func ReadOp(r io.Reader) (Op, error) {
 	switch v := binary.BigEndian.Uint16(b[:]); v {
 	case version:
 		return Op(b[2]), nil
-	case saslMagic:
+	case saslMagic >> 16:
 		return 0, malformed("the peer began SASL, but data transfer protection and encryption are not supported")
 	default:
 		return 0, malformed("protocol version %d, want %d", v, version)
@@ -108,8 +116,11 @@ func ReadMessage(r *bufio.Reader, m proto.Message) error {
 	if size > maxMessageSize {
 		return malformed("%s of %d bytes is over the limit of %d", name, size, maxMessageSize)
 	}
-	b, err := readMore(r, nil, int(size))
-	if err != nil {
+	var b []byte
+	if n := int(size); n <= r.Buffered() {
+		b, _ = r.Peek(n) // decoded where it lies: m keeps none of it
+		_, _ = r.Discard(n)
+	} else if b, err = readMore(r, nil, n); err != nil {
 		return err
 	}
 	if err := proto.Unmarshal(b, m); err != nil {

@@ -7,6 +7,7 @@ import (
 
 	"herdfs/datanode/internal/replicas"
 	"herdfs/internal/blocklist"
+	"herdfs/internal/blockserver"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/transfer"
 )
@@ -17,27 +18,27 @@ import (
 // A target that hangs up without a word is left to the client, whose next stage
 // tests it. That is how Apache's datanode says that it has the replica already,
 // and a client that was told of a failure would have one node fewer to turn to.
-func (s *Server) transferBlock(ctx context.Context, c *conn) (err error) {
+func (s *Server) transferBlock(ctx context.Context, c *blockserver.Conn) (err error) {
 	var req hdfspb.OpTransferBlock
-	if err := transfer.ReadMessage(c.in, &req); err != nil {
-		return c.refuse(err)
+	if err := transfer.ReadMessage(c.In, &req); err != nil {
+		return c.Refuse(err)
 	}
 	if len(req.Targets) != 1 {
-		return c.refuse(fmt.Errorf("%w: a transfer takes one target, not %d", transfer.ErrMalformed, len(req.Targets)))
+		return c.Refuse(fmt.Errorf("%w: a transfer takes one target, not %d", transfer.ErrMalformed, len(req.Targets)))
 	}
 	block := req.GetHeader().GetBaseHeader().GetBlock()
 	r, err := s.open(block)
 	if err != nil {
-		return c.refuse(err)
+		return c.Refuse(err)
 	}
 	defer func() { err = errors.Join(err, r.Close()) }()
 	switch err := s.sendCopy(ctx, r, transferOp(&req, r)); {
 	case err == nil:
-		return c.accept()
-	case hungUp(err):
-		return errors.Join(fmt.Errorf("block %d: the target hung up: %w", int64(block.GetBlockId()), err), c.accept())
+		return c.Accept()
+	case blockserver.HungUp(err):
+		return errors.Join(fmt.Errorf("block %d: the target hung up: %w", int64(block.GetBlockId()), err), c.Accept())
 	default:
-		return c.refuse(fmt.Errorf("block %d: %w", int64(block.GetBlockId()), err))
+		return c.Refuse(fmt.Errorf("block %d: %w", int64(block.GetBlockId()), err))
 	}
 }
 
@@ -62,8 +63,8 @@ func (s *Server) sendCopy(ctx context.Context, r *replicas.Reader, op *hdfspb.Op
 	if err != nil {
 		return err
 	}
-	defer m.close()
-	if err := sendRange(m.conn, r, r.Checksum(), 0, r.ChunkEnd(r.VisibleLength()), nil); err != nil && !hungUp(err) {
+	defer m.Close()
+	if err := blockserver.SendBlock(m, r, r.VisibleLength(), nil); err != nil && !blockserver.HungUp(err) {
 		return err
 	}
 	return m.answer() // a target that hung up may have said why
@@ -72,28 +73,28 @@ func (s *Server) sendCopy(ctx context.Context, r *replicas.Reader, op *hdfspb.Op
 // receiveTransfer takes the replica that this node needs to join a pipeline. The
 // only answer comes at the end. The namenode hears of the replica when the client
 // has given it a new stamp, since a report of the old one could arrive after that.
-func receiveTransfer(c *conn, w *write, state blocklist.State) error {
+func receiveTransfer(c *blockserver.Conn, w *write, state blocklist.State) error {
 	if len(w.Targets) > 0 {
-		return c.refuse(fmt.Errorf("%w: a transfer is not passed on", transfer.ErrMalformed))
+		return c.Refuse(fmt.Errorf("%w: a transfer is not passed on", transfer.ErrMalformed))
 	}
 	replica, err := w.pool.NewCopy(w.id, w.oldStamp, w.checksum, w.placement())
 	if err != nil {
-		return c.refuse(err)
+		return c.Refuse(err)
 	}
 	if err := receiveCopy(c, w, replica, state, func(*transfer.Packet) {}); err != nil {
-		return c.refuse(err)
+		return c.Refuse(err)
 	}
-	return c.accept()
+	return c.Accept()
 }
 
 // receiveCopy fills a copy from a stream of packets and installs it, or leaves
 // nothing. It shows each packet to forward once that is verified.
-func receiveCopy(c *conn, w *write, replica *replicas.Copy, state blocklist.State, forward func(*transfer.Packet)) (err error) {
+func receiveCopy(c *blockserver.Conn, w *write, replica *replicas.Copy, state blocklist.State, forward func(*transfer.Packet)) (err error) {
 	defer func() { err = errors.Join(err, replica.Close()) }()
 	p := getPacket()
 	defer putPacket(p)
 	for last := false; !last; last = p.Last {
-		if err := p.Read(c.in); err != nil {
+		if err := p.Read(c.In); err != nil {
 			return err
 		}
 		if err := w.checksum.Verify(p.Data, p.Sums, p.Offset); err != nil {

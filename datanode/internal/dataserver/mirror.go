@@ -12,6 +12,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"herdfs/internal/blockserver"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/transfer"
 )
@@ -20,37 +21,26 @@ import (
 // that the node next to a silent one gives up first and blames the right one.
 const timeoutPerNode = 5 * time.Second
 
-// linkError is the failure of a node downstream while a pipeline is set up.
-type linkError struct {
-	// addr is compared as text with what the client knows, to find the node.
-	addr  string
-	cause error
-}
-
-func (e *linkError) Error() string { return fmt.Sprintf("datanode %q: %v", e.addr, e.cause) }
-
-func (e *linkError) Unwrap() error { return e.cause }
-
 // mirror is the connection to the next node of a pipeline.
 type mirror struct {
-	*conn
+	*blockserver.Conn
 	addr string
 }
 
-// dialMirror sets up the rest of the pipeline. Its error is a [*linkError].
+// dialMirror sets up the rest of the pipeline. Its error is a [*blockserver.LinkError].
 func (s *Server) dialMirror(ctx context.Context, req *hdfspb.OpWriteBlock) (*mirror, error) {
 	m, err := s.dialNext(ctx, req)
 	if err != nil {
 		return nil, err
 	}
 	if err := m.answer(); err != nil {
-		m.close()
+		m.Close()
 		return nil, err
 	}
 	return m, nil
 }
 
-// dialNext sends req on to its first target. Its error is a [*linkError].
+// dialNext sends req on to its first target. Its error is a [*blockserver.LinkError].
 func (s *Server) dialNext(ctx context.Context, req *hdfspb.OpWriteBlock) (*mirror, error) {
 	id := req.Targets[0].GetId()
 	port := strconv.FormatUint(uint64(id.GetXferPort()), 10)
@@ -68,25 +58,25 @@ func (s *Server) dialNext(ctx context.Context, req *hdfspb.OpWriteBlock) (*mirro
 
 	raw, err := s.dial(ctx, addr, readTimeout)
 	if err != nil {
-		return nil, &linkError{link, err}
+		return nil, &blockserver.LinkError{Addr: link, Cause: err}
 	}
-	m := &mirror{newConn(ctx, raw, readTimeout, extend(s.opts.WriteTimeout)), link}
+	m := &mirror{blockserver.NewConn(ctx, raw, readTimeout, extend(s.opts.WriteTimeout)), link}
 	if err := transfer.WriteRequest(m, transfer.OpWriteBlock, nextHop(req)); err != nil {
-		m.close()
-		return nil, &linkError{link, err}
+		m.Close()
+		return nil, &blockserver.LinkError{Addr: link, Cause: err}
 	}
 	return m, nil
 }
 
-// answer reads the mirror's answer to its request. Its error is a [*linkError].
+// answer reads the mirror's answer to its request. Its error is a [*blockserver.LinkError].
 func (m *mirror) answer() error {
 	var resp hdfspb.BlockOpResponse
-	err := transfer.ReadMessage(m.in, &resp)
+	err := transfer.ReadMessage(m.In, &resp)
 	if err == nil && resp.GetStatus() != hdfspb.Status_SUCCESS {
 		err = fmt.Errorf("%s: %q", resp.GetStatus(), resp.GetMessage())
 	}
 	if err != nil {
-		return &linkError{cmp.Or(resp.GetFirstBadLink(), m.addr), err}
+		return &blockserver.LinkError{Addr: cmp.Or(resp.GetFirstBadLink(), m.addr), Cause: err}
 	}
 	return nil
 }
@@ -121,7 +111,7 @@ func shift[T any](list []T) (first *T, rest []T) {
 // error unless they all have it. A mirror that cannot say is itself at fault.
 func (m *mirror) await(seqno int64) ([]hdfspb.Status, error) {
 	var ack hdfspb.PipelineAck
-	err := transfer.ReadMessage(m.in, &ack)
+	err := transfer.ReadMessage(m.In, &ack)
 	switch {
 	case err != nil:
 	case slices.ContainsFunc(ack.Reply, func(s hdfspb.Status) bool { return s != hdfspb.Status_SUCCESS }):

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"herdfs/datanode/internal/replicas"
+	"herdfs/internal/blockserver"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/transfer"
 )
@@ -22,7 +23,7 @@ const maxUnacked = 512
 // means that the packet is on every node from here on. The first ack that holds
 // an error is the last.
 type pipeline struct {
-	upstream *conn
+	upstream *blockserver.Conn
 	mirror   *mirror // nil at the end of the pipeline
 	writer   *replicas.Writer
 	checksum transfer.Checksum // the client's
@@ -52,9 +53,9 @@ func (p *pipeline) run() error {
 			// long enough to read the ack.
 			close(failed)
 			if p.mirror != nil {
-				p.mirror.close()
+				p.mirror.Close()
 			}
-			cut := time.AfterFunc(lingerTime, p.upstream.close)
+			cut := time.AfterFunc(blockserver.LingerTime, p.upstream.Close)
 			receiver.Wait()
 			cut.Stop()
 			return err
@@ -68,7 +69,7 @@ func (p *pipeline) receive(receipts chan<- receipt, failed <-chan struct{}) {
 	packet := getPacket()
 	defer putPacket(packet)
 	for {
-		r := receipt{seqno: transfer.UnknownSeqno, err: packet.Read(p.upstream.in)}
+		r := receipt{seqno: transfer.UnknownSeqno, err: packet.Read(p.upstream.In)}
 		select {
 		case <-failed:
 			return
@@ -137,7 +138,7 @@ func (p *pipeline) store(packet *transfer.Packet, forwarded bool) error {
 
 // respond sends the ack of one packet, and returns the failure that it reports.
 func (p *pipeline) respond(r receipt) error {
-	ack := &hdfspb.PipelineAck{Seqno: &r.seqno, Reply: []hdfspb.Status{statusOf(r.err)}}
+	ack := &hdfspb.PipelineAck{Seqno: &r.seqno, Reply: []hdfspb.Status{blockserver.StatusOf(r.err)}}
 	var failure error
 	if r.err != nil {
 		failure = fmt.Errorf("receiving a packet: %w", r.err)

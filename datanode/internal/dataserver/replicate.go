@@ -7,6 +7,7 @@ import (
 	"io"
 
 	"herdfs/internal/blocklist"
+	"herdfs/internal/blockserver"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/transfer"
 )
@@ -33,14 +34,14 @@ func (s *Server) Replicate(ctx context.Context, order *hdfspb.OpTransferBlock) (
 	if err != nil {
 		return err
 	}
-	defer m.close()
-	err = sendRange(m.conn, r, r.Checksum(), 0, r.Length(), func(p *transfer.Packet) error {
-		if err := r.Verify(p.Data, p.Sums, p.Offset); err != nil {
+	defer m.Close()
+	err = blockserver.SendBlock(m, r, r.Length(), func(data, sums []byte, offset int64) error {
+		if err := r.Verify(data, sums, offset); err != nil {
 			return err
 		}
-		return s.bandwidth.Take(ctx, int64(len(p.Data)))
+		return s.bandwidth.Take(ctx, int64(len(data)))
 	})
-	if err != nil && !hungUp(err) {
+	if err != nil && !blockserver.HungUp(err) {
 		return err
 	}
 	return errors.Join(err, m.awaitClose())
@@ -49,10 +50,10 @@ func (s *Server) Replicate(ctx context.Context, order *hdfspb.OpTransferBlock) (
 // awaitClose waits for the target of a replication to hang up, which is all that it
 // does if it has stored the replica. One of ours says so if it has not.
 func (m *mirror) awaitClose() error {
-	if _, err := m.in.Peek(1); errors.Is(err, io.EOF) {
+	if _, err := m.In.Peek(1); errors.Is(err, io.EOF) {
 		return nil
 	} else if err != nil {
-		return &linkError{m.addr, err}
+		return &blockserver.LinkError{Addr: m.addr, Cause: err}
 	}
 	return m.answer()
 }
@@ -60,17 +61,17 @@ func (m *mirror) awaitClose() error {
 // receiveReplication takes a finalized replica that a namenode has had another
 // datanode send. The nodes downstream are served for only as long as they keep
 // up: the namenode sees who has the block.
-func (s *Server) receiveReplication(ctx context.Context, c *conn, w *write) (err error) {
-	c.spent = true
+func (s *Server) receiveReplication(ctx context.Context, c *blockserver.Conn, w *write) (err error) {
+	c.Spent = true
 	replica, err := w.pool.NewReplication(w.id, w.oldStamp, w.checksum, w.placement())
 	if err != nil {
-		return c.refuse(err)
+		return c.Refuse(err)
 	}
 	var next *mirror
 	var lost error
 	if len(w.Targets) > 0 {
 		if next, lost = s.dialNext(ctx, w.OpWriteBlock); lost == nil {
-			defer next.close()
+			defer next.Close()
 		}
 	}
 	err = receiveCopy(c, w, replica, blocklist.Finalized, func(p *transfer.Packet) {
@@ -83,7 +84,7 @@ func (s *Server) receiveReplication(ctx context.Context, c *conn, w *write) (err
 		w.pool.Denounce(w.Source.GetId(), blocklist.Replica{ID: w.id, Length: w.size, Stamp: w.oldStamp}, err)
 	}
 	if err != nil {
-		return c.refuse(err)
+		return c.Refuse(err)
 	}
 	if next != nil && lost == nil {
 		lost = next.awaitClose()

@@ -1,11 +1,11 @@
-// Package dataserver serves the data-transfer port: block reads, pipelined
-// writes and their recovery, copies between datanodes, and block checksums.
+// Package dataserver serves the data-transfer port. To the reads and block
+// checksums of [blockserver] it adds pipelined writes and their recovery, and copies
+// between datanodes.
 package dataserver
 
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"sync"
 	"time"
@@ -14,6 +14,7 @@ import (
 
 	"herdfs/datanode/internal/replicas"
 	"herdfs/datanode/internal/throttle"
+	"herdfs/internal/blockserver"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/transfer"
 )
@@ -21,18 +22,13 @@ import (
 // acceptPause is the wait after a failed accept, as when descriptors run out.
 const acceptPause = 100 * time.Millisecond
 
-// Options configure a [Server]. A timeout of zero means none, as in Hadoop.
+// Options configure a [Server].
 type Options struct {
+	blockserver.Limits
 	Store *replicas.Store
 	Log   logrus.FieldLogger
 	Dial  func(ctx context.Context, addr string) (net.Conn, error)
 
-	MaxTransfers int
-	ReadTimeout  time.Duration
-	WriteTimeout time.Duration
-	// KeepAlive is how long a connection may idle between requests. With zero,
-	// each serves one request.
-	KeepAlive time.Duration
 	// UseHostnames reaches other datanodes by name instead of by IP address.
 	UseHostnames bool
 	// ReplicationBandwidth limits the bytes a second of all calls of
@@ -43,17 +39,28 @@ type Options struct {
 // Server serves the replicas of a store.
 type Server struct {
 	opts      Options
-	slots     chan struct{} // holds a token for each request being served
+	port      *blockserver.Server
 	bandwidth *throttle.Throttle
 }
 
 // New returns a server that is not yet serving.
 func New(opts Options) *Server {
-	return &Server{opts: opts, slots: make(chan struct{}, opts.MaxTransfers), bandwidth: throttle.New(opts.ReplicationBandwidth)}
+	s := &Server{opts: opts, bandwidth: throttle.New(opts.ReplicationBandwidth)}
+	s.port = blockserver.New(blockserver.Options{
+		Limits: opts.Limits,
+		Role:   "datanode",
+		Log:    opts.Log,
+		Open:   func(_ context.Context, block *hdfspb.ExtendedBlock) (blockserver.Block, error) { return s.open(block) },
+		Handlers: map[transfer.Op]blockserver.Handler{
+			transfer.OpWriteBlock:    s.writeBlock,
+			transfer.OpTransferBlock: s.transferBlock,
+		},
+	})
+	return s
 }
 
 // Active returns the number of requests being served.
-func (s *Server) Active() int { return len(s.slots) }
+func (s *Server) Active() int { return s.port.Active() }
 
 // Serve serves l until ctx ends. It then closes l, cuts every connection, and
 // returns once no request is using the store.
@@ -70,7 +77,7 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 		raw, err := l.Accept()
 		switch {
 		case err == nil:
-			conns.Go(func() { s.serveConn(ctx, raw) })
+			conns.Go(func() { s.port.ServeConn(ctx, raw) })
 		case ctx.Err() != nil:
 			return nil
 		case errors.Is(err, net.ErrClosed):
@@ -82,61 +89,6 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 	}
 }
 
-func (s *Server) serveConn(ctx context.Context, raw net.Conn) {
-	c := newConn(ctx, raw, s.opts.ReadTimeout, s.opts.WriteTimeout)
-	defer c.close()
-	for {
-		op, err := transfer.ReadOp(c.in)
-		switch {
-		case err == nil:
-			c.readTimeout = s.opts.ReadTimeout
-			err = s.serve(ctx, c, op)
-		case errors.Is(err, transfer.ErrMalformed):
-			err = c.refuse(err)
-		default:
-			return // hung up, or idle for too long
-		}
-		if err != nil {
-			if ctx.Err() == nil {
-				s.opts.Log.WithError(err).WithField("peer", raw.RemoteAddr().String()).Warn("data transfer failed")
-			}
-			c.linger()
-			return
-		}
-		if c.spent || s.opts.KeepAlive == 0 {
-			return
-		}
-		c.readTimeout = s.opts.KeepAlive
-	}
-}
-
-// serve answers one request. After an error the connection is out of step.
-func (s *Server) serve(ctx context.Context, c *conn, op transfer.Op) error {
-	select {
-	case s.slots <- struct{}{}:
-		defer func() { <-s.slots }()
-	default:
-		return c.refuse(fmt.Errorf("already serving the limit of %d transfers (dfs.datanode.max.transfer.threads)", cap(s.slots)))
-	}
-	var err error
-	switch op {
-	case transfer.OpWriteBlock:
-		err = s.writeBlock(ctx, c)
-	case transfer.OpReadBlock:
-		err = s.readBlock(c)
-	case transfer.OpBlockChecksum:
-		err = s.blockChecksum(c)
-	case transfer.OpTransferBlock:
-		err = s.transferBlock(ctx, c)
-	default:
-		return c.refuse(unsupported(op.String()))
-	}
-	if err != nil {
-		return fmt.Errorf("%s: %w", op, err)
-	}
-	return nil
-}
-
 // open opens the replica that a request names.
 func (s *Server) open(block *hdfspb.ExtendedBlock) (*replicas.Reader, error) {
 	pool, err := s.opts.Store.Pool(block.GetPoolId())
@@ -144,28 +96,6 @@ func (s *Server) open(block *hdfspb.ExtendedBlock) (*replicas.Reader, error) {
 		return nil, err
 	}
 	return pool.Open(int64(block.GetBlockId()), int64(block.GetGenerationStamp()))
-}
-
-var errUnsupported = errors.New("not supported by this datanode")
-
-func unsupported(feature string) error { return fmt.Errorf("%s is %w", feature, errUnsupported) }
-
-// statusOf is the one place where errors become statuses.
-func statusOf(err error) hdfspb.Status {
-	switch {
-	case err == nil:
-		return hdfspb.Status_SUCCESS
-	case errors.Is(err, transfer.ErrChecksum):
-		return hdfspb.Status_ERROR_CHECKSUM
-	case errors.Is(err, transfer.ErrMalformed):
-		return hdfspb.Status_ERROR_INVALID
-	case errors.Is(err, replicas.ErrExists):
-		return hdfspb.Status_ERROR_EXISTS
-	case errors.Is(err, errUnsupported):
-		return hdfspb.Status_ERROR_UNSUPPORTED
-	default:
-		return hdfspb.Status_ERROR
-	}
 }
 
 // maxPooledPacket keeps the rare huge packet from pinning its buffer.

@@ -7,6 +7,7 @@ import (
 
 	"herdfs/datanode/internal/replicas"
 	"herdfs/internal/blocklist"
+	"herdfs/internal/blockserver"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/transfer"
 )
@@ -22,10 +23,10 @@ type write struct {
 	size               int64 // that the replica is expected to reach
 }
 
-func (s *Server) writeBlock(ctx context.Context, c *conn) error {
+func (s *Server) writeBlock(ctx context.Context, c *blockserver.Conn) error {
 	var req hdfspb.OpWriteBlock
-	if err := transfer.ReadMessage(c.in, &req); err != nil {
-		return c.refuse(err)
+	if err := transfer.ReadMessage(c.In, &req); err != nil {
+		return c.Refuse(err)
 	}
 	block := req.GetHeader().GetBaseHeader().GetBlock()
 	w := &write{OpWriteBlock: &req, id: int64(block.GetBlockId()), oldStamp: int64(block.GetGenerationStamp()), size: int64(block.GetNumBytes())}
@@ -36,12 +37,12 @@ func (s *Server) writeBlock(ctx context.Context, c *conn) error {
 	return nil
 }
 
-func (s *Server) serveWrite(ctx context.Context, c *conn, w *write) (err error) {
+func (s *Server) serveWrite(ctx context.Context, c *blockserver.Conn, w *write) (err error) {
 	if w.checksum, err = transfer.ChecksumFromProto(w.GetRequestedChecksum()); err != nil {
-		return c.refuse(err)
+		return c.Refuse(err)
 	}
 	if w.pool, err = s.opts.Store.Pool(w.GetHeader().GetBaseHeader().GetBlock().GetPoolId()); err != nil {
-		return c.refuse(err)
+		return c.Refuse(err)
 	}
 	switch stage := w.GetStage(); {
 	case w.GetHeader().GetClientName() == "":
@@ -59,19 +60,19 @@ func (s *Server) serveWrite(ctx context.Context, c *conn, w *write) (err error) 
 
 // joinPipeline opens the replica, has the next node do the same, answers for them
 // all, and then receives the block.
-func (s *Server) joinPipeline(ctx context.Context, c *conn, w *write) (err error) {
+func (s *Server) joinPipeline(ctx context.Context, c *blockserver.Conn, w *write) (err error) {
 	p := &pipeline{upstream: c, checksum: w.checksum}
 	if p.writer, err = w.open(); err != nil {
-		return c.refuse(err)
+		return c.Refuse(err)
 	}
 	defer func() { err = errors.Join(err, p.writer.Close()) }()
 	if len(w.Targets) > 0 {
 		if p.mirror, err = s.dialMirror(ctx, w.OpWriteBlock); err != nil {
-			return c.refuse(err)
+			return c.Refuse(err)
 		}
-		defer p.mirror.close()
+		defer p.mirror.Close()
 	}
-	if err := c.accept(); err != nil {
+	if err := c.Accept(); err != nil {
 		return err
 	}
 	return p.run()
@@ -79,18 +80,18 @@ func (s *Server) joinPipeline(ctx context.Context, c *conn, w *write) (err error
 
 // recoverClose ends a block whose pipeline broke with only the empty last packet
 // to go. No packet follows.
-func (s *Server) recoverClose(ctx context.Context, c *conn, w *write) error {
+func (s *Server) recoverClose(ctx context.Context, c *blockserver.Conn, w *write) error {
 	if err := w.pool.Seal(w.claim(blocklist.Finalized, blocklist.BeingWritten)); err != nil {
-		return c.refuse(err)
+		return c.Refuse(err)
 	}
 	if len(w.Targets) > 0 {
 		m, err := s.dialMirror(ctx, w.OpWriteBlock)
 		if err != nil {
-			return c.refuse(err)
+			return c.Refuse(err)
 		}
-		m.close()
+		m.Close()
 	}
-	return c.accept()
+	return c.Accept()
 }
 
 // open does what the stage of a pipeline asks of the replica.

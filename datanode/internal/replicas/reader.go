@@ -112,11 +112,6 @@ func (r *Reader) Length() int64 { return r.extent.length }
 // VisibleLength returns how many bytes the whole pipeline is known to have.
 func (r *Reader) VisibleLength() int64 { return r.extent.visible }
 
-// ChunkEnd rounds offset up to where a chunk ends, or the replica if that is sooner.
-func (r *Reader) ChunkEnd(offset int64) int64 {
-	return min(r.Checksum().Chunks(offset)*int64(r.Checksum().ChunkSize), r.Length())
-}
-
 func (r *Reader) endsInsideChunk() bool {
 	return r.Checksum().Algorithm != transfer.Null && r.Checksum().ChunkStart(r.Length()) < r.Length()
 }
@@ -161,7 +156,7 @@ func (r *Reader) Verify(data, sums []byte, offset int64) error {
 // verified returns the data from start, where a chunk begins, to end. It checks
 // the whole of the last chunk, so that no new checksum comes to vouch for damage.
 func (r *Reader) verified(start, end int64) ([]byte, error) {
-	data := make([]byte, r.ChunkEnd(end)-start)
+	data := make([]byte, min(r.Checksum().ChunkEnd(end), r.Length())-start)
 	sums := make([]byte, r.Checksum().SumsLen(int64(len(data))))
 	if err := r.readVerified(data, sums, start); err != nil {
 		return nil, err

@@ -21,7 +21,6 @@ import (
 var (
 	ErrUnknownPool = errors.New("block pool is not served here")
 	ErrNotFound    = errors.New("replica not found")
-	ErrExists      = errors.New("replica already exists")
 	// ErrRecovering means that a block recovery has the replica.
 	ErrRecovering = errors.New("replica is under recovery")
 

@@ -53,7 +53,7 @@ func (p *Pool) Create(id, stamp int64, checksum transfer.Checksum, want Placemen
 }
 
 func (h holding) inTheWay() error {
-	return fmt.Errorf("%w: block %d is %s, with generation stamp %d", ErrExists, h.id, h.state, h.stamp)
+	return fmt.Errorf("%w: block %d is %s, with generation stamp %d", transfer.ErrExists, h.id, h.state, h.stamp)
 }
 
 // create makes the files of an empty replica, on the first volume that lets it.

@@ -1,53 +1,53 @@
-package dataserver
+package blockserver
 
 import (
+	"context"
 	"crypto/md5"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
 
-	"herdfs/datanode/internal/replicas"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/transfer"
 )
 
-// sumsPerRead is how many checksums are read from a meta file at a time.
+// sumsPerRead is how many checksums are read from a block at a time.
 const sumsPerRead = 16 << 10
 
-// blockChecksum digests the stored checksums of a block, or of a prefix of it.
+// blockChecksum digests the checksums of a block, or of a prefix of it.
 // The client combines the digests of a file's blocks.
-func (s *Server) blockChecksum(c *conn) (err error) {
+func (s *Server) blockChecksum(ctx context.Context, c *Conn) (err error) {
 	var req hdfspb.OpBlockChecksum
-	if err := transfer.ReadMessage(c.in, &req); err != nil {
-		return c.refuse(err)
+	if err := transfer.ReadMessage(c.In, &req); err != nil {
+		return c.Refuse(err)
 	}
-	block := req.GetHeader().GetBlock()
-	r, err := s.open(block)
+	named := req.GetHeader().GetBlock()
+	b, err := s.opts.Open(ctx, named)
 	if err != nil {
-		return c.refuse(err)
+		return c.Refuse(err)
 	}
-	defer func() { err = errors.Join(err, r.Close()) }()
+	defer func() { err = errors.Join(err, b.Close()) }()
 
-	length := int64(min(block.GetNumBytes(), uint64(r.Length())))
+	length := int64(min(named.GetNumBytes(), uint64(b.Length())))
 	kind := req.GetBlockChecksumOptions().GetBlockChecksumType()
 	var digest []byte
 	switch kind {
 	case hdfspb.BlockChecksumType_MD5CRC:
-		digest, err = md5OfSums(r, length)
+		digest, err = md5OfSums(b, length)
 	case hdfspb.BlockChecksumType_COMPOSITE_CRC:
-		digest, err = compositeCRC(r, length)
+		digest, err = compositeCRC(b, length)
 	default:
-		err = unsupported(fmt.Sprintf("block checksum type %d", kind))
+		err = s.unsupported(fmt.Sprintf("block checksum type %d", kind))
 	}
 	if err != nil {
-		return c.refuse(fmt.Errorf("block %d: %w", int64(block.GetBlockId()), err))
+		return c.Refuse(fmt.Errorf("block %d: %w", int64(named.GetBlockId()), err))
 	}
 
-	checksum := r.Checksum()
+	checksum := b.Checksum()
 	var sums int64 // of the whole block even for a prefix, as in Hadoop
 	if checksum.Algorithm != transfer.Null {
-		sums = checksum.Chunks(r.Length())
+		sums = checksum.Chunks(b.Length())
 	}
 	return transfer.WriteMessage(c, &hdfspb.BlockOpResponse{
 		Status: hdfspb.Status_SUCCESS.Enum(),
@@ -61,36 +61,36 @@ func (s *Server) blockChecksum(c *conn) (err error) {
 	})
 }
 
-func md5OfSums(r *replicas.Reader, length int64) ([]byte, error) {
+func md5OfSums(b Block, length int64) ([]byte, error) {
 	digest := md5.New()
-	err := eachSum(r, length, func(sum []byte, _ int) { digest.Write(sum) })
+	err := eachSum(b, length, func(sum []byte, _ int) { digest.Write(sum) })
 	return digest.Sum(nil), err
 }
 
-func compositeCRC(r *replicas.Reader, length int64) ([]byte, error) {
-	composer, ok := transfer.NewComposer(r.Checksum().Algorithm)
+func compositeCRC(b Block, length int64) ([]byte, error) {
+	composer, ok := transfer.NewComposer(b.Checksum().Algorithm)
 	if !ok {
 		return nil, errors.New("it was written without checksums, so has no composite CRC")
 	}
-	err := eachSum(r, length, func(sum []byte, n int) { composer.Add(binary.BigEndian.Uint32(sum), n) })
+	err := eachSum(b, length, func(sum []byte, n int) { composer.Add(binary.BigEndian.Uint32(sum), n) })
 	return binary.BigEndian.AppendUint32(nil, composer.Sum()), err
 }
 
-// eachSum calls visit with the checksum and size of each chunk of the replica's
+// eachSum calls visit with the checksum and size of each chunk of the block's
 // first length bytes. Only a chunk that length cuts short is read and summed.
-func eachSum(r *replicas.Reader, length int64, visit func(sum []byte, n int)) error {
-	c := r.Checksum()
+func eachSum(b Block, length int64, visit func(sum []byte, n int)) error {
+	c := b.Checksum()
 	if c.Algorithm == transfer.Null {
 		return nil
 	}
 	stored := length
-	if length < r.Length() {
+	if length < b.Length() {
 		stored = c.ChunkStart(length)
 	}
 	buf := make([]byte, min(c.SumsLen(stored), int64(sumsPerRead*c.Size())))
 	for offset := int64(0); offset < stored; {
 		sums := buf[:min(int64(len(buf)), c.SumsLen(stored-offset))]
-		if err := r.ReadSums(sums, offset); err != nil {
+		if err := b.ReadSums(sums, offset); err != nil {
 			return err
 		}
 		for sum := range slices.Chunk(sums, c.Size()) {
@@ -101,7 +101,7 @@ func eachSum(r *replicas.Reader, length int64, visit func(sum []byte, n int)) er
 	}
 	if stored < length {
 		data := make([]byte, length-stored)
-		if err := r.ReadData(data, stored); err != nil {
+		if err := b.ReadData(data, stored); err != nil {
 			return err
 		}
 		visit(c.Append(nil, data), len(data))
