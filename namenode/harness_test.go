@@ -52,6 +52,8 @@ func newClusterWith(t *testing.T, store dal.Store, settings map[string]string) *
 			"herdfs.namenode.heartbeat.timeout": "1h",
 			// Only a test that is about repair gets orders to copy.
 			"dfs.namenode.redundancy.interval.seconds": "1h",
+			// The datanodes that scripts play have no bytes to give.
+			"herdfs.smallfiles.enabled": "false",
 		},
 		store: lend(store),
 	}

@@ -90,7 +90,11 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{env: env, server: hadooprpc.NewServer(hadooprpc.ServerOptions{Log: env.log, MaxFrame: env.settings.maxFrame})}
+	n := &Node{env: env}
+	n.server = hadooprpc.NewServer(hadooprpc.ServerOptions{
+		Log: env.log, MaxFrame: env.settings.maxFrame,
+		Divert: func(opening []byte) func(context.Context, net.Conn) { return n.parts.Divert(opening) },
+	})
 	n.close = sync.OnceValue(n.shutDown)
 	for _, key := range env.settings.ignored {
 		env.log.WithField("key", key).Warn("HerdFS does not honour this setting yet")
@@ -116,7 +120,7 @@ func (n *Node) start(ctx context.Context) error {
 	if err := env.settings.Users.ResolveHosts(ctx, net.DefaultResolver); err != nil {
 		env.log.WithError(err).Warn("proxy users may not call from hosts whose names cannot be resolved")
 	}
-	if n.parts, err = service.Assemble(ctx, env.settings.Settings, *cluster, env.runner, env.newRunner, env.host.Now, env.log); err != nil {
+	if n.parts, err = service.Assemble(ctx, env.settings.Settings, *cluster, env.runner, env.newRunner, env.host, env.log); err != nil {
 		return err
 	}
 	n.parts.Register(n.server)

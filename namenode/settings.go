@@ -80,6 +80,7 @@ func readSettings(opts Options, formatting bool) (s settings, err error) {
 	s.Trash = readTrash(r, s.Defaults.GetTrashInterval())
 	s.Admin = readAdmin(r)
 	s.Upkeep = readUpkeep(r, opts, int64(s.Defaults.GetReplication()))
+	s.SmallFiles = readSmallFiles(r)
 	s.Quarantine = readQuarantine(r)
 	s.Topology = readTopology(r)
 	s.Timeouts = readTimeouts(r)

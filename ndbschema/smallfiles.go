@@ -90,7 +90,29 @@ type Tally struct {
 	Blocks, Bytes int64
 }
 
-// ContentStripes is how many rows [ContentTallies] has, from the time of formatting.
+// Of returns the tally of a tier of the store.
+func (t *ContentTally) Of(tier Tier) *Tally {
+	if tier == InMemory {
+		return &t.Memory
+	}
+	return &t.Disk
+}
+
+// Pages returns how many rows of [ContentPages] a block of some length takes.
+func Pages(length int64) int64 { return (length + PageSize - 1) / PageSize }
+
+// Tally returns what one block of some length counts for in the tier.
+func (t Tier) Tally(length int64) Tally {
+	if t == OnDisk {
+		length = Pages(length) * PageSize
+	}
+	return Tally{Blocks: 1, Bytes: length}
+}
+
+// Plus returns the sum of two tallies.
+func (t Tally) Plus(u Tally) Tally { return Tally{t.Blocks + u.Blocks, t.Bytes + u.Bytes} }
+
+// ContentStripes is the most rows that [ContentTallies] has.
 const ContentStripes = 64
 
 // ContentTallies is striped so that namenodes seldom write the same row.

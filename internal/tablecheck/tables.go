@@ -33,6 +33,10 @@ type tables struct {
 	quotas      []*ndbschema.Quota
 	quarantines []*ndbschema.Quarantine
 	quarantined []*ndbschema.QuarantinedReplica
+	contents    []*ndbschema.Content
+	pages       []*ndbschema.ContentPage
+	tallies     []*ndbschema.ContentTally
+	moves       []*ndbschema.Move
 }
 
 func readTables(ctx context.Context, runner *dal.Runner) (*tables, error) {
@@ -59,6 +63,10 @@ func readTables(ctx context.Context, runner *dal.Runner) (*tables, error) {
 		quotas:      read(r, ndbschema.Quotas),
 		quarantines: read(r, ndbschema.Quarantines),
 		quarantined: read(r, ndbschema.QuarantinedReplicas),
+		contents:    read(r, ndbschema.Contents),
+		pages:       read(r, ndbschema.ContentPages),
+		tallies:     read(r, ndbschema.ContentTallies),
+		moves:       read(r, ndbschema.Moves),
 	}
 	t.reported, t.hashes = readReported(r)
 	return t, r.err

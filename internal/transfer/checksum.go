@@ -25,6 +25,9 @@ var ErrChecksum = errors.New("checksum mismatch")
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
+// CRC returns the CRC32C of data, which protects a small file wherever it goes whole.
+func CRC(data []byte) uint32 { return crc32.Checksum(data, castagnoli) }
+
 // Checksum says how a block is protected: it is cut into chunks, of which only
 // the last may be short, and each has one big-endian CRC.
 type Checksum struct {

@@ -7,6 +7,7 @@
 package blocks
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -36,9 +37,11 @@ func (b *Block) finished(r ndbschema.Replica) bool {
 // sound reports whether r holds all of b, and no reader has complained of it.
 func (b *Block) sound(r ndbschema.Replica) bool { return b.finished(r) && !r.Corrupt }
 
-// Complete reports whether the writer is done with b and a datanode has it all, or
-// once had.
-func (b *Block) Complete() bool { return b.Settled || slices.ContainsFunc(b.Replicas, b.finished) }
+// Complete reports whether the writer is done with b and the store or a datanode has it
+// all, or once had.
+func (b *Block) Complete() bool {
+	return b.Settled || b.Stored() || slices.ContainsFunc(b.Replicas, b.finished)
+}
 
 // Locations returns the replicas that a reader should try. If only damaged ones
 // are left it returns those, and says so. While the file is open, a block that
@@ -61,9 +64,9 @@ func (b *Block) Locations(fileOpen bool) (replicas []ndbschema.Replica, corrupt 
 	return replicas, false
 }
 
-// readable reports whether [Block.Locations] has a replica that is not damaged.
+// readable reports whether b is stored, or [Block.Locations] has a replica that is not damaged.
 func (b *Block) readable(fileOpen bool) bool {
-	if slices.ContainsFunc(b.Replicas, b.sound) {
+	if b.Stored() || slices.ContainsFunc(b.Replicas, b.sound) {
 		return true
 	}
 	replicas, corrupt := b.Locations(fileOpen)
@@ -92,6 +95,15 @@ func Load(tx *dal.Tx, files ...*ndbschema.Inode) ([][]Block, error) {
 		}
 	}
 	return loaded, nil
+}
+
+// LoadOnly returns the block of a file that has one, without its replicas.
+func LoadOnly(tx *dal.Tx, file *ndbschema.Inode) (*Block, error) {
+	row, err := ndbschema.Blocks.Get(tx, ndbschema.BlockKey{Inode: file.ID})
+	if row == nil || row.Stamp != file.LastStamp || row.Length != file.Size {
+		return nil, cmp.Or(err, mismatch(file))
+	}
+	return &Block{Block: *row}, nil
 }
 
 // load returns the last few blocks of each file, checked against its inode.

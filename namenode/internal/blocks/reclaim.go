@@ -22,6 +22,9 @@ func Reclaim(tx *dal.Tx, inode int64, limit int, now time.Time) (done bool, err 
 	// give it one.
 	rows, err := ndbschema.Blocks.Scan(tx, dal.Page[ndbschema.BlockKey]{Partition: inode, Limit: limit})
 	for i := range rows {
+		if err := dropContent(tx, &rows[i]); err != nil {
+			return false, err
+		}
 		remove(tx, &rows[i])
 	}
 	return len(rows) < limit, err

@@ -66,7 +66,8 @@ func (t *Tail) settle(b *Block) {
 }
 
 // Truncate drops the blocks of a closed file that lie wholly past length, and returns
-// the end that is left. If length falls within a block, a recovery is to cut that.
+// the end that is left. If length falls within a block, a recovery is to cut that,
+// unless it is in the store and so can be cut at once.
 func Truncate(tx *dal.Tx, file *ndbschema.Inode, length int64, now time.Time) (*Tail, error) {
 	loaded, err := Load(tx, file)
 	if err != nil {
@@ -75,10 +76,18 @@ func Truncate(tx *dal.Tx, file *ndbschema.Inode, length int64, now time.Time) (*
 	t := &Tail{tx: tx, file: file}
 	kept := loaded[0]
 	for t.moveTo(kept); t.Last != nil && file.Size-t.Last.Length >= length; t.moveTo(kept) {
+		if err := dropContent(tx, &t.Last.Block); err != nil {
+			return nil, err
+		}
 		t.Drop(now)
 		kept = kept[:len(kept)-1]
 	}
-	if excess := file.Size - length; excess > 0 {
+	switch excess := file.Size - length; {
+	case excess == 0:
+	case t.Last.Stored():
+		t.Cut = true
+		return t, t.cutStored(t.Last.Length-excess, now)
+	default:
 		t.Resume(func(ndbschema.Replica) bool { return true }) // A dead node may return in time.
 		t.raise(t.Last.Length-excess, now)
 	}
@@ -87,13 +96,21 @@ func Truncate(tx *dal.Tx, file *ndbschema.Inode, length int64, now time.Time) (*
 
 // Concat moves the blocks of closed files to the end of another. The caller stores the
 // target, and discards the sources.
-func Concat(tx *dal.Tx, target *ndbschema.Inode, sources []*ndbschema.Inode) error {
+func Concat(tx *dal.Tx, target *ndbschema.Inode, sources []*ndbschema.Inode, now time.Time) error {
 	loaded, err := Load(tx, sources...)
 	if err != nil {
 		return err
 	}
+	if MayStore(target) { // Or else any stored block of its own is on its way out already.
+		only, err := LoadOnly(tx, target)
+		if err != nil {
+			return err
+		}
+		only.reviewIfStored(tx, now)
+	}
 	for i, source := range sources {
 		for _, b := range loaded[i] {
+			b.reviewIfStored(tx, now)
 			move(tx, b, ndbschema.BlockKey{Inode: target.ID, Index: target.BlockCount})
 			target.BlockCount, target.Size, target.LastStamp = target.BlockCount+1, target.Size+b.Length, b.Stamp
 		}
@@ -101,6 +118,12 @@ func Concat(tx *dal.Tx, target *ndbschema.Inode, sources []*ndbschema.Inode) err
 	}
 	RequestFileCheck(tx, target) // A source may have had another replication, or have been about to.
 	return nil
+}
+
+func (b *Block) reviewIfStored(tx *dal.Tx, now time.Time) {
+	if b.Stored() {
+		RequestReview(tx, b.ID, now)
+	}
 }
 
 func move(tx *dal.Tx, b Block, to ndbschema.BlockKey) {

@@ -41,6 +41,10 @@ type Tail struct {
 	Last, Penultimate *Block
 	// Condemned says that replicas have been queued for deletion.
 	Condemned bool
+	// Moving says that a move has been requested.
+	Moving bool
+	// Cut says that [Truncate] has shortened the last block in the store.
+	Cut bool
 	// Unfound is how many bytes that were on record a recovery has not found.
 	Unfound int64
 }
@@ -134,18 +138,23 @@ func (t *Tail) saveLast() {
 // Add appends an empty block, to be written to targets.
 func (t *Tail) Add(id int64, targets []Target, now time.Time) {
 	t.prune(t.Penultimate, now)
-	stamp := nextStamp(t.file.LastStamp, now)
-	b := &Block{Block: ndbschema.Block{
-		BlockKey: ndbschema.BlockKey{Inode: t.file.ID, Index: t.file.BlockCount},
-		ID:       id, Stamp: stamp, IssuedStamp: stamp,
-	}}
-	ndbschema.Blocks.Insert(t.tx, &b.Block)
-	ndbschema.BlockRefs.Insert(t.tx, &ndbschema.BlockRef{ID: id, Key: b.BlockKey})
-	t.presume(b, targets, ndbschema.ReplicaStatus{Stamp: stamp, State: ndbschema.BeingWritten})
-	t.file.BlockCount++
-	t.file.LastStamp = stamp
+	b := &Block{Block: *newBlock(t.file, id, now)}
+	insert(t.tx, t.file, &b.Block)
+	t.presume(b, targets, ndbschema.ReplicaStatus{Stamp: b.Stamp, State: ndbschema.BeingWritten})
 	t.Penultimate, t.Last = t.Last, b
 	t.reserve()
+}
+
+// newBlock returns an empty block to follow the last of a file.
+func newBlock(file *ndbschema.Inode, id int64, now time.Time) *ndbschema.Block {
+	stamp := nextStamp(file.LastStamp, now)
+	return &ndbschema.Block{BlockKey: ndbschema.BlockKey{Inode: file.ID, Index: file.BlockCount}, ID: id, Stamp: stamp, IssuedStamp: stamp}
+}
+
+func insert(tx *dal.Tx, file *ndbschema.Inode, b *ndbschema.Block) {
+	ndbschema.Blocks.Insert(tx, b)
+	ndbschema.BlockRefs.Insert(tx, &ndbschema.BlockRef{ID: b.ID, Key: b.BlockKey})
+	file.BlockCount, file.Size, file.LastStamp = file.BlockCount+1, file.Size+b.Length, b.Stamp
 }
 
 // reserve keeps room for a whole last block, until its writer has given its length.
@@ -155,7 +164,8 @@ func (t *Tail) reserve() {
 	}
 }
 
-// Drop removes the last block and condemns its replicas. After it t may only be closed.
+// Drop removes the last block, which has no content in the store, and condemns its
+// replicas. After it t may only be closed.
 func (t *Tail) Drop(now time.Time) {
 	t.condemn(t.Last.Replicas, now)
 	remove(t.tx, &t.Last.Block)
@@ -192,15 +202,14 @@ func (t *Tail) condemn(replicas []ndbschema.Replica, now time.Time) {
 // presume records that targets have b in some status, before they have said so.
 func (t *Tail) presume(b *Block, targets []Target, status ndbschema.ReplicaStatus) {
 	for _, target := range targets {
-		switch i := slices.IndexFunc(b.Replicas, func(r ndbschema.Replica) bool { return r.Datanode == target.Datanode }); {
-		case i < 0:
-			replica := target.Replica()
-			replica.BlockKey, replica.BlockID, replica.ReplicaStatus, replica.Presumed = b.BlockKey, b.ID, status, true
-			ndbschema.Replicas.Insert(t.tx, &replica)
-			b.Replicas = append(b.Replicas, replica)
-		case b.Replicas[i].Stamp < status.Stamp, status.State == ndbschema.Finalized && b.Replicas[i].ReplicaStatus != status:
-			Restate(&b.Replicas[i], status, true)
-			ndbschema.Replicas.Put(t.tx, &b.Replicas[i])
+		switch old := b.replicaOn(target.Datanode); {
+		case old == nil:
+			replica := b.replicaAt(target, status)
+			replica.Presumed = true
+			b.List(t.tx, replica)
+		case old.Stamp < status.Stamp, status.State == ndbschema.Finalized && old.ReplicaStatus != status:
+			Restate(old, status, true)
+			ndbschema.Replicas.Put(t.tx, old)
 		}
 	}
 }

@@ -136,6 +136,12 @@ func (r Roster) Reachable(replica ndbschema.Replica) bool {
 	return n == nil || (!r.Dead(n) && (!n.Beating || n.Storage(replica.Storage) != nil))
 }
 
+// Dependable reports whether a replica's volume is there, on a fresh node that is in service.
+func (r Roster) Dependable(replica ndbschema.Replica) bool {
+	n := r.Find(replica.Datanode)
+	return n != nil && r.Fresh(n) && r.Serves(n) && r.Reachable(replica)
+}
+
 // Duty returns what the host lists ask of n.
 func (r Roster) Duty(n *Node) ndbschema.Duty { return r.Lists.Duty(n.IP, n.TransferPort, r.Now) }
 

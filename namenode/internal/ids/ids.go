@@ -57,6 +57,9 @@ func (s Series) Next(tx *dal.Tx) (int64, error) {
 // rangeSize lasts a busy namenode longer than NDB takes to reach its disks.
 const rangeSize = 1 << 22
 
+// RangeOf numbers the range that a [Pool] took an id from.
+func (s Series) RangeOf(id int64) int64 { return max(0, id-s.first) / rangeSize }
+
 // A Pool issues ids from ranges that it reserves ahead of need. Ids that it has
 // not issued when the process ends are lost, which does no harm.
 type Pool struct {

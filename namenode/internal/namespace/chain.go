@@ -26,6 +26,8 @@ type chain struct {
 	marks []mark
 	// charged is what the quotas among those count for lowest itself.
 	charged quota.Usage
+	// optedOut means that the nearest directory with a wish keeps small files out of the store.
+	optedOut bool
 }
 
 // A mark is a directory that matters to all below it, for its quota or storage policy.
@@ -58,6 +60,9 @@ func (c *chain) at(depth int) *ndbschema.Inode {
 func (c *chain) push(inode *ndbschema.Inode) {
 	c.marks = c.marksInside()
 	c.depth, c.lowest, c.above = c.depth+1, inode, c.lowest
+	if inode.Has(smallFilesFlags) {
+		c.optedOut = inode.Has(ndbschema.SmallFilesOff)
+	}
 	if len(c.marks) > 0 {
 		c.charged = quota.Of(inode)
 	}

@@ -26,6 +26,18 @@ func (c *chain) saveCharging(charge func(quota.Usage) error) error {
 	return charge(c.charged.Minus(before))
 }
 
+// checkRoomFor refuses unless quotas could set some more bytes aside for the target, which
+// has none set aside. The caller then stores it with [chain.saveRegardless].
+func (c *chain) checkRoomFor(bytes int64) error {
+	if !anyQuota(c.marks) {
+		return nil
+	}
+	file := c.target()
+	file.Reserved = bytes
+	defer func() { file.Reserved = 0 }()
+	return c.save()
+}
+
 // charge counts a change at the end of the chain against the quotas above, and refuses
 // if one of them has no room for it.
 func (c *chain) charge(change quota.Usage) error { return c.chargeJudging(change, 0) }

@@ -40,6 +40,7 @@ func (ns *Namespace) Concat(ctx context.Context, user *access.User, target strin
 		}
 		return none, concat(c, files, now)
 	})
+	ns.Moving.Ring()
 	return err
 }
 
@@ -114,7 +115,7 @@ func concat(c *chain, sources []*ndbschema.Inode, now time.Time) error {
 	for _, source := range sources {
 		before = before.Plus(quota.Of(source))
 	}
-	if err := blocks.Concat(c.tx, target, sources); err != nil {
+	if err := blocks.Concat(c.tx, target, sources, now); err != nil {
 		return err
 	}
 	if err := unlink(c.tx, now, sources...); err != nil {

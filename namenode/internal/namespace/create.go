@@ -63,6 +63,8 @@ type NewFile struct {
 	// Create allows a path that is free, and Overwrite one that a file has.
 	Create, Overwrite bool
 	CreateParent      bool
+
+	parcel *parcel
 }
 
 // Create makes an empty file, open for its holder to write.
@@ -87,10 +89,13 @@ func (ns *Namespace) Create(ctx context.Context, user *access.User, req NewFile)
 	if reclaim {
 		ns.Deleted.Ring()
 	}
+	if answer.Result == 0 {
+		return nil, nil
+	}
 	return req.status(user, answer)
 }
 
-// create answers with the new file's id and inheritance.
+// create answers with the new file's id and inheritance, or with nothing if that is closed.
 func (b builder) create(tx *dal.Tx, user *access.User, req NewFile) (answer retries.Answer, reclaim bool, _ error) {
 	c, err := resolveNew(tx, user, b.path)
 	if err != nil {
@@ -151,9 +156,15 @@ func (b builder) addFile(c *chain, req NewFile) (none retries.Answer, _ error) {
 	if err := b.inheritACL(c, file, req.Modes); err != nil {
 		return none, err
 	}
-	leases.Grant(c.tx, file, req.Holder, b.now)
+	whole := req.parcel.suits(c, file)
+	if !whole {
+		leases.Grant(c.tx, file, req.Holder, b.now)
+	}
 	if err := b.add(c, file); err != nil {
 		return none, err
+	}
+	if whole {
+		return none, req.parcel.deliver(c, b.now)
 	}
 	return retries.Answer{Result: file.ID, Detail: inheritance(file, c.policy())}, nil
 }

@@ -98,7 +98,7 @@ func (ns *Namespace) revoke(ctx context.Context, inode int64, limit time.Duratio
 		if silent, err := leases.Lapsed(tx, lapsed, limit, now); !silent {
 			return nil, err
 		}
-		return takeLease(c, leases.Namenode, now)
+		return ns.takeLease(c, leases.Namenode, now)
 	})
 	if tail != nil {
 		ns.Log.WithField("inode", inode).WithField("holder", lapsed.Holder).Info("lease taken from a silent client")
@@ -136,7 +136,7 @@ func (ns *Namespace) RecoverLease(ctx context.Context, user *access.User, src, h
 		if err := c.checkTarget(access.Write); err != nil {
 			return none, err
 		}
-		tail, err = takeLease(c, holder, now)
+		tail, err = ns.takeLease(c, holder, now)
 		return verdict(!file.Open), err
 	})
 	ns.announce(tail)
@@ -145,13 +145,13 @@ func (ns *Namespace) RecoverLease(ctx context.Context, user *access.User, src, h
 
 // takeLease closes the target, which is open, or else gives it to holder until its last
 // block has been recovered.
-func takeLease(c *chain, holder string, now time.Time) (*blocks.Tail, error) {
+func (ns *Namespace) takeLease(c *chain, holder string, now time.Time) (*blocks.Tail, error) {
 	tail, err := blocks.LoadTail(c.tx, c.target())
 	if err != nil {
 		return nil, err
 	}
 	if tail.Recover(now) {
-		return tail, closeFile(c, tail, now)
+		return tail, ns.closeFile(c, tail, now)
 	}
 	leases.Transfer(c.tx, c.target(), holder, now)
 	return tail, c.saveRegardless()

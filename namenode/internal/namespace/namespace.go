@@ -14,6 +14,7 @@ import (
 	"herdfs/dal"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/chore"
+	"herdfs/namenode/internal/contents"
 	"herdfs/namenode/internal/ids"
 	"herdfs/namenode/internal/members"
 	"herdfs/ndbschema"
@@ -42,6 +43,8 @@ type Config struct {
 	Limits             Limits
 	Features           Features
 	Log                logrus.FieldLogger
+	// Budget says which small files the store takes.
+	Budget *contents.Budget
 	// CreatedAt is when the namespace was formatted, in milliseconds.
 	CreatedAt int64
 	// Room refuses if the store is too full for anything but closing and deleting.
@@ -58,8 +61,9 @@ type Config struct {
 	StandIn func(context.Context, *ndbschema.Block) error
 	// Deleted is rung when there is work for [Namespace.Reclaim], Abandoned when
 	// there is some for [Namespace.ThawAbandoned], Condemned when there are replicas to
-	// delete, and Recovering when there are blocks to recover.
-	Deleted, Abandoned, Condemned, Recovering chore.Ringer
+	// delete, Recovering when there are blocks to recover, and Moving when there are some to
+	// take into the store or out of it.
+	Deleted, Abandoned, Condemned, Recovering, Moving chore.Ringer
 }
 
 // A Namespace is a directory tree in a store. It keeps nothing of its own, so

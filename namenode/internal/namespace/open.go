@@ -6,15 +6,30 @@ import (
 
 	"herdfs/dal"
 	"herdfs/namenode/internal/access"
+	"herdfs/namenode/internal/blocks"
+	"herdfs/namenode/internal/contents"
 	"herdfs/namenode/internal/fault"
 	"herdfs/ndbschema"
 )
 
 // Open returns a file that the user may read, with its blocks, and counts as an access.
 func (ns *Namespace) Open(ctx context.Context, user *access.User, src string) (*Status, error) {
+	return ns.open(ctx, user, src, false)
+}
+
+// OpenWithData is [Namespace.Open], but gives the content of a file that the store holds in
+// place of its block. It also describes a directory.
+func (ns *Namespace) OpenWithData(ctx context.Context, user *access.User, src string) (*Status, error) {
+	return ns.open(ctx, user, src, true)
+}
+
+func (ns *Namespace) open(ctx context.Context, user *access.User, src string, withData bool) (*Status, error) {
 	now := ns.Now().UnixMilli()
 	var touch bool
 	status, err := viewPath(ctx, ns, user, src, func(tx *dal.Tx, c *chain) (*Status, error) {
+		if touch = false; withData && c.target() != nil && c.target().IsDir() {
+			return statusOf(c, false)
+		}
 		file, err := c.file()
 		if err != nil {
 			return nil, err
@@ -29,12 +44,31 @@ func (ns *Namespace) Open(ctx context.Context, user *access.User, src string) (*
 			root, err := rootOf(tx)
 			touch = err == nil && !root.Has(ndbschema.SafeMode)
 		}
+		if withData {
+			return statusWithData(c)
+		}
 		return statusOf(c, true)
 	})
 	if err == nil && touch && ns.Room() == nil {
 		ns.noteAccess(ctx, Writer{FileID: status.Inode.ID, Path: src}, now)
 	}
 	return status, err
+}
+
+func statusWithData(c *chain) (*Status, error) {
+	file := c.target()
+	if file.Open || file.BlockCount != 1 || file.Size > contents.MaxSize {
+		return statusOf(c, true)
+	}
+	b, err := blocks.LoadOnly(c.tx, file)
+	if err != nil {
+		return nil, err
+	}
+	if !b.Stored() {
+		return statusOf(c, true)
+	}
+	content, err := contents.Of(c.tx, &b.Block)
+	return &Status{Inode: file, Policy: c.policy(), Content: content}, err
 }
 
 func (ns *Namespace) accessTimeLags(file *ndbschema.Inode, now int64) bool {

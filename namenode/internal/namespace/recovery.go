@@ -52,7 +52,7 @@ func (ns *Namespace) ConcludeRecovery(ctx context.Context, outcome blocks.Outcom
 		if err := tail.Conclude(outcome, now); err != nil {
 			return err
 		}
-		return closeFile(c, tail, now)
+		return ns.closeFile(c, tail, now)
 	})
 	if err == nil && tail != nil && tail.Unfound > 0 {
 		ns.Log.WithField("block", outcome.ID).WithField("bytes", tail.Unfound).
@@ -78,5 +78,8 @@ func (ns *Namespace) announce(tail *blocks.Tail) {
 	}
 	if tail != nil && tail.Recovering() {
 		ns.Recovering.Ring()
+	}
+	if tail != nil && tail.Moving {
+		ns.Moving.Ring()
 	}
 }

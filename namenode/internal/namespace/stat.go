@@ -7,6 +7,7 @@ import (
 	"herdfs/dal"
 	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/blocks"
+	"herdfs/namenode/internal/contents"
 	"herdfs/namenode/internal/fault"
 	"herdfs/ndbschema"
 )
@@ -21,6 +22,8 @@ type Status struct {
 	Target    string
 	// Blocks is all of a file's, if they were asked for.
 	Blocks []blocks.Block
+	// Content is set only by [Namespace.OpenWithData].
+	Content *contents.Content
 }
 
 // Stat returns the status of src, or nil if there is nothing there.

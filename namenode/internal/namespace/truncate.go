@@ -10,10 +10,12 @@ import (
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/leases"
 	"herdfs/namenode/internal/retries"
+	"herdfs/ndbschema"
 )
 
 // Truncate shortens a closed file, and reports whether that is done. If length falls
-// within a block, the file is open for holder until datanodes have cut that.
+// within a block, the file is open for holder until datanodes have cut that. A block in
+// the store is cut at once, but the answer is the same.
 func (ns *Namespace) Truncate(ctx context.Context, user *access.User, src, holder string, length int64) (bool, error) {
 	if length < 0 {
 		return false, fault.InvalidArgument.Errorf("Cannot truncate to a negative file size: %d.", length)
@@ -43,7 +45,7 @@ func (ns *Namespace) Truncate(ctx context.Context, user *access.User, src, holde
 				return none, truncating.refusal(fault.BeingCreated, c, holder, "it is being truncated to %d bytes.", pending)
 			}
 			tail, err = ns.truncate(c, holder, length, now)
-			return verdict(!file.Open), err
+			return verdict(!file.Open && (tail == nil || !tail.Cut)), err
 		})
 	})
 	ns.announce(tail)
@@ -75,6 +77,9 @@ func (ns *Namespace) truncate(c *chain, holder string, length int64, now time.Ti
 	if length > file.Size {
 		return nil, fault.InvalidArgument.Errorf("Cannot truncate to a larger file size. Current size: %d, truncate size: %d.", file.Size, length)
 	}
+	if !ns.isSmall(file) {
+		file.Flags |= ndbschema.Outgrown
+	}
 	tail, err := blocks.Truncate(c.tx, file, length, now)
 	if err != nil {
 		return nil, err
@@ -83,5 +88,11 @@ func (ns *Namespace) truncate(c *chain, holder string, length int64, now time.Ti
 		leases.Grant(c.tx, file, holder, now)
 	}
 	file.ModTime = now.UnixMilli()
-	return tail, c.save()
+	if !tail.Cut {
+		return tail, c.save()
+	}
+	if err := c.checkRoomFor(tail.Room()); err != nil { // as a recovery would
+		return nil, err
+	}
+	return tail, c.saveRegardless()
 }

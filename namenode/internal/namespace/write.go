@@ -127,7 +127,7 @@ func (ns *Namespace) Complete(ctx context.Context, w Writer, last *blocks.Ref) (
 	err := ns.awaitReports(ctx, w, func(now time.Time) (awaited []*blocks.Block, err error) {
 		var tail *blocks.Tail
 		err = ns.update(ctx, func(tx *dal.Tx) (err error) {
-			tail, awaited, err = complete(tx, w, last, now)
+			tail, awaited, err = ns.complete(tx, w, last, now)
 			return err
 		})
 		ns.announce(tail)
@@ -143,7 +143,7 @@ func (ns *Namespace) Complete(ctx context.Context, w Writer, last *blocks.Ref) (
 }
 
 // complete closes the file, or else returns the blocks that keep it open.
-func complete(tx *dal.Tx, w Writer, last *blocks.Ref, now time.Time) (_ *blocks.Tail, awaited []*blocks.Block, _ error) {
+func (ns *Namespace) complete(tx *dal.Tx, w Writer, last *blocks.Ref, now time.Time) (_ *blocks.Tail, awaited []*blocks.Block, _ error) {
 	c, err := w.find(tx)
 	if err != nil {
 		return nil, nil, err
@@ -169,18 +169,21 @@ func complete(tx *dal.Tx, w Writer, last *blocks.Ref, now time.Time) (_ *blocks.
 		}
 	}
 	if awaited = tail.Incomplete(); len(awaited) == 0 {
-		err = closeFile(c, tail, now)
+		err = ns.closeFile(c, tail, now)
 	} else if *file != before {
 		err = c.saveRegardless()
 	}
 	return tail, awaited, err
 }
 
-func closeFile(c *chain, tail *blocks.Tail, now time.Time) error {
+func (ns *Namespace) closeFile(c *chain, tail *blocks.Tail, now time.Time) error {
 	file := c.target()
 	tail.Close(now)
 	leases.Release(c.tx, file)
 	file.ModTime = now.UnixMilli()
+	if tail.Moving = ns.isSmall(file) && c.letsStore(file); tail.Moving {
+		blocks.RequestMove(c.tx, tail.Last.ID, now)
+	}
 	return c.saveRegardless()
 }
 

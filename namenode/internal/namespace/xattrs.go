@@ -59,6 +59,11 @@ func (ns *Namespace) SetXAttr(ctx context.Context, user *access.User, src string
 			}
 			slot, inode.XAttrs = inode.XAttrs, inode.XAttrs+1
 		}
+		if attr.Name == smallFilesXAttr {
+			if err := setSmallFiles(inode, attr.Value); err != nil {
+				return err
+			}
+		}
 		key := ndbschema.XAttrKey{Inode: inode.ID, Slot: slot}
 		ndbschema.XAttrs.Put(tx, &ndbschema.XAttr{XAttrKey: key, Name: attr.Name, Value: string(attr.Value), Version: inode.Version})
 		return nil
@@ -89,6 +94,8 @@ func (ns *Namespace) RemoveXAttr(ctx context.Context, user *access.User, src, na
 			return fault.Denied.Errorf("The xattr '%s' can not be deleted.", name)
 		case slot < 0:
 			return fault.Failed.Errorf("No matching attributes found for remove operation")
+		case name == smallFilesXAttr:
+			inode.Flags &^= smallFilesFlags
 		}
 		inode.XAttrs--
 		last := rows[inode.XAttrs]

@@ -149,15 +149,10 @@ func (e *exam) unfit(p *patient, d *diagnosis) (nodes []int64) {
 	return nodes
 }
 
-// order records the copies as replicas, so that a block which is deleted meanwhile takes
-// them with it.
 func (e *exam) order(p *patient, d *diagnosis, targets []blocks.Target) {
 	var copies []ndbschema.Replica
 	for _, target := range targets {
-		r := target.Replica()
-		r.BlockKey, r.BlockID, r.Stamp, r.State = p.block.BlockKey, p.id, p.block.Stamp, ndbschema.Ordered
-		e.list(p, r)
-		copies = append(copies, r)
+		copies = append(copies, p.block.Order(e.tx, target))
 	}
 	d.ordered = append(d.ordered, copies...)
 	e.orders = append(e.orders, Order{p.block.Block, placement.Sites(e.roster, copies)})

@@ -22,7 +22,7 @@ func (e *exam) count(storage int64, p *patient, d *diagnosis) error {
 	}
 	e.drain.Replicas++
 	switch replica := p.block.Replicas[i]; {
-	case p.inWritersHands() && replica.Stamp < p.block.Stamp:
+	case p.block.Stored(), p.inWritersHands() && replica.Stamp < p.block.Stamp:
 	case p.inWritersHands(), d.unfinished:
 		e.drain.Needed++
 		e.drain.Open++

@@ -3,7 +3,6 @@ package repair
 import (
 	"context"
 
-	"herdfs/namenode/internal/blocks"
 	"herdfs/ndbschema"
 )
 
@@ -29,7 +28,7 @@ func (c *Crew) Reconsider(ctx context.Context, datanode int64, blockIDs []int64)
 }
 
 func (e *exam) reconsider(p *patient, deletion *ndbschema.Deletion) error {
-	if deletion == nil || p.file == nil || deletion.Length != p.block.Length || deletion.Stamp != p.block.Stamp {
+	if deletion == nil || p.file == nil || !p.block.WasWholeIn(deletion) || p.block.Stored() {
 		return nil // It has nothing that a file needs.
 	}
 	if !p.inWritersHands() {
@@ -42,15 +41,7 @@ func (e *exam) reconsider(p *patient, deletion *ndbschema.Deletion) error {
 			return err
 		}
 	}
-	r := blocks.Target{Datanode: deletion.Datanode, Storage: deletion.Storage}.Replica()
-	r.BlockKey, r.BlockID = p.block.BlockKey, p.id
-	r.ReplicaStatus = ndbschema.ReplicaStatus{Stamp: deletion.Stamp, Length: deletion.Length, State: ndbschema.Finalized}
-	// An earlier order may yet be carried out. The replica can be read and copied, but not counted on.
-	r.Presumed = deletion.Presumed || deletion.OrderedIn != 0
-	r.LeftOut = p.inWritersHands()
-	ndbschema.Deletions.Delete(e.tx, deletion.DeletionKey)
-	e.list(p, r)
-	blocks.RequestCheck(e.tx, p.id)
+	p.block.Reprieve(e.tx, deletion)
 	e.condemned = true // Others may wait behind it.
 	return nil
 }

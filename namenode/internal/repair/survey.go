@@ -114,7 +114,7 @@ func (e *exam) relist(watch *ndbschema.Watch, keys map[int64]ndbschema.ReportedK
 		if deletion == nil && reported != nil && reported.Stamp == p.block.Stamp {
 			r := blocks.Target{Datanode: watch.Datanode, Storage: watch.Storage}.Replica()
 			r.BlockKey, r.BlockID, r.ReplicaStatus = p.block.BlockKey, p.id, reported.ReplicaStatus
-			e.list(p, r)
+			p.block.List(e.tx, r)
 			e.standings[watch.Storage] = watch.Standing
 		}
 	}

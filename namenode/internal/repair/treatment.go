@@ -29,6 +29,9 @@ func (e *exam) treat(p *patient, source *source) (*diagnosis, error) {
 	case p.file == nil || p.inWritersHands():
 		e.discharge(p)
 		return nil, nil
+	case p.block.Stored(): // A replica may be reported long after the others were freed.
+		e.condemned = p.block.Free(e.tx, e.roster.Now) || e.condemned
+		return nil, nil
 	}
 	d := e.diagnose(p)
 	for _, r := range d.abandoned {
@@ -63,17 +66,6 @@ func (e *exam) treat(p *patient, source *source) (*diagnosis, error) {
 
 func (p *patient) forget(r ndbschema.Replica) {
 	p.block.Replicas = slices.DeleteFunc(p.block.Replicas, on(r.Datanode))
-}
-
-// list gives a block a replica, in place of any that it has on that datanode.
-func (e *exam) list(p *patient, r ndbschema.Replica) {
-	if slices.ContainsFunc(p.block.Replicas, on(r.Datanode)) {
-		ndbschema.Replicas.Put(e.tx, &r)
-	} else {
-		ndbschema.Replicas.Insert(e.tx, &r)
-	}
-	p.forget(r)
-	p.block.Replicas = append(p.block.Replicas, r)
 }
 
 func (e *exam) record(p *patient, d *diagnosis, next *ndbschema.Repair) {

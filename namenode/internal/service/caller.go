@@ -17,6 +17,8 @@ import (
 type caller struct {
 	user *access.User
 	addr net.Addr
+	// local is the address at which it has reached this namenode.
+	local net.Addr
 }
 
 func (c caller) ip() string {
@@ -53,7 +55,7 @@ func handle[Req any, PReq interface {
 			path = named.GetSrc()
 		}
 		admitted, err := on.admit(retries.WithCall(ctx, call.ClientID, call.ID, method, call.User, path))
-		c := caller{p.users.Lookup(ctx, call.User), call.RemoteAddr}
+		c := caller{p.users.Lookup(ctx, call.User), call.RemoteAddr, call.LocalAddr}
 		if err == nil && call.RealUser != "" {
 			from, _ := netip.ParseAddr(c.ip()) // What is not an address is in no list of hosts.
 			err = p.users.CheckProxy(call.RealUser, c.user, from)

@@ -3,6 +3,7 @@ package service
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"herdfs/namenode/internal/chore"
@@ -13,15 +14,15 @@ import (
 
 // bells wake this namenode's chores.
 type bells struct {
-	deleted, abandoned, condemned, recovering, offered, peers chore.Bell
+	deleted, abandoned, condemned, recovering, offered, moving, peers chore.Bell
 }
 
 func newBells() bells {
-	return bells{chore.NewBell(), chore.NewBell(), chore.NewBell(), chore.NewBell(), chore.NewBell(), chore.NewBell()}
+	return bells{chore.NewBell(), chore.NewBell(), chore.NewBell(), chore.NewBell(), chore.NewBell(), chore.NewBell(), chore.NewBell()}
 }
 
 func (b bells) all() []chore.Bell {
-	return []chore.Bell{b.deleted, b.abandoned, b.condemned, b.recovering, b.offered, b.peers}
+	return []chore.Bell{b.deleted, b.abandoned, b.condemned, b.recovering, b.offered, b.moving, b.peers}
 }
 
 // Chores returns the background jobs, for the caller to run. Work on the whole
@@ -29,7 +30,7 @@ func (b bells) all() []chore.Bell {
 // its owner.
 func (p *Parts) Chores() []chore.Chore {
 	leader := p.member.AsLeader
-	return append(p.upkeepChores(), []chore.Chore{
+	return slices.Concat(p.upkeepChores(), p.smallFileChores(), []chore.Chore{
 		{Name: "reclaim", Round: leader(p.namespace.Reclaim), Interval: time.Minute, Rest: 50 * time.Millisecond, Bell: p.bells.deleted},
 		{Name: "sweep", Round: leader(p.sweep), Interval: 10 * time.Minute},
 		// A namenode that is frozen with a call in hand must be evicted before the answer goes.
@@ -45,7 +46,7 @@ func (p *Parts) Chores() []chore.Chore {
 		{Name: "room", Round: p.watchRoom(), Interval: time.Second},
 		{Name: "rivals", Round: p.noteRivals, Interval: time.Minute, Bell: p.bells.peers},
 		{Name: "silent peers", Round: p.forgetSilent, Interval: max(p.settings.Timeouts.Return, p.settings.Heartbeats.Interval)},
-	}...)
+	})
 }
 
 // noteRivals tells the runner of other namenodes. The owners of a block's datanodes

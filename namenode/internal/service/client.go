@@ -44,6 +44,7 @@ func (s clientService) register() {
 	s.registerACLs()
 	s.registerXAttrs()
 	s.registerPolicies()
+	s.registerWithData()
 
 	handle(p, on, "create", s.create)
 	handle(p, on, "addBlock", s.addBlock)

@@ -7,6 +7,7 @@ import (
 
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/blocks"
+	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/namespace"
 	"herdfs/namenode/internal/placement"
@@ -78,11 +79,19 @@ func (p *Parts) placer(wish placement.Request) namespace.Placer {
 	return func(needs namespace.Needs) ([]blocks.Target, error) {
 		wish.Replication, wish.BlockSize, wish.Policy, wish.Barred = needs.Replication, needs.BlockSize, needs.Policy, needs.Barred
 		roster := p.nodes.Roster()
-		if roster.Unheard() && p.member.View().HasPeers() {
-			return nil, fault.Standby.Errorf("this namenode hears from none of the %d datanodes", len(roster.Nodes))
+		if err := p.checkHearing(roster); err != nil {
+			return nil, err
 		}
 		return placement.Choose(roster, wish)
 	}
+}
+
+// checkHearing sends a writer to another namenode if this one knows of no place for a block.
+func (p *Parts) checkHearing(roster datanodes.Roster) error {
+	if roster.Unheard() && p.member.View().HasPeers() {
+		return fault.Standby.Errorf("this namenode hears from none of the %d datanodes", len(roster.Nodes))
+	}
+	return nil
 }
 
 func uuids(nodes []*hdfspb.DatanodeInfo) (all []string) {

@@ -5,12 +5,16 @@ import (
 
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/namespace"
+	"herdfs/ndbschema"
 )
 
 func (s clientService) append(ctx context.Context, c caller, req *hdfspb.AppendRequest) (*hdfspb.AppendResponse, error) {
 	newBlock := req.GetFlag()&uint32(hdfspb.CreateFlag_NEW_BLOCK) != 0
 	status, err := s.namespace.Append(ctx, c.user, namespace.Appendage{
-		Path: req.GetSrc(), Holder: req.GetClientName(), NewBlock: newBlock, Reachable: s.nodes.Roster().Reachable,
+		Path: req.GetSrc(), Holder: req.GetClientName(), NewBlock: newBlock, CopyOut: s.copyOut,
+		// Copying out may take a while, and wait for datanodes to register.
+		Reachable:  func(r ndbschema.Replica) bool { return s.nodes.Roster().Reachable(r) },
+		Dependable: func(r ndbschema.Replica) bool { return s.nodes.Roster().Dependable(r) },
 	})
 	if err != nil {
 		return nil, err
@@ -26,7 +30,7 @@ func (s clientService) append(ctx context.Context, c caller, req *hdfspb.AppendR
 			if err != nil {
 				return nil, err
 			}
-			resp.Block = locator.block(last, offset, true)
+			resp.Block = locator.block(last, offset, status.Inode)
 		}
 	}
 	return withStatusAt(resp, fieldAppendStat, status, nil)

@@ -12,17 +12,26 @@ import (
 )
 
 func (s clientService) create(ctx context.Context, c caller, req *hdfspb.CreateRequest) (*hdfspb.CreateResponse, error) {
-	has := func(flag hdfspb.CreateFlag) bool { return req.GetCreateFlag()&uint32(flag) != 0 }
-	if policy := req.GetEcPolicyName(); policy != "" {
-		if err := checkReplicated(policy); err != nil {
-			return nil, err
-		}
-	}
-	policy, err := policyOfNewFile(req.GetStoragePolicy(), has(hdfspb.CreateFlag_LAZY_PERSIST))
+	file, err := newFile(req)
 	if err != nil {
 		return nil, err
 	}
-	status, err := s.namespace.Create(ctx, c.user, namespace.NewFile{
+	status, err := s.namespace.Create(ctx, c.user, file)
+	if err != nil {
+		return nil, err
+	}
+	return withStatus(new(hdfspb.CreateResponse), status, nil)
+}
+
+func newFile(req *hdfspb.CreateRequest) (namespace.NewFile, error) {
+	has := func(flag hdfspb.CreateFlag) bool { return req.GetCreateFlag()&uint32(flag) != 0 }
+	if policy := req.GetEcPolicyName(); policy != "" {
+		if err := checkReplicated(policy); err != nil {
+			return namespace.NewFile{}, err
+		}
+	}
+	policy, err := policyOfNewFile(req.GetStoragePolicy(), has(hdfspb.CreateFlag_LAZY_PERSIST))
+	return namespace.NewFile{
 		Path:         req.GetSrc(),
 		Holder:       req.GetClientName(),
 		Modes:        modesOf(req.GetMasked(), req.GetUnmasked()),
@@ -32,11 +41,7 @@ func (s clientService) create(ctx context.Context, c caller, req *hdfspb.CreateR
 		Create:       has(hdfspb.CreateFlag_CREATE),
 		Overwrite:    has(hdfspb.CreateFlag_OVERWRITE),
 		CreateParent: req.GetCreateParent(),
-	})
-	if err != nil {
-		return nil, err
-	}
-	return withStatus(new(hdfspb.CreateResponse), status, nil)
+	}, err
 }
 
 func (s clientService) addBlock(ctx context.Context, c caller, req *hdfspb.AddBlockRequest) (*hdfspb.AddBlockResponse, error) {

@@ -23,6 +23,8 @@ type locator struct {
 	// The rest is set when the first block is met.
 	reader *placement.Client
 	roster datanodes.Roster
+	// namenodes is set when the first stored one is.
+	namenodes []*hdfspb.DatanodeInfo
 }
 
 // newLocator returns a locator for the blocks of statuses.
@@ -68,7 +70,7 @@ func (l *locator) file(s *namespace.Status, offset, length int64) *hdfspb.Locate
 			start += b.Length
 			continue
 		}
-		block := l.block(b, start, file.Open)
+		block := l.block(b, start, file)
 		if wanted {
 			located.Blocks = append(located.Blocks, block)
 		}
@@ -79,11 +81,14 @@ func (l *locator) file(s *namespace.Status, offset, length int64) *hdfspb.Locate
 	return located
 }
 
-func (l *locator) block(b *blocks.Block, offset int64, fileOpen bool) *hdfspb.LocatedBlock {
+func (l *locator) block(b *blocks.Block, offset int64, file *ndbschema.Inode) *hdfspb.LocatedBlock {
+	if b.Stored() {
+		return l.stored(b, offset, file.Replication)
+	}
 	if l.reader == nil {
 		l.reader, l.roster = new(l.locate(l.ctx, l.caller)), l.nodes.Roster()
 	}
-	replicas, corrupt := b.Locations(fileOpen)
+	replicas, corrupt := b.Locations(file.Open)
 	sites := placement.Sites(l.roster, replicas)
 	placement.SortForReader(l.roster, sites, *l.reader)
 	located := l.locatedBlock(&b.Block, offset, sites)
@@ -101,23 +106,9 @@ func (p *Parts) locatedBlock(b *ndbschema.Block, offset int64, sites []placement
 		IsCached: make([]bool, len(sites)),
 	}
 	for _, site := range sites {
-		located.Locs = append(located.Locs, datanodeInfo(site.Node))
+		located.Locs = append(located.Locs, site.Node.Info())
 		located.StorageIds = append(located.StorageIds, site.Storage.UUID)
 		located.StorageTypes = append(located.StorageTypes, hdfspb.StorageType(site.Storage.Type))
 	}
 	return located
-}
-
-func datanodeInfo(n *datanodes.Node) *hdfspb.DatanodeInfo {
-	usage := n.Usage()
-	return &hdfspb.DatanodeInfo{
-		Id: &hdfspb.DatanodeID{
-			IpAddr: &n.IP, HostName: &n.Host, DatanodeUuid: &n.UUID,
-			XferPort: new(uint32(n.TransferPort)), InfoPort: new(uint32(n.InfoPort)), IpcPort: new(uint32(n.IPCPort)),
-		},
-		Location: &n.Rack,
-		Capacity: new(uint64(usage.Capacity)), DfsUsed: new(uint64(usage.Used)),
-		Remaining: new(uint64(usage.Remaining)), BlockPoolUsed: new(uint64(usage.PoolUsed)),
-		LastUpdate: new(uint64(n.Heard.UnixMilli())), XceiverCount: new(uint32(n.Transfers)),
-	}
 }

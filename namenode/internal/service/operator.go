@@ -26,6 +26,7 @@ func (s operatorService) register() {
 	handle(p, on, "listQuarantined", forSuperusers(s.listQuarantined))
 	handle(p, on, "releaseQuarantine", forSuperusers(s.releaseQuarantine))
 	handle(p, on, "releaseHold", forSuperusers(s.releaseHold))
+	handle(p, on, "getSmallFiles", forSuperusers(s.getSmallFiles))
 }
 
 // storedDatanodes returns every datanode by id, even one that only other namenodes

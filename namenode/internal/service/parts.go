@@ -13,16 +13,20 @@ import (
 
 	"herdfs/dal"
 	"herdfs/hadooprpc"
+	"herdfs/internal/blockserver"
 	"herdfs/internal/buckets"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/host"
 	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/chore"
+	"herdfs/namenode/internal/contents"
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/deletions"
 	"herdfs/namenode/internal/ids"
 	"herdfs/namenode/internal/leases"
 	"herdfs/namenode/internal/members"
+	"herdfs/namenode/internal/mover"
 	"herdfs/namenode/internal/namespace"
 	"herdfs/namenode/internal/owners"
 	"herdfs/namenode/internal/quarantine"
@@ -54,6 +58,7 @@ type Settings struct {
 	Trash                 trash.Policy
 	Quarantine            quarantine.Policy
 	Upkeep                UpkeepSettings
+	SmallFiles            SmallFileSettings
 	Admin                 AdminSettings
 }
 
@@ -84,15 +89,22 @@ type Parts struct {
 	expirer    *leases.Expirer
 	crew       *repair.Crew
 	warden     *quarantine.Warden
+	mover      *mover.Mover
+	dataPort   *blockserver.Server
 }
 
 // Assemble builds the parts on a formatted store. They share runner, except for the
 // heartbeats, which get one from newRunner.
 func Assemble(
 	ctx context.Context, settings Settings, cluster ndbschema.Cluster,
-	runner *dal.Runner, newRunner func(batchSize int) *dal.Runner, now func() time.Time, log logrus.FieldLogger,
+	runner *dal.Runner, newRunner func(batchSize int) *dal.Runner, machine host.Host, log logrus.FieldLogger,
 ) (*Parts, error) {
+	now := machine.Now
 	if err := runner.CheckRoom(ctx); err != nil {
+		return nil, err
+	}
+	budget := contents.NewBudget(runner, log, settings.SmallFiles.Memory, settings.SmallFiles.Disk)
+	if _, _, err := budget.Refresh(ctx); err != nil {
 		return nil, err
 	}
 	// NDB takes seconds to put the first ids on disk. No client should wait for that,
@@ -137,6 +149,7 @@ func Assemble(
 		Features:   settings.Features,
 		CreatedAt:  cluster.CreatedAt,
 		Room:       p.room,
+		Budget:     budget,
 		Log:        log,
 		Leaving:    leaving,
 		Arrivals:   arrivals,
@@ -147,7 +160,9 @@ func Assemble(
 		Deleted:    chore.Ringers{p.bells.deleted, p.member},
 		Condemned:  chore.Ringers{p.bells.condemned, p.member},
 		Recovering: chore.Ringers{p.bells.recovering, p.member},
+		Moving:     chore.Ringers{p.bells.moving, p.member},
 	})
+	p.assembleSmallFiles(machine.Dial)
 	p.recoveries = recoveries.NewDispatcher(runner, p.namespace.OrderRecovery, settings.Timeouts.Beat, p.bells.recovering)
 	p.expirer = leases.NewExpirer(runner, now, settings.HardLeaseLimit, p.namespace.Revoke)
 	p.crew = p.newCrew()
@@ -192,6 +207,7 @@ func (p *Parts) Register(server *hadooprpc.Server) {
 // first.
 func (p *Parts) Wait() {
 	p.serving.Wait()
+	p.mover.Transfers.Close()
 	p.namespace.InodeIDs.Wait()
 	p.namespace.BlockIDs.Wait()
 }

@@ -1,0 +1,61 @@
+package blocks
+
+import (
+	"slices"
+
+	"herdfs/dal"
+	"herdfs/ndbschema"
+)
+
+// replicaOn returns the row of b for a datanode, or nil.
+func (b *Block) replicaOn(datanode int64) *ndbschema.Replica {
+	if i := slices.IndexFunc(b.Replicas, func(r ndbschema.Replica) bool { return r.Datanode == datanode }); i >= 0 {
+		return &b.Replicas[i]
+	}
+	return nil
+}
+
+// IsOn reports whether b has a replica of any kind on a datanode.
+func (b *Block) IsOn(datanode int64) bool { return b.replicaOn(datanode) != nil }
+
+func (b *Block) replicaAt(target Target, status ndbschema.ReplicaStatus) ndbschema.Replica {
+	r := target.Replica()
+	r.BlockKey, r.BlockID, r.ReplicaStatus = b.BlockKey, b.ID, status
+	return r
+}
+
+// List gives b a replica, in place of any that it has on that datanode.
+func (b *Block) List(tx *dal.Tx, r ndbschema.Replica) {
+	if old := b.replicaOn(r.Datanode); old != nil {
+		*old = r
+		ndbschema.Replicas.Put(tx, &r)
+	} else {
+		b.Replicas = append(b.Replicas, r)
+		ndbschema.Replicas.Insert(tx, &r)
+	}
+}
+
+// Order notes that a copy of b is about to be made, so that b takes it along if it is
+// deleted meanwhile.
+func (b *Block) Order(tx *dal.Tx, target Target) ndbschema.Replica {
+	r := b.replicaAt(target, ndbschema.ReplicaStatus{Stamp: b.Stamp, State: ndbschema.Ordered})
+	b.List(tx, r)
+	return r
+}
+
+// WasWholeIn reports whether a deletion is of a replica that has all of b.
+func (b *Block) WasWholeIn(deletion *ndbschema.Deletion) bool {
+	return deletion.Length == b.Length && deletion.Stamp == b.Stamp
+}
+
+// Reprieve gives b back a replica that was whole, and takes that off the queue.
+func (b *Block) Reprieve(tx *dal.Tx, deletion *ndbschema.Deletion) {
+	r := b.replicaAt(Target{deletion.Datanode, deletion.Storage},
+		ndbschema.ReplicaStatus{Stamp: deletion.Stamp, Length: deletion.Length, State: ndbschema.Finalized})
+	// An earlier order may yet be carried out. The replica can be read and copied, but not counted on.
+	r.Presumed = deletion.Presumed || deletion.OrderedIn != 0
+	r.LeftOut = !b.Committed
+	ndbschema.Deletions.Delete(tx, deletion.DeletionKey)
+	b.List(tx, r)
+	RequestCheck(tx, b.ID)
+}

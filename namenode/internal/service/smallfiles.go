@@ -1,0 +1,97 @@
+package service
+
+import (
+	"context"
+	"net"
+	"time"
+
+	"herdfs/internal/blockio"
+	"herdfs/internal/blockserver"
+	"herdfs/internal/hdfspb"
+	"herdfs/namenode/internal/chore"
+	"herdfs/namenode/internal/contents"
+	"herdfs/namenode/internal/mover"
+)
+
+const (
+	// transferTimeout is how long a datanode may take over a small block.
+	transferTimeout = 10 * time.Second
+	// moveRest lets files gather, so that they share transactions.
+	moveRest = 100 * time.Millisecond
+	// backlogCounted bounds the moves that an operator's call counts.
+	backlogCounted = 100_000
+)
+
+// SmallFileSettings say which files the store holds, and how they are served.
+type SmallFileSettings struct {
+	Memory, Disk contents.Allowance
+	Grace        time.Duration
+	Serving      blockserver.Limits
+}
+
+// assembleSmallFiles builds the mover and the data port, once the namespace is there.
+func (p *Parts) assembleSmallFiles(dial func(context.Context, string) (net.Conn, error)) {
+	p.mover = mover.New(mover.Config{
+		Grace: p.settings.SmallFiles.Grace, Runner: p.runner, Nodes: p.nodes, Budget: p.namespace.Budget,
+		Transfers: blockio.New(blockio.Options{Name: "HerdFS_NameNode", Dial: dial, Timeout: transferTimeout}), PoolID: p.cluster.PoolID,
+		Now: p.namespace.Now, Log: p.log, Placement: p.namespace.PlacementOf, Corrupt: p.reports.Corrupt, Condemned: p.namespace.Condemned,
+	})
+	p.dataPort = blockserver.New(blockserver.Options{Limits: p.settings.SmallFiles.Serving, Role: "namenode", Log: p.log, Open: p.openBlock})
+}
+
+func (p *Parts) smallFileChores() []chore.Chore {
+	refresh := func(ctx context.Context) error {
+		_, _, err := p.namespace.Budget.Refresh(ctx)
+		return err
+	}
+	return []chore.Chore{
+		{Name: "small files", Round: p.member.AmongHearers(p.mover.Round), Interval: time.Second, Rest: moveRest, Bell: p.bells.moving},
+		{Name: "small files' budget", Round: refresh, Interval: time.Second, Delay: time.Second},
+	}
+}
+
+// Divert takes the connections to the RPC ports that open as data transfers do.
+func (p *Parts) Divert(opening []byte) func(context.Context, net.Conn) {
+	return p.dataPort.Divert(opening)
+}
+
+func (p *Parts) openBlock(ctx context.Context, named *hdfspb.ExtendedBlock) (blockserver.Block, error) {
+	if barred := p.member.View().Barred; barred != nil {
+		return nil, barred
+	}
+	ref, err := p.blockRef(named)
+	if err != nil {
+		return nil, err
+	}
+	content, err := p.mover.Read(ctx, *ref)
+	if err != nil {
+		return nil, err
+	}
+	return blockserver.InMemory(content.Checksum, content.Data), nil
+}
+
+// copyOut readies a stored block for an append.
+func (p *Parts) copyOut(ctx context.Context, blockID int64) error {
+	if err := p.checkHearing(p.nodes.Roster()); err != nil {
+		return err
+	}
+	return p.mover.CopyOut(ctx, blockID)
+}
+
+func (s operatorService) getSmallFiles(ctx context.Context, _ caller, _ *hdfspb.GetSmallFilesRequest) (*hdfspb.GetSmallFilesResponse, error) {
+	// A move that ends between the two reads is counted twice, and never left out.
+	due, later, err := s.mover.Backlog(ctx, backlogCounted)
+	if err != nil {
+		return nil, err
+	}
+	memory, disk, err := s.namespace.Budget.Refresh(ctx)
+	return &hdfspb.GetSmallFilesResponse{Memory: tierMessage(memory), Disk: tierMessage(disk), MovesDue: &due, MovesLater: &later}, err
+}
+
+func tierMessage(s contents.Standing) *hdfspb.SmallFileTier {
+	m := &hdfspb.SmallFileTier{Limit: &s.Limit, Files: &s.Stored.Blocks, Bytes: &s.Stored.Bytes, Budget: &s.Budget}
+	if s.Closure != nil {
+		m.Closed = new(s.Closure.Error())
+	}
+	return m
+}

@@ -1,0 +1,29 @@
+package namenode
+
+import (
+	"math"
+	"time"
+
+	"herdfs/internal/blockserver"
+	"herdfs/internal/config"
+	"herdfs/namenode/internal/contents"
+	"herdfs/namenode/internal/service"
+	"herdfs/ndbschema"
+)
+
+func readSmallFiles(r *config.Reader) service.SmallFileSettings {
+	allowance := func(key string, limit, budget int64) contents.Allowance {
+		return contents.Allowance{Limit: limit, Budget: r.Size(key, budget, 0, math.MaxInt64), Key: key}
+	}
+	limit := r.Size("herdfs.smallfiles.limit", 64<<10, 0, contents.MaxSize)
+	inMemory := r.Size("herdfs.smallfiles.memory.limit", 1<<10, 0, ndbschema.MaxInMemory)
+	if !r.Bool("herdfs.smallfiles.enabled", true) {
+		limit = 0
+	}
+	return service.SmallFileSettings{
+		Memory:  allowance("herdfs.smallfiles.memory.budget", min(inMemory, limit), 1<<30),
+		Disk:    allowance("herdfs.smallfiles.disk.budget", limit, 10<<30),
+		Grace:   r.Duration("herdfs.smallfiles.grace", 10*time.Minute, time.Second),
+		Serving: blockserver.ReadLimits(r),
+	}
+}
