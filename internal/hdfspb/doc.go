@@ -19,3 +19,6 @@ const (
 	InterDatanodeProtocol   = "org.apache.hadoop.hdfs.server.protocol.InterDatanodeProtocol"
 	OperatorProtocol        = "herdfs.OperatorProtocol"
 )
+
+// MaxCountedMoves is where getSmallFiles stops counting moves.
+const MaxCountedMoves = 100_000

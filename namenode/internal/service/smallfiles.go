@@ -18,8 +18,6 @@ const (
 	transferTimeout = 10 * time.Second
 	// moveRest lets files gather, so that they share transactions.
 	moveRest = 100 * time.Millisecond
-	// backlogCounted bounds the moves that an operator's call counts.
-	backlogCounted = 100_000
 )
 
 // SmallFileSettings say which files the store holds, and how they are served.
@@ -80,7 +78,7 @@ func (p *Parts) copyOut(ctx context.Context, blockID int64) error {
 
 func (s operatorService) getSmallFiles(ctx context.Context, _ caller, _ *hdfspb.GetSmallFilesRequest) (*hdfspb.GetSmallFilesResponse, error) {
 	// A move that ends between the two reads is counted twice, and never left out.
-	due, later, err := s.mover.Backlog(ctx, backlogCounted)
+	due, later, err := s.mover.Backlog(ctx, hdfspb.MaxCountedMoves)
 	if err != nil {
 		return nil, err
 	}
