@@ -5,12 +5,14 @@ import (
 	"github.com/cockroachdb/pebble/v2/bloom"
 	"github.com/cockroachdb/pebble/v2/sstable"
 	"github.com/sirupsen/logrus"
+
+	"herdfs/dal"
 )
 
 const (
 	// formatVersion is pinned because Pebble upgrades a directory for good: a
 	// newer library must not by itself lock out the previous release.
-	formatVersion = pebble.FormatWALSyncChunks
+	formatVersion = pebble.FormatValueSeparation
 
 	// memTableSize is a balance. A larger table flushes less often, but keeps
 	// more tombstones and old versions in the way of scans.
@@ -21,7 +23,7 @@ const (
 	bloomBitsPerKey = 10
 )
 
-func pebbleOptions(log logrus.FieldLogger, blockCacheSize int64) *pebble.Options {
+func pebbleOptions(log logrus.FieldLogger, blockCacheSize int64, layouts []*dal.Layout) *pebble.Options {
 	opts := &pebble.Options{
 		FormatMajorVersion: formatVersion,
 		Logger:             pebbleLog{log.WithField("component", "pebble")},
@@ -43,6 +45,7 @@ func pebbleOptions(log logrus.FieldLogger, blockCacheSize int64) *pebble.Options
 	// cost more in compactions than it saves.
 	opts.Levels[0].Compression = func() *sstable.CompressionProfile { return sstable.NoCompression }
 	opts.Levels[0].FilterPolicy = bloom.FilterPolicy(bloomBitsPerKey)
+	separateBulk(opts, layouts)
 	return opts
 }
 

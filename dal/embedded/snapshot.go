@@ -25,15 +25,18 @@ type snapshot struct{ store *Store }
 
 // Get implements [dal.Snapshot].
 func (s snapshot) Get(key dal.Key) (dal.Row, error) {
-	if row, ok := s.store.rows.get(key); ok {
+	if key == "" || s.store.rows[key.Table()] == nil {
+		return s.load(key)
+	}
+	rows := s.store.rows[key.Table()]
+	if row, ok := rows.get(key); ok {
 		return row, nil
 	}
 	row, err := s.load(key)
-	if err != nil {
-		return dal.Missing, fmt.Errorf("read the key %q: %w", key, err)
+	if err == nil {
+		rows.put(key, row)
 	}
-	s.store.rows.put(key, row)
-	return row, nil
+	return row, err
 }
 
 func (s snapshot) load(key dal.Key) (dal.Row, error) {
@@ -42,7 +45,7 @@ func (s snapshot) load(key dal.Key) (dal.Row, error) {
 		return dal.Missing, nil
 	}
 	if err != nil {
-		return dal.Missing, readError(err)
+		return dal.Missing, fmt.Errorf("read the key %q: %w", key, readError(err))
 	}
 	row := dal.Row(value)
 	return row, closer.Close()

@@ -8,6 +8,7 @@ package embedded
 import (
 	"cmp"
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -48,8 +49,8 @@ type Store struct {
 	dirLock io.Closer
 	fs      vfs.FS
 	dir     string
-	// By table ID: whether there is such a table, and whether its partitions can
-	// have several rows.
+	// By table ID: whether there is such a table, and whether its partitions are cached,
+	// as those of metadata are if they can have several rows.
 	tables, partitioned [256]bool
 
 	// writer is full while someone holds the writer lock. A channel lets the wait
@@ -60,8 +61,9 @@ type Store struct {
 	// database, the caches or stopped. Either lock is therefore enough to read
 	// them, and to fill the caches. It is never held across a commit's sync.
 	state sync.RWMutex
-	// rows maps keys to their current rows, missing ones included.
-	rows *cache[dal.Row]
+	// rows, by table ID, map keys to their current rows, missing ones included. The
+	// tables of a class share one, and those of [dal.BulkOnDisk] have none.
+	rows [256]*cache[dal.Row]
 	// partitions maps the prefix of a small partition to all of its rows.
 	partitions *cache[packedEntries]
 	// heads maps a prefix to a key below which the prefix has no rows.
@@ -82,9 +84,9 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 		opts.Log = logrus.StandardLogger()
 	}
 	cacheSize := cmp.Or(opts.CacheSize, defaultCacheSize)
-	blockCacheSize, partitionCacheSize := cacheSize/3, cacheSize/6
+	blockCacheSize, partitionCacheSize, bulkCacheSize := cacheSize/4, cacheSize/6, cacheSize/12
 
-	db, dirLock, err := openDirectory(opts.FS, dir, pebbleOptions(opts.Log, blockCacheSize))
+	db, dirLock, err := openDirectory(opts.FS, dir, pebbleOptions(opts.Log, blockCacheSize, layouts))
 	if err != nil {
 		return nil, fmt.Errorf("open the store in %q: %w", dir, err)
 	}
@@ -94,12 +96,16 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 		fs:         cmp.Or(opts.FS, vfs.Default),
 		dir:        dir,
 		writer:     make(chan struct{}, 1),
-		rows:       newCache[dal.Row](cacheSize - blockCacheSize - partitionCacheSize),
 		partitions: newCache[packedEntries](partitionCacheSize),
 		heads:      newCache[dal.Key](headCacheSize),
 	}
+	rows := map[dal.Class]*cache[dal.Row]{
+		dal.Metadata: newCache[dal.Row](cacheSize - blockCacheSize - partitionCacheSize - bulkCacheSize),
+		dal.Bulk:     newCache[dal.Row](bulkCacheSize),
+	}
 	for _, layout := range layouts {
-		s.tables[layout.ID], s.partitioned[layout.ID] = true, len(layout.Key) > 1
+		s.tables[layout.ID], s.rows[layout.ID] = true, rows[layout.Class]
+		s.partitioned[layout.ID] = layout.Class == dal.Metadata && len(layout.Key) > 1
 	}
 	return s, nil
 }
@@ -164,7 +170,7 @@ func (s *Store) commit(writes []dal.Write) error {
 	if len(writes) == 0 {
 		return nil
 	}
-	batch := s.db.NewBatch()
+	batch := s.db.NewBatchWithSize(batchSize(writes))
 	defer func() { _ = batch.Close() }() // fails only if called twice
 	// In key order, each insert into the memtable starts from where the last ended.
 	writes = slices.SortedFunc(slices.Values(writes), func(a, b dal.Write) int { return cmp.Compare(a.Key, b.Key) })
@@ -183,6 +189,16 @@ func (s *Store) commit(writes []dal.Write) error {
 		return fmt.Errorf("%w: sync: %w", dal.ErrCommitUnknown, err)
 	}
 	return nil
+}
+
+// batchSize is enough for a batch of writes, which then need not grow by copying.
+func batchSize(writes []dal.Write) int {
+	const header, framing = 12, 1 + 2*binary.MaxVarintLen32
+	size := header
+	for _, w := range writes {
+		size += framing + len(w.Key) + len(w.Row)
+	}
+	return size
 }
 
 // stage adds w to batch.
@@ -212,7 +228,9 @@ func (s *Store) publish(batch *pebble.Batch, writes []dal.Write) error {
 		return fmt.Errorf("apply a commit: %w", err)
 	}
 	for _, w := range writes {
-		s.rows.put(w.Key, w.Row)
+		if rows := s.rows[w.Key.Table()]; rows != nil {
+			rows.put(w.Key, w.Row)
+		}
 		if s.partitioned[w.Key.Table()] && len(w.Key) >= dal.PartitionPrefixLen {
 			s.partitions.drop(w.Key[:dal.PartitionPrefixLen])
 		}
