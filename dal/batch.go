@@ -48,7 +48,10 @@ func (s *batchState) accept(tx *Tx, err error) error {
 func (r *Runner) runBatch(b *batch[*job]) {
 	err := r.transact(b)
 	r.onConflict.note(err)
-	settle(b, err)
+	if errors.Is(err, ErrBulkFull) {
+		r.bulkShortage.onDisk.set(err) // for the jobs to see when they run again
+	}
+	settle(b.jobs, err)
 }
 
 // A conflictHook is [Options.OnConflict].

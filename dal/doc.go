@@ -34,4 +34,10 @@
 //
 // An operation that can wait for room asks [Runner.Room]. The others, deletes above
 // all, draw on a reserve that [Runner.Replenish] keeps.
+//
+// # Users' data
+//
+// Tables of a bulk [Class] give way to metadata. Their rows are never hints, are read
+// in trips of their own, and fill a batch by their bytes. An operation that adds some
+// asks [Runner.BulkRoom] first.
 package dal

@@ -34,6 +34,18 @@ type fetch struct {
 	err     error
 }
 
+func fetchKeys(t *table, keys []Key) *fetch {
+	return &fetch{keys: keys, ticket: ticket{weight: len(keys) * t.weigh(Missing)}}
+}
+
+func fetchRanges(ranges []Range) *fetch {
+	job := &fetch{ranges: ranges}
+	for _, r := range ranges {
+		job.weight += r.weight
+	}
+	return job
+}
+
 func newFetcher(ctx context.Context, store Store, lock Lock, batchSize int, onConflict conflictHook) *fetcher {
 	f := &fetcher{ctx: ctx, store: store, lock: lock, batchSize: batchSize, onConflict: onConflict}
 	f.queue.lanes, f.queue.run = maxLanes, f.run
@@ -41,7 +53,7 @@ func newFetcher(ctx context.Context, store Store, lock Lock, batchSize int, onCo
 }
 
 func (f *fetcher) do(job *fetch) error {
-	job.ticket = newTicket(f.batchSize)
+	job.admit(f.batchSize)
 	f.queue.do(job)
 	return job.err
 }

@@ -21,6 +21,8 @@ type footprint struct {
 	rows map[Key]need
 	// ranges are scanned with shared locks, after all rows are locked.
 	ranges []Range
+	// weight is of the rows that one operation reads and writes.
+	weight int
 }
 
 type need struct {
@@ -37,6 +39,7 @@ func (f *footprint) read(t *table, key Key, row Row) {
 	if f == nil {
 		return
 	}
+	f.weight += t.weigh(row)
 	f.add(key, need{t, Shared, t.tierOf(row)})
 	if t.guardAll || (row == Missing && t.guard != nil) {
 		f.add(t.guardKey(key), need{t.guard, Shared, guardTier})
@@ -47,6 +50,7 @@ func (f *footprint) scanned(t *table, r Range) {
 	if f == nil {
 		return
 	}
+	f.weight += r.weight
 	f.addRange(r)
 	if t.guard != nil && len(r.Prefix) > TablePrefixLen {
 		f.add(t.guardKey(r.Prefix), need{t.guard, Shared, guardTier})
@@ -54,7 +58,8 @@ func (f *footprint) scanned(t *table, r Range) {
 }
 
 // wrote records w, which follows the operation's earlier writes. Rows that the
-// operation itself inserts need no lock: nobody else can see them.
+// operation itself inserts need no lock: nobody else can see them. A bulk row that it
+// has not read is left for the commit to lock, which saves fetching it.
 func (f *footprint) wrote(t *table, w Write, earlier *writeSet) {
 	if f == nil {
 		return
@@ -63,8 +68,9 @@ func (f *footprint) wrote(t *table, w Write, earlier *writeSet) {
 		first, _ := earlier.find(key)
 		return first.Action == Insert
 	}
+	f.weight += t.weigh(w.Row)
 	_, wasRead := f.rows[w.Key]
-	if w.Action != Insert && !isNew(w.Key) {
+	if w.Action != Insert && !isNew(w.Key) && (wasRead || !t.isBulk()) {
 		f.add(w.Key, need{t, Exclusive, t.tierOf(Missing)})
 	}
 	if mayAddOrRemove := w.Action != Replace || !wasRead; t.guardAll || (mayAddOrRemove && t.guard != nil) {

@@ -31,14 +31,29 @@ func getEach(s source, t *table, keys []Key) (rows []Row, err error) {
 // runLocalBatch runs a batch on a [LocalStore], whose writer lock stands for
 // every row's.
 func (r *Runner) runLocalBatch(b *batch[*job]) {
+	for jobs := b.jobs; len(jobs) > 0; {
+		jobs = jobs[r.commitLocally(jobs):]
+	}
+}
+
+// commitLocally runs as many of jobs as one commit can bear, and returns their number.
+// Their weight is not known beforehand.
+func (r *Runner) commitLocally(jobs []*job) int {
 	err := r.local.Update(func(s Snapshot) ([]Write, error) {
 		state := &batchState{base: snapshotReads{s}}
-		for _, j := range b.jobs {
+		weight := 0
+		for i, j := range jobs {
 			tx := newTx(state, nil, j.readOnly)
 			j.err = state.accept(tx, tx.run(j.op))
+			weight += tx.writes.weight()
 			tx.release()
+			if weight >= maxLocalWeight {
+				jobs = jobs[:i+1]
+				break
+			}
 		}
 		return state.writes.list(), nil
 	})
-	settle(b, err)
+	settle(jobs, err)
+	return len(jobs)
 }

@@ -19,13 +19,14 @@ type ticket struct {
 	limit int
 	// footprint is nil for a job that takes no locks.
 	footprint *footprint
+	// weight is that of its bulk rows.
+	weight int
 	// done receives once each time the job has been run.
 	done chan struct{}
 }
 
-func newTicket(limit int) ticket {
-	return ticket{limit: limit, done: make(chan struct{}, 1)}
-}
+// admit readies a ticket for batches of up to limit jobs.
+func (t *ticket) admit(limit int) { t.limit, t.done = limit, make(chan struct{}, 1) }
 
 func (t *ticket) place() *ticket { return t }
 
@@ -53,8 +54,9 @@ type queue[J queued] struct {
 type batch[J queued] struct {
 	jobs []J
 	// locks are those of all the jobs. They do not change once those run.
-	locks union
-	full  bool
+	locks  union
+	weight int
+	full   bool
 }
 
 // do returns once job has been run.
@@ -125,26 +127,33 @@ func (q *queue[J]) leastBatch() int {
 func (q *queue[J]) gather() (b *batch[J], rest []J) {
 	b = new(batch[J])
 	var passed union
-	limit := len(q.waiting) + 1
+	limit, laden := len(q.waiting)+1, q.runningWeight() >= maxRunningWeight
 	for i, job := range q.waiting {
 		t := job.place()
-		if len(b.jobs) >= t.limit || q.mustWait(t.footprint, &passed) {
+		if len(b.jobs) >= t.limit || laden && t.weight > 0 || q.mustWait(t.footprint, &passed) {
 			rest = append(rest, job)
 			if t.footprint != nil {
 				passed.merge(t.footprint)
 			}
 			continue
 		}
-		b.jobs, limit = append(b.jobs, job), min(limit, t.limit)
+		b.jobs, b.weight, limit = append(b.jobs, job), b.weight+t.weight, min(limit, t.limit)
 		if t.footprint != nil {
 			b.locks.merge(t.footprint)
 		}
-		if len(b.jobs) == limit || len(b.locks.rows) >= maxBatchLocks {
+		if len(b.jobs) == limit || len(b.locks.rows) >= maxBatchLocks || b.weight >= maxBatchWeight {
 			b.full = true
 			return b, append(rest, q.waiting[i+1:]...)
 		}
 	}
 	return b, rest
+}
+
+func (q *queue[J]) runningWeight() (weight int) {
+	for _, b := range q.running {
+		weight += b.weight
+	}
+	return weight
 }
 
 func (q *queue[J]) mustWait(f *footprint, passed *union) bool {

@@ -33,15 +33,27 @@ func (s *shortage) get() error {
 	return nil
 }
 
+// judgeDisk begins a shortage when less than least is free, and ends it once margin is
+// free as well.
+func (s *shortage) judgeDisk(kind error, free, least, margin int64) {
+	switch enough := least + margin; {
+	case free >= enough:
+		s.set(nil)
+	case free < least || s.get() != nil:
+		s.set(fmt.Errorf("%w: free %d MiB on its disk", kind, 1+(enough-free-1)>>20))
+	}
+}
+
 // Room returns an error that wraps [ErrFull] while the store is down to its
 // reserve. An operation that need not work then calls it first, inside [Update],
 // and returns the error. It does not ask the store: see [Runner.CheckRoom].
 func (r *Runner) Room() error { return r.shortage.get() }
 
-// CheckRoom brings [Runner.Room] up to date with the disk, or with what other
-// runners have found. Call it every second or so.
+// CheckRoom brings [Runner.Room] and [Runner.BulkRoom] up to date with the store, and
+// with what other runners have found. Call it every second or so.
 func (r *Runner) CheckRoom(ctx context.Context) error {
 	if r.local == nil {
+		defer r.bulkShortage.checkDatabase(ctx, r.store)
 		return r.reserve.check(ctx, r)
 	}
 	gauge, ok := r.local.(Gauge)
@@ -52,14 +64,8 @@ func (r *Runner) CheckRoom(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	r.judgeDiskForBulk(free)
-	enough := r.diskReserve + r.diskReserve/marginShare
-	switch {
-	case free >= enough:
-		r.shortage.set(nil)
-	case free < r.diskReserve || r.Room() != nil:
-		r.shortage.set(fmt.Errorf("%w: free %d MiB on its disk", ErrFull, 1+(enough-free-1)>>20))
-	}
+	r.bulkShortage.checkDisk(free, r.diskReserve)
+	r.shortage.judgeDisk(ErrFull, free, r.diskReserve, r.diskReserve/marginShare)
 	return nil
 }
 

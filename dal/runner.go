@@ -54,14 +54,15 @@ type Runner struct {
 	hints   *hints
 	// Reads that may wait for a lock travel apart from those that never do.
 	unlocked, shared *fetcher
+	// So do unlocked reads of bulk rows, which may wait for a disk.
+	bulk *fetcher
 	// latest is nil if every read gets the latest row.
 	latest *fetcher
 
-	shortage    shortage
-	reserve     reserve
-	diskReserve int64
-	// bulkShortages is by class.
-	bulkShortages [BulkOnDisk + 1]shortage
+	shortage     shortage
+	reserve      reserve
+	diskReserve  int64
+	bulkShortage bulkShortage
 }
 
 // NewRunner returns a runner on a store that has the tables of [Layouts].
@@ -84,9 +85,18 @@ func NewRunner(store Store, opts Options) *Runner {
 	r.writes.lanes, r.writes.run = maxLanes, r.runBatch
 	r.hints = newHints(cmp.Or(opts.HintRows, DefaultHintRows))
 	r.unlocked = newFetcher(r.ctx, store, Unlocked, r.batchSize, r.onConflict)
+	r.bulk = newFetcher(r.ctx, store, Unlocked, r.batchSize, r.onConflict)
 	r.shared = newFetcher(r.ctx, store, Shared, r.batchSize, r.onConflict)
 	r.latest = newLatestFetcher(r)
 	return r
+}
+
+// unlockedFor returns the fetcher for a job that takes no locks.
+func (r *Runner) unlockedFor(job *fetch) *fetcher {
+	if job.weight > 0 {
+		return r.bulk
+	}
+	return r.unlocked
 }
 
 // SetRivals says whether other runners are writing to the store. If so, some locks

@@ -134,6 +134,8 @@ type Range struct {
 	Limit int
 	// checked is [Page.Checked]. It means nothing to a store.
 	checked bool
+	// weight is that of Limit rows. Nor does this.
+	weight int
 }
 
 // An Entry is a row with its key.

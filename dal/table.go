@@ -7,7 +7,9 @@ type TableSpec[K, R any] struct {
 	// ID and Name are stored, so they never change. IDs 0 and 255 are this package's.
 	ID   byte
 	Name string
-	// Class is stored too.
+	// Class is stored too. Bulk rows must have an owner, a row of metadata that every
+	// operation reads before them and writes with them. Its lock then sets the order,
+	// so a bulk row need not be fetched and locked just to be overwritten or deleted.
 	Class Class
 	// Key visits the key columns and Values the others.
 	Key    func(*K, *Columns)
@@ -234,7 +236,7 @@ func (t *Table[K, R]) write(tx *Tx, action Action, r *R) {
 }
 
 func (t *Table[K, R]) rangeOf(tx *Tx, prefix Key, after *K, limit int) (r Range, err error) {
-	r = Range{Prefix: prefix, Limit: limit}
+	r = Range{Prefix: prefix, Limit: limit, weight: limit * t.weigh(Missing)}
 	if after != nil {
 		r.After, err = t.encodeKey(tx, after)
 	}

@@ -64,16 +64,17 @@ type job struct {
 // runAlone gives j a transaction of its own.
 func (j *job) runAlone() { j.limit, j.inOrder = 1, true }
 
-// settle tells a batch's jobs how its transaction ended.
-func settle(b *batch[*job], err error) {
-	for _, j := range b.jobs {
-		j.batchErr, j.batchSize = err, len(b.jobs)
+// settle tells the jobs of a transaction how it ended.
+func settle(jobs []*job, err error) {
+	for _, j := range jobs {
+		j.batchErr, j.batchSize = err, len(jobs)
 	}
 }
 
 // update is the one home of the rules for retrying.
 func (r *Runner) update(ctx context.Context, op func(*Tx) error, readOnly bool) error {
-	j := &job{ticket: newTicket(r.batchSize), op: op, readOnly: readOnly}
+	j := &job{op: op, readOnly: readOnly}
+	j.admit(r.batchSize)
 	var deferrals, duplicates, outages int
 	var wait backoff
 	for {
@@ -132,6 +133,7 @@ func (r *Runner) learn(j *job) error {
 	tx := newTx(reads, j.footprint, j.readOnly)
 	defer tx.release()
 	_ = tx.run(j.op)
+	j.weight = j.footprint.weight
 	if j.footprint.changesAncestor() {
 		j.runAlone()
 	}
@@ -158,15 +160,15 @@ func (g *guessedReads) get(t *table, key Key) (Row, error) {
 	return rows[0], nil
 }
 
-func (g *guessedReads) getAll(_ *table, keys []Key) ([]Row, error) {
-	job := &fetch{keys: keys}
-	g.err = g.runner.unlocked.do(job)
+func (g *guessedReads) getAll(t *table, keys []Key) ([]Row, error) {
+	job := fetchKeys(t, keys)
+	g.err = g.runner.unlockedFor(job).do(job)
 	return job.rows, g.err
 }
 
 func (g *guessedReads) scan(ranges []Range) ([][]Entry, error) {
-	job := &fetch{ranges: ranges}
-	g.err = g.runner.unlocked.do(job)
+	job := fetchRanges(ranges)
+	g.err = g.runner.unlockedFor(job).do(job)
 	return job.entries, g.err
 }
 

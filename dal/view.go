@@ -96,8 +96,8 @@ func (c *checkedReads) get(t *table, key Key) (Row, error) {
 }
 
 func (c *checkedReads) getAll(t *table, keys []Key) ([]Row, error) {
-	job := &fetch{keys: keys}
-	if err := c.fetch(c.runner.unlocked, job); err != nil {
+	job := fetchKeys(t, keys)
+	if err := c.fetch(c.runner.unlockedFor(job), job); err != nil {
 		return nil, err
 	}
 	if err := c.confirmMissing(keys, job.rows); err != nil {
@@ -136,8 +136,8 @@ func (c *checkedReads) confirmMissing(keys []Key, rows []Row) error {
 }
 
 func (c *checkedReads) scan(ranges []Range) ([][]Entry, error) {
-	job := &fetch{ranges: ranges}
-	err := c.fetch(c.runner.unlocked, job)
+	job := fetchRanges(ranges)
+	err := c.fetch(c.runner.unlockedFor(job), job)
 	return job.entries, err
 }
 
@@ -165,6 +165,9 @@ func (c *checkedReads) finish() error {
 // check runs job with the outstanding checks, and corrects the hints that fail.
 func (c *checkedReads) check(f *fetcher, job *fetch) (err error) {
 	job.checks, c.unchecked = c.keys[:c.unchecked], 0
+	for i := range job.checks {
+		job.weight += c.tables[i].weigh(c.rows[i])
+	}
 	if err := f.do(job); err != nil {
 		return err
 	}

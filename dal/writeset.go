@@ -119,6 +119,16 @@ func (s *writeSet) list() []Write {
 	return list
 }
 
+// weight returns that of the rows that the set holds.
+func (s *writeSet) weight() (weight int) {
+	for i := range s.writes {
+		if w := &s.writes[i]; w.Row != Missing {
+			weight += w.table.weigh(w.Row)
+		}
+	}
+	return weight
+}
+
 // within returns the writes whose keys are in r, whatever its limit.
 func (s *writeSet) within(r Range) []Write {
 	var found []Write

@@ -24,13 +24,14 @@ func TestLayoutsAreThoseOfTheVersion(t *testing.T) {
 		}
 		return strings.Join(words, " ")
 	}
+	classes := [...]string{dal.Bulk: " bulk", dal.BulkOnDisk: " bulk-on-disk"}
 	var got strings.Builder
 	byID := func(a, b *dal.Layout) int { return cmp.Compare(a.ID, b.ID) }
 	for i, l := range slices.SortedFunc(slices.Values(Layouts()), byID) {
 		if int(l.ID) != i && !slices.Contains(dal.Layouts(), l) {
 			t.Errorf("table %s has the ID %d, and is number %d", l.Name, l.ID, i)
 		}
-		fmt.Fprintf(&got, "%d %s (%s) %s\n", l.ID, l.Name, columns(l.Key), columns(l.Values))
+		fmt.Fprintf(&got, "%d %s%s (%s) %s\n", l.ID, l.Name, classes[l.Class], columns(l.Key), columns(l.Values))
 	}
 	want, err := os.ReadFile(fmt.Sprintf("testdata/v%d.txt", Version))
 	if err != nil || got.String() != string(want) {

@@ -5,6 +5,7 @@ import (
 	"database/sql/driver"
 	"errors"
 	"io"
+	"strings"
 	"time"
 )
 
@@ -59,6 +60,20 @@ func (c *conn) pairs(ctx context.Context, sql string) (map[string]string, error)
 		})
 	})
 	return pairs, err
+}
+
+// warnings returns what the server has to add about the last statement, which is where
+// NDB's own errors are. It is empty if the server cannot be asked.
+func (c *conn) warnings(ctx context.Context) string {
+	var messages []string
+	_ = c.query(ctx, "SHOW WARNINGS", func(rows driver.Rows) error {
+		return eachRow(rows, make([]driver.Value, 3), func(row []driver.Value) error {
+			message, _ := row[2].([]byte)
+			messages = append(messages, string(message))
+			return nil
+		})
+	})
+	return strings.Join(messages, "; ")
 }
 
 func (c *conn) close() {

@@ -37,7 +37,7 @@ func (s *Store) createTables(ctx context.Context) error {
 	}
 	for yields := 0; ; yields++ {
 		err := s.pool.use(ctx, func(conn *conn) error { return c.create(ctx, conn) })
-		if contested := hasCode(err, codeTableExists) || errors.Is(err, dal.ErrConflict); !contested || yields == maxYields {
+		if contested := hasCode(err, codeTableExists, codeNoTablespace) || errors.Is(err, dal.ErrConflict); !contested || yields == maxYields {
 			return err
 		}
 		if err := c.yield(ctx); err != nil {
@@ -53,7 +53,7 @@ func (c *creation) create(ctx context.Context, conn *conn) error {
 	}
 	for err == nil && len(c.missing) > 0 {
 		// A table that exists may take a while to be listed on this SQL node.
-		if err = conn.exec(ctx, c.missing[0].definition(c.engine)); err == nil || hasCode(err, codeTableExists) {
+		if err = c.createTable(ctx, conn, c.missing[0]); err == nil || hasCode(err, codeTableExists) {
 			c.missing = c.missing[1:]
 		}
 	}
@@ -61,6 +61,19 @@ func (c *creation) create(ctx context.Context, conn *conn) error {
 		err = c.fillProbe(ctx, conn)
 	}
 	return err
+}
+
+// createTable tries the table before its tablespace, because only that way of learning
+// whether there is one needs no further privilege.
+func (c *creation) createTable(ctx context.Context, conn *conn, t *table) error {
+	err := conn.exec(ctx, t.definition(c.engine))
+	if !hasCode(err, codeNoTablespace) {
+		return err
+	}
+	if err := createTablespace(ctx, conn); err != nil {
+		return err
+	}
+	return conn.exec(ctx, t.definition(c.engine))
 }
 
 // refresh strikes off the tables that the database has, and returns their number.

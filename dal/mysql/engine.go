@@ -31,9 +31,10 @@ var sessionSetup = "SET SESSION autocommit=1, completion_type='NO_CHAIN'," +
 	fmt.Sprintf(" wait_timeout=%[1]v, net_read_timeout=%[1]v, net_write_timeout=%[1]v", idleTimeout.Seconds())
 
 // ndbSessionSetup lets a commit's writes travel to the data nodes together and
-// at once, and keeps the optimizer from asking those nodes for statistics.
+// at once, and keeps the optimizer from asking those nodes for statistics. Those
+// that [Store.BulkUsage] asks for are never from a cache.
 const ndbSessionSetup = "SET SESSION transaction_allow_batching=1, ndb_batch_size=1048576, ndb_force_send=1," +
-	" ndb_use_transactions=1, ndb_use_exact_count=0, ndb_index_stat_enable=0"
+	" ndb_use_transactions=1, ndb_use_exact_count=0, ndb_index_stat_enable=0, information_schema_stats_expiry=0"
 
 // Batching halves the time of a small commit, but a batched DELETE of a missing
 // row fails at COMMIT, so deletes go between these two. An error that leaves

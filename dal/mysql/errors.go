@@ -25,18 +25,23 @@ const (
 	codeShuttingDown     = 1053
 	codeDuplicateEntry   = 1062
 	codeTableFull        = 1114
+	codeTableDenied      = 1142
 	codeNoTable          = 1146
 	codeDuringCommit     = 1180
 	codeUserConns        = 1203
 	codeLockTimeout      = 1205
 	codeDeadlock         = 1213
 	codeUserLimit        = 1226
+	codeNeedsPrivilege   = 1227
 	codeNDBError         = 1296 // not temporary: above all, the data nodes are out of reach
 	codeNDBTemporary     = 1297
 	codeInterrupted      = 1317
+	codeViewDenied       = 1356
 	codeTableChanged     = 1412
+	codeCreateFailed     = 1528
 	codeUndoFull         = 3019
 	codeSessionKilled    = 3169
+	codeNoTablespace     = 3510
 	codeIdleDisconnected = 4031
 )
 
@@ -79,6 +84,8 @@ type verdict struct {
 func judge(ctx context.Context, err error) verdict {
 	server, ok := errors.AsType[*gomysql.MySQLError](err)
 	switch {
+	case errors.Is(err, dal.ErrBulkFull):
+		return verdict{kind: dal.ErrBulkFull}
 	case ok && isFull(server):
 		return verdict{kind: dal.ErrFull}
 	case ok:
@@ -115,6 +122,9 @@ func judgeCode(code uint16) verdict {
 func classify(ctx context.Context, err error) error {
 	if errors.Is(err, gomysql.ErrPktTooLarge) { // whose advice is for programmers
 		return errors.New("mysql: the request is larger than the server's max_allowed_packet")
+	}
+	if errors.Is(err, dal.ErrBulkFull) {
+		return err
 	}
 	kind := judge(ctx, err).kind
 	if kind == nil || errors.Is(err, kind) {

@@ -92,6 +92,9 @@ func (t *table) definition(e engine) string {
 	}
 	sql := fmt.Sprintf("CREATE TABLE %s (%s, PRIMARY KEY (%s)) ENGINE=%s",
 		t.name, strings.Join(columns, ", "), t.keyList, e)
+	if e == ndb && t.Class == dal.BulkOnDisk {
+		sql += " TABLESPACE " + tablespace + " STORAGE DISK"
+	}
 	if e == ndb {
 		// READ_BACKUP lets any replica serve an unlocked read. It also holds back a
 		// commit's acknowledgement until all of them show the commit.

@@ -56,7 +56,8 @@ func (t *transaction) Commit(ctx context.Context, writes []dal.Write) error {
 		translate = classify
 	}
 	sql = append(sql, "COMMIT"...)
-	if err := t.send(ctx, translate, func(c *conn) error { return c.exec(ctx, string(sql)) }); err != nil {
+	err = t.send(ctx, translate, func(c *conn) error { return blameTablespace(ctx, c, c.exec(ctx, string(sql))) })
+	if err != nil {
 		return err
 	}
 	t.store.pool.put(t.conn)

@@ -1,7 +1,9 @@
 package mysql
 
 import (
+	"encoding/hex"
 	"fmt"
+	"slices"
 
 	"herdfs/dal"
 )
@@ -20,6 +22,7 @@ func (s *schema) appendWrites(sql []byte, writes []dal.Write, e engine) ([]byte,
 	if err != nil {
 		return nil, err
 	}
+	sql = slices.Grow(sql, hexLen(writes))
 	if deletes && e == ndb {
 		sql = append(sql, ndbBatchingOff...)
 	}
@@ -41,6 +44,14 @@ func (s *schema) appendWrites(sql []byte, writes []dal.Write, e engine) ([]byte,
 		}
 	}
 	return sql, nil
+}
+
+// hexLen is about how much SQL the writes make.
+func hexLen(writes []dal.Write) (n int) {
+	for _, w := range writes {
+		n += hex.EncodedLen(len(w.Key) + len(w.Row))
+	}
+	return n
 }
 
 // groupWrites also reports whether any of the writes deletes.

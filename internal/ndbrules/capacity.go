@@ -1,25 +1,56 @@
 package ndbrules
 
 import (
+	"cmp"
 	"fmt"
+	"math"
 
 	"herdfs/dal"
 )
 
-// SetCapacity bounds the bytes of all keys and rows, which at first have no bound.
-// A commit that would pass it fails with [dal.ErrFull]. As on NDB, it needs room
+// A space is room for rows, in bytes.
+type space struct{ used, capacity int }
+
+var unbounded = space{capacity: math.MaxInt}
+
+// SetCapacity bounds the bytes of all keys and rows in memory, which at first have no
+// bound. A commit that would pass it fails with [dal.ErrFull]. As on NDB, it needs room
 // for what it adds before it gains any from what it removes.
 func (s *Store) SetCapacity(bytes int) {
 	s.rows.mu.Lock()
 	defer s.rows.mu.Unlock()
-	s.rows.capacity = bytes
+	s.rows.memory.capacity = bytes
+}
+
+// SetTablespace bounds the bytes of the rows, less their keys, of those [Options.Layouts]
+// that are [dal.BulkOnDisk]. A commit that would pass it fails with [dal.ErrBulkFull]. So
+// after SetTablespace(0) every new row of such a table is refused, and deletes still work.
+// The store has no gauge, so [dal.Runner.BulkRoom] gives no warning beforehand.
+func (s *Store) SetTablespace(bytes int) {
+	s.rows.mu.Lock()
+	defer s.rows.mu.Unlock()
+	s.rows.disk.capacity = bytes
 }
 
 // Used returns the bytes that count against the capacity.
 func (s *Store) Used() int {
 	s.rows.mu.Lock()
 	defer s.rows.mu.Unlock()
-	return s.rows.used
+	return s.rows.memory.used
+}
+
+// A demand is what a commit does to a space.
+type demand struct{ added, removed int }
+
+func (d *demand) note(change int) {
+	d.added, d.removed = d.added+max(change, 0), d.removed+max(-change, 0)
+}
+
+func (s space) refuse(d demand, kind error) error {
+	if d.added <= max(s.capacity-s.used, 0) {
+		return nil
+	}
+	return fmt.Errorf("%w: %d of its %d bytes are used, and a commit adds %d", kind, s.used, s.capacity, d.added)
 }
 
 // allocate accounts for writes that are sure to be applied if it succeeds. The
@@ -27,15 +58,21 @@ func (s *Store) Used() int {
 func (s *rowSet) allocate(writes []dal.Write) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	var added, removed int
+	var memory, disk demand
 	for _, w := range writes {
-		change := size(w.Key, w.Row) - size(w.Key, s.records[w.Key].row)
-		added, removed = added+max(change, 0), removed+max(-change, 0)
+		old := s.records[w.Key].row
+		change := size(w.Key, w.Row) - size(w.Key, old)
+		if s.onDisk[w.Key.Table()] {
+			disk.note(len(w.Row) - len(old))
+			change -= len(w.Row) - len(old)
+		}
+		memory.note(change)
 	}
-	if added > max(s.capacity-s.used, 0) {
-		return fmt.Errorf("%w: %d of its %d bytes are used, and a commit adds %d", dal.ErrFull, s.used, s.capacity, added)
+	if err := cmp.Or(s.disk.refuse(disk, dal.ErrBulkFull), s.memory.refuse(memory, dal.ErrFull)); err != nil {
+		return err
 	}
-	s.used += added - removed
+	s.memory.used += memory.added - memory.removed
+	s.disk.used += disk.added - disk.removed
 	return nil
 }
 

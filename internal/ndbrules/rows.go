@@ -3,7 +3,6 @@ package ndbrules
 import (
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 	"sync"
@@ -20,8 +19,9 @@ type rowSet struct {
 	mu      sync.Mutex
 	records map[dal.Key]*record
 	keys    []dal.Key // those of records, sorted
-	// used and capacity are in bytes.
-	used, capacity int
+	// disk has the rows of [dal.BulkOnDisk] tables, and memory all else.
+	memory, disk space
+	onDisk       [256]bool // by table
 }
 
 // A record exists while its key has a row or a request for its lock. That is how
@@ -42,8 +42,12 @@ type request struct {
 // An owner is the requests of one transaction.
 type owner map[dal.Key]*request
 
-func newRowSet(timeout time.Duration) *rowSet {
-	return &rowSet{timeout: timeout, records: make(map[dal.Key]*record), capacity: math.MaxInt}
+func newRowSet(timeout time.Duration, layouts []*dal.Layout) *rowSet {
+	s := &rowSet{timeout: timeout, records: make(map[dal.Key]*record), memory: unbounded, disk: unbounded}
+	for _, layout := range layouts {
+		s.onDisk[layout.ID] = layout.Class == dal.BulkOnDisk
+	}
+	return s
 }
 
 func (s *rowSet) get(key dal.Key) dal.Row {

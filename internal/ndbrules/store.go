@@ -8,6 +8,7 @@
 //   - It aborts the whole transaction on a duplicate key.
 //   - It sometimes hides whether a commit happened.
 //   - It can be full, and then refuses even a commit that would make room.
+//   - Its tablespace can be full: see [Store.SetTablespace].
 //
 // InnoDB and the embedded store hide most of these, so code that passes on them
 // alone proves little. The seed fixes the store's choices but not the Go
@@ -68,7 +69,7 @@ var _ dal.Store = (*Store)(nil)
 func New(seed uint64, opts Options) *Store {
 	return &Store{
 		opts: opts,
-		rows: newRowSet(cmp.Or(opts.LockTimeout, defaultLockTimeout)),
+		rows: newRowSet(cmp.Or(opts.LockTimeout, defaultLockTimeout), opts.Layouts),
 		rand: rand.New(rand.NewPCG(seed, 0)),
 	}
 }
