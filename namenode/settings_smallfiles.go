@@ -1,6 +1,7 @@
 package namenode
 
 import (
+	"errors"
 	"math"
 	"time"
 
@@ -20,10 +21,15 @@ func readSmallFiles(r *config.Reader) service.SmallFileSettings {
 	if !r.Bool("herdfs.smallfiles.enabled", true) {
 		limit = 0
 	}
+	const keyGrace = "herdfs.smallfiles.grace"
+	grace := r.Duration(keyGrace, 10*time.Minute, time.Second)
+	if grace < 0 {
+		r.Fail(keyGrace, errors.New("it must not be negative"))
+	}
 	return service.SmallFileSettings{
 		Memory:  allowance("herdfs.smallfiles.memory.budget", min(inMemory, limit), 1<<30),
 		Disk:    allowance("herdfs.smallfiles.disk.budget", limit, 10<<30),
-		Grace:   r.Duration("herdfs.smallfiles.grace", 10*time.Minute, time.Second),
+		Grace:   grace,
 		Serving: blockserver.ReadLimits(r),
 	}
 }

@@ -78,6 +78,9 @@ func stored(t *testing.T, damage func(*tables)) *dal.Runner {
 		insert(tx, ndbschema.XAttrs, rows.xattrs)
 		insert(tx, ndbschema.Symlinks, rows.symlinks)
 		insert(tx, ndbschema.Quotas, rows.quotas)
+		insert(tx, ndbschema.Contents, rows.contents)
+		insert(tx, ndbschema.ContentPages, rows.pages)
+		insert(tx, ndbschema.ContentTallies, rows.tallies)
 		return nil
 	})
 	if err != nil {
