@@ -30,7 +30,7 @@ func New(conf *config.Config, user string) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	namenodes := failover.New(r, authority, addrs, hadooprpc.ClientOptions{User: user, Protocol: hdfspb.OperatorProtocol})
+	namenodes := failover.New(addrs, failover.ReadPolicy(r, authority), hadooprpc.ClientOptions{User: user, Protocol: hdfspb.OperatorProtocol})
 	return &Client{"hdfs://" + authority, namenodes}, r.Err()
 }
 

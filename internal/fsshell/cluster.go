@@ -50,7 +50,7 @@ func (sh *shell) connect(ctx context.Context, authority string) (*cluster, error
 	authority = cmp.Or(authority, r.DefaultAuthority())
 	c := &cluster{
 		ctx:       ctx,
-		namenodes: failover.New(r, authority, addrs, hadooprpc.ClientOptions{User: sh.env.User, Protocol: hdfspb.ClientProtocol}),
+		namenodes: failover.New(addrs, failover.ReadPolicy(r, authority), hadooprpc.ClientOptions{User: sh.env.User, Protocol: hdfspb.ClientProtocol}),
 		url:       "hdfs://" + authority,
 		umask:     readUmask(r),
 		replicas:  r.Int("dfs.replication", 0, 1, math.MaxInt16),
