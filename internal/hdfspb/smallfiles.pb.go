@@ -87,9 +87,12 @@ type CreateWithDataRequest struct {
 	Create *CreateRequest `protobuf:"bytes,1,opt,name=create" json:"create,omitempty"`
 	Data   *FileData      `protobuf:"bytes,2,opt,name=data" json:"data,omitempty"`
 	// The checksums that readers are to be given. If unset, the server's default.
-	Checksum      *Checksum `protobuf:"bytes,3,opt,name=checksum" json:"checksum,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Checksum *Checksum `protobuf:"bytes,3,opt,name=checksum" json:"checksum,omitempty"`
+	// A namenode that declines the data is to make no file, and throw an
+	// UnsupportedOperationException.
+	WholeOrNothing *bool `protobuf:"varint,4,opt,name=whole_or_nothing,json=wholeOrNothing" json:"whole_or_nothing,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *CreateWithDataRequest) Reset() {
@@ -141,6 +144,13 @@ func (x *CreateWithDataRequest) GetChecksum() *Checksum {
 		return x.Checksum
 	}
 	return nil
+}
+
+func (x *CreateWithDataRequest) GetWholeOrNothing() bool {
+	if x != nil && x.WholeOrNothing != nil {
+		return *x.WholeOrNothing
+	}
+	return false
 }
 
 type CreateWithDataResponse struct {
@@ -439,11 +449,12 @@ const file_internal_hdfspb_smallfiles_proto_rawDesc = "" +
 	"herdfs.own\x1a\x1cinternal/hdfspb/blocks.proto\x1a\x1binternal/hdfspb/files.proto\x1a\x1finternal/hdfspb/namespace.proto\x1a\x1einternal/hdfspb/transfer.proto\"8\n" +
 	"\bFileData\x12\x14\n" +
 	"\x05bytes\x18\x01 \x01(\fR\x05bytes\x12\x16\n" +
-	"\x06crc32c\x18\x02 \x01(\aR\x06crc32c\"\xa8\x01\n" +
+	"\x06crc32c\x18\x02 \x01(\aR\x06crc32c\"\xd2\x01\n" +
 	"\x15CreateWithDataRequest\x122\n" +
 	"\x06create\x18\x01 \x01(\v2\x1a.herdfs.hdfs.CreateRequestR\x06create\x12(\n" +
 	"\x04data\x18\x02 \x01(\v2\x14.herdfs.own.FileDataR\x04data\x121\n" +
-	"\bchecksum\x18\x03 \x01(\v2\x15.herdfs.hdfs.ChecksumR\bchecksum\"_\n" +
+	"\bchecksum\x18\x03 \x01(\v2\x15.herdfs.hdfs.ChecksumR\bchecksum\x12(\n" +
+	"\x10whole_or_nothing\x18\x04 \x01(\bR\x0ewholeOrNothing\"_\n" +
 	"\x16CreateWithDataResponse\x12/\n" +
 	"\x04open\x18\x01 \x01(\v2\x1b.herdfs.hdfs.HdfsFileStatusR\x04open\x12\x14\n" +
 	"\x05limit\x18\x02 \x01(\rR\x05limit\"\xc2\x01\n" +

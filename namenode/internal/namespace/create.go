@@ -63,6 +63,8 @@ type NewFile struct {
 	// Create allows a path that is free, and Overwrite one that a file has.
 	Create, Overwrite bool
 	CreateParent      bool
+	// WholeOrNothing refuses a file whose bytes the store is not to hold.
+	WholeOrNothing bool
 
 	parcel *parcel
 }
@@ -157,6 +159,9 @@ func (b builder) addFile(c *chain, req NewFile) (none retries.Answer, _ error) {
 		return none, err
 	}
 	whole := req.parcel.suits(c, file)
+	if !whole && req.WholeOrNothing {
+		return none, fault.Unsupported.Errorf("Cannot create %s with all its data: it needs blocks", b.path)
+	}
 	if !whole {
 		leases.Grant(c.tx, file, req.Holder, b.now)
 	}

@@ -29,6 +29,7 @@ func (s clientService) createWithData(ctx context.Context, c caller, req *hdfspb
 	if err != nil {
 		return nil, err
 	}
+	file.WholeOrNothing = req.GetWholeOrNothing()
 	open, err := s.namespace.CreateWithData(ctx, c.user, file, content)
 	if err != nil {
 		return nil, err
