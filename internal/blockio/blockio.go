@@ -53,6 +53,9 @@ func New(opts Options) *Client {
 // Close drops the idle connections. Transfers under way go on, and drop theirs at the end.
 func (c *Client) Close() { c.idle.close() }
 
+// Timeout returns how long a peer may stay silent.
+func (c *Client) Timeout() time.Duration { return c.opts.Timeout }
+
 // Addr returns the address at which c reaches a datanode's data port.
 func (c *Client) Addr(node *hdfspb.DatanodeInfo) string {
 	return joinHostPort(c.host(node), node.GetId().GetXferPort())
@@ -89,10 +92,20 @@ func (b Block) Proto() *hdfspb.ExtendedBlock {
 	}
 }
 
+// Located returns b and some of its replicas as a message. It is the reverse of [Unpack].
+func (b Block) Located(replicas []Replica) *hdfspb.LocatedBlock {
+	m := &hdfspb.LocatedBlock{B: b.Proto(), Offset: new(uint64), Corrupt: new(false), BlockToken: b.token()}
+	m.Locs, m.StorageIds, m.StorageTypes = Columns(replicas)
+	return m
+}
+
+// noToken stands for none: Apache's servers decode a token even with security off.
+var noToken = &hdfspb.Token{Identifier: []byte{}, Password: []byte{}, Kind: new(""), Service: new("")}
+
+func (b Block) token() *hdfspb.Token { return cmp.Or(b.Token, noToken) }
+
 func (b Block) header() *hdfspb.BaseHeader {
-	// Apache's datanode decodes the token even with security off.
-	token := cmp.Or(b.Token, &hdfspb.Token{Identifier: []byte{}, Password: []byte{}, Kind: new(""), Service: new("")})
-	return &hdfspb.BaseHeader{Block: b.Proto(), Token: token}
+	return &hdfspb.BaseHeader{Block: b.Proto(), Token: b.token()}
 }
 
 func (c *Client) header(b Block) *hdfspb.ClientOperationHeader {

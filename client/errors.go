@@ -1,0 +1,85 @@
+package client
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+	"syscall"
+)
+
+// Error is a namenode's refusal of a call, as the Java exception that HDFS has for it.
+type Error interface {
+	error
+	// Method returns the name of the call, such as "mkdirs".
+	Method() string
+	// Exception returns the class, such as "java.io.FileNotFoundException".
+	Exception() string
+	// Message returns the exception's text. Apache's namenode ends it with a stack trace.
+	Message() string
+}
+
+// ErrReplicating is what [FileWriter.Close] wraps if every byte is on the datanodes, but
+// after two minutes the namenode has yet to hear so from them. Close may be called again.
+var ErrReplicating = errors.New("replication in progress")
+
+// IsErrReplicating reports whether err wraps [ErrReplicating].
+func IsErrReplicating(err error) bool { return errors.Is(err, ErrReplicating) }
+
+var (
+	errEncrypted    = fmt.Errorf("the file is encrypted: %w", errors.ErrUnsupported)
+	errErasureCoded = fmt.Errorf("the file is erasure-coded: %w", errors.ErrUnsupported)
+)
+
+const (
+	beingCreatedException     = "org.apache.hadoop.hdfs.protocol.AlreadyBeingCreatedException"
+	notReplicatedYetException = "org.apache.hadoop.hdfs.server.namenode.NotReplicatedYetException"
+	unsupportedException      = "java.lang.UnsupportedOperationException"
+	replicaNotFoundException  = "org.apache.hadoop.hdfs.server.datanode.ReplicaNotFoundException"
+)
+
+// meanings holds the exceptions that Go has errors for.
+var meanings = map[string]error{
+	"java.io.FileNotFoundException":                         fs.ErrNotExist,
+	"org.apache.hadoop.fs.FileAlreadyExistsException":       fs.ErrExist,
+	"org.apache.hadoop.security.AccessControlException":     fs.ErrPermission,
+	"org.apache.hadoop.HadoopIllegalArgumentException":      fs.ErrInvalid,
+	"org.apache.hadoop.fs.PathIsNotEmptyDirectoryException": syscall.ENOTEMPTY,
+}
+
+// exception implements [Error].
+type exception struct{ method, class, message string }
+
+func (e *exception) Method() string    { return e.method }
+func (e *exception) Exception() string { return e.class }
+func (e *exception) Message() string   { return e.message }
+
+func (e *exception) Error() string {
+	line, _, _ := strings.Cut(e.message, "\n")
+	return e.class[strings.LastIndex(e.class, ".")+1:] + ": " + line
+}
+
+// Unwrap returns Go's error for the exception, or nil.
+func (e *exception) Unwrap() error {
+	if e.class == beingCreatedException && strings.HasPrefix(e.method, "create") {
+		return fs.ErrExist
+	}
+	return meanings[e.class]
+}
+
+func isException(err error, class string) bool {
+	e, ok := errors.AsType[*exception](err)
+	return ok && e.class == class
+}
+
+// pathError returns err, unless it is nil, as the outcome of an operation on a path.
+func (c *Client) pathError(op, name string, err error) error {
+	if err == nil {
+		return nil
+	}
+	// os.IsNotExist and its like look no deeper than this.
+	if e, ok := err.(*exception); ok && e.Unwrap() != nil && !c.options.KeepExceptions { //nolint:errorlint // A wrapper has more to say.
+		err = e.Unwrap()
+	}
+	return &fs.PathError{Op: op, Path: name, Err: err}
+}

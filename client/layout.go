@@ -1,0 +1,194 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"math"
+	"slices"
+	"sort"
+	"strconv"
+	"sync"
+
+	"herdfs/hadooprpc"
+	"herdfs/internal/blockio"
+	"herdfs/internal/failover"
+	"herdfs/internal/hdfspb"
+)
+
+var errChanged = errors.New("the file has been cut or rewritten since it was opened")
+
+// An extent is a block, its place in its file, and where it was last known to be.
+type extent struct {
+	offset int64
+	blockio.Block
+	replicas []blockio.Replica // best first
+}
+
+func (e extent) end() int64 { return e.offset + e.Length }
+
+func newExtent(m *hdfspb.LocatedBlock) extent {
+	b, replicas := blockio.Unpack(m)
+	return extent{int64(m.GetOffset()), b, replicas}
+}
+
+// A layout is the blocks of a file as they were when it was opened. Their ids and lengths stay,
+// but where they are may change at any time. It is safe for concurrent use.
+type layout struct {
+	// src names the file by its id, so that it may be renamed while it is read.
+	src string
+
+	mu      sync.Mutex
+	extents []extent        // in order, with no gaps
+	failed  map[string]bool // addresses that have failed a read, and are tried last
+}
+
+func pathByID(status *hdfspb.HdfsFileStatus) string {
+	return "/.reserved/.inodes/" + strconv.FormatUint(status.GetFileId(), 10)
+}
+
+func (c *Client) locate(src string, offset, length int64) (*hdfspb.LocatedBlocks, error) {
+	var resp hdfspb.GetBlockLocationsResponse
+	req := &hdfspb.GetBlockLocationsRequest{Src: &src, Offset: new(uint64(offset)), Length: new(uint64(length))}
+	err := c.call("getBlockLocations", req, &resp)
+	if err == nil && resp.Locations == nil {
+		err = fs.ErrNotExist
+	}
+	return resp.Locations, err
+}
+
+// extentsOf returns the blocks in an answer. The last of the file may or may not be in its list.
+func extentsOf(located *hdfspb.LocatedBlocks) []extent {
+	extents := make([]extent, 0, len(located.Blocks)+1)
+	for _, m := range located.Blocks {
+		if m.GetB().GetBlockId() != located.LastBlock.GetB().GetBlockId() {
+			extents = append(extents, newExtent(m))
+		}
+	}
+	if located.LastBlock != nil {
+		extents = append(extents, newExtent(located.LastBlock))
+	}
+	return extents
+}
+
+// newLayout returns the layout of a file. It asks for the blocks unless status has them.
+func (c *Client) newLayout(name string, status *hdfspb.HdfsFileStatus) (_ *layout, err error) {
+	l, located := &layout{src: pathByID(status)}, status.Locations
+	if located == nil {
+		if located, err = c.locate(*source(name), 0, math.MaxInt64); err != nil {
+			return nil, err
+		}
+	}
+	l.extents = extentsOf(located)
+	var end int64
+	for _, e := range l.extents {
+		if e.offset != end || e.Length < 0 {
+			return nil, fmt.Errorf("the namenode gave a block of %d bytes at offset %d, when offset %d was due", e.Length, e.offset, end)
+		}
+		end = e.end()
+	}
+	if located.LastBlock != nil && !located.GetIsLastBlockComplete() {
+		last := len(l.extents) - 1
+		length, err := l.visibleLength(c, last)
+		if err != nil {
+			return nil, err
+		}
+		l.extents[last].Length = length
+	}
+	return l, nil
+}
+
+// size returns the length of the file.
+func (l *layout) size() int64 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.extents) == 0 {
+		return 0
+	}
+	return l.extents[len(l.extents)-1].end()
+}
+
+// find returns the index of the block that holds an offset, which must be within the file.
+func (l *layout) find(offset int64) int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return sort.Search(len(l.extents), func(i int) bool { return l.extents[i].end() > offset })
+}
+
+func (l *layout) extent(i int) extent {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.extents[i]
+}
+
+func (l *layout) hasFailed(addr string) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.failed[addr]
+}
+
+func (l *layout) noteFailure(addr string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.failed == nil {
+		l.failed = make(map[string]bool)
+	}
+	l.failed[addr] = true
+}
+
+// relocate asks where a block is now.
+func (l *layout) relocate(c *Client, i int) error {
+	old := l.extent(i)
+	located, err := c.locate(l.src, old.offset, 1)
+	if err != nil {
+		return err
+	}
+	fresh := extentsOf(located)
+	j := slices.IndexFunc(fresh, func(e extent) bool { return e.ID == old.ID })
+	if j < 0 {
+		return errChanged
+	}
+	fresh[j].offset, fresh[j].Length = old.offset, old.Length
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.extents[i] = fresh[j]
+	return nil
+}
+
+// visibleLength returns how much of a block that is being written has been flushed, which only
+// its datanodes know. If none of them has it, its pipeline has yet to be set up.
+func (l *layout) visibleLength(c *Client, i int) (int64, error) {
+	s := l.search(i)
+	for absent := make(map[string]bool); ; {
+		e := l.extent(i)
+		present := func(r blockio.Replica) bool { return !absent[c.datanodes.Addr(r.Node)] }
+		if e.Length == 0 && !slices.ContainsFunc(e.replicas, present) {
+			return 0, nil
+		}
+		e, replica, err := s.next(c)
+		if err != nil {
+			return 0, err
+		}
+		length, err := c.askVisibleLength(e.Block, replica)
+		if err == nil {
+			return length, nil
+		}
+		absent[c.datanodes.Addr(replica.Node)] = failover.IsRemote(err, replicaNotFoundException)
+		s.failed(c, replica, err)
+	}
+}
+
+func (c *Client) askVisibleLength(b blockio.Block, replica blockio.Replica) (int64, error) {
+	ctx, cancel := context.WithTimeout(c.ctx, c.datanodes.Timeout())
+	defer cancel()
+	rpc, err := hadooprpc.Dial(ctx, c.datanodes.IPCAddr(replica.Node),
+		hadooprpc.ClientOptions{User: c.options.User, Protocol: hdfspb.ClientDatanodeProtocol, Dial: overTCP(c.options.DatanodeDialFunc)})
+	if err != nil {
+		return 0, err
+	}
+	defer rpc.Close()
+	var resp hdfspb.GetReplicaVisibleLengthResponse
+	err = rpc.Call(ctx, "getReplicaVisibleLength", &hdfspb.GetReplicaVisibleLengthRequest{Block: b.Proto()}, &resp)
+	return int64(min(resp.GetLength(), math.MaxInt64)), err
+}

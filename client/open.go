@@ -1,0 +1,80 @@
+package client
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"os"
+	"syscall"
+
+	"herdfs/internal/hdfspb"
+)
+
+// Open opens a file or a directory for reading. The reader has the file's length at this
+// moment, with what a writer has flushed, and goes on reading if the file is renamed.
+func (c *Client) Open(name string) (*FileReader, error) {
+	f, err := c.open(name)
+	return f, c.pathError("open", name, err)
+}
+
+func (c *Client) open(name string) (*FileReader, error) {
+	resp, err := c.openWithData(name)
+	if errors.Is(err, errNoSmallFiles) {
+		resp = new(hdfspb.OpenWithDataResponse)
+		resp.Status, err = c.status(name)
+	}
+	if err != nil {
+		return nil, err
+	}
+	status := resp.Status
+	f := &FileReader{client: c, name: name, info: newFileInfo(name, status)}
+	switch {
+	case f.info.IsDir():
+		f.listing.dir = name
+	case resp.Data != nil:
+		f.data = resp.Data.Bytes
+	default:
+		if err := checkPlain(status); err != nil {
+			return nil, err
+		}
+		if f.layout, err = c.newLayout(name, status); err != nil {
+			return nil, err
+		}
+		status.Length, status.Locations = new(uint64(f.layout.size())), nil
+	}
+	return f, nil
+}
+
+// ReadFile returns all of a file.
+func (c *Client) ReadFile(filename string) ([]byte, error) {
+	f, err := c.Open(filename)
+	switch {
+	case err != nil:
+		return nil, err
+	case f.layout == nil && !f.info.IsDir():
+		return f.data, nil
+	}
+	data := make([]byte, f.info.Size())
+	if _, err := f.ReadAt(data, 0); err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	return data, nil
+}
+
+// CopyToLocal copies the file src to the local file dst, which it overwrites.
+func (c *Client) CopyToLocal(src, dst string) error {
+	f, err := c.Open(src)
+	if err != nil {
+		return err
+	}
+	defer f.close()
+	if f.info.IsDir() {
+		return c.pathError("read", src, syscall.EISDIR)
+	}
+	local, err := os.Create(dst)
+	if err != nil {
+		return err
+	}
+	_, err = f.WriteTo(local)
+	return cmp.Or(err, local.Close())
+}

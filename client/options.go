@@ -1,0 +1,115 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"net"
+	"os"
+	"path/filepath"
+	"time"
+
+	"herdfs/internal/blockio"
+	"herdfs/internal/config"
+	"herdfs/internal/failover"
+)
+
+// ClientOptions configure a [Client]. Addresses and User are required.
+type ClientOptions struct { //nolint:revive // colinmarc/hdfs's name.
+	// Addresses are the namenodes of one namespace, each as host:port. They are tried in
+	// order, unless [LoadClientOptions] has found otherwise.
+	Addresses []string
+	// User is whom the client acts as.
+	User string
+
+	// Replication and BlockSize are those of new files. Zero means the namenode's default.
+	Replication int
+	BlockSize   int64
+
+	// UseDatanodeHostname has datanodes dialled by name, not by IP address.
+	UseDatanodeHostname bool
+	// DatanodeTimeout is how long a datanode may stay silent before it counts as failed.
+	// Zero means a minute.
+	DatanodeTimeout time.Duration
+	// NamenodeDialFunc and DatanodeDialFunc open connections for calls to namenodes, and for
+	// blocks. Nil stands for a [net.Dialer].
+	NamenodeDialFunc func(ctx context.Context, network, addr string) (net.Conn, error)
+	DatanodeDialFunc func(ctx context.Context, network, addr string) (net.Conn, error)
+
+	// KeepExceptions makes every refusal by a namenode an [Error], which has its message.
+	// [errors.Is] still finds [fs.ErrNotExist] and the like in it; [os.IsNotExist] does not.
+	KeepExceptions bool
+
+	failover *failover.Policy // nil for the default
+}
+
+// LoadClientOptions returns the options that Hadoop's configuration gives a client.
+//
+// It reads core-site.xml and hdfs-site.xml in dir, unless that is empty, and then overrides,
+// which are as Hadoop's -D. The authority is that of an hdfs:// URL: a nameservice, a host
+// or host:port. If it is empty, that of fs.defaultFS is taken. The user is
+// $HADOOP_USER_NAME, or else that of this process. A configuration that asks for Kerberos
+// or encryption is an error.
+func LoadClientOptions(dir, authority string, overrides map[string]string) (ClientOptions, error) {
+	conf, err := config.Load(dir, overrides)
+	if err != nil {
+		return ClientOptions{}, err
+	}
+	return readOptions(conf.Reader(), authority)
+}
+
+// readOptions gathers the namenodes of each of authorities.
+func readOptions(r *config.Reader, authorities ...string) (ClientOptions, error) {
+	var addresses []string
+	for _, authority := range authorities {
+		addrs, err := r.ClientNamenodes(authority)
+		if err != nil {
+			return ClientOptions{}, err
+		}
+		addresses = append(addresses, addrs...)
+	}
+	r.RefuseSecurity()
+	nameservice := authorities[0]
+	if nameservice == "" {
+		nameservice = r.DefaultAuthority()
+	}
+	const keyBlockSize = "dfs.blocksize"
+	options := ClientOptions{
+		Addresses:           addresses,
+		User:                cmp.Or(os.Getenv("HADOOP_USER_NAME"), config.UserName()),
+		Replication:         r.Int("dfs.replication", 0, 1, math.MaxInt16),
+		BlockSize:           r.Size(keyBlockSize, 0, chunkSize, math.MaxInt64),
+		UseDatanodeHostname: r.Bool("dfs.client.use.datanode.hostname", false),
+		DatanodeTimeout:     r.Duration("dfs.client.socket-timeout", blockio.DefaultTimeout, time.Millisecond),
+		failover:            new(failover.ReadPolicy(r, nameservice)),
+	}
+	if options.BlockSize%chunkSize != 0 {
+		r.Fail(keyBlockSize, fmt.Errorf("want a multiple of %d", chunkSize))
+	}
+	return options, r.Err()
+}
+
+// environmentConfDir returns where Hadoop's variables say that its configuration is, if
+// anywhere.
+func environmentConfDir() string {
+	if dir := os.Getenv("HADOOP_CONF_DIR"); dir != "" {
+		return dir
+	}
+	if home := os.Getenv("HADOOP_HOME"); home != "" {
+		for _, dir := range []string{filepath.Join(home, "etc", "hadoop"), filepath.Join(home, "conf")} {
+			if _, err := os.Stat(filepath.Join(dir, config.CoreSite)); err == nil {
+				return dir
+			}
+		}
+	}
+	return ""
+}
+
+// overTCP adapts a dial function of the options. Nil stays nil.
+func overTCP(dial func(context.Context, string, string) (net.Conn, error)) func(context.Context, string) (net.Conn, error) {
+	if dial == nil {
+		return nil
+	}
+	return func(ctx context.Context, addr string) (net.Conn, error) { return dial(ctx, "tcp", addr) }
+}
