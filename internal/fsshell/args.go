@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -17,10 +18,18 @@ type command struct {
 	run      func(sh *shell, ctx context.Context, operands []string) error
 }
 
+const (
+	// threadsFlag is the one flag with a value: how many files to copy at once.
+	threadsFlag = "t N"
+	// defaultThreads hides the round trips of small files, and costs large ones at most 5 MiB each.
+	defaultThreads = 16
+	maxThreads     = 1024
+)
+
 var commands = []*command{
 	{"ls", []string{"R", "d", "h"}, "[PATH...]", 0, "List files and directories", (*shell).ls},
-	{"put", []string{"f"}, "LOCAL... [PATH]", 1, "Copy local files and trees in; - is standard input", (*shell).put},
-	{"get", []string{"f"}, "PATH... [LOCAL]", 1, "Copy files and trees out", (*shell).get},
+	{"put", []string{"f", threadsFlag}, "LOCAL... [PATH]", 1, "Copy local files and trees in; - is standard input", (*shell).put},
+	{"get", []string{"f", threadsFlag}, "PATH... [LOCAL]", 1, "Copy files and trees out", (*shell).get},
 	{"cat", nil, "PATH...", 1, "Print files", (*shell).cat},
 	{"rm", []string{"r", "R", "f", "skipTrash"}, "PATH...", 1, "Delete, or move to the trash if it is on", (*shell).rm},
 	{"mv", nil, "PATH... TARGET", 2, "Rename, or move into a directory", (*shell).mv},
@@ -40,6 +49,7 @@ func (e usageError) Error() string { return string(e) }
 type invocation struct {
 	command  *command
 	flags    map[string]bool
+	threads  int
 	operands []string
 	confDir  string
 	defines  []string
@@ -50,7 +60,7 @@ type invocation struct {
 // herdfs commands, because Hadoop's syntax has words after one dash: -skipTrash,
 // and -ls for ls. The result names the command, if known, even with an error.
 func parseArgs(args []string, confDir string) (invocation, error) {
-	call := invocation{flags: make(map[string]bool), confDir: confDir}
+	call := invocation{flags: make(map[string]bool), threads: defaultThreads, confDir: confDir}
 	for len(args) > 0 {
 		arg := args[0]
 		args = args[1:]
@@ -72,6 +82,8 @@ func parseArgs(args []string, confDir string) (invocation, error) {
 			call.defines = append(call.defines, strings.TrimPrefix(arg, "-D"))
 		case call.command == nil:
 			call.command, err = findCommand(arg)
+		case arg == "-t" && slices.Contains(call.command.flags, threadsFlag):
+			args, err = call.setThreads(args)
 		case strings.HasPrefix(arg, "-") && arg != "-":
 			err = call.setFlags(arg)
 		default:
@@ -108,6 +120,16 @@ func (call *invocation) setFlags(arg string) error {
 	return nil
 }
 
+// setThreads takes the value of -t from the front of args, and returns the rest.
+func (call *invocation) setThreads(args []string) (rest []string, err error) {
+	if len(args) > 0 {
+		if call.threads, err = strconv.Atoi(args[0]); err == nil && 1 <= call.threads && call.threads <= maxThreads {
+			return args[1:], nil
+		}
+	}
+	return nil, usageError(fmt.Sprintf("-t needs a number from 1 to %d", maxThreads))
+}
+
 func (call *invocation) check() error {
 	switch {
 	case call.help:
@@ -142,5 +164,6 @@ func usage(c *command) string {
 		fmt.Fprintf(&b, "  %-40s %s\n", c.synopsis(), c.summary)
 	}
 	b.WriteString("\nA PATH is absolute, relative to /user/NAME, or an hdfs:// URL, and may be a glob.\n")
+	fmt.Fprintf(&b, "put and get copy N files at once; the default is %d.\n", defaultThreads)
 	return b.String()
 }

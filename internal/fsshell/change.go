@@ -38,12 +38,12 @@ func (sh *shell) mv(ctx context.Context, args []string) error {
 		return err
 	}
 	for _, src := range sources {
-		sh.report(ctx, move(ctx, src, dst))
+		sh.report(ctx, move(src, dst))
 	}
 	return nil
 }
 
-func move(ctx context.Context, src, dst remote) error {
+func move(src, dst remote) error {
 	if src.cluster != dst.cluster {
 		return src.fail(errors.New("Does not match target filesystem")) //nolint:staticcheck // Hadoop's words.
 	}
@@ -54,7 +54,7 @@ func move(ctx context.Context, src, dst remote) error {
 	if target.exists() {
 		return target.fail(fs.ErrExist)
 	}
-	return target.fail(src.cluster.rename(ctx, src.path, target.path, keepTarget))
+	return target.fail(src.cluster.client.RenameNoReplace(src.path, target.path))
 }
 
 func (sh *shell) chmod(ctx context.Context, args []string) error {
@@ -63,7 +63,7 @@ func (sh *shell) chmod(ctx context.Context, args []string) error {
 		return usageError(err.Error())
 	}
 	sh.eachBelow(ctx, args[1:], func(r remote) error {
-		old := r.info.Mode() & (fs.ModePerm | stickyBit)
+		old := r.info.Mode() & (fs.ModePerm | fs.ModeSticky)
 		if mode := change(old, r.isDir()); mode != old {
 			return r.cluster.client.Chmod(r.path, mode)
 		}
@@ -85,11 +85,11 @@ func (sh *shell) chown(ctx context.Context, args []string) error {
 		return want
 	}
 	sh.eachBelow(ctx, args[1:], func(r remote) error {
-		owner, group := changed(owner, status(r.info).GetOwner()), changed(group, status(r.info).GetGroup())
+		owner, group := changed(owner, status(r.info).Owner()), changed(group, status(r.info).OwnerGroup())
 		if owner+group == "" {
 			return nil
 		}
-		return r.cluster.setOwner(ctx, r.path, owner, group)
+		return r.cluster.client.Chown(r.path, owner, group)
 	})
 	return nil
 }

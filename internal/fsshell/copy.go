@@ -5,8 +5,6 @@ import (
 	"errors"
 	"io"
 	"io/fs"
-	"os"
-	"path/filepath"
 	"slices"
 	"syscall"
 )
@@ -83,73 +81,6 @@ func (sh *shell) cat(ctx context.Context, args []string) error {
 	return nil
 }
 
-func (sh *shell) copyAll(ctx context.Context, sources []entry, dst entry) {
-	defer sh.progress.clear()
-	for _, src := range sources {
-		// Only the absolute path says what a local "." is called.
-		abs, err := filepath.Abs(src.path)
-		if err != nil {
-			sh.report(ctx, src.fail(err))
-			continue
-		}
-		target, err := targetIn(dst, filepath.Base(abs))
-		if err == nil {
-			err = sh.copyTree(ctx, src, target, nil)
-		}
-		sh.report(ctx, err)
-	}
-}
-
-// copyTree copies src to dst. A directory merges into one that is there. Links
-// below the destination are never followed, so nothing lands outside it.
-func (sh *shell) copyTree(ctx context.Context, src, dst entry, ancestors []fs.FileInfo) error {
-	switch {
-	case ctx.Err() != nil:
-		return ctx.Err()
-	case src.isDir():
-		return sh.copyDir(ctx, src, dst, ancestors)
-	case !src.exists() || src.info.Mode()&fs.ModeSymlink != 0:
-		return src.fail(fs.ErrNotExist)
-	case !src.info.Mode().IsRegular() && len(ancestors) > 0:
-		// A pipe or device could block for ever, so it has to be asked for by name.
-		return src.fail(errors.New("not a regular file"))
-	}
-	return sh.copyFile(ctx, src, dst, func() (io.ReadCloser, error) { return src.fs.open(ctx, src.path) })
-}
-
-func (sh *shell) copyDir(ctx context.Context, src, dst entry, ancestors []fs.FileInfo) error {
-	if slices.ContainsFunc(ancestors, func(a fs.FileInfo) bool { return os.SameFile(a, src.info) }) {
-		return src.fail(errors.New("a link back to a directory above it"))
-	}
-	if dst.exists() && !dst.isDir() {
-		if !sh.flags["f"] {
-			return dst.fail(fs.ErrExist)
-		}
-		return dst.fail(syscall.ENOTDIR)
-	}
-	children, err := src.children()
-	if err != nil {
-		return err
-	}
-	if !dst.exists() {
-		if err := dst.fs.mkdir(dst.path); err != nil {
-			return dst.fail(err)
-		}
-	}
-	ancestors = append(ancestors, src.info)
-	for _, child := range children {
-		target, err := dst.child(child.info.Name()), error(nil)
-		if dst.exists() { // A directory that was just made is empty.
-			target, err = target.stat()
-		}
-		if err == nil {
-			err = sh.copyTree(ctx, child, target, ancestors)
-		}
-		sh.report(ctx, err)
-	}
-	return nil
-}
-
 func (sh *shell) copyFile(ctx context.Context, src, dst entry, open func() (io.ReadCloser, error)) error {
 	overwrite := sh.flags["f"]
 	switch {
@@ -180,6 +111,14 @@ type sourceReader struct {
 	r        io.Reader
 	src      entry
 	progress *progress
+}
+
+// Size returns what the source held when it was listed, if that says anything.
+func (s *sourceReader) Size() int64 {
+	if !s.src.exists() || !s.src.info.Mode().IsRegular() {
+		return unknownSize
+	}
+	return s.src.info.Size()
 }
 
 func (s *sourceReader) Read(p []byte) (int, error) {

@@ -7,9 +7,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/colinmarc/hdfs/v2"
-
-	"herdfs/hadooprpc"
+	"herdfs/client"
 )
 
 // A pathError says which path a command failed on, in the form and, for the
@@ -34,20 +32,19 @@ var commonCauses = []struct {
 }
 
 func describe(err error) string {
-	for _, common := range commonCauses {
-		if errors.Is(err, common.err) {
-			return common.words
-		}
-	}
 	if target, ok := leadsTo(err); ok {
 		return fmt.Sprintf("a symbolic link leads to `%s', and links are not followed", target)
 	}
-	// Apache's namenode follows its message with a stack trace.
-	if remote := hdfs.Error(nil); errors.As(err, &remote) {
-		return firstLine(remote.Message())
+	remote, refused := errors.AsType[client.Error](err)
+	// A rename has two paths and a chown several rules, so the namenode's words say more.
+	ambiguous := refused && (remote.Method() == "rename2" || remote.Method() == "setOwner") && !errors.Is(err, fs.ErrExist)
+	for _, common := range commonCauses {
+		if errors.Is(err, common.err) && !ambiguous {
+			return common.words
+		}
 	}
-	if remote, ok := errors.AsType[*hadooprpc.Error](err); ok {
-		return firstLine(remote.Message)
+	if refused {
+		return firstLine(remote.Message()) // Apache's namenode follows that with a stack trace.
 	}
 	// The path in here may be a temporary one.
 	if inner, ok := errors.AsType[*fs.PathError](err); ok {

@@ -12,8 +12,6 @@ import (
 	"testing/iotest"
 	"time"
 
-	"github.com/colinmarc/hdfs/v2"
-
 	"herdfs/internal/bubble"
 )
 
@@ -55,27 +53,6 @@ func TestProgressAppearsOnlyOnLongCopies(t *testing.T) {
 		}
 		if p.clear(); !strings.HasSuffix(out.String(), " \r") {
 			t.Errorf("the bar was not wiped: %q", out.String())
-		}
-	})
-}
-
-// slowCloser is a file whose close is put off so many times.
-type slowCloser int
-
-func (s *slowCloser) Close() error {
-	if *s--; *s >= 0 {
-		return &fs.PathError{Err: hdfs.ErrReplicating}
-	}
-	return nil
-}
-
-func TestCloseWaitsForReplication(t *testing.T) {
-	bubble.Test(t, func(t *testing.T) {
-		if err := closeWhenReplicated(t.Context(), new(slowCloser(20))); err != nil {
-			t.Error(err)
-		}
-		if err := closeWhenReplicated(t.Context(), new(slowCloser(math.MaxInt))); !errors.Is(err, hdfs.ErrReplicating) {
-			t.Errorf("a close that never completes gave %v", err)
 		}
 	})
 }

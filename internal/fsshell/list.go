@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"herdfs/client"
 )
 
 func (sh *shell) ls(ctx context.Context, args []string) error {
@@ -53,37 +55,38 @@ func (l *lister) directory(ctx context.Context, dir entry) error {
 
 func (l *lister) widen(e entry) {
 	s := status(e.info)
-	l.replicas = max(l.replicas, len(fmt.Sprint(s.GetBlockReplication())))
-	l.owner = max(l.owner, utf8.RuneCountInString(s.GetOwner()))
-	l.group = max(l.group, utf8.RuneCountInString(s.GetGroup()))
-	l.size = max(l.size, len(fmt.Sprint(s.GetLength())))
+	l.replicas = max(l.replicas, len(fmt.Sprint(s.Replication())))
+	l.owner = max(l.owner, utf8.RuneCountInString(s.Owner()))
+	l.group = max(l.group, utf8.RuneCountInString(s.OwnerGroup()))
+	l.size = max(l.size, len(fmt.Sprint(s.Size())))
 }
 
 func (l *lister) print(e entry) {
 	s := status(e.info)
 	replicas := "-"
 	if !e.isDir() {
-		replicas = fmt.Sprint(s.GetBlockReplication())
+		replicas = fmt.Sprint(s.Replication())
 	}
-	mode, name := modeString(e.info.Mode()), e.shown
+	mode, name := modeString(s), e.shown
 	if isLink(e.info) {
-		mode, name = "l"+mode[1:], name+" -> "+string(s.GetSymlink())
+		mode, name = "l"+mode[1:], name+" -> "+s.LinkTarget()
 	}
 	l.printf("%s%*s %-*s %-*s %*s %s %s", mode, l.replicas, replicas,
-		l.owner, s.GetOwner(), l.group, s.GetGroup(), l.size, l.formatSize(e.info.Size()),
+		l.owner, s.Owner(), l.group, s.OwnerGroup(), l.size, l.formatSize(e.info.Size()),
 		e.info.ModTime().Format("2006-01-02 15:04"), name)
 }
 
 // modeString returns the first column of ls, such as "drwxrwxrwt ".
-func modeString(mode fs.FileMode) string {
+func modeString(info *client.FileInfo) string {
+	mode := info.Mode()
 	s := []byte(mode.Perm().String() + " ")
 	if mode.IsDir() {
 		s[0] = 'd'
 	}
-	if mode&stickyBit != 0 {
+	if mode&fs.ModeSticky != 0 {
 		s[9] = "Tt"[mode&1]
 	}
-	if mode&aclBit != 0 {
+	if info.HasACL() {
 		s[10] = '+'
 	}
 	return string(s)

@@ -8,18 +8,17 @@ import (
 	"strings"
 )
 
-// Modes of a cluster keep the bits that they have on the wire, not package fs's.
-const (
-	stickyBit fs.FileMode = 0o1000
-	aclBit    fs.FileMode = 1 << 12
-)
-
 // A modeChange gives a file's new permissions from its old ones.
 type modeChange func(old fs.FileMode, isDir bool) fs.FileMode
 
 func parseOctalMode(text string) (fs.FileMode, bool) {
+	const stickyBit = 0o1000
 	bits, err := strconv.ParseUint(text, 8, 10)
-	return fs.FileMode(bits), err == nil
+	mode := fs.FileMode(bits).Perm()
+	if bits&stickyBit != 0 {
+		mode |= fs.ModeSticky
+	}
+	return mode, err == nil
 }
 
 var modeClause = regexp.MustCompile(`^([ugoa]*)([-+=])([rwxXt]*)$`)
@@ -49,7 +48,7 @@ func parseMode(text string) (modeChange, error) {
 
 var (
 	classBits = map[rune]fs.FileMode{'u': 0o700, 'g': 0o070, 'o': 0o007, 'a': 0o777}
-	rightBits = map[rune]fs.FileMode{'r': 0o444, 'w': 0o222, 'x': 0o111, 'X': 0o111, 't': stickyBit}
+	rightBits = map[rune]fs.FileMode{'r': 0o444, 'w': 0o222, 'x': 0o111, 'X': 0o111, 't': fs.ModeSticky}
 )
 
 func applyClause(mode fs.FileMode, classes, op, rights string, searchable bool) fs.FileMode {
@@ -62,7 +61,7 @@ func applyClause(mode fs.FileMode, classes, op, rights string, searchable bool) 
 	}
 	for _, right := range rights {
 		if right != 'X' || searchable {
-			bits |= rightBits[right] & (scope | stickyBit)
+			bits |= rightBits[right] & (scope | fs.ModeSticky)
 		}
 	}
 	switch op {

@@ -4,6 +4,7 @@ import (
 	"io"
 	"io/fs"
 	"path/filepath"
+	"sync"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -15,13 +16,16 @@ const (
 	unknownSize   = -1
 )
 
-// progress draws one bar for all that a command copies. A nil one draws nothing.
+// progress draws one bar for all that a command copies. A nil one draws nothing. It is
+// safe for concurrent use.
 type progress struct {
 	out     io.Writer
 	total   func() int64 // may be costly, so a short copy never calls it
 	started time.Time
-	copied  int64
-	bar     *progressbar.ProgressBar
+
+	mu     sync.Mutex
+	copied int64
+	bar    *progressbar.ProgressBar
 }
 
 func (sh *shell) newProgress(total func() int64) *progress {
@@ -36,6 +40,8 @@ func (p *progress) add(n int) {
 	if p == nil {
 		return
 	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	p.copied += int64(n)
 	if p.bar == nil {
 		if time.Since(p.started) < progressDelay {
@@ -60,10 +66,18 @@ func (p *progress) add(n int) {
 }
 
 // clear wipes the bar off its line. The next add draws it again.
-func (p *progress) clear() {
-	if p != nil && p.bar != nil {
-		_ = p.bar.Clear()
+func (p *progress) clear() { p.interrupt(func() {}) }
+
+// interrupt wipes the bar, and keeps it away while show has the line.
+func (p *progress) interrupt(show func()) {
+	if p != nil {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		if p.bar != nil {
+			_ = p.bar.Clear()
+		}
 	}
+	show()
 }
 
 // localSize estimates the bytes under sources. What it cannot read, the copy reports.

@@ -21,12 +21,12 @@ func (sh *shell) rm(ctx context.Context, args []string) error {
 		return matches, err
 	}
 	for _, r := range expandAll(ctx, sh, args, expand) {
-		sh.report(ctx, r.fail(sh.remove(ctx, r)))
+		sh.report(ctx, r.fail(sh.remove(r)))
 	}
 	return nil
 }
 
-func (sh *shell) remove(ctx context.Context, r remote) error {
+func (sh *shell) remove(r remote) error {
 	recursive := sh.flags["r"] || sh.flags["R"]
 	switch {
 	case r.isDir() && !recursive:
@@ -40,7 +40,7 @@ func (sh *shell) remove(ctx context.Context, r remote) error {
 			return err
 		}
 		if on {
-			target, err := moveToTrash(ctx, r, trash)
+			target, err := moveToTrash(r, trash)
 			if err != nil {
 				return fmt.Errorf("cannot move to the trash (-skipTrash deletes at once): %s", describe(err))
 			}
@@ -49,9 +49,7 @@ func (sh *shell) remove(ctx context.Context, r remote) error {
 		}
 	}
 	remove := r.cluster.client.Remove
-	if isLink(r.info) {
-		remove = func(link string) error { return r.cluster.unlink(ctx, link) }
-	} else if recursive {
+	if recursive {
 		remove = r.cluster.client.RemoveAll
 	}
 	if err := remove(r.path); err != nil {
@@ -75,7 +73,7 @@ func (sh *shell) trashIsOn(c *cluster) (bool, error) {
 
 // moveToTrash moves r to its own path below trash/Current, and returns that.
 // Where an earlier deletion has taken a name, the time is added, as Hadoop does.
-func moveToTrash(ctx context.Context, r remote, trash string) (string, error) {
+func moveToTrash(r remote, trash string) (string, error) {
 	if isWithin(trash, r.path) {
 		return "", errors.New("it contains the trash")
 	}
@@ -94,7 +92,7 @@ func moveToTrash(ctx context.Context, r remote, trash string) (string, error) {
 	if err := r.cluster.client.MkdirAll(path.Dir(place.path), 0o700); err != nil {
 		return "", err
 	}
-	return place.path, r.cluster.rename(ctx, r.path, place.path, toTrash)
+	return place.path, r.cluster.client.RenameToTrash(r.path, place.path)
 }
 
 // isWithin reports whether p is dir or lies below it.

@@ -1,6 +1,6 @@
 // Package fsshell is the `herdfs fs` command: the everyday part of Hadoop's
-// file system shell, without a JVM. It speaks only the stock protocol, so it
-// works against Apache HDFS too.
+// file system shell, without a JVM. It is built on package client, so it works
+// against Apache HDFS too.
 //
 // Arguments, output and exit codes follow `hdfs dfs`, so that scripts carry
 // over. As there, a command that fails on one path goes on to the next.
@@ -43,17 +43,22 @@ type shell struct {
 	env      Env
 	command  string
 	flags    map[string]bool
-	conf     *config.Config
-	clusters map[string]*cluster // by their namenodes' addresses
+	threads  int // how many files to copy at once
+	clusters []*cluster
 	progress *progress
 	failed   bool
 	writeErr error // the first failure to write to standard output
+
+	// conf is what confDir and overrides come to.
+	conf      *config.Config
+	confDir   string
+	overrides map[string]string
 }
 
 // Run runs the command in args, such as "ls", "-R", "/", and returns its exit
-// code. If ctx ends, the command stops and removes the file it was writing.
+// code. If ctx ends, the command stops and removes the files it was writing.
 func Run(ctx context.Context, env Env, args []string) int {
-	sh := &shell{env: env, command: "herdfs fs", clusters: make(map[string]*cluster)}
+	sh := &shell{env: env, command: "herdfs fs"}
 	call, err := parseArgs(args, env.ConfDir)
 	if call.command != nil {
 		sh.command = call.command.name
@@ -89,11 +94,11 @@ func (sh *shell) run(ctx context.Context, call invocation) error {
 	if sh.conf, err = config.Load(call.confDir, overrides); err != nil {
 		return err
 	}
-	sh.flags = call.flags
+	sh.flags, sh.threads, sh.confDir, sh.overrides = call.flags, call.threads, call.confDir, overrides
 	sh.env.User = cmp.Or(sh.env.User, config.UserName())
 	defer func() {
 		for _, c := range sh.clusters {
-			c.close()
+			_ = c.client.Close() // always nil
 		}
 	}()
 	return call.command.run(sh, ctx, call.operands)
@@ -109,8 +114,7 @@ func (sh *shell) report(ctx context.Context, err error) {
 
 func (sh *shell) printError(err error) {
 	sh.failed = true
-	sh.progress.clear()
-	sh.note(sh.command + ": " + logging.Escape(err.Error()) + "\n")
+	sh.progress.interrupt(func() { sh.note(sh.command + ": " + logging.Escape(err.Error()) + "\n") })
 }
 
 // note writes to standard error, whose own failure cannot be reported.

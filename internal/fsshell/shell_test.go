@@ -186,8 +186,6 @@ func TestInterruptedPutLeavesNothing(t *testing.T) {
 	f := newFixture(t, nil)
 	ctx, interrupt := context.WithCancel(t.Context())
 	defer interrupt()
-	// The client library never ends the goroutine that awaits a cut pipeline's
-	// acknowledgements, so the interruption comes before there is a pipeline.
 	stalled := hook(func() {
 		for !strings.Contains(f.fs("ls", "/"), "._COPYING_") && t.Context().Err() == nil {
 			continue
