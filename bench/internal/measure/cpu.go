@@ -3,6 +3,7 @@ package measure
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
@@ -30,6 +31,41 @@ func Processes(pids ...int) CPUClock {
 				return 0, fmt.Errorf("read CPU time: %w", err)
 			}
 			used, err := parseStat(string(stat))
+			if err != nil {
+				return 0, err
+			}
+			total += used
+		}
+		return total, nil
+	}
+}
+
+// Compilers returns the clock of the threads in which some JVMs compile. Other processes have
+// none. The JVMs must keep those threads, by -XX:-UseDynamicNumberOfCompilerThreads.
+func Compilers(pids ...int) CPUClock {
+	return func() (total time.Duration, _ error) {
+		for _, pid := range pids {
+			threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", pid)) // The pattern is sound.
+			for _, file := range threads {
+				// Any other thread may have ended by now.
+				if stat, err := os.ReadFile(file); err == nil && strings.Contains(string(stat), " CompilerThre") {
+					used, err := parseStat(string(stat))
+					if err != nil {
+						return 0, err
+					}
+					total += used
+				}
+			}
+		}
+		return total, nil
+	}
+}
+
+// Sum returns the clock of several things together.
+func Sum(clocks ...CPUClock) CPUClock {
+	return func() (total time.Duration, _ error) {
+		for _, clock := range clocks {
+			used, err := clock()
 			if err != nil {
 				return 0, err
 			}

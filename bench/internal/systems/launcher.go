@@ -28,8 +28,6 @@ const (
 // compiler needs them when it shares the cores with a full load.
 const ApacheWarmups = 4
 
-var apacheJVMFlags = []string{"-Xms4g", "-Xmx4g", "-XX:+AlwaysPreTouch", "-XX:+UseParallelGC"}
-
 // Settings are Hadoop's keys and their values.
 type Settings map[string]string
 
@@ -43,19 +41,31 @@ func merge(layers ...Settings) Settings {
 	return merged
 }
 
-// A Launcher starts namenodes as its flags say.
+// A Launcher starts servers as its flags say.
 type Launcher struct {
 	// Dir is for the servers' files.
 	Dir string
+	// EagerJIT has JVMs compile a method after a quarter of the usual calls. Code that runs
+	// only a hundred times a second would otherwise take many minutes to reach full speed.
+	EagerJIT bool
 
 	binary, profiles string
 	herdfs, apache   Settings
 }
 
+// JVMFlags tune a JVM for throughput, with a heap such as "4g".
+func (l *Launcher) JVMFlags(heap string) []string {
+	flags := []string{"-Xms" + heap, "-Xmx" + heap, "-XX:+AlwaysPreTouch", "-XX:+UseParallelGC", "-XX:-UseDynamicNumberOfCompilerThreads"}
+	if l.EagerJIT {
+		flags = append(flags, "-XX:CompileThresholdScaling=0.25")
+	}
+	return flags
+}
+
 // HerdFSFlags defines the flags for HerdFS.
 func (l *Launcher) HerdFSFlags(flags *flag.FlagSet) {
 	flags.StringVar(&l.binary, "herdfs", filepath.Join(hadooptest.Root(), "bin", "herdfs"), "the herdfs `binary`")
-	flags.StringVar(&l.profiles, "profiles", "", "a `directory` for a CPU profile of each HerdFS namenode's whole life")
+	flags.StringVar(&l.profiles, "profiles", "", "a `directory` for a CPU profile of each HerdFS server's whole life")
 	l.herdfs = settingsFlag(flags, "D", "HerdFS")
 }
 
@@ -89,7 +99,7 @@ func (l *Launcher) StartApacheOn(ctx context.Context, name string, settings Sett
 		Dir:        filepath.Join(l.Dir, name),
 		Settings:   merge(settings, l.apache),
 		WriteImage: writeImage,
-		JVMFlags:   apacheJVMFlags,
+		JVMFlags:   l.JVMFlags("4g"),
 	})
 	if err != nil {
 		return nil, err
@@ -103,10 +113,8 @@ func (l *Launcher) StartHerdFS(ctx context.Context, name string, store *Store, s
 	if err != nil {
 		return nil, err
 	}
-	cmd := l.command(context.WithoutCancel(ctx), "namenode", store, merge(l.herdfs, settings, Settings{"dfs.namenode.rpc-address": addr}))
-	if l.profiles != "" {
-		cmd.Args = append(cmd.Args, "--cpu-profile", filepath.Join(l.profiles, name+".prof"))
-	}
+	settings = merge(l.herdfs, settings, Settings{"dfs.namenode.rpc-address": addr})
+	cmd := l.profiled(l.command(context.WithoutCancel(ctx), settings, "namenode", "--store", store.location), name)
 	n := &Namenode{name: name, databases: store.processes, logFile: filepath.Join(l.Dir, name+".log")}
 	if n.Daemon, err = hadooptest.StartDaemon(ctx, cmd, addr, n.logFile); err != nil {
 		return nil, err
@@ -115,17 +123,25 @@ func (l *Launcher) StartHerdFS(ctx context.Context, name string, store *Store, s
 }
 
 func (l *Launcher) format(ctx context.Context, store *Store, settings Settings) error {
-	if out, err := l.command(ctx, "format", store, merge(l.herdfs, settings)).CombinedOutput(); err != nil {
+	if out, err := l.command(ctx, merge(l.herdfs, settings), "format", "--store", store.location).CombinedOutput(); err != nil {
 		return fmt.Errorf("format: %w\n%s", err, out)
 	}
 	return nil
 }
 
-func (l *Launcher) command(ctx context.Context, verb string, store *Store, settings Settings) *exec.Cmd {
+func (l *Launcher) command(ctx context.Context, settings Settings, args ...string) *exec.Cmd {
 	// An empty --conf keeps out whatever $HADOOP_CONF_DIR names.
-	args := []string{verb, "--conf=", "--store", store.location}
+	args = append(args, "--conf=")
 	for key, value := range settings {
 		args = append(args, "-D", key+"="+value)
 	}
 	return exec.CommandContext(ctx, l.binary, args...)
+}
+
+// profiled makes a server write a CPU profile, if the flags ask for one.
+func (l *Launcher) profiled(cmd *exec.Cmd, name string) *exec.Cmd {
+	if l.profiles != "" {
+		cmd.Args = append(cmd.Args, "--cpu-profile", filepath.Join(l.profiles, name+".prof"))
+	}
+	return cmd
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log"
+	"os"
 	"path"
 	"path/filepath"
 	"strings"
@@ -76,4 +77,25 @@ func (db *MySQL) NewStore(ctx context.Context, settings Settings) (*Store, error
 	_, database := path.Split(strings.SplitN(location, "?", 2)[0])
 	store := &Store{Database: database, location: location, processes: db.PIDs()}
 	return store, db.launcher.format(ctx, store, settings)
+}
+
+// Flush has a private server write out the pages that it would otherwise write later, while
+// another system is being measured. Someone else's server is left alone.
+func (db *MySQL) Flush(ctx context.Context) error {
+	if os.Getenv(mysqltest.EnvStore) != "" {
+		return nil
+	}
+	var tables string
+	err := db.DB().QueryRowContext(ctx, "SELECT /*+ SET_VAR(group_concat_max_len = 1000000) */ GROUP_CONCAT('`', table_schema, '`.`', table_name, '`')"+
+		" FROM information_schema.tables WHERE engine = 'InnoDB' AND table_schema NOT IN ('mysql', 'sys')").Scan(&tables)
+	if err != nil {
+		return err
+	}
+	conn, err := db.DB().Conn(ctx)
+	if err != nil {
+		return err
+	}
+	_, flushed := conn.ExecContext(ctx, "FLUSH TABLES "+tables+" FOR EXPORT")
+	_, unlocked := conn.ExecContext(ctx, "UNLOCK TABLES")
+	return errors.Join(flushed, unlocked, conn.Close())
 }
