@@ -42,7 +42,7 @@ func TestAdminAfterARestore(t *testing.T) {
 	store := filepath.Join(dir, "store")
 	start := func() (*clitest.Server, string) {
 		dev := clitest.Start(t, herdfs(t, "dev", "--dir", dir, "--rpc-addr", "127.0.0.1:0", "--datanodes", "1",
-			"-Dherdfs.quarantine.hold.floor=1", "-Ddfs.heartbeat.interval=50ms"))
+			"-Dherdfs.quarantine.hold.floor=1", "-Ddfs.heartbeat.interval=50ms", onDatanodes))
 		return dev, dev.Ready()
 	}
 	dev, addr := start()

@@ -70,8 +70,8 @@ func TestFederatedPoolsLeaveEachOtherAlone(t *testing.T) {
 	f, data := newFederation(t), t.TempDir()
 	f.run("format", "--nameservice", "a", "--cluster-id", "shared")
 	f.run("format", "--nameservice", "b", "--cluster-id", "shared")
-	_, a := f.startNamenode("a")
-	_, b := f.startNamenode("b")
+	_, a := f.startNamenode("a", onDatanodes)
+	_, b := f.startNamenode("b", onDatanodes)
 	f.set("dfs.namenode.rpc-address.a", a, "dfs.namenode.rpc-address.b", b, "dfs.internal.nameservices", "a")
 	startDatanode := func() *clitest.Server {
 		datanode := clitest.Start(t, herdfs(t, f.args("datanode", "-Ddfs.datanode.data.dir="+data,

@@ -76,6 +76,9 @@ func stopsCleanly(t *testing.T, s *clitest.Server, signal os.Signal) {
 	}
 }
 
+// onDatanodes is a namenode's flag for tests of replicas, which a small file would not have.
+const onDatanodes = "-Dherdfs.smallfiles.enabled=false"
+
 func put(t *testing.T, addr, path, text string) {
 	t.Helper()
 	cmd := herdfs(t, "fs", "put", "-", "hdfs://"+addr+path)
@@ -138,7 +141,7 @@ func datanodeArgs(namenode, dataDir string) []string {
 
 func TestSeparateServers(t *testing.T) {
 	store, data := t.TempDir(), t.TempDir()
-	namenodeArgs := []string{"namenode", "--store", store, "-D", "dfs.namenode.rpc-address=127.0.0.1:0", "-D", "dfs.replication=1"}
+	namenodeArgs := []string{"namenode", "--store", store, "-D", "dfs.namenode.rpc-address=127.0.0.1:0", "-D", "dfs.replication=1", onDatanodes}
 	fails(t, herdfs(t, namenodeArgs...), "not formatted")
 	succeeds(t, herdfs(t, "format", "--store", store))
 
