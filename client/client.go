@@ -99,11 +99,11 @@ func (c *Client) Close() error {
 	return nil
 }
 
-// call calls a namenode. A refusal is an [*exception].
+// call calls a namenode. A refusal is a [*remoteError].
 func (c *Client) call(method string, req, resp proto.Message) error {
 	err := c.namenodes.Call(c.ctx, method, req, resp)
 	if remote, ok := errors.AsType[*hadooprpc.Error](err); ok {
-		return &exception{method: method, class: remote.Class, message: remote.Message}
+		return &remoteError{method: method, class: remote.Class, message: remote.Message}
 	}
 	return err
 }

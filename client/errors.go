@@ -47,20 +47,20 @@ var meanings = map[string]error{
 	"org.apache.hadoop.fs.PathIsNotEmptyDirectoryException": syscall.ENOTEMPTY,
 }
 
-// exception implements [Error].
-type exception struct{ method, class, message string }
+// remoteError implements [Error].
+type remoteError struct{ method, class, message string }
 
-func (e *exception) Method() string    { return e.method }
-func (e *exception) Exception() string { return e.class }
-func (e *exception) Message() string   { return e.message }
+func (e *remoteError) Method() string    { return e.method }
+func (e *remoteError) Exception() string { return e.class }
+func (e *remoteError) Message() string   { return e.message }
 
-func (e *exception) Error() string {
+func (e *remoteError) Error() string {
 	line, _, _ := strings.Cut(e.message, "\n")
 	return e.class[strings.LastIndex(e.class, ".")+1:] + ": " + line
 }
 
 // Unwrap returns Go's error for the exception, or nil.
-func (e *exception) Unwrap() error {
+func (e *remoteError) Unwrap() error {
 	if e.class == beingCreatedException && strings.HasPrefix(e.method, "create") {
 		return fs.ErrExist
 	}
@@ -68,7 +68,7 @@ func (e *exception) Unwrap() error {
 }
 
 func isException(err error, class string) bool {
-	e, ok := errors.AsType[*exception](err)
+	e, ok := errors.AsType[*remoteError](err)
 	return ok && e.class == class
 }
 
@@ -78,7 +78,7 @@ func (c *Client) pathError(op, name string, err error) error {
 		return nil
 	}
 	// os.IsNotExist and its like look no deeper than this.
-	if e, ok := err.(*exception); ok && e.Unwrap() != nil && !c.options.KeepExceptions { //nolint:errorlint // A wrapper has more to say.
+	if e, ok := err.(*remoteError); ok && e.Unwrap() != nil && !c.options.KeepExceptions { //nolint:errorlint // A wrapper has more to say.
 		err = e.Unwrap()
 	}
 	return &fs.PathError{Op: op, Path: name, Err: err}

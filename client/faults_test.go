@@ -2,15 +2,18 @@ package client_test
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"maps"
+	"net"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/sirupsen/logrus"
@@ -110,6 +113,20 @@ func (h *herd) wantReplicas(name string, n int, data []byte) {
 	wantFile(h.t, h.client, name, data)
 }
 
+// A fuse is a connection that breaks once so many bytes have been sent.
+type fuse struct {
+	net.Conn
+	budget int
+}
+
+func (f *fuse) Write(p []byte) (int, error) {
+	n, err := f.Conn.Write(p[:min(len(p), f.budget)])
+	if f.budget -= n; n < len(p) {
+		err = errors.Join(err, io.ErrShortWrite, f.Close())
+	}
+	return n, err
+}
+
 func TestWriteOutlivesDatanodes(t *testing.T) {
 	data := randomBytes(blockSize - 100)
 	const flushed = 70_001
@@ -171,6 +188,25 @@ func TestWriteOutlivesDatanodes(t *testing.T) {
 		write(t, w, data[flushed:])
 		must(t, w.Close())
 		h.wantReplicas("/appended", 2, data)
+	})
+
+	t.Run("that is lost with packets in flight", func(t *testing.T) {
+		h := startHerd(t, 4, nil)
+		for _, budget := range []int{10, 1000, 70_000, 71_000, 150_000, len(data), blockSize + 2000} {
+			var first sync.Once
+			c := connect(t, client.ClientOptions{DatanodeDialFunc: func(ctx context.Context, network, addr string) (net.Conn, error) {
+				conn, err := new(net.Dialer).DialContext(ctx, network, addr)
+				first.Do(func() { conn = &fuse{Conn: conn, budget: budget} })
+				return conn, err
+			}}, h.addr)
+			name := fmt.Sprint("/", budget)
+			w := try(c.Create(name)).must(t)
+			write(t, w, data[:flushed])
+			must(t, w.Flush())
+			write(t, w, data[flushed:])
+			must(t, w.Close())
+			wantFile(t, c, name, data)
+		}
 	})
 
 	t.Run("but not the last", func(t *testing.T) {

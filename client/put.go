@@ -39,7 +39,7 @@ func (c *Client) Put(name string, content io.Reader, size int64, options PutOpti
 	if c.isSmall(p) {
 		// This never overwrites, since that would need other permissions than a rename does.
 		_, err := c.createWithData(newFile{name: name, perm: options.Perm}, p.head, true)
-		_, refused := errors.AsType[*exception](err)
+		_, refused := errors.AsType[*remoteError](err)
 		declined := errors.Is(err, errNoSmallFiles) || isException(err, unsupportedException)
 		if renameMaySucceed := declined || refused && options.Overwrite; !renameMaySucceed {
 			return c.pathError("create", name, err)

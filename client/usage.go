@@ -72,7 +72,7 @@ type ServerDefaults struct {
 	EncryptDataTransfer bool   // dfs.encrypt.data.transfer
 	TrashInterval       int64  // fs.trash.interval, in minutes
 	KeyProviderURI      string // hadoop.security.key.provider.path
-	PolicyId            int    //nolint:revive,staticcheck // The default storage policy, by colinmarc/hdfs's name.
+	PolicyId            int    //nolint:revive // The default storage policy, by colinmarc/hdfs's name.
 }
 
 // ServerDefaults returns the namenode's defaults. A client asks for them only once.

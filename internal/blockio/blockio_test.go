@@ -139,7 +139,7 @@ func TestTransfers(t *testing.T) {
 		if dialled > reads/10 {
 			t.Errorf("%d reads took %d connections", reads, dialled)
 		}
-		check(t, n.conns[dialled-1].(*net.TCPConn).CloseWrite())
+		_ = n.conns[dialled-1].(*net.TCPConn).CloseWrite() // fails only if it is dead already
 		_, err := c.Digest(t.Context(), addr, b)
 		check(t, err)
 		if len(n.conns) != dialled+1 {
