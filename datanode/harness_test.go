@@ -282,7 +282,7 @@ func (c *client) packet(h transfer.Header, data []byte) *transfer.Packet {
 	}
 	var p transfer.Packet
 	sums := c.checksum.Append(nil, data)
-	must(c.t, p.Reset(h, len(sums), len(data)))
+	p.Reset(h, len(sums), len(data))
 	copy(p.Sums, sums)
 	copy(p.Data, data)
 	return &p

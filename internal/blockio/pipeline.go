@@ -113,9 +113,7 @@ func (p *pipeline) send(packet *transfer.Packet) {
 // sendHeartbeats keeps the datanodes, and readAcks, from timing out while the writer is idle.
 func (p *pipeline) sendHeartbeats(interval time.Duration) {
 	var heartbeat transfer.Packet
-	if heartbeat.Reset(transfer.Header{Seqno: transfer.HeartbeatSeqno}, 0, 0) != nil {
-		return
-	}
+	heartbeat.Reset(transfer.Header{Seqno: transfer.HeartbeatSeqno}, 0, 0)
 	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
 	for {

@@ -197,10 +197,7 @@ func (w *Writer) send(h transfer.Header, data []byte) {
 	}
 	p, c := getPacket(), w.spec.Checksum
 	h.Seqno = w.seqno
-	if err := p.Reset(h, int(c.SumsLen(int64(len(data)))), len(data)); err != nil {
-		w.err = w.fail(err)
-		return
-	}
+	p.Reset(h, int(c.SumsLen(int64(len(data)))), len(data))
 	copy(p.Data, data)
 	c.Append(p.Sums[:0], p.Data)
 	w.seqno, w.sent, w.unacked = w.seqno+1, h.Offset+int64(len(data)), append(w.unacked, p)

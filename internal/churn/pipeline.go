@@ -60,9 +60,7 @@ func openPipeline(
 func (p *pipeline) send(block *hdfspb.ExtendedBlock, n int) error {
 	var packet transfer.Packet
 	sums := p.checksum.Append(nil, make([]byte, n))
-	if err := packet.Reset(transfer.Header{Offset: int64(block.GetNumBytes()), Seqno: p.seqno, Last: n == 0}, len(sums), n); err != nil {
-		return err
-	}
+	packet.Reset(transfer.Header{Offset: int64(block.GetNumBytes()), Seqno: p.seqno, Last: n == 0}, len(sums), n)
 	copy(packet.Sums, sums)
 	if _, err := p.conn.Write(packet.Bytes()); err != nil {
 		return err

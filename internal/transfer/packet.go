@@ -50,10 +50,9 @@ func (p *Packet) Bytes() []byte { return p.wire }
 func (p *Packet) Cap() int { return cap(p.wire) }
 
 // Reset lays out a packet whose Sums and Data the caller then fills.
-func (p *Packet) Reset(h Header, sumsLen, dataLen int) error {
+func (p *Packet) Reset(h Header, sumsLen, dataLen int) {
 	p.Header = h
 	p.wire, p.Sums, p.Data = AppendPacket(p.wire[:0], h, sumsLen, dataLen)
-	return nil
 }
 
 // Read replaces p with the next packet of r. It checks the packet's shape, but

@@ -14,12 +14,9 @@ import (
 	"herdfs/internal/hdfspb"
 )
 
-func packetBytes(t testing.TB, h Header, sums, data string) []byte {
-	t.Helper()
+func packetBytes(h Header, sums, data string) []byte {
 	var p Packet
-	if err := p.Reset(h, len(sums), len(data)); err != nil {
-		t.Fatal(err)
-	}
+	p.Reset(h, len(sums), len(data))
 	copy(p.Sums, sums)
 	copy(p.Data, data)
 	return p.Bytes()
@@ -28,20 +25,20 @@ func packetBytes(t testing.TB, h Header, sums, data string) []byte {
 func TestPacketRoundTrip(t *testing.T) {
 	h, data := Header{Offset: 512, Seqno: 3, Sync: true}, strings.Repeat("x", 100_000)
 	var p Packet
-	if err := p.Read(bytes.NewReader(packetBytes(t, h, "sums", data))); err != nil {
+	if err := p.Read(bytes.NewReader(packetBytes(h, "sums", data))); err != nil {
 		t.Fatal(err)
 	}
 	if p.Header != h || string(p.Sums) != "sums" || string(p.Data) != data {
 		t.Errorf("read %+v with sums %q and %d bytes", p.Header, p.Sums, len(p.Data))
 	}
-	if got := packetBytes(t, Header{}, "", ""); len(got) != 31 || !bytes.HasPrefix(got, []byte{0, 0, 0, 4, 0, 25}) {
+	if got := packetBytes(Header{}, "", ""); len(got) != 31 || !bytes.HasPrefix(got, []byte{0, 0, 0, 4, 0, 25}) {
 		t.Errorf("empty packet = %x", got)
 	}
 }
 
 func TestMalformedPackets(t *testing.T) {
 	withPayloadLen := func(n uint32) []byte {
-		b := packetBytes(t, Header{}, "", "data")
+		b := packetBytes(Header{}, "", "data")
 		binary.BigEndian.PutUint32(b, n)
 		return b
 	}
@@ -50,7 +47,7 @@ func TestMalformedPackets(t *testing.T) {
 		"below the least":      withPayloadLen(3),
 		"4 bytes of data in a": withPayloadLen(6),
 		"packet header":        {0, 0, 0, 4, 0, 0},
-		"out of range":         packetBytes(t, Header{Offset: -1}, "", ""),
+		"out of range":         packetBytes(Header{Offset: -1}, "", ""),
 	} {
 		if err := new(Packet).Read(bytes.NewReader(wire)); !errors.Is(err, ErrMalformed) || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
@@ -71,7 +68,7 @@ func TestClaimedLengthAllocatesNothing(t *testing.T) {
 }
 
 func FuzzPacket(f *testing.F) {
-	f.Add(packetBytes(f, Header{Seqno: 1}, "sums", "data"))
+	f.Add(packetBytes(Header{Seqno: 1}, "sums", "data"))
 	f.Fuzz(func(t *testing.T, wire []byte) {
 		var p Packet
 		if p.Read(bytes.NewReader(wire)) == nil && (!bytes.HasPrefix(wire, p.Bytes()) || p.Offset < 0) {
