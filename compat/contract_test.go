@@ -24,7 +24,7 @@ var contractsSkipped = []string{
 // TestContract runs the contract tests in HDFS's test jar, unchanged.
 func TestContract(t *testing.T) {
 	// They ask for two datanodes, and for blocks of 1 KiB.
-	spec := clusterSpec{datanodes: 2, settings: map[string]string{"dfs.namenode.fs-limits.min-block-size": "0"}}
+	spec := clusterSpec{datanodes: 2, settings: map[string]string{"dfs.namenode.fs-limits.min-block-size": "0", keyGrace: "1s"}}
 	spec.each(t, func(t *testing.T, c cluster) {
 		junit := c.install(t, "contract")
 		// The configuration's folder is ahead of the jars on the class path.
@@ -32,6 +32,9 @@ func TestContract(t *testing.T) {
 			javaSource("contract/MiniDFSCluster"), javaSource("contract/RunContracts"))
 		cmd := junit.java(t, "-ea", "RunContracts")
 		cmd.Env = append(cmd.Env, "HADOOP_USER_NAME="+config.UserName())
+		if !*onApache {
+			defer c.inspect(t).wantSomeStored()()
+		}
 		r := clitest.Run(t, cmd)
 		if r.Code != 0 {
 			t.Fatalf("JUnit ended with %d:\n%s", r.Code, r.Stderr[max(0, len(r.Stderr)-16<<10):])

@@ -17,7 +17,13 @@ import (
 	"herdfs/internal/sequence"
 )
 
-const fullSequence = 20_000
+const (
+	fullSequence = 20_000
+	// smallFilesShare is how many times shorter the sequences about small files are.
+	smallFilesShare = 5
+)
+
+var differentialSpec = clusterSpec{settings: sequence.Settings()}
 
 var (
 	firstSeed      = flag.Uint64("seed", 1, "the seed of the differential suite's first sequence")
@@ -29,35 +35,59 @@ var (
 // TestDifferential records what Apache HDFS answers to random calls, and expects the
 // same of HerdFS.
 func TestDifferential(t *testing.T) {
-	spec := clusterSpec{settings: sequence.Settings()}
-	file := cmp.Or(*recordFile, filepath.Join(t.TempDir(), "record"))
-	if _, err := os.Stat(file); err != nil {
-		t.Run("Apache", func(t *testing.T) { spec.startApache(t).recordSequences(t, file) })
+	sequences := recordOnApache(t, sequence.Everything, *sequenceLength)
+	if untried := tallyOf(t, sequences).Untried(); len(untried) > 0 && *sequenceCount**sequenceLength >= fullSequence {
+		t.Errorf("these calls did not both succeed and fail: %v", untried)
 	}
-	text, err := os.ReadFile(file)
-	must(t, err)
-	var sequences []sequence.Sequence
-	must(t, json.Unmarshal(text, &sequences))
-	if first := sequences[0]; first.Seed != *firstSeed || first.Length != *sequenceLength || len(sequences) != *sequenceCount {
-		t.Fatalf("%s was recorded with -seed %d -sequences %d -calls %d", file, first.Seed, len(sequences), first.Length)
-	}
-	checkCoverage(t, sequences)
+	differentialSpec.each(t, func(t *testing.T, c cluster) { replay(t, sequences, c.startSequenceClient(t)) })
+}
 
-	spec.each(t, func(t *testing.T, c cluster) {
+// TestDifferentialOfSmallFiles is the same, with calls that mostly meet files in the store.
+func TestDifferentialOfSmallFiles(t *testing.T) {
+	sequences := recordOnApache(t, sequence.SmallFiles, *sequenceLength/smallFilesShare)
+	tallyOf(t, sequences)
+	differentialSpec.each(t, func(t *testing.T, c cluster) {
 		do := c.startSequenceClient(t)
-		for _, s := range sequences {
-			if err := sequence.Replay(s, do); err != nil {
-				t.Error(err)
-			}
+		if !*onApache {
+			census := newCensus(t, c)
+			do = census.watch(do)
+			defer census.check(*sequenceCount**sequenceLength >= fullSequence)
 		}
+		replay(t, sequences, do)
 	})
 }
 
-func (c cluster) recordSequences(t *testing.T, file string) {
+func replay(t *testing.T, sequences []sequence.Sequence, do sequence.Client) {
+	for _, s := range sequences {
+		if err := sequence.Replay(s, do); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
+// recordOnApache returns sequences of so many calls, from the flag's file if that exists.
+func recordOnApache(t *testing.T, mix sequence.Mix, calls int) (sequences []sequence.Sequence) {
+	file := cmp.Or(*recordFile, filepath.Join(t.TempDir(), "record"))
+	if mix == sequence.SmallFiles {
+		file += ".small"
+	}
+	if _, err := os.Stat(file); err != nil {
+		t.Run("Apache", func(t *testing.T) { differentialSpec.startApache(t).recordSequences(t, file, mix, calls) })
+	}
+	text, err := os.ReadFile(file)
+	must(t, err)
+	must(t, json.Unmarshal(text, &sequences))
+	if first := sequences[0]; first.Seed != *firstSeed || first.Length != calls || len(sequences) != *sequenceCount {
+		t.Fatalf("%s was recorded with -seed %d and -sequences %d, each of %d calls", file, first.Seed, len(sequences), first.Length)
+	}
+	return sequences
+}
+
+func (c cluster) recordSequences(t *testing.T, file string, mix sequence.Mix, calls int) {
 	do, superuser := c.startSequenceClient(t), connect(t, c.addr)
 	var sequences []sequence.Sequence
 	for i := range uint64(*sequenceCount) {
-		s, err := sequence.Record(*firstSeed+i, *sequenceLength, do, superuser)
+		s, err := sequence.Record(mix, *firstSeed+i, calls, do, superuser)
 		must(t, err)
 		sequences = append(sequences, s)
 	}
@@ -66,8 +96,8 @@ func (c cluster) recordSequences(t *testing.T, file string) {
 	must(t, os.WriteFile(file, text, 0o644))
 }
 
-// checkCoverage makes sure that agreeing with the sequences would mean something.
-func checkCoverage(t *testing.T, sequences []sequence.Sequence) {
+// tallyOf also makes sure that agreeing with the sequences would mean something.
+func tallyOf(t *testing.T, sequences []sequence.Sequence) sequence.Tally {
 	tally := sequence.Tally{}
 	for _, s := range sequences {
 		tally.Add(s.Tally)
@@ -77,9 +107,7 @@ func checkCoverage(t *testing.T, sequences []sequence.Sequence) {
 	if total.Succeeded <= total.Failed {
 		t.Error("most calls failed")
 	}
-	if untried := tally.Untried(); len(untried) > 0 && total.Succeeded+total.Failed >= fullSequence {
-		t.Errorf("these calls did not both succeed and fail: %v", untried)
-	}
+	return tally
 }
 
 func (c cluster) startSequenceClient(t *testing.T) sequence.Client {

@@ -15,7 +15,13 @@ const (
 	packetSize = 64 << 10
 )
 
-var blockSizes = []int64{1024, 5 << 10, 5 << 10, 128 << 10, 128 << 10}
+var blockSizes = []int64{1024, 5 << 10, 5 << 10, 128 << 10, 128 << 10, 128 << 10}
+
+// The sizes up to which HerdFS keeps a file in its store's memory, and on its disk.
+const memoryLimit, diskLimit = 1 << 10, 64 << 10
+
+// LimitSizes are at and beside those.
+var LimitSizes = []int64{memoryLimit - 1, memoryLimit, memoryLimit + 1, diskLimit - 1, diskLimit, diskLimit + 1}
 
 // maxStreams bounds the files that are open at once.
 const maxStreams = 4
@@ -32,9 +38,17 @@ func (r *recorder) within(e entry) int64 {
 	return mostly(r, position, 25, e.size, e.size, max(0, e.size-1), e.size+1, e.size/2, -1)
 }
 
-// growth returns how much to add to e: as much as an edge, or enough to bring it to one.
+// growth returns how much to add to e: as much as an edge, or enough to bring it to one,
+// or to a limit within its first block.
 func (r *recorder) growth(e entry) int64 {
 	blockSize := cmp.Or(e.blockSize, blockSizes[0])
+	limits := slices.DeleteFunc(slices.Clone(LimitSizes), func(size int64) bool { return size <= e.size || size > blockSize })
+	if len(limits) > 0 && r.chance(50) {
+		return oneOf(r, limits...) - e.size
+	}
+	if r.mix == SmallFiles && r.chance(85) {
+		return oneOf(r, 0, 1, chunk, r.Int64N(memoryLimit), r.Int64N(2*buffer))
+	}
 	size := r.edge(blockSize)
 	return oneOf(r, size, max(0, size+blockSize-e.size%blockSize))
 }
@@ -56,6 +70,9 @@ func (r *recorder) create(checksum ...any) args {
 		p, flags = r.old(file), mostly(r, "CREATE,OVERWRITE", 35, "CREATE", "OVERWRITE")
 	}
 	blockSize := mostly(r, oneOf(r, blockSizes...), 2, 512, 1100)
+	if r.mix == SmallFiles && r.chance(70) {
+		blockSize = slices.Max(blockSizes)
+	}
 	return slices.Concat(args{p, r.mode(), flags, r.replication(), blockSize}, checksum, r.firstWrite(entry{path: p, blockSize: blockSize}))
 }
 

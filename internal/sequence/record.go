@@ -3,6 +3,7 @@ package sequence
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 
 	"github.com/colinmarc/hdfs/v2"
@@ -23,6 +24,7 @@ type recorder struct {
 	view
 	do    Client
 	calls int
+	mix   Mix
 
 	// typed is the one of [typedDirs] that the call in hand keeps to, if any, and user is
 	// who makes it.
@@ -36,12 +38,27 @@ type recorder struct {
 // A note is a path as it once was, and a word about it.
 type note struct{ path, word string }
 
+// A Mix is what a sequence's calls are about.
+type Mix int
+
+// The mixes.
+const (
+	Everything Mix = iota
+	// SmallFiles keeps to [smallFileVerbs], and mostly to files that fit HerdFS's store.
+	SmallFiles
+)
+
+var smallFileVerbs = []string{
+	"create", "append", "write", "close", "truncate", "concat", "recoverLease", "delete", "rename2", "read", "pread", "md5",
+	"compositeCrc", "locations", "listLocated", "setReplication", "setQuota", "quotaUsage", "summary",
+}
+
 // Record makes a sequence of so many random calls with do. It looks at the same cluster
 // through superuser, a client that has that privilege.
-func Record(seed uint64, calls int, do Client, superuser *hdfs.Client) (Sequence, error) {
+func Record(mix Mix, seed uint64, calls int, do Client, superuser *hdfs.Client) (Sequence, error) {
 	r := &recorder{
 		Rand: rand.New(rand.NewPCG(seed, 0)), Sequence: Sequence{Seed: seed, Length: calls, Tally: Tally{}},
-		view: view{client: superuser, dirs: map[string][]entry{}}, do: do,
+		view: view{client: superuser, dirs: map[string][]entry{}}, do: do, mix: mix,
 	}
 	r.layOut()
 	for r.calls < calls && r.err == nil {
@@ -72,7 +89,7 @@ func (r *recorder) layOut() {
 // arrange makes a call that is not one of the random ones, and must succeed.
 func (r *recorder) arrange(verb string, args ...string) {
 	c := Call{verb, superuser, args}
-	if answer := r.step(c); answer.threw() && r.err == nil {
+	if answer := r.step(c); answer.Threw() && r.err == nil {
 		r.err = fmt.Errorf("seed %d, call %d: %v %s", r.Seed, r.calls, c, answer)
 	}
 }
@@ -94,6 +111,7 @@ func (r *recorder) kind() kind {
 	for {
 		k := kinds[r.IntN(len(kinds))]
 		switch {
+		case r.mix == SmallFiles && !slices.Contains(smallFileVerbs, k.verb):
 		case crowded && k.verb != "delete":
 		case r.safeFor > 0 && (k.verb == "write" || k.verb == "close"): // Their files could not be recovered.
 		case r.IntN(maxWeight) < k.weight:
@@ -112,7 +130,7 @@ func (r *recorder) call(k kind) {
 		args = append(args, fmt.Sprint(arg))
 	}
 	answer := r.step(Call{k.verb, r.user, args})
-	failed := answer.threw() || (answer == "false" && k.effect&falseFails != 0)
+	failed := answer.Threw() || (answer == "false" && k.effect&falseFails != 0)
 	if failed || k.verb == "close" {
 		r.dropStream(args)
 	}

@@ -27,7 +27,8 @@ func Settings() map[string]string {
 		"dfs.namenode.fs-limits.max-xattrs-per-inode": "3",
 		"dfs.checksum.combine.mode":                   "COMPOSITE_CRC",
 
-		"dfs.heartbeat.interval": "100ms",
+		"dfs.heartbeat.interval":  "100ms",
+		"herdfs.smallfiles.grace": "1s",
 		"dfs.client.block.write.locateFollowingBlock.initial.delay.ms": "2",
 		"dfs.client.block.write.locateFollowingBlock.retries":          "15",
 		// A cluster may have fewer datanodes than a file has replicas.
@@ -56,12 +57,13 @@ func (c Call) String() string { return fmt.Sprintf("%s %.100q as %s", c.Verb, c.
 // An Answer is a result, or else "threw CLASS" and on a second line the message.
 type Answer string
 
-func (a Answer) threw() bool { return strings.HasPrefix(string(a), "threw ") }
+// Threw reports whether the call ended in an exception.
+func (a Answer) Threw() bool { return strings.HasPrefix(string(a), "threw ") }
 
 // lines returns what is compared, which is all but an exception's message.
 func (a Answer) lines() []string {
 	lines := strings.Split(string(a), "\n")
-	if a.threw() {
+	if a.Threw() {
 		return lines[:1]
 	}
 	return lines
@@ -109,7 +111,7 @@ func Replay(s Sequence, do Client) error {
 		}
 		differences = append(differences, fmt.Errorf("seed %d, call %d: %v\nreference: %s\n     here: %s%s",
 			s.Seed, step.Number, step.Call, step.Answer.without(got), got.without(step.Answer), &before))
-		harmless := onlyReads(step.Verb) || (got.threw() && step.Answer.threw())
+		harmless := onlyReads(step.Verb) || (got.Threw() && step.Answer.Threw())
 		if !harmless || len(differences) == maxDifferences {
 			break
 		}
@@ -124,7 +126,7 @@ func onlyReads(verb string) bool {
 // without returns the lines that other lacks, or all if they differ only in order.
 func (a Answer) without(other Answer) string {
 	lines := slices.DeleteFunc(a.lines(), func(line string) bool { return slices.Contains(other.lines(), line) })
-	if a.threw() || slices.Equal(slices.Sorted(slices.Values(a.lines())), slices.Sorted(slices.Values(other.lines()))) {
+	if a.Threw() || slices.Equal(slices.Sorted(slices.Values(a.lines())), slices.Sorted(slices.Values(other.lines()))) {
 		return string(a)
 	}
 	return strings.Join(lines, "\n           ")
