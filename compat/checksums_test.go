@@ -35,14 +35,7 @@ func (c cluster) fileChecksums(t *testing.T) map[string]string {
 		client := j.newClient(t, "dfs.checksum.combine.mode", mode)
 		for _, path := range paths {
 			for _, length := range []int64{0, 1, 511, 512, 513, 1000, blockSize - 1, blockSize, blockSize + 1, 2*blockSize + 700, math.MaxInt64} {
-				answer, err := client.do("checksum", path, fmt.Sprint(length))
-				if err != nil {
-					// The rest of the message names blocks and datanodes.
-					if answer, _, _ = strings.Cut(answer, ":"); answer == "" {
-						t.Fatal(err)
-					}
-				}
-				answers[fmt.Sprint(mode, " of ", path, " up to ", length)] = answer
+				answers[fmt.Sprint(mode, " of ", path, " up to ", length)] = client.checksum(t, path, length)
 			}
 		}
 	}
@@ -50,6 +43,19 @@ func (c cluster) fileChecksums(t *testing.T) map[string]string {
 		t.Fatalf("the client's answers are not checksums: got %q, want %q", got, want)
 	}
 	return answers
+}
+
+// checksum returns that of a file's first bytes, or the class of the exception.
+func (c *javaClient) checksum(t *testing.T, path string, length int64) string {
+	t.Helper()
+	answer, err := c.do("checksum", path, fmt.Sprint(length))
+	if err != nil {
+		// The rest of the message names blocks and datanodes.
+		if answer, _, _ = strings.Cut(answer, ":"); answer == "" {
+			t.Fatal(err)
+		}
+	}
+	return answer
 }
 
 func writeChecksumSamples(t *testing.T, j jvm) (paths []string) {

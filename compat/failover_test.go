@@ -258,7 +258,7 @@ func (c *haCluster) freezeHoldingLock(nn *namenodeProcess, probe pinnedClient, d
 // namenode, deletes replicas whichever one took the delete.
 func testApacheDatanode(t *testing.T, database *mysqltest.Server) {
 	const heartbeat = "dfs.heartbeat.interval"
-	c := startHACluster(t, database, heartbeat+"=1")
+	c := startHACluster(t, database, heartbeat+"=1", keySmallFiles+"=false")
 	conf, err := config.Load(c.confDir, nil)
 	must(t, err)
 	nameservice, err := conf.Reader().ClientNameservice("")

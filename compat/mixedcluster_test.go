@@ -45,12 +45,7 @@ type mixedCluster struct {
 // Apache's, and under a pair of those.
 func eachNamenodes(t *testing.T, test func(*testing.T, *mixedCluster)) {
 	run := func(name string, namenodes int, start func(*mixedCluster)) {
-		t.Run(name, func(t *testing.T) {
-			c := newMixedCluster(t, namenodes)
-			start(c)
-			must(t, connect(t, c.addr).Chmod("/", 0o777))
-			test(t, c)
-		})
+		t.Run(name, func(t *testing.T) { test(t, recoverySpec.startMixed(t, namenodes, start)) })
 	}
 	run("embedded", 3, (*mixedCluster).startInProcess)
 	run("mysql", 3, (*mixedCluster).startProcesses)
@@ -65,8 +60,9 @@ func freeAddr(t *testing.T) string {
 	return addr
 }
 
-func newMixedCluster(t *testing.T, namenodes int) *mixedCluster {
-	c := &mixedCluster{t: t, cluster: recoverySpec.newCluster(t), settings: recoverySpec.allSettings(), exclude: filepath.Join(t.TempDir(), "exclude")}
+// startMixed has start run the namenodes of a cluster that has no datanodes yet.
+func (s clusterSpec) startMixed(t *testing.T, namenodes int, start func(*mixedCluster)) *mixedCluster {
+	c := &mixedCluster{t: t, cluster: s.newCluster(t), settings: s.allSettings(), exclude: filepath.Join(t.TempDir(), "exclude")}
 	for range namenodes {
 		c.namenodeAddrs = append(c.namenodeAddrs, freeAddr(t))
 	}
@@ -79,6 +75,8 @@ func newMixedCluster(t *testing.T, namenodes int) *mixedCluster {
 		"dfs.namenode.decommission.interval":       "1",
 	})
 	must(t, config.WriteFile(filepath.Join(c.confDir, config.CoreSite), c.settings))
+	start(c)
+	must(t, connect(t, c.addr).Chmod("/", 0o777))
 	return c
 }
 

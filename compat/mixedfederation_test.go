@@ -22,7 +22,7 @@ func TestMixedFederation(t *testing.T) {
 		addrs, serverConf := map[string]string{"a": freeAddr(t), "b": freeAddr(t)}, t.TempDir()
 		settings := map[string]string{
 			"dfs.nameservices": "a,b", "dfs.heartbeat.interval": "1", "herdfs.store.a": store, "herdfs.store.b": t.TempDir(),
-			"fs.defaultFS": "viewfs://all",
+			"fs.defaultFS": "viewfs://all", keySmallFiles: "false",
 		}
 		for ns, addr := range addrs {
 			settings["dfs.namenode.rpc-address."+ns], settings["fs.viewfs.mounttable.all.link./"+ns] = addr, "hdfs://"+ns+"/"

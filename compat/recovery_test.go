@@ -29,6 +29,8 @@ const (
 var recoverySpec = clusterSpec{datanodes: recoveryNodes, bare: true, settings: map[string]string{
 	// Otherwise Apache's namenode leaves out of a pipeline any node that it last saw busy.
 	"dfs.namenode.redundancy.considerLoad": "false",
+	// The subject is replicas, which a small file can do without.
+	keySmallFiles: "false",
 }}
 
 // TestRecovery kills each datanode of a pipeline at each step of a write by

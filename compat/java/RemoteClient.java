@@ -24,6 +24,7 @@ import org.apache.hadoop.fs.FileChecksum;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
+import org.apache.hadoop.hdfs.client.HdfsDataInputStream;
 import org.apache.hadoop.io.retry.RetryInvocationHandler;
 
 /**
@@ -38,6 +39,7 @@ public class RemoteClient {
 
   private DistributedFileSystem fs;
   private FSDataOutputStream file;
+  private HdfsDataInputStream reader;
 
   public static void main(String[] unused) throws IOException {
     try (ServerSocket server = new ServerSocket(0, 0, InetAddress.getByName("127.0.0.1"))) {
@@ -124,6 +126,21 @@ public class RemoteClient {
           return in.readAllBytes();
         }
       }
+      case "open" -> {
+        reader = (HdfsDataInputStream) fs.open(new Path(words[1]));
+        return text(reader.getAllBlocks().get(0).getLocations()[0].getXferAddr());
+      }
+      case "pread" -> {
+        byte[] bytes = new byte[Integer.parseInt(words[2])];
+        reader.readFully(Long.parseLong(words[1]), bytes);
+        return bytes;
+      }
+      case "readOn" -> {
+        try (InputStream in = reader) {
+          return in.readAllBytes();
+        }
+      }
+      case "concat" -> fs.concat(new Path(words[1]), new Path[] {new Path(words[2])});
       case "mkdirs" -> {
         return text(fs.mkdirs(new Path(words[1])));
       }
