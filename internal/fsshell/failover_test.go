@@ -91,9 +91,14 @@ func (g *forgetter) start(t *testing.T, namenode string) string {
 	l := &cuttableListener{}
 	l.Listener, err = net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
+	// A cut also hits the calls of other files, whose next copies may come while the first still
+	// runs. A client can have only one copy of a call in flight.
+	var turn sync.Mutex
 	return mockNamenodeOn(t, l, func(p *hadooprpc.Protocol) {
 		for _, method := range shellMethods {
 			hadooprpc.Handle(p, method, func(ctx context.Context, call *hadooprpc.Call, req *emptypb.Empty) (*emptypb.Empty, error) {
+				turn.Lock()
+				defer turn.Unlock()
 				identity, resp := hadooprpc.Identity{ClientID: [16]byte(call.ClientID), ID: call.ID}, new(emptypb.Empty)
 				err := client.CallAs(ctx, identity, method, req, resp)
 				if g.forgets(method, identity) {
