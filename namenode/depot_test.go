@@ -130,6 +130,12 @@ func (d *depot) run(text string) {
 	script.NewSession(d.t, d.node.Addr()).Run(text)
 }
 
+// edit changes the tables behind the namenode's back.
+func (d *depot) edit(change func(*dal.Tx)) {
+	d.t.Helper()
+	must(d.t, d.runner.Update(d.t.Context(), func(tx *dal.Tx) error { change(tx); return nil }))
+}
+
 func (d *depot) dial(protocol string) (*hadooprpc.Client, error) {
 	return hadooprpc.Dial(d.t.Context(), d.node.Addr(), hadooprpc.ClientOptions{User: superuser(d.t), Protocol: protocol})
 }

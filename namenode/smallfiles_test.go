@@ -20,6 +20,7 @@ import (
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/ndbrules"
 	"herdfs/internal/script"
+	"herdfs/internal/transfer"
 	"herdfs/ndbschema"
 )
 
@@ -129,7 +130,7 @@ func TestBadDataIsRefusedAndMakesNothing(t *testing.T) {
 	// Bytes that have rotted in the store are never served.
 	located, page := d.locate("/f")[0], rows(d.cluster, ndbschema.ContentPages)[1]
 	page.Data = strings.Repeat("x", len(page.Data))
-	must(t, d.runner.Update(t.Context(), func(tx *dal.Tx) error { ndbschema.ContentPages.Put(tx, page); return nil }))
+	d.edit(func(tx *dal.Tx) { ndbschema.ContentPages.Put(tx, page) })
 	wantError(t, d.call("openWithData", &hdfspb.OpenWithDataRequest{Src: new("/f")}, new(hdfspb.OpenWithDataResponse)), "do not match their checksum")
 	block, _ := blockio.Unpack(located)
 	_, err = d.transfers.ReadFull(t.Context(), d.node.Addr(), block, 0, make([]byte, 10))
@@ -479,4 +480,77 @@ func TestStoredBlocksNeedNoDatanode(t *testing.T) {
 		wantError(t, d.call("append", &hdfspb.AppendRequest{Src: new("/f"), ClientName: new("test")}, new(hdfspb.AppendResponse)), "no datanode could take a copy")
 		d.want("/f", data)
 	})
+}
+
+func TestLeavingTheStoreTrustsNoOldReplica(t *testing.T) {
+	eachDepot(t, nil, func(t *testing.T, d *depot) {
+		data := d.write("/f", 3000)
+		d.wantTiers("/f", onPages)
+		d.awaitReplicas(depotReplication)
+		old := rows(d.cluster, ndbschema.Replicas)
+		d.advance(pastGrace)
+		d.awaitReplicas(0)
+
+		// A database that has lost its last commits may have either row of a replica that is gone.
+		d.edit(func(tx *dal.Tx) {
+			ndbschema.Replicas.Insert(tx, old[0])
+			ndbschema.Deletions.Put(tx, &ndbschema.Deletion{
+				DeletionKey: ndbschema.DeletionKey{Datanode: old[1].Datanode, BlockID: old[1].BlockID}, Storage: old[1].Storage, Stamp: old[1].Stamp,
+			})
+		})
+		data = append(data, d.deposit("/g", 10)...)
+		d.run("concat /f /g")
+		d.wantTiers("/f", onDatanodes, onDatanodes)
+		d.awaitReplicas(2 * depotReplication)
+		d.want("/f", data)
+		if stamp := d.locate("/f")[0].GetB().GetGenerationStamp(); int64(stamp) <= old[0].Stamp {
+			t.Errorf("the copies have the stamp %d, which an order to delete the old replicas names", stamp)
+		}
+	})
+}
+
+func TestNoReplicaOfAStoredBlockIsFreedOnDoubt(t *testing.T) {
+	eachDepot(t, nil, func(t *testing.T, d *depot) {
+		damaged := d.write("/damaged", 3000)
+		d.wantTiers("/damaged", onPages)
+		page := rows(d.cluster, ndbschema.ContentPages)[0]
+		page.Data = strings.Repeat("x", len(page.Data))
+		d.edit(func(tx *dal.Tx) { ndbschema.ContentPages.Put(tx, page) })
+
+		// One replica has an append of which the database knows nothing.
+		data := d.write("/ahead", 500)
+		d.wantTiers("/ahead", inMemory)
+		d.awaitReplicas(2 * depotReplication)
+		block, _ := blockio.Unpack(d.locate("/ahead")[0])
+		block.Stamp++
+		live := new(hdfspb.GetDatanodeReportResponse)
+		must(t, d.call("getDatanodeReport", &hdfspb.GetDatanodeReportRequest{Type: hdfspb.DatanodeReportType_LIVE.Enum()}, live))
+		must(t, d.transfers.Install(t.Context(), block, blockio.Replica{Node: live.GetDi()[0]}, transfer.Checksum{Algorithm: transfer.CRC32C, ChunkSize: 512}, append(data, "more"...)))
+		eventually(t, "its report", func() bool {
+			return slices.ContainsFunc(rows(d.cluster, ndbschema.Replicas), func(r *ndbschema.Replica) bool { return r.Stamp == block.Stamp && r.BlockID == block.ID })
+		})
+
+		d.advance(pastGrace)
+		d.wantTiers("/damaged", onDatanodes)
+		d.want("/damaged", damaged)
+		d.awaitReplicas(depotReplication + 1)
+	})
+}
+
+func TestALoweredLimitStrandsNoBlock(t *testing.T) {
+	d := newDepot(newCluster(t, ndbrules.New(1, ndbrules.Options{})), nil)
+	d.node = d.start(nil)
+	data := slices.Concat(d.deposit("/f", 3000)[:2000], d.deposit("/g", 10))
+	must(t, d.node.Close())
+	d.node = d.start(map[string]string{"herdfs.smallfiles.enabled": "false"})
+	d.addDatanodes(depotReplication)
+	d.run("truncate /f length=2000 -> false \n concat /f /g")
+	d.wantTiers("/f", onDatanodes, onDatanodes)
+	d.want("/f", data)
+
+	// A namenode relays only blocks that have been in the store.
+	d.write("/plain", 10)
+	block, _ := blockio.Unpack(d.locate("/plain")[0])
+	_, err := d.transfers.ReadFull(t.Context(), d.node.Addr(), block, 0, make([]byte, 10))
+	wantError(t, err, "is not in the metadata store")
 }

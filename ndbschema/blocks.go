@@ -39,7 +39,8 @@ type Block struct {
 	// Ailing means that it has a [Repair].
 	Ailing bool
 	// Tier says whether the store holds its bytes. If so the block needs no replica, and
-	// loses any that it has at KeepUntil.
+	// loses any that it has at KeepUntil, which then becomes 0. A block that has left the
+	// store keeps a KeepUntil as the sign of that.
 	Tier      Tier
 	KeepUntil int64
 }

@@ -94,6 +94,15 @@ func allocate(t *testing.T, cluster *devcluster.Cluster) (blockio.Block, []block
 	return blockio.Unpack(resp.Block)
 }
 
+func writeBlock(t *testing.T, c *blockio.Client, b blockio.Block, replicas []blockio.Replica, checksum transfer.Checksum, data []byte) error {
+	w, err := c.Create(t.Context(), blockio.Write{Block: b, Replicas: replicas, Checksum: checksum, Size: int64(len(data))})
+	if err != nil {
+		return err
+	}
+	_, err = w.Write(data)
+	return errors.Join(err, w.Finish(true))
+}
+
 func TestTransfers(t *testing.T) {
 	cluster, err := devcluster.Start(t.Context(), devcluster.Options{Dir: t.TempDir()})
 	check(t, err)
@@ -103,7 +112,7 @@ func TestTransfers(t *testing.T) {
 	store := func(t *testing.T) (blockio.Block, string) {
 		c := new(network).client(t, 0)
 		b, replicas := allocate(t, cluster)
-		check(t, c.WriteBlock(t.Context(), b, replicas, crc32c, data, false))
+		check(t, writeBlock(t, c, b, replicas, crc32c, data))
 		return b, c.Addr(replicas[0].Node)
 	}
 
@@ -113,7 +122,7 @@ func TestTransfers(t *testing.T) {
 		t.Run("every replica gives back any range under "+name, func(t *testing.T) {
 			c := new(network).client(t, 0)
 			b, replicas := allocate(t, cluster)
-			check(t, c.WriteBlock(t.Context(), b, replicas, checksum, data, true))
+			check(t, writeBlock(t, c, b, replicas, checksum, data))
 			for _, replica := range replicas {
 				for _, r := range [][2]int{{0, len(data)}, {0, 1}, {511, 513}, {700, 700}, {131_000, 270_000}, {300_000, 300_001}} {
 					got := make([]byte, r[1]-r[0])
@@ -125,6 +134,21 @@ func TestTransfers(t *testing.T) {
 			}
 		})
 	}
+
+	t.Run("an installed replica replaces only an older one", func(t *testing.T) {
+		c := new(network).client(t, 0)
+		b, replicas := allocate(t, cluster)
+		check(t, writeBlock(t, c, b, replicas, crc32c, data))
+		newer, got := b, make([]byte, 1000)
+		newer.Stamp++
+		check(t, c.Install(t.Context(), newer, replicas[0], crc32c, data[1000:2000]))
+		if _, refused := errors.AsType[*blockio.RefusedError](c.Install(t.Context(), b, replicas[0], crc32c, data)); !refused {
+			t.Error("the older stamp was not refused")
+		}
+		if _, err := c.ReadFull(t.Context(), c.Addr(replicas[0].Node), newer, 0, got); err != nil || !bytes.Equal(got, data[1000:2000]) {
+			t.Errorf("got the wrong bytes, or %v", err)
+		}
+	})
 
 	t.Run("reads share a connection until it dies", func(t *testing.T) {
 		b, addr := store(t)
@@ -178,7 +202,7 @@ func TestTransfers(t *testing.T) {
 			}
 		}()
 		replicas[2].Node.Id.XferPort = new(uint32(rude.Addr().(*net.TCPAddr).Port))
-		err = new(network).client(t, 0).WriteBlock(t.Context(), b, replicas, crc32c, data, false)
+		err = writeBlock(t, new(network).client(t, 0), b, replicas, crc32c, data)
 		if failure, ok := errors.AsType[*blockio.NodeError](err); !ok || failure.Replica != replicas[2] {
 			t.Errorf("got %v, want a failure of %v", err, replicas[2].Node.Id)
 		}

@@ -128,6 +128,15 @@ var packets = sync.Pool{New: func() any { return new(transfer.Packet) }}
 
 func getPacket() *transfer.Packet { return packets.Get().(*transfer.Packet) }
 
+// newPacket returns a packet of data with its checksums.
+func newPacket(h transfer.Header, checksum transfer.Checksum, data []byte) *transfer.Packet {
+	p := getPacket()
+	p.Reset(h, int(checksum.SumsLen(int64(len(data)))), len(data))
+	copy(p.Data, data)
+	checksum.Append(p.Sums[:0], p.Data)
+	return p
+}
+
 func putPacket(p *transfer.Packet) {
 	if p.Cap() <= maxPooledPacket {
 		packets.Put(p)

@@ -35,15 +35,20 @@ func (c *Client) pipelineTimeout(nodes int) time.Duration {
 	return c.opts.Timeout + time.Duration(nodes)*(c.opts.Timeout/stepsPerTimeout)
 }
 
-// connect sends a write request down a pipeline, and returns once every node has agreed.
-func (c *Client) connect(ctx context.Context, replicas []Replica, req *hdfspb.OpWriteBlock) (*conn, *NodeError) {
+// address tells a write request where its replicas go.
+func address(req *hdfspb.OpWriteBlock, replicas []Replica) {
 	head := replicas[0]
 	req.PipelineSize, req.StorageType = new(uint32(len(replicas))), head.storageType().Enum()
 	if head.StorageID != "" {
 		req.StorageId = &head.StorageID
 	}
 	req.Targets, req.TargetStorageIds, req.TargetStorageTypes = Columns(replicas[1:])
+}
 
+// connect sends a write request down a pipeline, and returns once every node has agreed.
+func (c *Client) connect(ctx context.Context, replicas []Replica, req *hdfspb.OpWriteBlock) (*conn, *NodeError) {
+	address(req, replicas)
+	head := replicas[0]
 	cn, err := c.dial(ctx, c.Addr(head.Node), c.pipelineTimeout(len(replicas)))
 	if err != nil {
 		return nil, &NodeError{head, err}

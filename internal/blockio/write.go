@@ -81,21 +81,6 @@ func (c *Client) Append(ctx context.Context, spec Write) (*Writer, error) {
 	return w, nil
 }
 
-// WriteBlock makes data a new block on each of replicas, and returns once all have
-// finalized it: if sync is set, on their disks. It ignores b.Length. A datanode's failure
-// is a [*NodeError], and may leave replicas of any length behind.
-func (c *Client) WriteBlock(ctx context.Context, b Block, replicas []Replica, checksum transfer.Checksum, data []byte, sync bool) error {
-	b.Length = 0
-	w, err := c.Create(ctx, Write{Block: b, Replicas: replicas, Checksum: checksum, Size: int64(len(data))})
-	if err != nil {
-		return err
-	}
-	if _, err := w.Write(data); err != nil {
-		return err
-	}
-	return w.Finish(sync)
-}
-
 func (c *Client) newWriter(ctx context.Context, spec Write) (*Writer, error) {
 	spec.Replicas = slices.Clone(spec.Replicas)
 	w := &Writer{ctx: ctx, client: c, spec: spec, offset: spec.Block.Length, sent: spec.Block.Length}
@@ -195,11 +180,8 @@ func (w *Writer) send(h transfer.Header, data []byte) {
 	if w.await(window - 1); w.err != nil {
 		return
 	}
-	p, c := getPacket(), w.spec.Checksum
 	h.Seqno = w.seqno
-	p.Reset(h, int(c.SumsLen(int64(len(data)))), len(data))
-	copy(p.Data, data)
-	c.Append(p.Sums[:0], p.Data)
+	p := newPacket(h, w.spec.Checksum, data)
 	w.seqno, w.sent, w.unacked = w.seqno+1, h.Offset+int64(len(data)), append(w.unacked, p)
 	w.pipe.send(p)
 }

@@ -37,6 +37,9 @@ func (b *Block) finished(r ndbschema.Replica) bool {
 // sound reports whether r holds all of b, and no reader has complained of it.
 func (b *Block) sound(r ndbschema.Replica) bool { return b.finished(r) && !r.Corrupt }
 
+// HasSoundReplica reports whether a datanode has all of b, as far as is known.
+func (b *Block) HasSoundReplica() bool { return slices.ContainsFunc(b.Replicas, b.sound) }
+
 // Complete reports whether the writer is done with b and the store or a datanode has it
 // all, or once had.
 func (b *Block) Complete() bool {
@@ -66,7 +69,7 @@ func (b *Block) Locations(fileOpen bool) (replicas []ndbschema.Replica, corrupt 
 
 // readable reports whether b is stored, or [Block.Locations] has a replica that is not damaged.
 func (b *Block) readable(fileOpen bool) bool {
-	if b.Stored() || slices.ContainsFunc(b.Replicas, b.sound) {
+	if b.Stored() || b.HasSoundReplica() {
 		return true
 	}
 	replicas, corrupt := b.Locations(fileOpen)

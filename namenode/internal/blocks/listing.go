@@ -15,9 +15,6 @@ func (b *Block) replicaOn(datanode int64) *ndbschema.Replica {
 	return nil
 }
 
-// IsOn reports whether b has a replica of any kind on a datanode.
-func (b *Block) IsOn(datanode int64) bool { return b.replicaOn(datanode) != nil }
-
 func (b *Block) replicaAt(target Target, status ndbschema.ReplicaStatus) ndbschema.Replica {
 	r := target.Replica()
 	r.BlockKey, r.BlockID, r.ReplicaStatus = b.BlockKey, b.ID, status
@@ -35,6 +32,21 @@ func (b *Block) List(tx *dal.Tx, r ndbschema.Replica) {
 	}
 }
 
+// presume records that targets have b in some status, before they have said so.
+func (b *Block) presume(tx *dal.Tx, targets []Target, status ndbschema.ReplicaStatus) {
+	for _, target := range targets {
+		switch old := b.replicaOn(target.Datanode); {
+		case old == nil:
+			replica := b.replicaAt(target, status)
+			replica.Presumed = true
+			b.List(tx, replica)
+		case old.Stamp < status.Stamp, status.State == ndbschema.Finalized && old.ReplicaStatus != status:
+			Restate(old, status, true)
+			ndbschema.Replicas.Put(tx, old)
+		}
+	}
+}
+
 // Order notes that a copy of b is about to be made, so that b takes it along if it is
 // deleted meanwhile.
 func (b *Block) Order(tx *dal.Tx, target Target) ndbschema.Replica {
@@ -43,12 +55,7 @@ func (b *Block) Order(tx *dal.Tx, target Target) ndbschema.Replica {
 	return r
 }
 
-// WasWholeIn reports whether a deletion is of a replica that has all of b.
-func (b *Block) WasWholeIn(deletion *ndbschema.Deletion) bool {
-	return deletion.Length == b.Length && deletion.Stamp == b.Stamp
-}
-
-// Reprieve gives b back a replica that was whole, and takes that off the queue.
+// Reprieve gives b back a replica that was condemned, and takes that off the queue.
 func (b *Block) Reprieve(tx *dal.Tx, deletion *ndbschema.Deletion) {
 	r := b.replicaAt(Target{deletion.Datanode, deletion.Storage},
 		ndbschema.ReplicaStatus{Stamp: deletion.Stamp, Length: deletion.Length, State: ndbschema.Finalized})

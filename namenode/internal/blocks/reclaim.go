@@ -70,7 +70,15 @@ func sentence(tx *dal.Tx, r ndbschema.Replica, wholeLength int64, now time.Time)
 
 // AvoidCondemned returns the targets that choose gives, once none of them is to delete the
 // block: that order would take the new replica with it. It bars those that are, and says so.
-func AvoidCondemned(tx *dal.Tx, blockID int64, choose func(barred []int64) ([]Target, error)) (targets []Target, avoided bool, err error) {
+func AvoidCondemned(tx *dal.Tx, blockID int64, choose Chooser) (targets []Target, avoided bool, err error) {
+	return AvoidDeletions(tx, blockID, func(*ndbschema.Deletion) bool { return true }, choose)
+}
+
+// A Chooser picks targets on any datanodes but some.
+type Chooser func(barred []int64) ([]Target, error)
+
+// AvoidDeletions is [AvoidCondemned] for just the deletions that matter.
+func AvoidDeletions(tx *dal.Tx, blockID int64, matters func(*ndbschema.Deletion) bool, choose Chooser) (targets []Target, avoided bool, err error) {
 	var barred []int64
 	for {
 		if targets, err = choose(barred); err != nil {
@@ -83,7 +91,7 @@ func AvoidCondemned(tx *dal.Tx, blockID int64, choose func(barred []int64) ([]Ta
 		deletions, err := ndbschema.Deletions.GetAll(tx, keys)
 		known := len(barred)
 		for _, deletion := range deletions {
-			if deletion != nil {
+			if deletion != nil && matters(deletion) {
 				barred = append(barred, deletion.Datanode)
 			}
 		}

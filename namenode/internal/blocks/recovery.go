@@ -93,7 +93,7 @@ func (t *Tail) Conclude(outcome Outcome, now time.Time) error {
 	t.Unfound = max(0, cmp.Or(recovery.TruncateTo, t.Last.Length)-outcome.Length)
 	ndbschema.Recoveries.Delete(t.tx, t.Last.BlockKey)
 	t.Last.Stamp, t.Last.Resumed, t.Last.Committed, t.Last.Recovering = outcome.Stamp, false, true, false
-	t.presume(t.Last, outcome.Holders, ndbschema.ReplicaStatus{Stamp: outcome.Stamp, Length: outcome.Length, State: ndbschema.Finalized})
+	t.Last.presume(t.tx, outcome.Holders, ndbschema.ReplicaStatus{Stamp: outcome.Stamp, Length: outcome.Length, State: ndbschema.Finalized})
 	t.Last.Shortened = t.Last.Shortened || t.Unfound > 0
 	RequestCheck(t.tx, t.Last.ID)
 	return t.setLength(outcome.Length)

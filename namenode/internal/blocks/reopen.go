@@ -101,7 +101,7 @@ func Concat(tx *dal.Tx, target *ndbschema.Inode, sources []*ndbschema.Inode, now
 	if err != nil {
 		return err
 	}
-	if MayStore(target) { // Or else any stored block of its own is on its way out already.
+	if target.BlockCount == 1 { // Or else any stored block of its own is on its way out already.
 		only, err := LoadOnly(tx, target)
 		if err != nil {
 			return err

@@ -9,8 +9,8 @@ import (
 	"herdfs/ndbschema"
 )
 
-// A small block may be in the store, and then needs no replica. It keeps its id and stamp
-// wherever it is. Each way, one transaction changes its tier, at a time when both places have
+// A small block may be in the store, and then needs no replica. It keeps its id wherever it
+// is. Each way, one transaction changes its tier, at a time when both places have
 // the bytes, and the place that it has left is emptied afterwards.
 
 // Stored reports whether the store has the bytes of b.
@@ -45,26 +45,28 @@ func AddStored(tx *dal.Tx, file *ndbschema.Inode, id int64, tier ndbschema.Tier,
 func (b *Block) Store(tx *dal.Tx, tier ndbschema.Tier, content *contents.Content, keepUntil time.Time) error {
 	b.Tier = tier
 	discharge(tx, &b.Block)
-	b.Keep(tx, keepUntil)
+	b.keep(tx, keepUntil)
 	return contents.Insert(tx, &b.Block, content)
 }
 
-// Keep sets the time at which a stored block loses its replicas.
-func (b *Block) Keep(tx *dal.Tx, until time.Time) {
+func (b *Block) keep(tx *dal.Tx, until time.Time) {
 	b.KeepUntil = until.UnixMilli()
 	ndbschema.Blocks.Put(tx, &b.Block)
 	RequestReview(tx, b.ID, until)
 }
 
-// Free takes the replicas from a stored block if their time is up, and reports whether it
-// has condemned any.
-func (b *Block) Free(tx *dal.Tx, now time.Time) bool {
-	return now.UnixMilli() >= b.KeepUntil && b.shedIf(tx, now, func(ndbschema.Replica) bool { return true })
-}
-
-// Tidy is [Block.Free] for just the replicas that are not whole, and at any time.
-func (b *Block) Tidy(tx *dal.Tx, now time.Time) bool {
-	return b.shedIf(tx, now, func(r ndbschema.Replica) bool { return !b.sound(r) })
+// Free takes the replicas from a stored block, which voids any copies that are being made. It
+// reports whether it has condemned any.
+//
+// It leaves those that are ahead of the block. They have an append that the database has lost.
+func (b *Block) Free(tx *dal.Tx, now time.Time) (condemned bool) {
+	if b.KeepUntil != 0 {
+		b.KeepUntil = 0
+		ndbschema.Blocks.Put(tx, &b.Block)
+	}
+	return b.shedIf(tx, now, func(r ndbschema.Replica) bool {
+		return r.Stamp < b.Stamp || (r.Stamp <= b.IssuedStamp && r.Length <= b.Length)
+	})
 }
 
 func (b *Block) shedIf(tx *dal.Tx, now time.Time, unwanted func(ndbschema.Replica) bool) (condemned bool) {
@@ -75,7 +77,7 @@ func (b *Block) shedIf(tx *dal.Tx, now time.Time, unwanted func(ndbschema.Replic
 		case r.State == ndbschema.Ordered: // If it comes after all, its report adds it again.
 			ndbschema.Replicas.Delete(tx, r.ReplicaKey)
 		default:
-			b.Shed(tx, r, now)
+			condemn(tx, []ndbschema.Replica{r}, now)
 			condemned = true
 		}
 		return true
@@ -83,31 +85,62 @@ func (b *Block) shedIf(tx *dal.Tx, now time.Time, unwanted func(ndbschema.Replic
 	return condemned
 }
 
-// Copies returns the sound replicas of b that can be counted on.
-func (b *Block) Copies(dependable func(ndbschema.Replica) bool) []ndbschema.Replica {
-	return slices.DeleteFunc(slices.Clone(b.Replicas), func(r ndbschema.Replica) bool { return !b.sound(r) || !dependable(r) })
+// Copies are the replicas that one attempt has made of a stored block. The zero value is void.
+type Copies struct {
+	// Stamp is theirs, and names the attempt.
+	BlockID, Stamp int64
+	Holders        []Target
 }
 
-// Confirm records that a copy which was ordered has been written whole. It does nothing if
-// the order has been withdrawn, or the datanode's own word has come first.
-func (b *Block) Confirm(tx *dal.Tx, target Target) {
-	if r := b.replicaOn(target.Datanode); r != nil && r.Stamp == b.Stamp && r.State != ndbschema.Finalized {
-		Restate(r, ndbschema.ReplicaStatus{Stamp: b.Stamp, Length: b.Length, State: ndbschema.Finalized}, true)
-		ndbschema.Replicas.Put(tx, r)
+// OrderCopies begins an attempt to copy a stored block out, which voids any earlier one, and
+// returns its stamp. Each target is listed, so that its copy goes if b is deleted or freed.
+func (b *Block) OrderCopies(tx *dal.Tx, targets []Target, now, keepUntil time.Time) (stamp int64, _ error) {
+	for _, target := range targets {
+		deletion, err := ndbschema.Deletions.Get(tx, ndbschema.DeletionKey{Datanode: target.Datanode, BlockID: b.ID})
+		switch {
+		case err != nil:
+			return 0, err
+		case deletion != nil: // Left in the queue, it would take the copy.
+			b.Reprieve(tx, deletion)
+		case b.replicaOn(target.Datanode) == nil:
+			b.Order(tx, target)
+		}
 	}
+	b.IssuedStamp = nextStamp(b.IssuedStamp, now)
+	b.keep(tx, time.UnixMilli(max(b.KeepUntil, keepUntil.UnixMilli())))
+	return b.IssuedStamp, nil
 }
 
-// Release leaves a stored block to its replicas, of which the caller has found enough. It
-// reports whether it has condemned any others.
-func (b *Block) Release(tx *dal.Tx, now time.Time) (condemned bool, _ error) {
+// CanLeaveTo reports whether b is in the store, and some copies of it are not void.
+func (b *Block) CanLeaveTo(copies Copies) bool {
+	return b.Stored() && b.KeepUntil != 0 && copies.BlockID == b.ID && copies.Stamp == b.IssuedStamp && len(copies.Holders) > 0
+}
+
+// Release leaves a block of a file to copies that it [Block.CanLeaveTo], and reports whether
+// it has condemned any other replicas. The caller stores the file.
+func (b *Block) Release(tx *dal.Tx, file *ndbschema.Inode, copies Copies, now time.Time) (condemned bool, _ error) {
+	if b.Stamp = copies.Stamp; b.Index == file.BlockCount-1 {
+		file.LastStamp = b.Stamp
+	}
+	b.Resumed = false
+	b.presume(tx, copies.Holders, ndbschema.ReplicaStatus{Stamp: b.Stamp, Length: b.Length, State: ndbschema.Finalized})
+	condemned = b.shedIf(tx, now, func(r ndbschema.Replica) bool { return r.Stamp < b.Stamp })
+	return condemned, b.Unstore(tx, now)
+}
+
+// Unstore drops the content of b, and leaves it to whatever replicas it has.
+func (b *Block) Unstore(tx *dal.Tx, now time.Time) error {
 	if err := contents.Delete(tx, &b.Block); err != nil {
-		return false, err
+		return err
 	}
-	b.Tier, b.KeepUntil = ndbschema.OnDatanodes, 0
+	b.Tier, b.KeepUntil = ndbschema.OnDatanodes, now.UnixMilli()
 	ndbschema.Blocks.Put(tx, &b.Block)
 	RequestCheck(tx, b.ID)
-	return b.Tidy(tx, now), nil
+	return nil
 }
+
+// WasStored reports whether b has left the store.
+func (b *Block) WasStored() bool { return !b.Stored() && b.KeepUntil != 0 }
 
 // cutStored shortens a last block that is in the store. The new stamp makes stale any
 // replicas that it still has.

@@ -140,7 +140,7 @@ func (t *Tail) Add(id int64, targets []Target, now time.Time) {
 	t.prune(t.Penultimate, now)
 	b := &Block{Block: *newBlock(t.file, id, now)}
 	insert(t.tx, t.file, &b.Block)
-	t.presume(b, targets, ndbschema.ReplicaStatus{Stamp: b.Stamp, State: ndbschema.BeingWritten})
+	b.presume(t.tx, targets, ndbschema.ReplicaStatus{Stamp: b.Stamp, State: ndbschema.BeingWritten})
 	t.Penultimate, t.Last = t.Last, b
 	t.reserve()
 }
@@ -187,7 +187,7 @@ func (t *Tail) Close(now time.Time) {
 // sound one and has lost no bytes. So none is condemned while b is being written, when
 // its datanode might yet join the pipeline again.
 func (t *Tail) prune(b *Block, now time.Time) {
-	if b == nil || b.Shortened || !slices.ContainsFunc(b.Replicas, b.sound) {
+	if b == nil || b.Shortened || !b.HasSoundReplica() {
 		return
 	}
 	current := func(r ndbschema.Replica) bool { return r.Stamp >= b.Stamp }
@@ -197,21 +197,6 @@ func (t *Tail) prune(b *Block, now time.Time) {
 func (t *Tail) condemn(replicas []ndbschema.Replica, now time.Time) {
 	condemn(t.tx, replicas, now)
 	t.Condemned = t.Condemned || len(replicas) > 0
-}
-
-// presume records that targets have b in some status, before they have said so.
-func (t *Tail) presume(b *Block, targets []Target, status ndbschema.ReplicaStatus) {
-	for _, target := range targets {
-		switch old := b.replicaOn(target.Datanode); {
-		case old == nil:
-			replica := b.replicaAt(target, status)
-			replica.Presumed = true
-			b.List(t.tx, replica)
-		case old.Stamp < status.Stamp, status.State == ndbschema.Finalized && old.ReplicaStatus != status:
-			Restate(old, status, true)
-			ndbschema.Replicas.Put(t.tx, old)
-		}
-	}
 }
 
 // IssueStamp returns a new generation stamp that the last block may later take.
@@ -235,7 +220,7 @@ func (t *Tail) Restamp(as Ref, pipeline []Target) error {
 		return fault.Failed.Errorf("Cannot update block %d: its new pipeline is empty", b.ID)
 	}
 	t.Last.Stamp, t.Last.Resumed = as.Stamp, false
-	t.presume(t.Last, pipeline, ndbschema.ReplicaStatus{Stamp: as.Stamp, Length: as.Length, State: ndbschema.BeingWritten})
+	t.Last.presume(t.tx, pipeline, ndbschema.ReplicaStatus{Stamp: as.Stamp, Length: as.Length, State: ndbschema.BeingWritten})
 	return t.setLength(as.Length)
 }
 

@@ -23,6 +23,7 @@ import (
 	"herdfs/namenode/internal/chore"
 	"herdfs/namenode/internal/contents"
 	"herdfs/namenode/internal/datanodes"
+	"herdfs/namenode/internal/ids"
 	"herdfs/namenode/internal/namespace"
 	"herdfs/namenode/internal/storagepolicy"
 	"herdfs/ndbschema"
@@ -33,7 +34,9 @@ const (
 	// batch, so it is few.
 	movesPerStep = 16
 	stepsAtOnce  = 8
-	page         = 2 * movesPerStep * stepsAtOnce
+	// transfersPerStep is how many of them wait for datanodes at once.
+	transfersPerStep = 4
+	page             = 2 * movesPerStep * stepsAtOnce
 )
 
 // Config is what a [Mover] works with.
@@ -50,6 +53,8 @@ type Config struct {
 	Log       logrus.FieldLogger
 	// Placement returns a file's policy, or nil if its replicas must be left as they are.
 	Placement func(tx *dal.Tx, file int64) (*storagepolicy.Policy, error)
+	// Release takes a block out of the store, unless its copies are void.
+	Release func(context.Context, blocks.Copies) error
 	// Corrupt records that a datanode's replica has failed its checksum.
 	Corrupt func(ctx context.Context, datanode int64, block blocks.Ref) error
 	// Condemned is rung when replicas have been.
@@ -81,7 +86,7 @@ func (m *Mover) Round(ctx context.Context, share, shares int) error {
 		}
 		after = new(moves[len(moves)-1])
 		more := len(moves) == page && after.DueAt <= now
-		moves = slices.DeleteFunc(moves, func(move ndbschema.Move) bool { return move.DueAt > now || move.BlockID%int64(shares) != int64(share) })
+		moves = slices.DeleteFunc(moves, func(move ndbschema.Move) bool { return move.DueAt > now || !inShare(move, share, shares) })
 		if err := m.makeAll(ctx, moves); failure == nil {
 			failure = err
 		}
@@ -89,6 +94,11 @@ func (m *Mover) Round(ctx context.Context, share, shares int) error {
 			return failure
 		}
 	}
+}
+
+// inShare keeps the blocks of one range of ids together, since they count in one tally.
+func inShare(move ndbschema.Move, share, shares int) bool {
+	return ids.Blocks.RangeOf(move.BlockID)%int64(shares) == int64(share)
 }
 
 func (m *Mover) makeAll(ctx context.Context, moves []ndbschema.Move) error {

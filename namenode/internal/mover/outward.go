@@ -8,197 +8,187 @@ import (
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/blockio"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/contents"
 	"herdfs/namenode/internal/datanodes"
+	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/placement"
-	"herdfs/namenode/internal/storagepolicy"
 	"herdfs/ndbschema"
 )
 
 const (
-	// A datanode cannot take a copy while it has part of one, or has been told to delete one.
-	// These bound the wait for such datanodes, when there are no others. The longer allows
-	// for a few heartbeats, and is well within the time that a client waits.
-	clientPatience     = 30 * time.Second
-	backgroundPatience = 3 * time.Second
-	// rivalPatience is how long a copy that is not whole is taken to be on its way.
-	rivalPatience = 2 * time.Second
-	poll          = 50 * time.Millisecond
-
-	// hold is the least time for which copies are kept from being freed.
-	hold = time.Minute
+	// patience bounds the wait for datanodes that will soon be able to take a copy, when there
+	// are too few others. It allows for a few heartbeats.
+	patience = 15 * time.Second
+	poll     = 50 * time.Millisecond
+	// maxAttempts bounds the search for datanodes that work.
+	maxAttempts = 6
+	// A datanode that refuses may be busy with the copy of a rival that has been overtaken. It
+	// is asked again in this many attempts, after a pause that grows by refusalPause.
+	forgivingAttempts = 3
+	refusalPause      = 300 * time.Millisecond
+	// hold is how long copies are kept for the operation that is to release their block.
+	hold = 2 * time.Minute
 )
 
-// CopyOut gives a stored block as many of its replicas as it can, synced to disk. The block
-// stays in the store, so if nobody releases it they are freed again.
-func (m *Mover) CopyOut(ctx context.Context, blockID int64) error {
-	_, err := m.copyOut(ctx, blockID, clientPatience)
-	return err
+// CopyOut writes a stored block to as many datanodes as its file asks for, or as it can. The
+// block stays in the store, so unless it is then released to the copies they are freed again.
+// They are void if the block has changed or gone, or if a rival has begun on it.
+//
+// No replica that the block already has is counted on: it may have been lost, or an order to
+// delete it may be on its way. The copies have a stamp that no such order names.
+func (m *Mover) CopyOut(ctx context.Context, blockID int64) (blocks.Copies, error) {
+	e := &exodus{Mover: m, copies: blocks.Copies{BlockID: blockID}}
+	for ; e.attempt < maxAttempts; e.attempt++ {
+		targets, err := e.awaitTargets(ctx)
+		if len(targets) == 0 {
+			return blocks.Copies{}, err
+		}
+		content, err := e.order(ctx, targets)
+		if content == nil {
+			return blocks.Copies{}, err
+		}
+		refused := e.write(ctx, content, targets)
+		if len(e.copies.Holders) == len(targets) {
+			break
+		}
+		if refused {
+			if err := sleep(ctx, time.Duration(e.attempt+1)*refusalPause); err != nil {
+				return blocks.Copies{}, err
+			}
+		}
+	}
+	if len(e.copies.Holders) == 0 {
+		return blocks.Copies{}, e.refusal()
+	}
+	return e.copies, nil
 }
 
-// An exodus is one attempt to copy a block out.
+// An exodus is the attempts of one call to copy a block out.
 type exodus struct {
 	*Mover
-	blockID int64
-	began   time.Time
-	// failed are datanodes that could not be written to, and deleting those that were found
-	// to have a deletion under way.
-	failed, deleting []int64
+	attempt int
+	// copies are those of the latest attempt.
+	copies blocks.Copies
+	// failed are the datanodes that could not be written to.
+	failed []int64
 }
 
-// A muster is how a block stood after one transaction of an [exodus].
-type muster struct {
-	subject
-	// policy is nil if there is nothing to do.
-	policy *storagepolicy.Policy
-	// ordered are the copies to write, and deleting the candidates that cannot take one yet.
-	ordered  []blocks.Target
-	deleting []int64
+func (e *exodus) refusal() error {
+	return fault.Failed.Errorf("block %d is in the metadata store, and no datanode could take a copy of it", e.copies.BlockID)
 }
 
-// copyOut reports whether no more waiting would bring the block another replica.
-func (m *Mover) copyOut(ctx context.Context, blockID int64, patience time.Duration) (done bool, _ error) {
-	e := &exodus{Mover: m, blockID: blockID, began: time.Now()}
-	var candidates []blocks.Target
-	for {
-		now, err := e.muster(ctx, candidates)
-		if err != nil || now.policy == nil {
-			return false, err
-		}
-		if candidates = nil; len(now.ordered) > 0 {
-			if err := e.write(ctx, now.ref(), now.ordered); err != nil {
-				return false, err
-			}
-			continue
-		}
-		roster := m.Nodes.Roster()
-		e.deleting = append(e.deleting, now.deleting...)
-		copies := now.block.Copies(roster.Dependable)
-		if int64(len(copies)) >= now.file.Replication {
-			return true, nil
-		}
-		if candidates, err = e.choose(roster, now, copies); err != nil {
-			return false, err
-		}
+// load returns the block, or nil if there is nothing more for e to do.
+func (e *exodus) load(tx *dal.Tx) (*subject, error) {
+	subjects, err := loadSubjects(tx, []int64{e.copies.BlockID})
+	if err != nil || !subjects[0].stored() || (e.copies.Stamp != 0 && e.copies.Stamp != subjects[0].block.IssuedStamp) {
+		return nil, err
+	}
+	return &subjects[0], nil
+}
+
+// A choice is where the copies could go just now.
+type choice struct {
+	targets []blocks.Target
+	// premature means that they are too few, and that there will soon be more.
+	premature bool
+}
+
+func (e *exodus) awaitTargets(ctx context.Context) ([]blocks.Target, error) {
+	for deadline := time.Now().Add(patience); ; {
+		roster := e.Nodes.Roster()
+		chosen, err := dal.View(ctx, e.Runner, func(tx *dal.Tx) (*choice, error) { return e.choose(tx, roster) })
 		switch {
-		case time.Since(e.began) >= patience:
-			return false, nil
-		case len(candidates) > 0:
-		case !e.worthWaiting(roster, now.block, copies):
-			return len(copies) > 0, nil
+		case chosen == nil:
+			return nil, err
+		case chosen.premature && time.Now().Before(deadline):
+		case len(chosen.targets) == 0:
+			return nil, e.refusal()
 		default:
-			e.deleting = nil
-			if err := sleep(ctx, poll); err != nil {
-				return false, err
-			}
+			return chosen.targets, nil
+		}
+		if err := sleep(ctx, poll); err != nil {
+			return nil, err
 		}
 	}
 }
 
-// choose picks at random, so it is no part of an operation.
-func (e *exodus) choose(roster datanodes.Roster, now muster, copies []ndbschema.Replica) ([]blocks.Target, error) {
-	barred := slices.Concat(e.failed, e.deleting)
-	for _, r := range now.block.Replicas {
+// choose prefers the datanodes that have replicas, whose places the copies then take.
+func (e *exodus) choose(tx *dal.Tx, roster datanodes.Roster) (*choice, error) {
+	s, err := e.load(tx)
+	if s == nil {
+		return nil, err
+	}
+	policy, err := e.Placement(tx, s.file.ID)
+	if policy == nil {
+		return nil, err
+	}
+	var kept []ndbschema.Replica
+	var targets []blocks.Target
+	barred := slices.Clone(e.failed)
+	for _, r := range s.block.Replicas {
+		if roster.Dependable(r) && !slices.Contains(e.failed, r.Datanode) && int64(len(kept)) < s.file.Replication {
+			kept, targets = append(kept, r), append(targets, blocks.Target{Datanode: r.Datanode, Storage: r.Storage})
+		}
 		barred = append(barred, r.Datanode)
 	}
-	return placement.Choose(roster, placement.Request{
-		Repair: true, Replication: now.file.Replication - int64(len(copies)), BlockSize: now.block.Length, Policy: now.policy,
-		Existing: placement.Sites(roster, copies), Barred: barred,
+	// Some of Apache's datanodes delete a replica's files a while after they have forgotten it,
+	// by names that the copy's would share.
+	underWay := func(d *ndbschema.Deletion) bool { return roster.Recent(time.UnixMilli(d.OrderedAt)) }
+	more, avoided, err := blocks.AvoidDeletions(tx, s.block.ID, underWay, func(deleting []int64) ([]blocks.Target, error) {
+		return placement.Choose(roster, placement.Request{
+			Repair: true, Replication: s.file.Replication - int64(len(kept)), BlockSize: s.block.Length, Policy: policy,
+			Existing: placement.Sites(roster, kept), Barred: slices.Concat(barred, deleting),
+		})
 	})
+	targets = append(targets, more...)
+	short := int64(len(targets)) < s.file.Replication
+	return &choice{targets, short && (avoided || slices.ContainsFunc(roster.Nodes, roster.Awaited))}, err
 }
 
-// worthWaiting reports whether a datanode that cannot take a copy soon will, or will have one.
-func (e *exodus) worthWaiting(roster datanodes.Roster, b *blocks.Block, copies []ndbschema.Replica) bool {
-	unfinished := func(r ndbschema.Replica) bool {
-		return roster.Dependable(r) && !slices.Contains(copies, r) && !slices.Contains(e.failed, r.Datanode)
-	}
-	return len(e.deleting) > 0 || slices.ContainsFunc(b.Replicas, unfinished) || slices.ContainsFunc(roster.Nodes, roster.Awaited)
-}
-
-// muster keeps the block's replicas from being freed, and orders copies for the candidates.
-func (e *exodus) muster(ctx context.Context, candidates []blocks.Target) (muster, error) {
-	now, tidy := e.Now(), time.Since(e.began) >= rivalPatience
-	var condemned bool
-	result, err := dal.Update(ctx, e.Runner, func(tx *dal.Tx) (result muster, _ error) {
-		subjects, err := loadSubjects(tx, []int64{e.blockID})
-		if err != nil || !subjects[0].stored() {
-			return result, err
-		}
-		result.subject = subjects[0]
-		if result.policy, err = e.Placement(tx, result.file.ID); result.policy == nil {
-			return result, err
-		}
-		if b := result.block; b.KeepUntil < now.Add(hold).UnixMilli() {
-			b.Keep(tx, now.Add(2*hold))
-		}
-		condemned = tidy && result.block.Tidy(tx, now)
-		return result, result.order(tx, candidates)
-	})
-	if condemned {
-		e.Condemned.Ring()
-	}
-	if err == nil && result.policy != nil {
-		err = e.Nodes.Learn(ctx, result.block.Replicas)
-	}
-	return result, err
-}
-
-func (m *muster) order(tx *dal.Tx, candidates []blocks.Target) error {
-	for _, target := range candidates {
-		deletion, err := ndbschema.Deletions.Get(tx, ndbschema.DeletionKey{Datanode: target.Datanode, BlockID: m.block.ID})
-		switch {
-		case err != nil:
-			return err
-		case m.block.IsOn(target.Datanode):
-		case deletion == nil:
-			m.block.Order(tx, target)
-			m.ordered = append(m.ordered, target)
-		case deletion.OrderedIn == 0 && m.block.WasWholeIn(deletion):
-			m.block.Reprieve(tx, deletion)
-		default:
-			m.deleting = append(m.deleting, target.Datanode)
-		}
-	}
-	return nil
-}
-
-// write makes copies that have been ordered, and records those that it could.
-func (e *exodus) write(ctx context.Context, block blocks.Ref, targets []blocks.Target) error {
+// order begins an attempt, and returns what it is to write.
+func (e *exodus) order(ctx context.Context, targets []blocks.Target) (*contents.Content, error) {
+	now := e.Now()
 	var stamp int64
-	content, err := dal.View(ctx, e.Runner, func(tx *dal.Tx) (content *contents.Content, err error) {
-		content, stamp, err = contents.Get(tx, block.ID)
-		return content, err
+	content, err := dal.Update(ctx, e.Runner, func(tx *dal.Tx) (*contents.Content, error) {
+		s, err := e.load(tx)
+		if s == nil {
+			return nil, err
+		}
+		if stamp, err = s.block.OrderCopies(tx, targets, now, now.Add(hold)); err != nil {
+			return nil, err
+		}
+		return contents.Of(tx, &s.block.Block)
 	})
-	if content == nil || stamp != block.Stamp {
-		return err
-	}
+	e.copies.Stamp, e.copies.Holders = stamp, nil
+	return content, err
+}
+
+// write reports whether a datanode has refused, and is to be asked again.
+func (e *exodus) write(ctx context.Context, content *contents.Content, targets []blocks.Target) (refused bool) {
 	failures := make([]error, len(targets))
 	var writes sync.WaitGroup
 	for i, target := range targets {
-		writes.Go(func() { failures[i] = e.send(ctx, block, content, target) })
+		writes.Go(func() {
+			failures[i] = e.send(ctx, blocks.Ref{ID: e.copies.BlockID, Stamp: e.copies.Stamp}, content, target)
+		})
 	}
 	writes.Wait()
-	var written []blocks.Target
 	for i, target := range targets {
-		if failures[i] == nil {
-			written = append(written, target)
-		} else {
+		switch _, answered := errors.AsType[*blockio.RefusedError](failures[i]); {
+		case failures[i] == nil:
+			e.copies.Holders = append(e.copies.Holders, target)
+		case answered && e.attempt < forgivingAttempts:
+			refused = true
+		default:
 			e.failed = append(e.failed, target.Datanode)
 		}
 	}
 	if err := errors.Join(failures...); err != nil && ctx.Err() == nil {
-		e.Log.WithError(err).WithField("block", block.ID).Warn("cannot copy a small file's block to a datanode")
+		e.Log.WithError(err).WithField("block", e.copies.BlockID).Warn("cannot copy a small file's block to a datanode")
 	}
-	return e.Runner.Update(ctx, func(tx *dal.Tx) error {
-		subjects, err := loadSubjects(tx, []int64{block.ID})
-		if err == nil && subjects[0].stored() && subjects[0].ref() == block {
-			for _, target := range written {
-				subjects[0].block.Confirm(tx, target)
-			}
-		}
-		return err
-	})
+	return refused
 }
 
 func sleep(ctx context.Context, d time.Duration) error {

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"herdfs/dal"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/contents"
@@ -13,7 +15,7 @@ import (
 	"herdfs/ndbschema"
 )
 
-// A move that fails waits as long again as its file has been closed, within these bounds.
+// A move that fails waits as long again as its file is old, within these bounds.
 const (
 	shortestDelay = 5 * time.Second
 	longestDelay  = time.Hour
@@ -24,13 +26,12 @@ type task struct {
 	blockID int64
 	moves   []ndbschema.Move
 
-	// seen is the block as the datanodes were asked about it.
-	seen blocks.Ref
-	// content has been read from a replica, and tier has room for it.
+	// content has been read from a replica of the block as it was seen, and tier has room for it.
+	seen    blocks.Ref
 	content *contents.Content
 	tier    ndbschema.Tier
-	// copiedOut means that the block has all the replicas that it can get.
-	copiedOut bool
+	// damaged means that the store's bytes of the block as it was seen fail their checksum.
+	damaged bool
 	// declined means that the store has no room, so the block is to stay where it is.
 	declined bool
 }
@@ -72,7 +73,7 @@ func loadSubjects(tx *dal.Tx, ids []int64) ([]subject, error) {
 	subjects := make([]subject, len(ids))
 	for i, b := range loaded {
 		if b != nil {
-			if files[0] != nil {
+			if files[0] != nil && b.ID == ids[i] { // In a view, it may be a block that has taken its place.
 				subjects[i] = subject{b, files[0]}
 			}
 			files = files[1:]
@@ -86,6 +87,8 @@ func (s subject) stored() bool { return s.block != nil && s.block.Stored() }
 func (s subject) ref() blocks.Ref {
 	return blocks.Ref{ID: s.block.ID, Stamp: s.block.Stamp, Length: s.block.Length}
 }
+
+func (s subject) keepsReplicas(now time.Time) bool { return s.block.KeepUntil > now.UnixMilli() }
 
 // mustLeave reports whether the block is in the store, and its file no longer fits there.
 func (s subject) mustLeave() bool { return s.stored() && !blocks.MayStore(s.file) }
@@ -107,26 +110,45 @@ func (m *Mover) step(ctx context.Context, tasks []*task) error {
 	if err != nil {
 		return err
 	}
+	now := m.Now()
+	var preparing errgroup.Group
+	preparing.SetLimit(transfersPerStep)
 	for i, t := range tasks {
-		if err := m.prepare(ctx, t, subjects[i]); err != nil && ctx.Err() == nil {
-			m.Log.WithError(err).WithField("block", t.blockID).Warn("cannot move a small file's block, and will try again")
-		}
+		preparing.Go(func() error {
+			if err := m.prepare(ctx, t, subjects[i], now); err != nil && ctx.Err() == nil {
+				m.Log.WithError(err).WithField("block", t.blockID).Warn("cannot move a small file's block, and will try again")
+			}
+			return nil
+		})
 	}
-	err = m.conclude(ctx, ids, tasks)
+	_ = preparing.Wait()
+	err = m.conclude(ctx, ids, tasks, now)
 	if errors.Is(err, dal.ErrBulkFull) {
 		for _, t := range tasks {
 			t.declined = t.declined || t.tier == ndbschema.OnDisk
 		}
-		err = m.conclude(ctx, ids, tasks)
+		err = m.conclude(ctx, ids, tasks, now)
 	}
 	return err
 }
 
-func (m *Mover) prepare(ctx context.Context, t *task, s subject) (err error) {
+func (m *Mover) prepare(ctx context.Context, t *task, s subject, now time.Time) (err error) {
 	switch {
 	case s.mustLeave():
-		t.seen = s.ref()
-		t.copiedOut, err = m.copyOut(ctx, t.blockID, backgroundPatience)
+		copies, err := m.CopyOut(ctx, t.blockID)
+		if err != nil {
+			return err
+		}
+		return m.Release(ctx, copies)
+	case s.stored() && !s.keepsReplicas(now) && s.block.HasSoundReplica():
+		_, err = dal.View(ctx, m.Runner, func(tx *dal.Tx) (*contents.Content, error) {
+			content, _, err := contents.Get(tx, t.blockID)
+			return content, err
+		})
+		if t.seen, t.damaged = s.ref(), errors.Is(err, dal.ErrCorrupt); t.damaged {
+			m.Log.WithError(err).WithField("block", t.blockID).Error("a small file is damaged in the store, and goes back to its replicas")
+			return nil
+		}
 	case t.mayEnter(s):
 		t.seen, t.tier = s.ref(), m.Budget.Admit(s.block.Length)
 		if t.declined = t.tier == ndbschema.OnDatanodes; !t.declined {
@@ -136,8 +158,7 @@ func (m *Mover) prepare(ctx context.Context, t *task, s subject) (err error) {
 	return err
 }
 
-func (m *Mover) conclude(ctx context.Context, ids []int64, tasks []*task) error {
-	now := m.Now()
+func (m *Mover) conclude(ctx context.Context, ids []int64, tasks []*task, now time.Time) error {
 	condemned, err := dal.Update(ctx, m.Runner, func(tx *dal.Tx) (condemned bool, _ error) {
 		safe, err := namespace.SafeMode(tx)
 		if safe || err != nil {
@@ -170,10 +191,11 @@ func (m *Mover) conclude(ctx context.Context, ids []int64, tasks []*task) error 
 func (m *Mover) settle(tx *dal.Tx, t *task, s subject, now time.Time) (condemned bool, _ error) {
 	switch {
 	case s.mustLeave():
-		if t.copiedOut && t.seen == s.ref() && len(s.block.Copies(m.Nodes.Roster().Dependable)) > 0 {
-			return s.block.Release(tx, now)
-		}
 		blocks.RequestReview(tx, t.blockID, s.nextTry(now))
+	case s.stored() && s.keepsReplicas(now):
+		blocks.RequestReview(tx, t.blockID, time.UnixMilli(s.block.KeepUntil))
+	case s.stored() && t.damaged && t.seen == s.ref():
+		return false, s.block.Unstore(tx, now)
 	case s.stored():
 		return s.block.Free(tx, now), nil
 	case t.mayEnter(s):

@@ -1,6 +1,7 @@
 package mover
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -30,19 +31,20 @@ func (m *Mover) Read(ctx context.Context, known blocks.Ref) (*contents.Content, 
 			return nil, err
 		}
 		switch b = loaded[0]; {
-		case b == nil || b.Stamp < known.Stamp:
-			return nil, fmt.Errorf("there is no block %d with the stamp %d", known.ID, known.Stamp)
+		case b == nil || b.ID != known.ID || b.Stamp < known.Stamp:
+			return nil, cmp.Or(tx.RequireLocks(), fmt.Errorf("there is no block %d with the stamp %d", known.ID, known.Stamp))
 		case b.Stored(): // It has just come back.
 			return contents.Of(tx, &b.Block)
+		case !b.WasStored() || known.Length <= 0 || known.Length > contents.MaxSize:
+			return nil, cmp.Or(tx.RequireLocks(), fmt.Errorf("block %d is not in the metadata store; ask its datanodes", known.ID))
+		case !b.HasSoundReplica(): // The block may show before its replicas do.
+			return nil, tx.RequireLocks()
 		default:
 			return nil, nil
 		}
 	})
 	if content != nil || err != nil {
 		return content, err
-	}
-	if known.Length <= 0 || known.Length > contents.MaxSize {
-		return nil, fmt.Errorf("block %d is not in the metadata store; ask its datanodes", known.ID)
 	}
 	return m.fetch(ctx, b, min(known.Length, b.Length))
 }
@@ -73,11 +75,13 @@ func (m *Mover) fetch(ctx context.Context, b *blocks.Block, length int64) (*cont
 
 // send writes a replica, and returns once that would outlast a power cut, as the content would.
 func (m *Mover) send(ctx context.Context, block blocks.Ref, content *contents.Content, target blocks.Target) error {
-	var pipeline []blockio.Replica
-	for _, site := range placement.Sites(m.Nodes.Roster(), []ndbschema.Replica{target.Replica()}) {
-		pipeline = append(pipeline, blockio.Replica{Node: site.Node.Info(), StorageID: site.Storage.UUID, StorageType: hdfspb.StorageType(site.Storage.Type)})
+	sites := placement.Sites(m.Nodes.Roster(), []ndbschema.Replica{target.Replica()})
+	if len(sites) == 0 {
+		return fmt.Errorf("storage %d has been lost", target.Storage)
 	}
-	return m.Transfers.WriteBlock(ctx, m.named(block), pipeline, content.Checksum, content.Data, true)
+	node, storage := sites[0].Node, sites[0].Storage
+	replica := blockio.Replica{Node: node.Info(), StorageID: storage.UUID, StorageType: hdfspb.StorageType(storage.Type)}
+	return m.Transfers.Install(ctx, m.named(block), replica, content.Checksum, content.Data)
 }
 
 func (m *Mover) named(ref blocks.Ref) blockio.Block {

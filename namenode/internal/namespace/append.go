@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -23,15 +24,21 @@ type Appendage struct {
 	Holder string
 	// NewBlock leaves the last block as it is, even if it has room.
 	NewBlock bool
-	// Reachable reports whether a replica's datanode is alive, and Dependable whether it is
-	// also in service. They do not wait.
-	Reachable, Dependable func(ndbschema.Replica) bool
-	// CopyOut gives a stored block as many of its replicas as it can.
-	CopyOut func(ctx context.Context, blockID int64) error
+	// Reachable reports whether a replica's datanode is alive. It does not wait.
+	Reachable func(ndbschema.Replica) bool
+	// CopyOut writes a stored block to datanodes.
+	CopyOut func(ctx context.Context, blockID int64) (blocks.Copies, error)
 }
 
-// A storedError stops an append whose last block is in the store, and short of replicas. It
-// is no refusal, so the retry cache does not keep it.
+const (
+	// maxCopyOuts bounds the times that an append is overtaken in copying its block out.
+	maxCopyOuts = 5
+	// rivalPause is the longest that it then leaves to its rival.
+	rivalPause = 2 * time.Second
+)
+
+// A storedError stops an append whose last block is in the store, and has no copies to leave
+// to. It is no refusal, so the retry cache does not keep it.
 type storedError struct{ block int64 }
 
 func (e storedError) Error() string { return fmt.Sprintf("block %d is in the store", e.block) }
@@ -43,17 +50,7 @@ func (ns *Namespace) Append(ctx context.Context, user *access.User, req Appendag
 	if err != nil {
 		return nil, err
 	}
-	var answer retries.Answer
-	for copied := int64(0); ; {
-		answer, err = ns.reopen(ctx, user, p, req, copied)
-		stored, met := errors.AsType[storedError](err)
-		if !met {
-			break
-		}
-		if copied, err = stored.block, req.CopyOut(ctx, stored.block); err != nil {
-			break
-		}
-	}
+	answer, err := ns.reopenOnDatanodes(ctx, user, p, req)
 	if err != nil {
 		return nil, err
 	}
@@ -79,9 +76,31 @@ func (c *chain) rewritable(verb string) (*ndbschema.Inode, error) {
 	return file, err
 }
 
-// reopen is one attempt at an append. Copied is a block that has had all the replicas that
-// it can get.
-func (ns *Namespace) reopen(ctx context.Context, user *access.User, p path, req Appendage, copied int64) (retries.Answer, error) {
+// reopenOnDatanodes first copies out a last block that is in the store, since only datanodes
+// can append.
+func (ns *Namespace) reopenOnDatanodes(ctx context.Context, user *access.User, p path, req Appendage) (none retries.Answer, _ error) {
+	for range maxCopyOuts {
+		answer, err := ns.reopen(ctx, user, p, req, blocks.Copies{})
+		stored, met := errors.AsType[storedError](err)
+		if !met {
+			return answer, err
+		}
+		copies, err := req.CopyOut(ctx, stored.block)
+		if err != nil {
+			return none, err
+		}
+		answer, err = ns.reopen(ctx, user, p, req, copies)
+		if _, met := errors.AsType[storedError](err); !met {
+			return answer, err
+		}
+		if err := ns.pause(ctx, &poll{start: time.Now(), next: rand.N(rivalPause)}, nil); err != nil {
+			return none, err
+		}
+	}
+	return none, fault.Busy.Errorf("append: others keep moving the last block of %s", p)
+}
+
+func (ns *Namespace) reopen(ctx context.Context, user *access.User, p path, req Appendage, copies blocks.Copies) (retries.Answer, error) {
 	now := ns.Now()
 	var tail *blocks.Tail
 	defer func() { ns.announce(tail) }()
@@ -104,7 +123,7 @@ func (ns *Namespace) reopen(ctx context.Context, user *access.User, p path, req 
 			if tail, err = blocks.LoadTail(tx, file); err != nil {
 				return none, err
 			}
-			if err := req.leaveStore(c, tail, copied, now); err != nil {
+			if err := leaveStore(c, tail, copies, now); err != nil {
 				return none, err
 			}
 			leases.Grant(tx, file, req.Holder, now)
@@ -113,19 +132,14 @@ func (ns *Namespace) reopen(ctx context.Context, user *access.User, p path, req 
 	})
 }
 
-// leaveStore hands a stored last block to its replicas, since only datanodes can append.
-func (req Appendage) leaveStore(c *chain, tail *blocks.Tail, copied int64, now time.Time) (err error) {
-	b := tail.Last
-	if b == nil || !b.Stored() {
-		return nil
+func leaveStore(c *chain, tail *blocks.Tail, copies blocks.Copies, now time.Time) (err error) {
+	switch b := tail.Last; {
+	case b == nil || !b.Stored():
+	case b.CanLeaveTo(copies):
+		tail.Condemned, err = b.Release(c.tx, c.target(), copies, now)
+	default:
+		err = storedError{b.ID}
 	}
-	switch copies := int64(len(b.Copies(req.Dependable))); {
-	case copies < c.target().Replication && b.ID != copied:
-		return storedError{b.ID}
-	case copies == 0:
-		return fault.Failed.Errorf("append: %s is in the metadata store, and no datanode could take a copy of it", c.path)
-	}
-	tail.Condemned, err = b.Release(c.tx, now)
 	return err
 }
 

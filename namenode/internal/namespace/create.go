@@ -91,13 +91,16 @@ func (ns *Namespace) Create(ctx context.Context, user *access.User, req NewFile)
 	if reclaim {
 		ns.Deleted.Ring()
 	}
-	if answer.Result == 0 {
+	if answer.Result == closedAtOnce {
 		return nil, nil
 	}
 	return req.status(user, answer)
 }
 
-// create answers with the new file's id and inheritance, or with nothing if that is closed.
+// closedAtOnce is the result of a create that has delivered its parcel. No inode has that id.
+const closedAtOnce = 0
+
+// create answers with the new file's id and inheritance, or with [closedAtOnce].
 func (b builder) create(tx *dal.Tx, user *access.User, req NewFile) (answer retries.Answer, reclaim bool, _ error) {
 	c, err := resolveNew(tx, user, b.path)
 	if err != nil {
@@ -169,7 +172,7 @@ func (b builder) addFile(c *chain, req NewFile) (none retries.Answer, _ error) {
 		return none, err
 	}
 	if whole {
-		return none, req.parcel.deliver(c, b.now)
+		return retries.Answer{Result: closedAtOnce}, req.parcel.deliver(c, b.now)
 	}
 	return retries.Answer{Result: file.ID, Detail: inheritance(file, c.policy())}, nil
 }

@@ -127,3 +127,28 @@ func (ns *Namespace) CompleteWithData(ctx context.Context, w Writer, content *co
 	})
 	return closed, err
 }
+
+// ReleaseBlock takes a block out of the store, and leaves it to its copies. It does nothing if
+// those are void, or the file cannot be changed just now.
+func (ns *Namespace) ReleaseBlock(ctx context.Context, copies blocks.Copies) error {
+	now := ns.Now()
+	condemned, err := dal.Update(ctx, ns.Runner, func(tx *dal.Tx) (condemned bool, _ error) {
+		c, err := byBlock(tx, copies.BlockID)
+		if c == nil {
+			return false, err
+		}
+		loaded, err := blocks.LoadByID(tx, []int64{copies.BlockID})
+		if err != nil || loaded[0] == nil || !loaded[0].CanLeaveTo(copies) {
+			return false, err
+		}
+		err = c.saving(func() (err error) {
+			condemned, err = loaded[0].Release(tx, c.target(), copies, now)
+			return err
+		})
+		return condemned, err
+	})
+	if condemned {
+		ns.Condemned.Ring()
+	}
+	return unlessReadOnly(err)
+}

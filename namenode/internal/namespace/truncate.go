@@ -77,7 +77,7 @@ func (ns *Namespace) truncate(c *chain, holder string, length int64, now time.Ti
 	if length > file.Size {
 		return nil, fault.InvalidArgument.Errorf("Cannot truncate to a larger file size. Current size: %d, truncate size: %d.", file.Size, length)
 	}
-	if !ns.isSmall(file) {
+	if !ns.isSmall(file) { // Only from now on might its size not show that.
 		file.Flags |= ndbschema.Outgrown
 	}
 	tail, err := blocks.Truncate(c.tx, file, length, now)

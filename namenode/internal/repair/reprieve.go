@@ -28,7 +28,7 @@ func (c *Crew) Reconsider(ctx context.Context, datanode int64, blockIDs []int64)
 }
 
 func (e *exam) reconsider(p *patient, deletion *ndbschema.Deletion) error {
-	if deletion == nil || p.file == nil || !p.block.WasWholeIn(deletion) || p.block.Stored() {
+	if deletion == nil || p.file == nil || p.block.Stored() || deletion.Length != p.block.Length || deletion.Stamp != p.block.Stamp {
 		return nil // It has nothing that a file needs.
 	}
 	if !p.inWritersHands() {

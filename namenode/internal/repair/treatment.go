@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"herdfs/namenode/internal/blocks"
 	"herdfs/ndbschema"
 )
 
@@ -29,8 +30,10 @@ func (e *exam) treat(p *patient, source *source) (*diagnosis, error) {
 	case p.file == nil || p.inWritersHands():
 		e.discharge(p)
 		return nil, nil
-	case p.block.Stored(): // A replica may be reported long after the others were freed.
-		e.condemned = p.block.Free(e.tx, e.roster.Now) || e.condemned
+	case p.block.Stored():
+		if p.block.KeepUntil == 0 && len(p.block.Replicas) > 0 { // It has been reported since the others were freed.
+			blocks.RequestReview(e.tx, p.id, e.roster.Now)
+		}
 		return nil, nil
 	}
 	d := e.diagnose(p)

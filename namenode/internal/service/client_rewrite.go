@@ -12,9 +12,7 @@ func (s clientService) append(ctx context.Context, c caller, req *hdfspb.AppendR
 	newBlock := req.GetFlag()&uint32(hdfspb.CreateFlag_NEW_BLOCK) != 0
 	status, err := s.namespace.Append(ctx, c.user, namespace.Appendage{
 		Path: req.GetSrc(), Holder: req.GetClientName(), NewBlock: newBlock, CopyOut: s.copyOut,
-		// Copying out may take a while, and wait for datanodes to register.
-		Reachable:  func(r ndbschema.Replica) bool { return s.nodes.Roster().Reachable(r) },
-		Dependable: func(r ndbschema.Replica) bool { return s.nodes.Roster().Dependable(r) },
+		Reachable: func(r ndbschema.Replica) bool { return s.nodes.Roster().Reachable(r) }, // as of after any copying
 	})
 	if err != nil {
 		return nil, err

@@ -8,6 +8,7 @@ import (
 	"herdfs/internal/blockio"
 	"herdfs/internal/blockserver"
 	"herdfs/internal/hdfspb"
+	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/chore"
 	"herdfs/namenode/internal/contents"
 	"herdfs/namenode/internal/mover"
@@ -32,7 +33,8 @@ func (p *Parts) assembleSmallFiles(dial func(context.Context, string) (net.Conn,
 	p.mover = mover.New(mover.Config{
 		Grace: p.settings.SmallFiles.Grace, Runner: p.runner, Nodes: p.nodes, Budget: p.namespace.Budget,
 		Transfers: blockio.New(blockio.Options{Name: "HerdFS_NameNode", Dial: dial, Timeout: transferTimeout}), PoolID: p.cluster.PoolID,
-		Now: p.namespace.Now, Log: p.log, Placement: p.namespace.PlacementOf, Corrupt: p.reports.Corrupt, Condemned: p.namespace.Condemned,
+		Now: p.namespace.Now, Log: p.log, Placement: p.namespace.PlacementOf, Release: p.namespace.ReleaseBlock,
+		Corrupt: p.reports.Corrupt, Condemned: p.namespace.Condemned,
 	})
 	p.dataPort = blockserver.New(blockserver.Options{Limits: p.settings.SmallFiles.Serving, Role: "namenode", Log: p.log, Open: p.openBlock})
 }
@@ -69,9 +71,9 @@ func (p *Parts) openBlock(ctx context.Context, named *hdfspb.ExtendedBlock) (blo
 }
 
 // copyOut readies a stored block for an append.
-func (p *Parts) copyOut(ctx context.Context, blockID int64) error {
+func (p *Parts) copyOut(ctx context.Context, blockID int64) (blocks.Copies, error) {
 	if err := p.checkHearing(p.nodes.Roster()); err != nil {
-		return err
+		return blocks.Copies{}, err
 	}
 	return p.mover.CopyOut(ctx, blockID)
 }
