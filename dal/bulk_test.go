@@ -1,8 +1,10 @@
 package dal_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -136,6 +138,33 @@ func (b bank) wantBulkRoom(inMemory, onDisk string) {
 			b.t.Errorf("BulkRoom(%d) returns %v, want %q", class, err, want)
 		}
 	}
+}
+
+func TestBulkRowsAreFoundWhateverTheirKeys(t *testing.T) {
+	storetest.Each(t, libraryLayouts, func(t *testing.T, store dal.Store) {
+		b := newBank(t, store, dal.Options{})
+		b.update(func(tx *dal.Tx) error {
+			for _, key := range []leafKey{{1, 0}, {1, 1}, {1, 3}, {2, 0}} {
+				leaves.Insert(tx, &leaf{key, fmt.Sprint(key.Book, key.Number)})
+			}
+			return nil
+		})
+		for want, keys := range map[string][]leafKey{
+			"1 0,1 1,1 3,":     {{1, 0}, {1, 1}, {1, 3}},
+			"1 0,1 1,,":        {{1, 0}, {1, 1}, {1, 2}},
+			"1 3,1 1,1 0,":     {{1, 3}, {1, 1}, {1, 0}},
+			"1 0,1 1,1 3,2 0,": {{1, 0}, {1, 1}, {1, 3}, {2, 0}},
+		} {
+			found, err := dal.View(t.Context(), b.Runner, func(tx *dal.Tx) ([]*leaf, error) { return leaves.GetAll(tx, keys) })
+			var got strings.Builder
+			for _, l := range found {
+				got.WriteString(cmp.Or(l, new(leaf)).Text + ",")
+			}
+			if got.String() != want || err != nil {
+				t.Errorf("%v: got %q, %v", keys, &got, err)
+			}
+		}
+	})
 }
 
 func TestBulkRowsComeAndGoOnEveryStore(t *testing.T) {

@@ -1,11 +1,36 @@
 package dal
 
+import "slices"
+
 // snapshotReads is the source of an operation on a [LocalStore].
 type snapshotReads struct{ Snapshot }
 
 func (s snapshotReads) get(_ *table, key Key) (Row, error) { return s.Get(key) }
 
-func (s snapshotReads) getAll(t *table, keys []Key) ([]Row, error) { return getEach(s, t, keys) }
+func (s snapshotReads) getAll(t *table, keys []Key) ([]Row, error) {
+	if t.layout.Class != Metadata && len(t.layout.Key) > 1 && len(keys) >= longRun {
+		if rows, err := s.getRun(keys); rows != nil || err != nil {
+			return rows, err
+		}
+	}
+	return getEach(s, t, keys)
+}
+
+// longRun is how many bulk rows are found faster by one scan than by their keys.
+const longRun = 3
+
+// getRun returns nil unless keys are those of the first rows of one partition, in order.
+func (s snapshotReads) getRun(keys []Key) ([]Row, error) {
+	entries, err := s.Scan(Range{Prefix: keys[0][:PartitionPrefixLen], Limit: len(keys)})
+	if !slices.EqualFunc(entries, keys, func(e Entry, key Key) bool { return e.Key == key }) {
+		return nil, err
+	}
+	rows := make([]Row, len(entries))
+	for i, entry := range entries {
+		rows[i] = entry.Row
+	}
+	return rows, nil
+}
 
 func (s snapshotReads) scan(ranges []Range) (found [][]Entry, err error) {
 	found = make([][]Entry, len(ranges))
