@@ -15,10 +15,9 @@ import (
 	"herdfs/internal/transfer"
 )
 
-const (
-	defaultPerm fs.FileMode = 0o644
-	chunkSize               = 512
-)
+const defaultPerm fs.FileMode = 0o644
+
+const chunkSize = 512
 
 // newFileChecksum is Hadoop's default, so that distcp finds the same checksum on both sides.
 var newFileChecksum = transfer.Checksum{Algorithm: transfer.CRC32C, ChunkSize: chunkSize}

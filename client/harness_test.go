@@ -176,5 +176,5 @@ func (p *proxy) seen() string {
 	defer p.mu.Unlock()
 	calls := slices.DeleteFunc(p.calls, func(method string) bool { return method == "renewLease" })
 	p.calls = nil
-	return strings.Join(slices.CompactFunc(calls, func(a, b string) bool { return a == b && a == "complete" }), " ")
+	return strings.Join(slices.CompactFunc(calls, func(a, b string) bool { return a == "complete" && b == "complete" }), " ")
 }

@@ -62,7 +62,7 @@ func eachDepot(t *testing.T, settings map[string]string, test func(*testing.T, *
 	eachCluster(t, func(t *testing.T, c *cluster) {
 		d := newDepot(c, settings)
 		d.node = c.start(nil)
-		d.addDatanodes(depotReplication)
+		d.addDatanodes()
 		test(t, d)
 		d.close()
 	})
@@ -75,8 +75,8 @@ func (d *depot) namenodes() []*Node {
 	return []*Node{d.node, d.peer}
 }
 
-func (d *depot) addDatanodes(n int) {
-	for range n {
+func (d *depot) addDatanodes() {
+	for range depotReplication {
 		d.startDatanode(d.t.TempDir())
 	}
 }
@@ -184,7 +184,7 @@ func (d *depot) asStock(data []byte, open func(*hdfs.Client) (*hdfs.FileWriter, 
 	if err != nil {
 		return err
 	}
-	defer client.Close()
+	defer func() { _ = client.Close() }()
 	w, err := open(client)
 	if err != nil {
 		return err

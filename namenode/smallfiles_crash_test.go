@@ -87,7 +87,7 @@ func crashEverywhere(t *testing.T, leastEffects int, scenario func(d *mortalDepo
 	eachCluster(t, func(t *testing.T, c *cluster) {
 		d := newMortalDepot(c)
 		d.restart(0)
-		d.addDatanodes(depotReplication)
+		d.addDatanodes()
 		for effects := 0; ; effects++ {
 			d.restart(effects)
 			recovered := scenario(d, fmt.Sprint("/", effects))

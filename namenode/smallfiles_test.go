@@ -301,7 +301,7 @@ func TestASpentBudgetLeavesFilesOnDatanodes(t *testing.T) {
 	log, entries := logtest.NewNullLogger()
 	d.opts.Log = log
 	d.node = d.start(nil)
-	d.addDatanodes(depotReplication)
+	d.addDatanodes()
 	told := func(level logrus.Level, text string) {
 		t.Helper()
 		eventually(t, "the log to say "+text, func() bool {
@@ -333,7 +333,7 @@ func TestAFullTablespaceLeavesFilesOnDatanodes(t *testing.T) {
 	store := ndbrules.New(1, ndbrules.Options{Layouts: ndbschema.Layouts()})
 	d := newDepot(newCluster(t, store), nil)
 	d.node = d.start(nil)
-	d.addDatanodes(depotReplication)
+	d.addDatanodes()
 	store.SetTablespace(0)
 	data := d.write("/stock", 2000)
 	d.write("/tiny", 10)
@@ -424,7 +424,7 @@ func TestSeveralNamenodesShareSmallFiles(t *testing.T) {
 	eachCluster(t, func(t *testing.T, c *cluster) {
 		d := newDepot(c, map[string]string{"herdfs.namenode.heartbeat.interval": "50ms", "herdfs.smallfiles.grace": "0"})
 		d.node, d.peer = c.start(nil), c.start(nil)
-		d.addDatanodes(depotReplication)
+		d.addDatanodes()
 		written := map[string][]byte{}
 		for i := range 6 {
 			written[fmt.Sprint("/", i)] = d.write(fmt.Sprint("/", i), 2000)
@@ -543,7 +543,7 @@ func TestALoweredLimitStrandsNoBlock(t *testing.T) {
 	data := slices.Concat(d.deposit("/f", 3000)[:2000], d.deposit("/g", 10))
 	must(t, d.node.Close())
 	d.node = d.start(map[string]string{"herdfs.smallfiles.enabled": "false"})
-	d.addDatanodes(depotReplication)
+	d.addDatanodes()
 	d.run("truncate /f length=2000 -> false \n concat /f /g")
 	d.wantTiers("/f", onDatanodes, onDatanodes)
 	d.want("/f", data)

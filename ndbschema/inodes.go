@@ -35,9 +35,9 @@ const (
 	HasQuota InodeFlags = 1 << iota
 	// SafeMode is a flag of the root. It makes the whole namespace read-only.
 	SafeMode
-	// SmallFilesOff keeps the files below a directory out of the store, and SmallFilesOn
-	// lets them in again. The nearest of the two counts.
+	// SmallFilesOff keeps the files below a directory out of the store.
 	SmallFilesOff
+	// SmallFilesOn lets them in again. The nearest of the two counts.
 	SmallFilesOn
 	// Outgrown marks a file that has been too large for the store, and has shrunk since.
 	Outgrown

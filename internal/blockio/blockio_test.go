@@ -46,8 +46,8 @@ type network struct {
 	wrap  func(net.Conn) net.Conn // optional
 }
 
-func (n *network) client(t *testing.T, timeout time.Duration) *blockio.Client {
-	c := blockio.New(blockio.Options{Name: "test", Timeout: timeout, Dial: func(ctx context.Context, addr string) (net.Conn, error) {
+func (n *network) client(t *testing.T) *blockio.Client {
+	c := blockio.New(blockio.Options{Name: "test", Dial: func(ctx context.Context, addr string) (net.Conn, error) {
 		conn, err := new(net.Dialer).DialContext(ctx, "tcp", addr)
 		if err != nil {
 			return nil, err
@@ -110,7 +110,7 @@ func TestTransfers(t *testing.T) {
 	data := randomBytes(300_001)
 	// store writes data as a block, and returns that and the address of a replica.
 	store := func(t *testing.T) (blockio.Block, string) {
-		c := new(network).client(t, 0)
+		c := new(network).client(t)
 		b, replicas := allocate(t, cluster)
 		check(t, writeBlock(t, c, b, replicas, crc32c, data))
 		return b, c.Addr(replicas[0].Node)
@@ -120,7 +120,7 @@ func TestTransfers(t *testing.T) {
 		"CRC32C": crc32c, "CRC32": {Algorithm: transfer.CRC32, ChunkSize: 100}, "NULL": {Algorithm: transfer.Null, ChunkSize: 512},
 	} {
 		t.Run("every replica gives back any range under "+name, func(t *testing.T) {
-			c := new(network).client(t, 0)
+			c := new(network).client(t)
 			b, replicas := allocate(t, cluster)
 			check(t, writeBlock(t, c, b, replicas, checksum, data))
 			for _, replica := range replicas {
@@ -136,7 +136,7 @@ func TestTransfers(t *testing.T) {
 	}
 
 	t.Run("an installed replica replaces only an older one", func(t *testing.T) {
-		c := new(network).client(t, 0)
+		c := new(network).client(t)
 		b, replicas := allocate(t, cluster)
 		check(t, writeBlock(t, c, b, replicas, crc32c, data))
 		newer, got := b, make([]byte, 1000)
@@ -153,7 +153,7 @@ func TestTransfers(t *testing.T) {
 	t.Run("reads share a connection until it dies", func(t *testing.T) {
 		b, addr := store(t)
 		var n network
-		c := n.client(t, 0)
+		c := n.client(t)
 		const reads = 50
 		for range reads {
 			_, err := c.ReadFull(t.Context(), addr, b, 0, make([]byte, 100))
@@ -173,7 +173,7 @@ func TestTransfers(t *testing.T) {
 
 	t.Run("a damaged packet is withheld", func(t *testing.T) {
 		b, addr := store(t)
-		c := (&network{wrap: func(c net.Conn) net.Conn { return &flipper{c, 200_000} }}).client(t, 0)
+		c := (&network{wrap: func(c net.Conn) net.Conn { return &flipper{c, 200_000} }}).client(t)
 		r, err := c.Read(t.Context(), addr, b, 0, int64(len(data)))
 		check(t, err)
 		defer r.Close()
@@ -185,7 +185,7 @@ func TestTransfers(t *testing.T) {
 
 	t.Run("a range past the end is refused", func(t *testing.T) {
 		b, addr := store(t)
-		_, err := new(network).client(t, 0).ReadFull(t.Context(), addr, b, int64(len(data)), make([]byte, 1))
+		_, err := new(network).client(t).ReadFull(t.Context(), addr, b, int64(len(data)), make([]byte, 1))
 		if _, ok := errors.AsType[*blockio.RefusedError](err); !ok {
 			t.Errorf("got %v", err)
 		}
@@ -202,7 +202,7 @@ func TestTransfers(t *testing.T) {
 			}
 		}()
 		replicas[2].Node.Id.XferPort = new(uint32(rude.Addr().(*net.TCPAddr).Port))
-		err = writeBlock(t, new(network).client(t, 0), b, replicas, crc32c, data)
+		err = writeBlock(t, new(network).client(t), b, replicas, crc32c, data)
 		if failure, ok := errors.AsType[*blockio.NodeError](err); !ok || failure.Replica != replicas[2] {
 			t.Errorf("got %v, want a failure of %v", err, replicas[2].Node.Id)
 		}

@@ -13,9 +13,9 @@ func TestCrewReportsInOrder(t *testing.T) {
 	bubble.Test(t, func(t *testing.T) {
 		var reported []error
 		c, start := newCrew(3, func(err error) { reported = append(reported, err) }), time.Now()
-		for _, seconds := range []time.Duration{3, 2, 1, 4} {
+		for _, seconds := range []int{3, 2, 1, 4} {
 			c.run(func() error {
-				time.Sleep(seconds * time.Second)
+				time.Sleep(time.Duration(seconds) * time.Second)
 				return fmt.Errorf("%d", seconds)
 			})
 			c.fail(nil)

@@ -1,6 +1,8 @@
 package tablecheck
 
 import (
+	"slices"
+
 	"herdfs/internal/transfer"
 	"herdfs/ndbschema"
 )
@@ -38,7 +40,7 @@ func (c *checker) checkContents() {
 		onDisk[page.BlockID] = append(onDisk[page.BlockID], page.Data...)
 	}
 	for _, r := range c.contents {
-		data := append(onDisk[r.BlockID], r.Data...)
+		data := slices.Concat(onDisk[r.BlockID], []byte(r.Data))
 		if int64(len(data)) != r.Length || int64(transfer.CRC(data)) != r.CRC || (r.Data == "") != (tiers[r.BlockID] == ndbschema.OnDisk) {
 			c.failf("contents: block %d does not have its bytes", r.BlockID)
 		}

@@ -101,7 +101,7 @@ func transferAddr(n *datanodes.Node) string {
 
 // info says more of a node than a block's location does.
 func (n reportedNode) info() *hdfspb.DatanodeInfo {
-	info := n.Node.Info()
+	info := n.Info()
 	info.AdminState = n.adminState().Enum()
 	info.NonDfsUsed, info.NumBlocks = new(uint64(n.Usage().Other)), new(^uint32(0)) // not counted
 	return info
