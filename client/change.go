@@ -39,7 +39,8 @@ func (c *Client) Remove(name string) error {
 }
 
 // RemoveAll removes name and all that is below it, at one stroke. It does nothing if name is
-// not there.
+// not there. Like [Client.Remove], it fails with [fs.ErrInvalid] for the root, and for a name
+// whose last element is "." or "..".
 func (c *Client) RemoveAll(name string) error {
 	if err := c.remove(name, true); !errors.Is(err, fs.ErrNotExist) {
 		return c.pathError("remove", name, err)
@@ -48,8 +49,10 @@ func (c *Client) RemoveAll(name string) error {
 }
 
 func (c *Client) remove(name string, recursive bool) error {
-	if path.Clean(name) == "/" {
-		return fs.ErrInvalid // The namenode would answer as for a path that is not there.
+	// Cleaned, a final dot would name a directory that holds what the caller meant. For the
+	// root, the namenode would answer as for a path that is not there.
+	if last := path.Base(name); last == "." || last == ".." || path.Clean(name) == "/" {
+		return fs.ErrInvalid
 	}
 	var resp hdfspb.DeleteResponse
 	err := c.call("delete", &hdfspb.DeleteRequest{Src: source(name), Recursive: &recursive}, &resp)

@@ -59,6 +59,15 @@ func TestNamespace(t *testing.T) {
 		wantError(t, "an odd block size", errorOf(c.CreateFile("/odd", 1, 1000, 0o644)), fs.ErrInvalid)
 	})
 
+	t.Run("a final dot removes nothing", func(t *testing.T) {
+		must(t, c.MkdirAll("/dots/empty", 0o755))
+		for _, name := range []string{"/dots/empty/.", "/dots/empty/..", "/dots/empty/../", "/dots/none/.."} {
+			wantError(t, "Remove of "+name, c.Remove(name), fs.ErrInvalid)
+			wantError(t, "RemoveAll of "+name, c.RemoveAll(name), fs.ErrInvalid)
+		}
+		want(t, "a directory", stat(t, "/dots/empty").IsDir(), true)
+	})
+
 	t.Run("exceptions can be kept", func(t *testing.T) {
 		err := connect(t, client.ClientOptions{User: "guest", KeepExceptions: true}, addr).Mkdir("/d", 0o755)
 		wantError(t, "Mkdir", err, fs.ErrPermission)
