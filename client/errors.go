@@ -32,6 +32,7 @@ var (
 )
 
 const (
+	accessControlException    = "org.apache.hadoop.security.AccessControlException"
 	beingCreatedException     = "org.apache.hadoop.hdfs.protocol.AlreadyBeingCreatedException"
 	notReplicatedYetException = "org.apache.hadoop.hdfs.server.namenode.NotReplicatedYetException"
 	unsupportedException      = "java.lang.UnsupportedOperationException"
@@ -42,7 +43,7 @@ const (
 var meanings = map[string]error{
 	"java.io.FileNotFoundException":                         fs.ErrNotExist,
 	"org.apache.hadoop.fs.FileAlreadyExistsException":       fs.ErrExist,
-	"org.apache.hadoop.security.AccessControlException":     fs.ErrPermission,
+	accessControlException:                                  fs.ErrPermission,
 	"org.apache.hadoop.HadoopIllegalArgumentException":      fs.ErrInvalid,
 	"org.apache.hadoop.fs.PathIsNotEmptyDirectoryException": syscall.ENOTEMPTY,
 }
@@ -55,16 +56,33 @@ func (e *remoteError) Exception() string { return e.class }
 func (e *remoteError) Message() string   { return e.message }
 
 func (e *remoteError) Error() string {
-	line, _, _ := strings.Cut(e.message, "\n")
-	return e.class[strings.LastIndex(e.class, ".")+1:] + ": " + line
+	return e.class[strings.LastIndex(e.class, ".")+1:] + ": " + e.firstLine()
 }
 
 // Unwrap returns Go's error for the exception, or nil.
 func (e *remoteError) Unwrap() error {
-	if e.class == beingCreatedException && strings.HasPrefix(e.method, "create") {
+	switch {
+	case e.class == beingCreatedException && strings.HasPrefix(e.method, "create"):
 		return fs.ErrExist
+	case e.isBelowFile():
+		return fs.ErrNotExist
 	}
 	return meanings[e.class]
+}
+
+// isBelowFile reports whether a read or a delete was of a path that leads through a file.
+// Namenodes call that a denial of access, though getFileInfo says that nothing is there.
+func (e *remoteError) isBelowFile() bool {
+	switch e.method {
+	case "openWithData", "getListing", "delete":
+		return e.class == accessControlException && strings.HasSuffix(e.firstLine(), " (is not a directory)")
+	}
+	return false
+}
+
+func (e *remoteError) firstLine() string {
+	line, _, _ := strings.Cut(e.message, "\n")
+	return line
 }
 
 func isException(err error, class string) bool {

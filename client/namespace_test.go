@@ -38,6 +38,7 @@ func TestNamespace(t *testing.T) {
 				errorOf(c.Create("/none/f")), errorOf(c.Append("/none")), errorOf(c.Truncate("/none", 0)), errorOf(c.GetContentSummary("/none")),
 				c.WriteFile("/none/f", []byte("x"), 0o644), c.Mkdir("/none/d", 0o755), c.Remove("/none"), c.Rename("/none", "/other"),
 				c.Chmod("/none", 0), c.Chown("/none", "u", ""), c.SetXAttr("/none", "user.k", ""),
+				errorOf(c.Stat("/tree/a/x")), errorOf(c.Open("/tree/a/x")), errorOf(guest.Open("/tree/a/x/y")), errorOf(c.ReadDir("/tree/a/x")), c.Remove("/tree/a/x"),
 			},
 			fs.ErrExist: {
 				errorOf(c.Create("/tree/a")), errorOf(c.Create("/busy")), c.CreateEmptyFile("/tree/a"), c.CreateEmptyFile("/busy"),
@@ -55,7 +56,7 @@ func TestNamespace(t *testing.T) {
 				}
 			}
 		}
-		must(t, c.RemoveAll("/none"))
+		must(t, errors.Join(c.RemoveAll("/none"), c.RemoveAll("/tree/a/x")))
 		wantError(t, "an odd block size", errorOf(c.CreateFile("/odd", 1, 1000, 0o644)), fs.ErrInvalid)
 	})
 
