@@ -13,22 +13,21 @@ import (
 // cleanUpTime bounds the removal of a temporary file, which goes on after an interruption.
 const cleanUpTime = 10 * time.Second
 
-// PutOptions describe the file that [Client.Put] makes.
+// PutOptions adjust [Client.Put].
 type PutOptions struct {
-	// Perm is its mode, to which no umask is applied.
-	Perm fs.FileMode
 	// Overwrite lets it replace a file or a link. Otherwise a name that is taken, even while
 	// the content is being copied, is [fs.ErrExist].
 	Overwrite bool
 }
 
 // Put makes a file of content, which appears whole or not at all. Size is what content is
-// expected to hold, or -1; it only chooses the method, and need not be right.
+// expected to hold, or -1; it only chooses the method, and need not be right. No umask is
+// applied to perm.
 //
 // A new small file takes one call. Any other is written under a hidden name that ends in
 // "._COPYING_", and then renamed. A failure removes that file, unless no namenode can be
 // reached. An error from content is returned as it is.
-func (c *Client) Put(name string, content io.Reader, size int64, options PutOptions) error {
+func (c *Client) Put(name string, content io.Reader, size int64, perm fs.FileMode, options PutOptions) error {
 	p := payload{rest: content}
 	if limit := c.smallFiles.limit(); 0 <= size && size <= limit {
 		var err error
@@ -38,7 +37,7 @@ func (c *Client) Put(name string, content io.Reader, size int64, options PutOpti
 	}
 	if c.isSmall(p) {
 		// This never overwrites, since that would need other permissions than a rename does.
-		_, err := c.createWithData(newFile{name: name, perm: options.Perm}, p.head, true)
+		_, err := c.createWithData(newFile{name: name, perm: perm}, p.head, true)
 		_, refused := errors.AsType[*remoteError](err)
 		declined := errors.Is(err, errNoSmallFiles) || isException(err, unsupportedException)
 		if renameMaySucceed := declined || refused && options.Overwrite; !renameMaySucceed {
@@ -47,7 +46,7 @@ func (c *Client) Put(name string, content io.Reader, size int64, options PutOpti
 	}
 
 	temporary := path.Join(path.Dir(path.Clean(name)), "."+rand.Text()+"._COPYING_")
-	err := c.putByWayOf(temporary, name, p, options)
+	err := c.putByWayOf(newFile{name: temporary, perm: perm}, name, p, options)
 	if err != nil {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(c.ctx), cleanUpTime)
 		defer cancel()
@@ -57,8 +56,8 @@ func (c *Client) Put(name string, content io.Reader, size int64, options PutOpti
 }
 
 // putByWayOf writes p as the file temporary, and renames that. Its errors speak only of name.
-func (c *Client) putByWayOf(temporary, name string, p payload, options PutOptions) error {
-	w, err := c.begin(newFile{name: temporary, perm: options.Perm}, p)
+func (c *Client) putByWayOf(temporary newFile, name string, p payload, options PutOptions) error {
+	w, err := c.begin(temporary, p)
 	if err != nil {
 		return c.pathError("create", name, err)
 	}
@@ -76,5 +75,5 @@ func (c *Client) putByWayOf(temporary, name string, p payload, options PutOption
 	if options.Overwrite {
 		mode = replaceTarget
 	}
-	return c.pathError("create", name, c.rename(temporary, name, mode))
+	return c.pathError("create", name, c.rename(temporary.name, name, mode))
 }

@@ -99,7 +99,7 @@ func TestSmallFiles(t *testing.T) {
 	t.Run("Put shows no half of a file", func(t *testing.T) {
 		c, p := through(t, allMethods)
 		put := func(name string, data []byte, size int64, overwrite bool) error {
-			return c.Put(name, bytes.NewReader(data), size, client.PutOptions{Perm: 0o644, Overwrite: overwrite})
+			return c.Put(name, bytes.NewReader(data), size, 0o640, client.PutOptions{Overwrite: overwrite})
 		}
 		must(t, direct.MkdirAll("/put/off", 0o755))
 		must(t, direct.SetXAttr("/put/off", "user.herdfs.smallfiles", "off"))
@@ -117,12 +117,13 @@ func TestSmallFiles(t *testing.T) {
 			must(t, put(step.name, randomBytes(step.size), int64(step.told), true))
 			want(t, fmt.Sprint("step ", i), p.seen(), step.calls)
 			wantFile(t, direct, step.name, randomBytes(step.size))
+			want(t, "mode", try(direct.Stat(step.name)).must(t).Mode(), 0o640)
 		}
 
 		wantError(t, "a small file over another", put("/put/f", data, 3000, false), fs.ErrExist)
 		wantError(t, "a large file over another", put("/put/f", data, -1, false), fs.ErrExist)
 		broken := io.MultiReader(bytes.NewReader(randomBytes(blockSize)), iotest.ErrReader(iotest.ErrTimeout))
-		want(t, "a failed read", c.Put("/put/f", broken, -1, client.PutOptions{Overwrite: true}), iotest.ErrTimeout)
+		want(t, "a failed read", c.Put("/put/f", broken, -1, 0o640, client.PutOptions{Overwrite: true}), iotest.ErrTimeout)
 		wantFile(t, direct, "/put/f", randomBytes(100_000))
 		want(t, "files left", try(direct.GetContentSummary("/put")).must(t).FileCount(), 2)
 	})

@@ -96,5 +96,5 @@ func (c *cluster) write(ctx context.Context, path string, content io.Reader, ove
 	if sized, ok := content.(interface{ Size() int64 }); ok {
 		size = sized.Size()
 	}
-	return c.client.WithContext(ctx).Put(path, content, size, client.PutOptions{Perm: 0o666 &^ c.umask, Overwrite: overwrite})
+	return c.client.WithContext(ctx).Put(path, content, size, 0o666&^c.umask, client.PutOptions{Overwrite: overwrite})
 }
