@@ -119,6 +119,8 @@ func TestNamespace(t *testing.T) {
 		want(t, "second", fmt.Sprint(try(dir.Readdirnames(2)).must(t)), "[dir large]")
 		want(t, "rest", fmt.Sprint(try(dir.Readdirnames(0)).must(t)), "[z]")
 		want(t, "end", errorOf(dir.Readdir(1)), io.EOF)
+		try(dir.Seek(0, io.SeekStart)).must(t)
+		want(t, "after a rewind", fmt.Sprint(try(dir.Readdirnames(0)).must(t)), "[é a dir large z]")
 		must(t, dir.Close())
 	})
 

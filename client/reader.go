@@ -163,7 +163,8 @@ func (f *FileReader) readAt(p []byte, off int64) (n int, _ error) {
 	return n, nil
 }
 
-// Seek implements [io.Seeker]. It makes no call by itself.
+// Seek implements [io.Seeker]. It makes no call by itself. Seek(0, [io.SeekStart]) has a
+// directory listed anew.
 func (f *FileReader) Seek(offset int64, whence int) (int64, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -181,6 +182,9 @@ func (f *FileReader) Seek(offset int64, whence int) (int64, error) {
 		return f.pos, f.fail("seek", fs.ErrClosed)
 	case offset < 0:
 		return f.pos, f.fail("seek", fs.ErrInvalid)
+	}
+	if offset == 0 && whence == io.SeekStart {
+		f.listing = listing{dir: f.listing.dir}
 	}
 	f.pos = offset
 	return f.pos, nil
