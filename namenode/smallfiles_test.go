@@ -347,7 +347,8 @@ func TestAFullTablespaceLeavesFilesOnDatanodes(t *testing.T) {
 }
 
 func TestOnlyASoundReplicaIsTakenIntoTheStore(t *testing.T) {
-	eachDepot(t, nil, func(t *testing.T, d *depot) {
+	// Repair would remove the first replica to be found corrupt, while the other passes for sound.
+	eachDepot(t, map[string]string{"dfs.namenode.redundancy.interval.seconds": "1h"}, func(t *testing.T, d *depot) {
 		d.run("mkdirs /off \n setxattr /off user.herdfs.smallfiles off")
 		data := d.write("/off/f", 30_000)
 		d.awaitReplicas(depotReplication)
