@@ -39,7 +39,7 @@ const (
 // No replica that the block already has is counted on: it may have been lost, or an order to
 // delete it may be on its way. The copies have a stamp that no such order names.
 func (m *Mover) CopyOut(ctx context.Context, blockID int64) (blocks.Copies, error) {
-	e := &exodus{Mover: m, copies: blocks.Copies{BlockID: blockID}}
+	e := &exodus{Mover: m, deadline: time.Now().Add(patience), copies: blocks.Copies{BlockID: blockID}}
 	for ; e.attempt < maxAttempts; e.attempt++ {
 		targets, err := e.awaitTargets(ctx)
 		if len(targets) == 0 {
@@ -69,6 +69,8 @@ func (m *Mover) CopyOut(ctx context.Context, blockID int64) (blocks.Copies, erro
 type exodus struct {
 	*Mover
 	attempt int
+	// deadline ends all waiting for more datanodes.
+	deadline time.Time
 	// copies are those of the latest attempt.
 	copies blocks.Copies
 	// failed are the datanodes that could not be written to.
@@ -96,13 +98,13 @@ type choice struct {
 }
 
 func (e *exodus) awaitTargets(ctx context.Context) ([]blocks.Target, error) {
-	for deadline := time.Now().Add(patience); ; {
+	for {
 		roster := e.Nodes.Roster()
 		chosen, err := dal.View(ctx, e.Runner, func(tx *dal.Tx) (*choice, error) { return e.choose(tx, roster) })
 		switch {
 		case chosen == nil:
 			return nil, err
-		case chosen.premature && time.Now().Before(deadline):
+		case chosen.premature && time.Now().Before(e.deadline):
 		case len(chosen.targets) == 0:
 			return nil, e.refusal()
 		default:

@@ -30,8 +30,8 @@ type task struct {
 	seen    blocks.Ref
 	content *contents.Content
 	tier    ndbschema.Tier
-	// damaged means that the store's bytes of the block as it was seen fail their checksum.
-	damaged bool
+	// readBack is how reading the store's bytes of the block as it was seen has failed, if it has.
+	readBack error
 	// declined means that the store has no room, so the block is to stay where it is.
 	declined bool
 }
@@ -141,14 +141,15 @@ func (m *Mover) prepare(ctx context.Context, t *task, s subject, now time.Time) 
 		}
 		return m.Release(ctx, copies)
 	case s.stored() && !s.keepsReplicas(now) && s.block.HasSoundReplica():
-		_, err = dal.View(ctx, m.Runner, func(tx *dal.Tx) (*contents.Content, error) {
+		t.seen = s.ref()
+		_, t.readBack = dal.View(ctx, m.Runner, func(tx *dal.Tx) (*contents.Content, error) {
 			content, _, err := contents.Get(tx, t.blockID)
 			return content, err
 		})
-		if t.seen, t.damaged = s.ref(), errors.Is(err, dal.ErrCorrupt); t.damaged {
-			m.Log.WithError(err).WithField("block", t.blockID).Error("a small file is damaged in the store, and goes back to its replicas")
-			return nil
+		if !errors.Is(t.readBack, dal.ErrCorrupt) {
+			return t.readBack
 		}
+		m.Log.WithError(t.readBack).WithField("block", t.blockID).Error("a small file is damaged in the store, and goes back to its replicas")
 	case t.mayEnter(s):
 		t.seen, t.tier = s.ref(), m.Budget.Admit(s.block.Length)
 		if t.declined = t.tier == ndbschema.OnDatanodes; !t.declined {
@@ -194,8 +195,10 @@ func (m *Mover) settle(tx *dal.Tx, t *task, s subject, now time.Time) (condemned
 		blocks.RequestReview(tx, t.blockID, s.nextTry(now))
 	case s.stored() && s.keepsReplicas(now):
 		blocks.RequestReview(tx, t.blockID, time.UnixMilli(s.block.KeepUntil))
-	case s.stored() && t.damaged && t.seen == s.ref():
+	case s.stored() && errors.Is(t.readBack, dal.ErrCorrupt) && t.seen == s.ref():
 		return false, s.block.Unstore(tx, now)
+	case s.stored() && t.readBack != nil:
+		blocks.RequestReview(tx, t.blockID, s.nextTry(now))
 	case s.stored():
 		return s.block.Free(tx, now), nil
 	case t.mayEnter(s):
