@@ -72,6 +72,8 @@ public class Differential {
   private static final Path ROOT = new Path("/");
   private static final int BUFFER = 4096;
   private static final Pattern ORDINAL = Pattern.compile("(?<=^/\\.reserved/\\.inodes/)#(\\d+)");
+  /** The target of a relative link that was reached by an id starts with that id. */
+  private static final Pattern ID = Pattern.compile("(?<=/\\.reserved/\\.inodes/)\\d{5,}");
   private static final Pattern LIMIT =
       Pattern.compile("NSQuotaExceeded|PathComponentTooLong|MaxDirectoryItems|HadoopIllegalArgument");
 
@@ -120,7 +122,8 @@ public class Differential {
     return user.doAs((PrivilegedAction<String>) () -> {
       try {
         fs = (DistributedFileSystem) FileSystem.get(conf);
-        return String.valueOf(call(verb)).replace(fs.getUri().toString(), "hdfs://cluster");
+        String result = String.valueOf(call(verb)).replace(fs.getUri().toString(), "hdfs://cluster");
+        return ID.matcher(result).replaceAll(id -> ordinal(Long.parseLong(id.group())));
       } catch (Exception e) {
         return threw(e) + "\n" + String.valueOf(e.getMessage()).lines().findFirst().orElse("");
       }
