@@ -132,10 +132,15 @@ func TestNoReplicaOfAStoredBlockIsFreedOnDoubt(t *testing.T) {
 		page.Data = strings.Repeat("x", len(page.Data))
 		d.edit(func(tx *dal.Tx) { ndbschema.ContentPages.Put(tx, page) })
 
+		lost := d.write("/lost", 100)
+		d.wantTiers("/lost", inMemory)
+		lostID := int64(d.locate("/lost")[0].GetB().GetBlockId())
+		d.edit(func(tx *dal.Tx) { ndbschema.Contents.Delete(tx, lostID) })
+
 		// One replica has an append of which the database knows nothing.
 		data := d.write("/ahead", 500)
 		d.wantTiers("/ahead", inMemory)
-		d.awaitReplicas(2 * depotReplication)
+		d.awaitReplicas(3 * depotReplication)
 		block, _ := blockio.Unpack(d.locate("/ahead")[0])
 		block.Stamp++
 		live := new(hdfspb.GetDatanodeReportResponse)
@@ -148,7 +153,9 @@ func TestNoReplicaOfAStoredBlockIsFreedOnDoubt(t *testing.T) {
 		d.advance(pastGrace)
 		d.wantTiers("/damaged", onDatanodes)
 		d.want("/damaged", damaged)
-		d.awaitReplicas(depotReplication + 1)
+		d.wantTiers("/lost", onDatanodes)
+		d.want("/lost", lost)
+		d.awaitReplicas(2*depotReplication + 1)
 	})
 }
 

@@ -143,8 +143,7 @@ func (m *Mover) prepare(ctx context.Context, t *task, s subject, now time.Time) 
 	case s.stored() && !s.keepsReplicas(now) && s.block.HasSoundReplica():
 		t.seen = s.ref()
 		_, t.readBack = dal.View(ctx, m.Runner, func(tx *dal.Tx) (*contents.Content, error) {
-			content, _, err := contents.Get(tx, t.blockID)
-			return content, err
+			return contents.Of(tx, &s.block.Block)
 		})
 		if !errors.Is(t.readBack, dal.ErrCorrupt) {
 			return t.readBack
