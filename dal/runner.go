@@ -52,6 +52,7 @@ type Runner struct {
 	writes  queue[*job]
 	markers markers
 	hints   *hints
+	counts  hintCounts
 	// Reads that may wait for a lock travel apart from those that never do.
 	unlocked, shared *fetcher
 	// So do unlocked reads of bulk rows, which may wait for a disk.

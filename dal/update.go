@@ -54,6 +54,8 @@ type job struct {
 	// unmarked asks for a commit with no marker, for which the store has no room. If
 	// its outcome is unknown, it stays so.
 	unmarked bool
+	// counted is set once the job is in the runner's counts of hints.
+	counted bool
 
 	// err is the operation's own outcome. It stands if batchErr is nil.
 	err       error
@@ -73,7 +75,7 @@ func settle(jobs []*job, err error) {
 
 // update is the one home of the rules for retrying.
 func (r *Runner) update(ctx context.Context, op func(*Tx) error, readOnly bool) error {
-	j := &job{op: op, readOnly: readOnly}
+	j := &job{op: op, readOnly: readOnly, counted: readOnly}
 	j.admit(r.batchSize)
 	var deferrals, duplicates, outages int
 	var wait backoff
@@ -133,7 +135,10 @@ func (r *Runner) learn(j *job) error {
 	tx := newTx(reads, j.footprint, j.readOnly)
 	defer tx.release()
 	_ = tx.run(j.op)
-	j.weight = j.footprint.weight
+	if !j.counted {
+		r.counts.add(reads.use)
+	}
+	j.weight, j.counted = j.footprint.weight, true
 	if j.footprint.changesAncestor() {
 		j.runAlone()
 	}
@@ -143,6 +148,7 @@ func (r *Runner) learn(j *job) error {
 // guessedReads is the source of an operation whose footprint is being learnt.
 type guessedReads struct {
 	runner *Runner
+	use    hintUse
 	err    error // of the store
 }
 
@@ -151,12 +157,14 @@ func (g *guessedReads) get(t *table, key Key) (Row, error) {
 		return Missing, nil
 	}
 	if h, ok := g.runner.hints.get(key); ok {
+		g.use.hinted = g.use.hinted || h.ancestor
 		return h.row, nil
 	}
 	rows, err := g.getAll(t, []Key{key})
 	if err != nil {
 		return Missing, err
 	}
+	g.use.walked = g.use.walked || t.tierOf(rows[0]) == ancestorTier
 	return rows[0], nil
 }
 

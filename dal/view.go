@@ -36,8 +36,11 @@ func (r *Runner) view(ctx context.Context, op func(*Tx) error) error {
 			return tx.run(op)
 		})
 	}
-	for range unlockedAttempts {
-		err := r.viewUnlocked(op)
+	for attempt := range unlockedAttempts {
+		use, err := r.viewUnlocked(op)
+		if attempt == 0 {
+			r.counts.add(use)
+		}
 		if errors.Is(err, errNeedLocks) || errors.Is(err, ErrCorrupt) || errors.Is(err, ErrConflict) {
 			break
 		}
@@ -48,7 +51,7 @@ func (r *Runner) view(ctx context.Context, op func(*Tx) error) error {
 	return r.update(ctx, op, true)
 }
 
-func (r *Runner) viewUnlocked(op func(*Tx) error) error {
+func (r *Runner) viewUnlocked(op func(*Tx) error) (hintUse, error) {
 	reads := &checkedReads{runner: r}
 	tx := newTx(reads, nil, true)
 	defer tx.release()
@@ -56,10 +59,10 @@ func (r *Runner) viewUnlocked(op func(*Tx) error) error {
 	if tx.err == nil {
 		// A refusal that rests on a stale hint is as wrong as an answer would be.
 		if stale := reads.finish(); stale != nil {
-			return stale
+			err = stale
 		}
 	}
-	return err
+	return reads.use, err
 }
 
 // checkedReads is the source of a view that takes no locks. Reading a row again
@@ -75,6 +78,7 @@ type checkedReads struct {
 	unchecked int
 	// wantLatest is set during [Table.GetLatest].
 	wantLatest bool
+	use        hintUse
 }
 
 func (c *checkedReads) get(t *table, key Key) (Row, error) {
@@ -84,7 +88,7 @@ func (c *checkedReads) get(t *table, key Key) (Row, error) {
 	if t.isAncestor != nil {
 		if h, _ := c.runner.hints.get(key); h.ancestor {
 			c.remember(t, key, h.row)
-			c.unchecked = len(c.keys)
+			c.unchecked, c.use.hinted = len(c.keys), true
 			return h.row, nil
 		}
 	}
@@ -92,6 +96,7 @@ func (c *checkedReads) get(t *table, key Key) (Row, error) {
 	if err != nil {
 		return Missing, err
 	}
+	c.use.walked = c.use.walked || t.tierOf(rows[0]) == ancestorTier
 	return rows[0], nil
 }
 
@@ -176,6 +181,7 @@ func (c *checkedReads) check(f *fetcher, job *fetch) (err error) {
 			err = errChanged
 			if c.tables[i].isAncestor != nil {
 				c.runner.hints.set(c.tables[i], c.keys[i], row)
+				c.use.walked = c.use.walked || c.tables[i].tierOf(c.rows[i]) == ancestorTier
 			}
 		}
 	}

@@ -63,6 +63,7 @@ func readSettings(dir string, overrides map[string]string) (settings, error) {
 			ReplicationBandwidth: r.Size("dfs.datanode.data.transfer.bandwidthPerSec", 0, 0, math.MaxInt64),
 		},
 		reporting: reporting.Options{
+			Zone:               r.Zone(),
 			HeartbeatInterval:  readInterval(r, "dfs.heartbeat.interval", 3*time.Second, time.Second),
 			FullReportInterval: readInterval(r, "dfs.blockreport.intervalMsec", 6*time.Hour, time.Millisecond),
 			SplitThreshold:     r.Int("dfs.blockreport.split.threshold", 1_000_000, 0, math.MaxInt),

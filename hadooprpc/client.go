@@ -29,6 +29,9 @@ type ClientOptions struct {
 	Protocol string
 	// Dial opens a connection. The default dials TCP.
 	Dial func(ctx context.Context, addr string) (net.Conn, error)
+	// Attributes describe the client to a HerdFS server, in at most 1 KiB. Hadoop's
+	// servers ignore them. The client keeps the map, so it must not change.
+	Attributes map[string]string
 }
 
 // An Identity tells a server which calls are copies of one another.
@@ -157,11 +160,12 @@ func (c *Client) dial(ctx context.Context) (*clientConn, error) {
 	if c.opts.RealUser != "" {
 		user.RealUser = &c.opts.RealUser
 	}
+	about := &ipcpb.IpcConnectionContext{UserInfo: user, Protocol: &c.opts.Protocol}
+	if err := attach(about, c.opts.Attributes); err != nil {
+		return nil, err
+	}
 	greeting, start := beginFrame(append([]byte(magic), ipcVersion, serviceClass, authNone))
-	greeting, err := finishFrame(appendCallHeader(greeting, &Identity{c.id, callIDContext}, noRetryCount), start, &ipcpb.IpcConnectionContext{
-		UserInfo: user,
-		Protocol: &c.opts.Protocol,
-	})
+	greeting, err := finishFrame(appendCallHeader(greeting, &Identity{c.id, callIDContext}, noRetryCount), start, about)
 	if err != nil {
 		return nil, err
 	}

@@ -42,6 +42,7 @@ type serverConn struct {
 	// Only the reader uses the rest.
 	needSASL       bool
 	user, realUser string // user is empty until the context has come
+	attributes     map[string]string
 	clientID       []byte // of the last call; shared, so never changed in place
 	refused        bool   // we have told the client why the connection is ending
 }
@@ -199,7 +200,10 @@ func (c *serverConn) decodeCall(h *callHeader, rest []byte) (*invocation, *failu
 		c.clientID = bytes.Clone(h.clientID)
 	}
 	inv.method, inv.conn = m, c
-	inv.call = Call{User: c.user, RealUser: c.realUser, LocalAddr: c.local, RemoteAddr: c.remote, ClientID: c.clientID, ID: h.id, RetryCount: h.retryCount}
+	inv.call = Call{
+		User: c.user, RealUser: c.realUser, LocalAddr: c.local, RemoteAddr: c.remote,
+		ClientID: c.clientID, ID: h.id, RetryCount: h.retryCount, Attributes: c.attributes,
+	}
 	return inv, nil
 }
 

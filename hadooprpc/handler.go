@@ -27,6 +27,8 @@ type Call struct {
 	// RetryCount is the number of earlier attempts, or -1 if the client did not
 	// say. A client that calls several servers at once sends 0 to each.
 	RetryCount int32
+	// Attributes are the client's [ClientOptions.Attributes]. Hadoop's clients have none.
+	Attributes map[string]string
 }
 
 // Protocol is a named set of methods on a [Server].

@@ -119,7 +119,11 @@ func (c *serverConn) readContext(body []byte) *failure {
 		return failf(fatalBadHeader, serverException, "the connection context came before the SASL exchange")
 	}
 	var context ipcpb.IpcConnectionContext
-	if err := parseBody(body, &context); err != nil {
+	err := parseBody(body, &context)
+	if err == nil {
+		c.attributes, err = attached(&context)
+	}
+	if err != nil {
 		return failf(fatalBadRequest, serverException, "malformed connection context: %v", err)
 	}
 	c.user, c.realUser = context.GetUserInfo().GetEffectiveUser(), context.GetUserInfo().GetRealUser()

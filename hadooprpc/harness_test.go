@@ -59,6 +59,9 @@ func newRig(t testing.TB, opts ServerOptions) *rig {
 	Handle(p, "where", func(_ context.Context, c *Call, _ *text) (*text, error) {
 		return wrapperspb.String(c.LocalAddr.String()), nil
 	})
+	Handle(p, "attributes", func(_ context.Context, c *Call, _ *text) (*text, error) {
+		return wrapperspb.String(fmt.Sprint(c.Attributes)), nil
+	})
 	Handle(p, "block", func(ctx context.Context, _ *Call, req *text) (*text, error) {
 		r.blocked.Add(1)
 		select {

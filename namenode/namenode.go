@@ -5,6 +5,7 @@
 package namenode
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -128,7 +129,7 @@ func (n *Node) start(ctx context.Context) error {
 	listeners, err := n.listen(ctx)
 	if err == nil {
 		n.addr = listeners[0].Addr().String()
-		err = n.parts.Member().Join(ctx, memberAddress(listeners[0].Addr()), env.sole)
+		err = n.parts.Member().Join(ctx, memberAddress(listeners[0].Addr(), env.settings.host), env.sole)
 	}
 	if err == nil {
 		err = n.parts.AdoptHostLists(ctx)
@@ -170,15 +171,18 @@ func (n *Node) listen(ctx context.Context) (listeners []net.Listener, err error)
 	return listeners, nil
 }
 
-// memberAddress tells this namenode from those of other machines, which a wildcard
-// would not.
-func memberAddress(bound net.Addr) string {
-	if tcp, ok := bound.(*net.TCPAddr); ok && tcp.IP.IsUnspecified() {
-		if name, err := os.Hostname(); err == nil {
-			return net.JoinHostPort(name, strconv.Itoa(tcp.Port))
-		}
+// memberAddress is where clients and other namenodes are to find this one, which a
+// wildcard would not tell them. It takes the configured host instead, or the machine's name.
+func memberAddress(bound net.Addr, configured string) string {
+	tcp, ok := bound.(*net.TCPAddr)
+	if !ok || !tcp.IP.IsUnspecified() {
+		return bound.String()
 	}
-	return bound.String()
+	host := configured
+	if host == "" || net.ParseIP(host).IsUnspecified() {
+		host, _ = os.Hostname()
+	}
+	return net.JoinHostPort(cmp.Or(host, tcp.IP.String()), strconv.Itoa(tcp.Port))
 }
 
 // Addr returns the host:port on which clients are served.

@@ -3,6 +3,7 @@ package namenode
 import (
 	"errors"
 	"maps"
+	"net"
 	"os"
 	"strings"
 	"testing"
@@ -115,4 +116,19 @@ func TestUnreachableStoreSendsClientsElsewhere(t *testing.T) {
 	s.Run("mkdirs /a")
 	must(t, store.Close())
 	s.Run("stat /a -> StandbyException\n mkdirs /b -> StandbyException")
+}
+
+func TestANamenodePublishesAnAddressThatOthersCanUse(t *testing.T) {
+	machine, err := os.Hostname()
+	must(t, err)
+	for _, c := range []struct{ bound, configured, want string }{
+		{"10.0.0.1", "nn1.example", "10.0.0.1:8020"},
+		{"0.0.0.0", "nn1.example", "nn1.example:8020"},
+		{"::", "0.0.0.0", machine + ":8020"},
+		{"0.0.0.0", "", machine + ":8020"},
+	} {
+		if got := memberAddress(&net.TCPAddr{IP: net.ParseIP(c.bound), Port: 8020}, c.configured); got != c.want {
+			t.Errorf("bound to %s and configured as %q, it publishes %s and not %s", c.bound, c.configured, got, c.want)
+		}
+	}
 }

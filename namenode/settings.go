@@ -42,6 +42,7 @@ type settings struct {
 	siblings             []string // the cluster's other nameservices
 	scheme               buckets.Spec
 	rpcAddr, serviceAddr string
+	host                 string // at which clients reach it, if the settings say
 	maxFrame             int
 	// ignored are keys that are set, and that an operator may think are in force.
 	ignored []string
@@ -62,7 +63,9 @@ func readSettings(opts Options, formatting bool) (s settings, err error) {
 	} else {
 		self = r.Namenode()
 		s.rpcAddr, s.serviceAddr = self.Addrs()
+		s.host = self.Host()
 	}
+	s.Zone = self.Zone()
 	s.nameservice, s.siblings = self.Name(), self.Siblings()
 	s.store = readStore(r, self)
 	s.cacheSize = r.Size("herdfs.store.cache.size", 0, 0, math.MaxInt64)

@@ -19,6 +19,8 @@ type Namenode struct {
 	Calls, Created int64
 	// Hears counts the datanodes whose heartbeats reach it.
 	Hears int64
+	// Zone is empty if it has none.
+	Zone string
 }
 
 // Namenodes has a row for each member. The one with the lowest id leads.
@@ -36,6 +38,7 @@ var Namenodes = dal.NewTable(dal.TableSpec[int64, Namenode]{
 		c.Int("calls", &n.Calls)
 		c.Int("created", &n.Created)
 		c.Int("hears", &n.Hears)
+		c.Bytes("zone", MaxText, &n.Zone)
 	},
 })
 

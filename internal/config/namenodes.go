@@ -106,6 +106,16 @@ func (s Self) Addrs() (rpc, service string) {
 	return bind(r.rpcAddr(id), keyRPCBindHost), bind(r.namenodeAddr(r.specific(id, keyServiceAddr)), keyServiceBindHost)
 }
 
+// Host returns the host at which clients reach the namenode, if it has an id and so an
+// address of its own. Namenodes without ids may share one.
+func (s Self) Host() string {
+	if s.id.namenode == "" {
+		return ""
+	}
+	host, _, _ := net.SplitHostPort(s.r.rpcAddr(s.id))
+	return host
+}
+
 // internalNameservices returns the nameservices of this cluster, as opposed to
 // remote ones listed for clients. A cluster without any has one called "".
 func (r *Reader) internalNameservices() []string {

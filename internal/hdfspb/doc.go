@@ -20,5 +20,14 @@ const (
 	OperatorProtocol        = "herdfs.OperatorProtocol"
 )
 
+// The attributes that HerdFS's clients and datanodes give their connections to a namenode.
+const (
+	// AttributeZone is the caller's zone.
+	AttributeZone = "zone"
+	// AttributeRouting is RoutingRing if the client chooses namenodes by the ring.
+	AttributeRouting = "routing"
+	RoutingRing      = "ring"
+)
+
 // MaxCountedMoves is where getSmallFiles stops counting moves.
 const MaxCountedMoves = 100_000

@@ -1,5 +1,5 @@
 // OperatorProtocol, by which `herdfs admin` does what dfsadmin cannot. Any namenode
-// serves it, to superusers only, and answers for the whole namespace.
+// serves it, to superusers only, and answers for the whole namespace, except about hints.
 //
 // A request names a datanode by its UUID, or by its host name or IP address, with
 // its transfer port if the machine has several.
@@ -1218,6 +1218,179 @@ func (x *SmallFileTier) GetClosed() string {
 	return ""
 }
 
+type GetHintsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetHintsRequest) Reset() {
+	*x = GetHintsRequest{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetHintsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetHintsRequest) ProtoMessage() {}
+
+func (x *GetHintsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetHintsRequest.ProtoReflect.Descriptor instead.
+func (*GetHintsRequest) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{19}
+}
+
+// Counts of the operations of the namenode that answers, since it started. An embedded
+// store needs no hints, so both stay 0.
+type GetHintsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Those that found every directory of their paths in the hints.
+	Hits *int64 `protobuf:"varint,1,opt,name=hits" json:"hits,omitempty"`
+	// Those that had to walk some.
+	Misses        *int64 `protobuf:"varint,2,opt,name=misses" json:"misses,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetHintsResponse) Reset() {
+	*x = GetHintsResponse{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetHintsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetHintsResponse) ProtoMessage() {}
+
+func (x *GetHintsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetHintsResponse.ProtoReflect.Descriptor instead.
+func (*GetHintsResponse) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *GetHintsResponse) GetHits() int64 {
+	if x != nil && x.Hits != nil {
+		return *x.Hits
+	}
+	return 0
+}
+
+func (x *GetHintsResponse) GetMisses() int64 {
+	if x != nil && x.Misses != nil {
+		return *x.Misses
+	}
+	return 0
+}
+
+// From one namenode to its neighbours on the ring.
+type WarmHintsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Directories   [][]byte               `protobuf:"bytes,1,rep,name=directories" json:"directories,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WarmHintsRequest) Reset() {
+	*x = WarmHintsRequest{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WarmHintsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WarmHintsRequest) ProtoMessage() {}
+
+func (x *WarmHintsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WarmHintsRequest.ProtoReflect.Descriptor instead.
+func (*WarmHintsRequest) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *WarmHintsRequest) GetDirectories() [][]byte {
+	if x != nil {
+		return x.Directories
+	}
+	return nil
+}
+
+type WarmHintsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WarmHintsResponse) Reset() {
+	*x = WarmHintsResponse{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WarmHintsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WarmHintsResponse) ProtoMessage() {}
+
+func (x *WarmHintsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WarmHintsResponse.ProtoReflect.Descriptor instead.
+func (*WarmHintsResponse) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{22}
+}
+
 var File_internal_hdfspb_operator_proto protoreflect.FileDescriptor
 
 const file_internal_hdfspb_operator_proto_rawDesc = "" +
@@ -1303,7 +1476,14 @@ const file_internal_hdfspb_operator_proto_rawDesc = "" +
 	"\x05files\x18\x02 \x01(\x03R\x05files\x12\x14\n" +
 	"\x05bytes\x18\x03 \x01(\x03R\x05bytes\x12\x16\n" +
 	"\x06budget\x18\x04 \x01(\x03R\x06budget\x12\x16\n" +
-	"\x06closed\x18\x05 \x01(\tR\x06closedB\x18Z\x16herdfs/internal/hdfspb"
+	"\x06closed\x18\x05 \x01(\tR\x06closed\"\x11\n" +
+	"\x0fGetHintsRequest\">\n" +
+	"\x10GetHintsResponse\x12\x12\n" +
+	"\x04hits\x18\x01 \x01(\x03R\x04hits\x12\x16\n" +
+	"\x06misses\x18\x02 \x01(\x03R\x06misses\"4\n" +
+	"\x10WarmHintsRequest\x12 \n" +
+	"\vdirectories\x18\x01 \x03(\fR\vdirectories\"\x13\n" +
+	"\x11WarmHintsResponseB\x18Z\x16herdfs/internal/hdfspb"
 
 var (
 	file_internal_hdfspb_operator_proto_rawDescOnce sync.Once
@@ -1318,7 +1498,7 @@ func file_internal_hdfspb_operator_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_hdfspb_operator_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_internal_hdfspb_operator_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_internal_hdfspb_operator_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_internal_hdfspb_operator_proto_goTypes = []any{
 	(NodeStatus_State)(0),            // 0: herdfs.own.NodeStatus.State
 	(NodeStatus_Duty)(0),             // 1: herdfs.own.NodeStatus.Duty
@@ -1341,6 +1521,10 @@ var file_internal_hdfspb_operator_proto_goTypes = []any{
 	(*GetSmallFilesRequest)(nil),     // 18: herdfs.own.GetSmallFilesRequest
 	(*GetSmallFilesResponse)(nil),    // 19: herdfs.own.GetSmallFilesResponse
 	(*SmallFileTier)(nil),            // 20: herdfs.own.SmallFileTier
+	(*GetHintsRequest)(nil),          // 21: herdfs.own.GetHintsRequest
+	(*GetHintsResponse)(nil),         // 22: herdfs.own.GetHintsResponse
+	(*WarmHintsRequest)(nil),         // 23: herdfs.own.WarmHintsRequest
+	(*WarmHintsResponse)(nil),        // 24: herdfs.own.WarmHintsResponse
 }
 var file_internal_hdfspb_operator_proto_depIdxs = []int32{
 	5,  // 0: herdfs.own.ListQuarantinesResponse.quarantines:type_name -> herdfs.own.Quarantine
@@ -1372,7 +1556,7 @@ func file_internal_hdfspb_operator_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_hdfspb_operator_proto_rawDesc), len(file_internal_hdfspb_operator_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   19,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

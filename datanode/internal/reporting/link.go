@@ -71,7 +71,9 @@ func (l *link) connect(ctx context.Context) (err error) {
 		}
 		return watchedConn{conn, lost}, nil
 	}
-	l.client, err = hadooprpc.Dial(ctx, l.addr, hadooprpc.ClientOptions{User: l.opts.User, Protocol: hdfspb.DatanodeProtocol, Dial: dial})
+	l.client, err = hadooprpc.Dial(ctx, l.addr, hadooprpc.ClientOptions{
+		User: l.opts.User, Protocol: hdfspb.DatanodeProtocol, Dial: dial, Attributes: map[string]string{hdfspb.AttributeZone: l.opts.Zone},
+	})
 	if err == nil {
 		l.lost = lost
 	}

@@ -28,6 +28,8 @@ type Options struct {
 	Host  host.Host
 	User  string
 	ID    *hdfspb.DatanodeID
+	// Zone is empty if the node has none of its own.
+	Zone string
 	// Transfers returns the node's load.
 	Transfers func() int
 	// Recover leads the recovery of a block, and returns what to tell the namenode.

@@ -52,7 +52,7 @@ func (m *Member) enter(ctx context.Context, address string, timeout time.Duratio
 	if err != nil {
 		return err
 	}
-	row := ndbschema.Namenode{Address: address, JoinedAt: m.config.Now().UnixMilli(), Timeout: timeout.Milliseconds()}
+	row := ndbschema.Namenode{Address: address, Zone: m.config.Zone, JoinedAt: m.config.Now().UnixMilli(), Timeout: timeout.Milliseconds()}
 	seat := ndbschema.Seat{Token: rand.Int64()}
 	// Taking the id in the same transaction makes members appear in order of id.
 	err = m.config.Runner.Update(ctx, func(tx *dal.Tx) (err error) {

@@ -41,6 +41,8 @@ type Timing struct {
 // Config is what a [Member] works with.
 type Config struct {
 	Timing
+	// Zone is published with the member's address.
+	Zone string
 	// Runner is the member's alone, so that no heartbeat queues behind a request.
 	Runner *dal.Runner
 	Now    func() time.Time

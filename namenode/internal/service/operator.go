@@ -27,6 +27,7 @@ func (s operatorService) register() {
 	handle(p, on, "releaseQuarantine", forSuperusers(s.releaseQuarantine))
 	handle(p, on, "releaseHold", forSuperusers(s.releaseHold))
 	handle(p, on, "getSmallFiles", forSuperusers(s.getSmallFiles))
+	handle(p, on, "getHints", forSuperusers(s.getHints))
 }
 
 // storedDatanodes returns every datanode by id, even one that only other namenodes

@@ -41,6 +41,7 @@ import (
 
 // Settings are what the parts take from the configuration.
 type Settings struct {
+	Zone                  string
 	Limits                namespace.Limits
 	Features              namespace.Features
 	Defaults              *hdfspb.FsServerDefaults
@@ -128,7 +129,8 @@ func Assemble(
 	}
 	arrivals := new(blocks.Arrivals)
 	p.member = members.New(members.Config{
-		Timing: settings.Heartbeats, Runner: newRunner(1), Now: now, Log: log, Stirred: p.bells.all(), Recognize: p.recognize,
+		Timing: settings.Heartbeats, Zone: settings.Zone, Runner: newRunner(1), Now: now, Log: log,
+		Stirred: p.bells.all(), Recognize: p.recognize,
 	})
 	p.owners = owners.NewBook(runner, p.member, now, p.bells.condemned)
 	p.reports = reports.NewRecorder(runner, reports.Ledger{Scheme: scheme}, now, settings.Reports.CheckInterval, arrivals, p.bells.condemned)
