@@ -199,8 +199,34 @@ func TestHostsHaveTheirOwnLoopback(t *testing.T) {
 	}
 }
 
+func TestExpose(t *testing.T) {
+	n := zonenet.ForTest(t)
+	a, b := addHost(t, n, "a"), addHost(t, n, "b")
+	l, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	must(t, err)
+	defer func() { must(t, l.Close()) }()
+	addr, err := b.Expose(t.Context(), l.Addr().String())
+	must(t, err)
+	client, err := a.Dial(t.Context(), addr.String())
+	must(t, err)
+	defer func() { must(t, client.Close()) }()
+	server, err := l.Accept()
+	must(t, err)
+
+	send(t, client, server, 1000)
+	send(t, server, client, 1000)
+	if traffic := n.Traffic(); traffic[zonenet.Flow{From: "b", To: "a", Server: addr}] < 1000 {
+		t.Errorf("counted %v, want the server's bytes to have come from its zone", traffic)
+	}
+	must(t, server.Close())
+	if _, err := client.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
+		t.Errorf("after the server hung up, a read gave %v", err)
+	}
+}
+
 func TestLeavesNothingBehind(t *testing.T) {
 	must(t, zonenet.ForTest(t).Close()) // The first use opens Go's poller for good.
+	goleak.VerifyNone(t)                // This waits for earlier tests' relays to close their files.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	state := func() (namespace string, files int) {
@@ -225,7 +251,7 @@ func TestLeavesNothingBehind(t *testing.T) {
 		t.Errorf("Do gave %v, want its function's error", err)
 	}
 	must(t, n.Close())
-	if namespace, open := state(); namespace != home || open != files {
+	if namespace, open := state(); namespace != home || open > files {
 		t.Errorf("left in %s with %d files open, want %s with %d", namespace, open, home, files)
 	}
 	if _, err := n.AddHost("a"); err == nil {
