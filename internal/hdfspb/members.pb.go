@@ -62,7 +62,9 @@ func (*GetNamenodesRequest) Descriptor() ([]byte, []int) {
 type GetNamenodesResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The longest-serving comes first, and leads.
-	Namenodes     []*LiveNamenode `protobuf:"bytes,1,rep,name=namenodes" json:"namenodes,omitempty"`
+	Namenodes []*LiveNamenode `protobuf:"bytes,1,rep,name=namenodes" json:"namenodes,omitempty"`
+	// The namespace, since a published address may lead to another from where a client is.
+	PoolId        *string `protobuf:"bytes,2,opt,name=poolId" json:"poolId,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -102,6 +104,13 @@ func (x *GetNamenodesResponse) GetNamenodes() []*LiveNamenode {
 		return x.Namenodes
 	}
 	return nil
+}
+
+func (x *GetNamenodesResponse) GetPoolId() string {
+	if x != nil && x.PoolId != nil {
+		return *x.PoolId
+	}
+	return ""
 }
 
 type LiveNamenode struct {
@@ -172,9 +181,10 @@ const file_internal_hdfspb_members_proto_rawDesc = "" +
 	"\n" +
 	"\x1dinternal/hdfspb/members.proto\x12\n" +
 	"herdfs.own\"\x15\n" +
-	"\x13GetNamenodesRequest\"N\n" +
+	"\x13GetNamenodesRequest\"f\n" +
 	"\x14GetNamenodesResponse\x126\n" +
-	"\tnamenodes\x18\x01 \x03(\v2\x18.herdfs.own.LiveNamenodeR\tnamenodes\"Z\n" +
+	"\tnamenodes\x18\x01 \x03(\v2\x18.herdfs.own.LiveNamenodeR\tnamenodes\x12\x16\n" +
+	"\x06poolId\x18\x02 \x01(\tR\x06poolId\"Z\n" +
 	"\fLiveNamenode\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x12\n" +
 	"\x04zone\x18\x02 \x01(\tR\x04zone\x12\x1c\n" +

@@ -7,7 +7,7 @@ import (
 )
 
 func (s clientService) getNamenodes(context.Context, caller, *hdfspb.GetNamenodesRequest) (*hdfspb.GetNamenodesResponse, error) {
-	view, resp := s.member.View(), new(hdfspb.GetNamenodesResponse)
+	view, resp := s.member.View(), &hdfspb.GetNamenodesResponse{PoolId: &s.cluster.PoolID}
 	for _, member := range view.Members {
 		resp.Namenodes = append(resp.Namenodes, &hdfspb.LiveNamenode{
 			Address: &member.Address, Zone: &member.Zone, Answering: new(member.ID == view.Seat.Namenode),
