@@ -1,7 +1,6 @@
 package client
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -18,7 +17,7 @@ import (
 )
 
 // A Client is a user's connection to one namespace. It is safe for concurrent use, and its
-// calls share a connection without taking turns. Close it when done.
+// calls to a namenode share a connection without taking turns. Close it when done.
 type Client struct {
 	ctx context.Context
 	*session
@@ -60,8 +59,12 @@ func Dial(ctx context.Context, options ClientOptions) (*Client, error) {
 	if len(options.Addresses) == 0 || options.User == "" {
 		return nil, errors.New("a client needs the address of a namenode, and a user")
 	}
+	policy := options.policy()
+	if err := policy.Check(); err != nil {
+		return nil, err
+	}
 	s := &session{name: "herdfs-" + rand.Text(), options: options}
-	s.namenodes = failover.New(options.Addresses, *cmp.Or(options.failover, new(failover.DefaultPolicy())),
+	s.namenodes = failover.New(options.Addresses, policy,
 		hadooprpc.ClientOptions{User: options.User, Protocol: hdfspb.ClientProtocol, Dial: overTCP(options.NamenodeDialFunc)})
 	if err := s.namenodes.Connect(ctx); err != nil {
 		s.namenodes.Close()

@@ -17,11 +17,18 @@ import (
 
 // ClientOptions configure a [Client]. Addresses and User are required.
 type ClientOptions struct { //nolint:revive // colinmarc/hdfs's name.
-	// Addresses are the namenodes of one namespace, each as host:port. They are tried in
-	// order, unless [LoadClientOptions] has found otherwise.
+	// Addresses are namenodes of one namespace, each as host:port. They are tried in order,
+	// unless [LoadClientOptions] has found otherwise. Any one of HerdFS's tells the client
+	// of the rest.
 	Addresses []string
 	// User is whom the client acts as.
 	User string
+
+	// Zone is the availability zone that the client runs in, if any.
+	Zone string
+	// Routing chooses the namenode for each call. Empty means [RoutingZone] if there is
+	// a Zone, and otherwise [RoutingSticky].
+	Routing Routing
 
 	// Replication and BlockSize are those of new files. Zero means the namenode's default.
 	Replication int
@@ -42,6 +49,31 @@ type ClientOptions struct { //nolint:revive // colinmarc/hdfs's name.
 	KeepExceptions bool
 
 	failover *failover.Policy // nil for the default
+}
+
+// A Routing is a way to choose among the namenodes that are well. With Apache HDFS, all
+// come to the same as [RoutingSticky].
+type Routing string
+
+// The routings, which are also the values of herdfs.client.routing.
+const (
+	// RoutingSticky keeps to one namenode until it fails.
+	RoutingSticky = Routing(failover.Sticky)
+	// RoutingRandom sends each call to any namenode.
+	RoutingRandom = Routing(failover.Random)
+	// RoutingRoundRobin sends calls to each namenode in turn.
+	RoutingRoundRobin = Routing(failover.RoundRobin)
+	// RoutingZone keeps to one namenode of the client's zone, whenever there is one.
+	RoutingZone = Routing(failover.OwnZone)
+	// RoutingRing sends each call to the namenode that owns its directory, so that clients
+	// who share a directory do not contend for it from several.
+	RoutingRing = Routing(failover.Ring)
+)
+
+func (o ClientOptions) policy() failover.Policy {
+	policy := *cmp.Or(o.failover, new(failover.DefaultPolicy()))
+	policy.Zone, policy.Routing = o.Zone, failover.Routing(o.Routing)
+	return policy
 }
 
 // LoadClientOptions returns the options that Hadoop's configuration gives a client.
@@ -75,14 +107,17 @@ func readOptions(r *config.Reader, authorities ...string) (ClientOptions, error)
 		nameservice = r.DefaultAuthority()
 	}
 	const keyBlockSize = "dfs.blocksize"
+	policy := failover.ReadPolicy(r, nameservice)
 	options := ClientOptions{
+		Zone:                policy.Zone,
+		Routing:             Routing(policy.Routing),
 		Addresses:           addresses,
 		User:                cmp.Or(os.Getenv("HADOOP_USER_NAME"), config.UserName()),
 		Replication:         r.Int("dfs.replication", 0, 1, math.MaxInt16),
 		BlockSize:           r.Size(keyBlockSize, 0, chunkSize, math.MaxInt64),
 		UseDatanodeHostname: r.Bool("dfs.client.use.datanode.hostname", false),
 		DatanodeTimeout:     r.Duration("dfs.client.socket-timeout", blockio.DefaultTimeout, time.Millisecond),
-		failover:            new(failover.ReadPolicy(r, nameservice)),
+		failover:            &policy,
 	}
 	if options.BlockSize%chunkSize != 0 {
 		r.Fail(keyBlockSize, fmt.Errorf("want a multiple of %d", chunkSize))
