@@ -32,7 +32,7 @@ var (
 		Values: []dal.Column{{Name: "count", Kind: dal.Int}},
 	}
 	confWords = &dal.Layout{
-		ID: 3, Name: "words",
+		ID: 3, Name: "words", FullyReplicated: true,
 		Key: []dal.Column{{Name: "word", Kind: dal.Bytes, MaxLen: 255}},
 	}
 	confTriples = &dal.Layout{

@@ -73,6 +73,9 @@ type Layout struct {
 	Key    []Column
 	Values []Column
 	Class  Class
+	// FullyReplicated asks a store of several machines to keep every row on each.
+	// Unlocked reads then stay on one machine, and writes involve them all.
+	FullyReplicated bool
 }
 
 // A Class tells a table of metadata from one of users' data.

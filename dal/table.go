@@ -11,6 +11,8 @@ type TableSpec[K, R any] struct {
 	// operation reads before them and writes with them. Its lock then sets the order,
 	// so a bulk row need not be fetched and locked just to be overwritten or deleted.
 	Class Class
+	// FullyReplicated is for a small table that is seldom written. See [Layout].
+	FullyReplicated bool
 	// Key visits the key columns and Values the others.
 	Key    func(*K, *Columns)
 	Values func(*R, *Columns)
@@ -62,7 +64,10 @@ type table struct {
 // NewTable defines a table. It is for package-level variables.
 func NewTable[K, R any](spec TableSpec[K, R]) *Table[K, R] {
 	t := &Table[K, R]{spec: spec}
-	t.layout = Layout{ID: spec.ID, Name: spec.Name, Key: describe(spec.Key), Values: describe(spec.Values), Class: spec.Class}
+	t.layout = Layout{
+		ID: spec.ID, Name: spec.Name, Key: describe(spec.Key), Values: describe(spec.Values),
+		Class: spec.Class, FullyReplicated: spec.FullyReplicated,
+	}
 	t.seldomFound = spec.SeldomFound
 	if spec.Guard != nil {
 		t.guard = spec.Guard.untyped()

@@ -68,7 +68,7 @@ func (env *environment) open(ctx context.Context, create bool) (err error) {
 		return env.storeIs(ErrNotFormatted)
 	}
 	env.store, err = stores.Open(ctx, env.settings.store, ndbschema.Layouts(),
-		stores.Options{Log: env.log, Dial: env.host.Dial, CacheSize: env.settings.cacheSize})
+		stores.Options{Log: env.log, Dial: env.host.Dial, Zone: env.settings.Zone, CacheSize: env.settings.cacheSize})
 	_, env.sole = env.store.(dal.LocalStore)
 	return err
 }

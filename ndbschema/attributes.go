@@ -20,12 +20,13 @@ type ACL struct {
 
 // ACLs is read along with the directories of a path.
 var ACLs = dal.NewTable(dal.TableSpec[int64, ACL]{
-	ID:         22,
-	Name:       "acls",
-	IsAncestor: func(*ACL) bool { return true },
-	KeyOf:      func(a *ACL) *int64 { return &a.ID },
-	Key:        intKey("id"),
-	Values:     func(a *ACL, c *dal.Columns) { c.Bytes("entries", MaxACL, &a.Entries) },
+	ID:              22,
+	Name:            "acls",
+	IsAncestor:      func(*ACL) bool { return true },
+	KeyOf:           func(a *ACL) *int64 { return &a.ID },
+	Key:             intKey("id"),
+	Values:          func(a *ACL, c *dal.Columns) { c.Bytes("entries", MaxACL, &a.Entries) },
+	FullyReplicated: true,
 })
 
 // An XAttrKey is an extended attribute's place. Slots run from 0 to below

@@ -30,6 +30,7 @@ var Datanodes = dal.NewTable(dal.TableSpec[string, Datanode]{
 		c.Int("ipc_port", &d.IPCPort)
 		c.Bytes("rack", MaxText, &d.Rack)
 	},
+	FullyReplicated: true,
 })
 
 // A StorageKey names one of a datanode's volumes. A disk that moves to another
@@ -72,6 +73,7 @@ var Storages = dal.NewTable(dal.TableSpec[StorageKey, Storage]{
 		c.Int("checked_at", &s.CheckedAt)
 		c.Bool("forgotten", &s.Forgotten)
 	},
+	FullyReplicated: true,
 })
 
 // A DeletionKey names a condemned replica.

@@ -4,6 +4,9 @@
 // A table's ID and name and the order of its columns are stored, so they never
 // change. A new column goes last, where older rows read it as zero.
 //
+// A table is fully replicated if it stays small, is read without locks, and is
+// written by no heartbeat and by few requests.
+//
 // Times are milliseconds since 1970.
 package ndbschema
 
@@ -46,11 +49,12 @@ type StoredVersion struct {
 
 // Versions is read before any other table, so every release keeps its shape.
 var Versions = dal.NewTable(dal.TableSpec[int64, StoredVersion]{
-	ID:     1,
-	Name:   "schema_version",
-	KeyOf:  func(v *StoredVersion) *int64 { return &v.Key },
-	Key:    intKey("id"),
-	Values: func(v *StoredVersion, c *dal.Columns) { c.Int("version", &v.Version) },
+	ID:              1,
+	Name:            "schema_version",
+	KeyOf:           func(v *StoredVersion) *int64 { return &v.Key },
+	Key:             intKey("id"),
+	Values:          func(v *StoredVersion, c *dal.Columns) { c.Int("version", &v.Version) },
+	FullyReplicated: true,
 })
 
 // Check reports whether this release can use the store.
@@ -95,6 +99,7 @@ var Clusters = dal.NewTable(dal.TableSpec[int64, Cluster]{
 		r.Scheme.schemeColumns(c)
 		c.Bytes("nameservice", MaxText, &r.Nameservice)
 	},
+	FullyReplicated: true,
 })
 
 // A Counter holds the lowest id of its kind that nobody has taken.

@@ -31,7 +31,11 @@ func TestLayoutsAreThoseOfTheVersion(t *testing.T) {
 		if int(l.ID) != i && !slices.Contains(dal.Layouts(), l) {
 			t.Errorf("table %s has the ID %d, and is number %d", l.Name, l.ID, i)
 		}
-		fmt.Fprintf(&got, "%d %s%s (%s) %s\n", l.ID, l.Name, classes[l.Class], columns(l.Key), columns(l.Values))
+		marks := classes[l.Class]
+		if l.FullyReplicated {
+			marks += " fully-replicated"
+		}
+		fmt.Fprintf(&got, "%d %s%s (%s) %s\n", l.ID, l.Name, marks, columns(l.Key), columns(l.Values))
 	}
 	want, err := os.ReadFile(fmt.Sprintf("testdata/v%d.txt", Version))
 	if err != nil || got.String() != string(want) {

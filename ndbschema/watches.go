@@ -118,9 +118,10 @@ type Spread struct {
 
 // Spreads lets the leader notice that blocks which are in one rack need no longer be.
 var Spreads = dal.NewTable(dal.TableSpec[int64, Spread]{
-	ID:     38,
-	Name:   "rack_spread",
-	KeyOf:  func(s *Spread) *int64 { return &s.Key },
-	Key:    intKey("id"),
-	Values: func(s *Spread, c *dal.Columns) { c.Bool("several", &s.Several) },
+	ID:              38,
+	Name:            "rack_spread",
+	KeyOf:           func(s *Spread) *int64 { return &s.Key },
+	Key:             intKey("id"),
+	Values:          func(s *Spread, c *dal.Columns) { c.Bool("several", &s.Several) },
+	FullyReplicated: true,
 })

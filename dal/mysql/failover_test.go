@@ -3,6 +3,7 @@ package mysql_test
 import (
 	"context"
 	"net"
+	neturl "net/url"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -99,15 +100,17 @@ func (p *pair) open(t *testing.T) *mysql.Store {
 // await waits for a message about a host, and forgets the log so far.
 func (p *pair) await(t *testing.T, host, message string) {
 	t.Helper()
-	eventually(t, message, func() bool {
-		for _, entry := range p.log.AllEntries() {
-			if entry.Message == message && entry.Data["server"] == host+":3306" {
-				return true
-			}
-		}
-		return false
-	})
+	eventually(t, message, func() bool { return p.logged(message, "server", host+":3306") })
 	p.log.Reset()
+}
+
+func (p *pair) logged(message, field, value string) bool {
+	for _, entry := range p.log.AllEntries() {
+		if entry.Message == message && entry.Data[field] == value {
+			return true
+		}
+	}
+	return false
 }
 
 func eventually(t *testing.T, what string, holds func() bool) {
@@ -126,11 +129,24 @@ func parse(t *testing.T, url string) *mysqlurl.URL {
 	return u
 }
 
-// withHosts returns url with other hosts.
+// withHosts returns url with other hosts, which have no zones.
 func withHosts(t *testing.T, url, hosts string) string {
 	t.Helper()
+	url = withZones(t, url, "")
 	path := strings.LastIndex(url, "/"+parse(t, url).Database)
 	return url[:strings.LastIndexByte(url[:path], '@')+1] + hosts + url[path:]
+}
+
+// withZones returns url with another list of zones, or with none.
+func withZones(t *testing.T, url, zones string) string {
+	t.Helper()
+	url, query, _ := strings.Cut(url, "?")
+	params, err := neturl.ParseQuery(query)
+	check(t, err)
+	if params.Del("zones"); zones != "" {
+		params.Set("zones", zones)
+	}
+	return strings.TrimSuffix(url+"?"+params.Encode(), "?")
 }
 
 func TestCallsAreSpread(t *testing.T) {

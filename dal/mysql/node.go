@@ -30,6 +30,8 @@ type node struct {
 	cfg  *gomysql.Config
 	dial func(ctx context.Context, addr string) (net.Conn, error)
 	log  logrus.FieldLogger
+	// distance is 0 in the store's own zone, and otherwise 1.
+	distance int
 
 	// lent counts the connections that are out, or being made.
 	lent atomic.Int64

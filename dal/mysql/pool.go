@@ -35,11 +35,15 @@ type pool struct {
 	closed atomic.Bool
 }
 
-// choose returns the least busy of the servers that are well. If none is, the one
-// that has failed least is still worth a try.
+// choose returns the least busy of the nearest servers that are well. If none is
+// well, the one that has failed least is still worth a try.
 func (p *pool) choose() *node {
 	return slices.MinFunc(p.nodes, func(a, b *node) int {
-		return cmp.Or(cmp.Compare(a.failures.Load(), b.failures.Load()), cmp.Compare(a.lent.Load(), b.lent.Load()))
+		return cmp.Or(
+			cmp.Compare(a.failures.Load(), b.failures.Load()),
+			cmp.Compare(a.distance, b.distance),
+			cmp.Compare(a.lent.Load(), b.lent.Load()),
+		)
 	})
 }
 

@@ -92,13 +92,17 @@ func (t *table) definition(e engine) string {
 	}
 	sql := fmt.Sprintf("CREATE TABLE %s (%s, PRIMARY KEY (%s)) ENGINE=%s",
 		t.name, strings.Join(columns, ", "), t.keyList, e)
-	if e == ndb && t.Class == dal.BulkOnDisk {
+	if e != ndb {
+		return sql + " ROW_FORMAT=DYNAMIC"
+	}
+	if t.Class == dal.BulkOnDisk {
 		sql += " TABLESPACE " + tablespace + " STORAGE DISK"
 	}
-	if e == ndb {
-		// READ_BACKUP lets any replica serve an unlocked read. It also holds back a
-		// commit's acknowledgement until all of them show the commit.
-		return sql + " COMMENT='NDB_TABLE=READ_BACKUP=1' PARTITION BY KEY (" + t.keyNames[0] + ")"
+	// READ_BACKUP lets any replica serve an unlocked read. It also holds back a
+	// commit's acknowledgement until all of them show the commit.
+	options := "READ_BACKUP=1"
+	if t.FullyReplicated {
+		options += ",FULLY_REPLICATED=1"
 	}
-	return sql + " ROW_FORMAT=DYNAMIC"
+	return sql + " COMMENT='NDB_TABLE=" + options + "' PARTITION BY KEY (" + t.keyNames[0] + ")"
 }

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 
 	"github.com/sirupsen/logrus"
 
@@ -26,6 +27,9 @@ type Options struct {
 	// Dial opens a TCP connection to a host:port address. The default is the real
 	// network.
 	Dial func(ctx context.Context, addr string) (net.Conn, error)
+	// Zone is the caller's. If the URL gives its hosts' zones, those in other zones
+	// are used only while none in this one is well.
+	Zone string
 }
 
 // A Store is a [dal.Store] in one database of a MySQL server, or of the SQL nodes
@@ -42,8 +46,9 @@ type Store struct {
 var _ dal.AtomicStore = (*Store)(nil)
 
 // Open connects to the servers that url names, in the form
-// mysql://user:password@host:port,host:port/database?ssl-mode=MODE. The database
-// need not exist before [Store.CreateTables]. No error or log holds the password.
+// mysql://user:password@host:port,host:port/database?zones=a,b&ssl-mode=MODE. The
+// database need not exist before [Store.CreateTables]. No error or log holds the
+// password.
 //
 // Several hosts must be SQL nodes of one NDB cluster, of which one must answer.
 // Calls are spread over those that are well.
@@ -66,8 +71,15 @@ func newStore(url string, layouts []*dal.Layout, opts Options) (*Store, error) {
 	opts.Dial = host.Host{Dial: opts.Dial}.OrReal().Dial
 	s := &Store{schema: newSchema(u.Database, layouts)}
 	s.pool = &pool{prepare: s.prepare, lent: make(chan struct{}, maxConns)}
-	for _, addr := range u.Addrs {
-		s.pool.nodes = append(s.pool.nodes, newNode(u.Config(addr), opts))
+	for i, addr := range u.Addrs {
+		n := newNode(u.Config(addr), opts)
+		if u.Zones != nil && u.Zones[i] != opts.Zone {
+			n.distance = 1
+		}
+		s.pool.nodes = append(s.pool.nodes, n)
+	}
+	if opts.Zone != "" && u.Zones != nil && !slices.Contains(u.Zones, opts.Zone) {
+		opts.Log.WithField("zone", opts.Zone).Warn("the store's URL has no SQL node in this zone")
 	}
 	if len(u.Addrs) > 1 {
 		s.examine = (&gate{schema: s.schema}).examine

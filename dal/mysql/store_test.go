@@ -25,7 +25,7 @@ var (
 		Values: []dal.Column{{Name: "id", Kind: dal.Int}},
 	}
 	singles = &dal.Layout{
-		ID: 2, Name: "singles",
+		ID: 2, Name: "singles", FullyReplicated: true,
 		Key:    []dal.Column{{Name: "id", Kind: dal.Int}},
 		Values: []dal.Column{{Name: "odd ` name", Kind: dal.Bytes, MaxLen: 4}},
 	}

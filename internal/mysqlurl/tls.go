@@ -13,7 +13,7 @@ import (
 	"strings"
 )
 
-// The parameters. All but the last are named after the mysql client's options.
+// The parameters of TLS. All but the last are named after the mysql client's options.
 const (
 	paramMode = "ssl-mode"
 	paramCA   = "ssl-ca"
@@ -22,7 +22,7 @@ const (
 	paramName = "ssl-server-name"
 )
 
-var params = []string{paramMode, paramCA, paramCert, paramKey, paramName}
+var tlsParams = []string{paramMode, paramCA, paramCert, paramKey, paramName}
 
 // A mode is a value of ssl-mode. Stricter modes are greater.
 type mode int
@@ -49,13 +49,9 @@ type security struct {
 	serverName string
 }
 
-func parseSecurity(query string) (s security, err error) {
-	if query == "" {
+func parseSecurity(values url.Values) (s security, err error) {
+	if !slices.ContainsFunc(tlsParams, values.Has) {
 		return security{mode: disabled}, nil
-	}
-	values, err := parseParams(query)
-	if err != nil {
-		return s, err
 	}
 	s.mode, s.serverName = verifyIdentity, values.Get(paramName)
 	if values.Has(paramMode) {
@@ -63,7 +59,7 @@ func parseSecurity(query string) (s security, err error) {
 			return s, badParam("%s must be one of %s", paramMode, strings.Join(modeNames, ", "))
 		}
 	}
-	for _, name := range params {
+	for _, name := range tlsParams {
 		if values.Has(name) && s.mode < leastMode[name] {
 			return s, badParam("%s has no effect with %s=%s", name, paramMode, modeNames[s.mode])
 		}
@@ -75,26 +71,6 @@ func parseSecurity(query string) (s security, err error) {
 		return s, badParam("%s=%s needs %s", paramMode, modeNames[verifyCA], paramCA)
 	}
 	return s, s.readFiles(values.Get(paramCA), values.Get(paramCert), values.Get(paramKey))
-}
-
-func parseParams(query string) (url.Values, error) {
-	values, err := url.ParseQuery(strings.ReplaceAll(query, "+", "%2B")) // in a file's name, + is no space
-	if err != nil {
-		return nil, badParam("its parameters are malformed")
-	}
-	for name, given := range values {
-		if !slices.Contains(params, name) {
-			return nil, badParam("its only parameters are %s", strings.Join(params, ", "))
-		}
-		if len(given) > 1 || given[0] == "" {
-			return nil, badParam("%s needs one value", name)
-		}
-	}
-	return values, nil
-}
-
-func badParam(format string, args ...any) error {
-	return fmt.Errorf("bad MySQL URL: "+format, args...)
 }
 
 func (s *security) readFiles(ca, cert, key string) error {

@@ -26,6 +26,8 @@ var (
 type URL struct {
 	// Addrs has the host:port of each server, and at least one.
 	Addrs []string
+	// Zones has the zone of each server, or is nil if the URL gives none.
+	Zones []string
 	// Database holds only letters, digits, underscores and hyphens.
 	Database string
 
@@ -66,7 +68,14 @@ func Parse(raw string) (*URL, error) {
 	if parsed.RawQuery != "" {
 		u.tail = "?" + parsed.RawQuery
 	}
-	if u.security, err = parseSecurity(parsed.RawQuery); err != nil {
+	values, err := parseParams(parsed.RawQuery)
+	if err != nil {
+		return nil, err
+	}
+	if u.Zones, err = parseZones(values, len(u.Addrs)); err != nil {
+		return nil, err
+	}
+	if u.security, err = parseSecurity(values); err != nil {
 		return nil, err
 	}
 	return u, nil

@@ -22,6 +22,8 @@ type Options struct {
 	Log logrus.FieldLogger
 	// Dial connects to a database server. The default is the real network.
 	Dial func(ctx context.Context, addr string) (net.Conn, error)
+	// Zone is the caller's, whose database servers it prefers.
+	Zone string
 	// CacheSize is the embedded store's cache in bytes, or 0 for the default.
 	CacheSize int64
 }
@@ -39,7 +41,7 @@ func Open(ctx context.Context, spec string, layouts []*dal.Layout, opts Options)
 	case scheme == "":
 		return asStore(embedded.Open(spec, layouts, embedded.Options{Log: opts.Log, CacheSize: opts.CacheSize}))
 	case strings.EqualFold(scheme, "mysql"):
-		return asStore(mysql.Open(ctx, spec, layouts, mysql.Options{Log: opts.Log, Dial: opts.Dial}))
+		return asStore(mysql.Open(ctx, spec, layouts, mysql.Options{Log: opts.Log, Dial: opts.Dial, Zone: opts.Zone}))
 	case driverDSN.MatchString(spec):
 		return nil, errors.New("a store in the form user:password@tcp(host)/db is not supported: give a directory or a mysql:// URL")
 	default:
