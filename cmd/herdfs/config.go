@@ -11,7 +11,7 @@ import (
 )
 
 func configCommand() *cobra.Command {
-	return group(&cobra.Command{Use: "config", Short: "Print configuration"}, configClientCommand())
+	return group(&cobra.Command{Use: "config", Short: "Print configuration"}, configClientCommand(), configNDBCommand())
 }
 
 func configClientCommand() *cobra.Command {
