@@ -8,9 +8,10 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"time"
+
+	"herdfs/internal/child"
 )
 
 const (
@@ -22,10 +23,8 @@ const (
 
 // A process is a mysqld of our own.
 type process struct {
-	dir    string // holds all its files
-	cmd    *exec.Cmd
-	exited chan struct{}
-	err    error // set before exited is closed
+	*child.Process
+	dir string // holds all its files
 }
 
 // startPrivate starts a server from the mysqld on PATH, on loopback and with its
@@ -59,16 +58,19 @@ func startIn(dir, mysqld string) (*Server, error) {
 	if os.Geteuid() == 0 {
 		common = append(common, "--user=root")
 	}
-	setup := spawn(dir, mysqld, slices.Concat(common, []string{"--initialize-insecure"}))
-	if <-setup.exited; setup.err != nil {
-		return nil, fmt.Errorf("initialize: %w", setup.err)
+	setup, err := spawn(dir, mysqld, slices.Concat(common, []string{"--initialize-insecure"}))
+	if err == nil {
+		err = setup.Wait()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("initialize: %w", err)
 	}
 
 	port, err := freePort()
 	if err != nil {
 		return nil, err
 	}
-	p := spawn(dir, mysqld, slices.Concat(common, []string{
+	p, err := spawn(dir, mysqld, slices.Concat(common, []string{
 		"--bind-address=127.0.0.1",
 		"--port=" + port,
 		"--socket=mysqld.sock", // in the data directory, whose path may be too long for a socket
@@ -79,9 +81,12 @@ func startIn(dir, mysqld string) (*Server, error) {
 		"--innodb-buffer-pool-size=1G",
 		"--innodb-flush-log-at-trx-commit=1",
 	}))
+	if err != nil {
+		return nil, err
+	}
 	s, err := p.await("mysql://root@127.0.0.1:" + port + "/herdfs")
 	if err != nil {
-		p.kill()
+		child.Kill(p.Process)
 		return nil, err
 	}
 	s.private = p
@@ -97,24 +102,9 @@ func freePort() (string, error) {
 	return port, errors.Join(err, l.Close())
 }
 
-// spawn starts mysqld. If it cannot, the process has exited with the error.
-func spawn(dir, mysqld string, args []string) *process {
-	p := &process{dir: dir, cmd: exec.CommandContext(context.Background(), mysqld, args...), exited: make(chan struct{})}
-	dieWithParent(p.cmd)
-	started := make(chan struct{})
-	go func() {
-		defer close(p.exited)
-		// To the kernel the parent is this thread, so it must outlive the child.
-		runtime.LockOSThread()
-		defer runtime.UnlockOSThread()
-		p.err = p.cmd.Start()
-		close(started)
-		if p.err == nil {
-			p.err = p.cmd.Wait()
-		}
-	}()
-	<-started
-	return p
+func spawn(dir, mysqld string, args []string) (*process, error) {
+	p, err := child.Start(exec.CommandContext(context.Background(), mysqld, args...), (*exec.Cmd).Start)
+	return &process{Process: p, dir: dir}, err
 }
 
 // await connects to the process once it is ready.
@@ -125,8 +115,8 @@ func (p *process) await(url string) (*Server, error) {
 	deadline := time.After(startTimeout)
 	for {
 		select {
-		case <-p.exited:
-			return nil, errors.Join(errors.New("it exited"), p.err)
+		case <-p.Exited():
+			return nil, errors.Join(errors.New("it exited"), p.Wait())
 		case <-deadline:
 			return nil, fmt.Errorf("it was not ready after %v", startTimeout)
 		case <-time.After(pollInterval):
@@ -137,17 +127,8 @@ func (p *process) await(url string) (*Server, error) {
 	}
 }
 
-func (p *process) pid() int { return p.cmd.Process.Pid }
-
-// kill ends the process at once: its data is of no further use.
-func (p *process) kill() {
-	if p.cmd.Process != nil {
-		_ = p.cmd.Process.Kill() // fails only if it has exited
-	}
-	<-p.exited
-}
-
+// stop ends the process at once: its data is of no further use.
 func (p *process) stop() error {
-	p.kill()
+	child.Kill(p.Process)
 	return os.RemoveAll(p.dir)
 }

@@ -117,7 +117,7 @@ func (s *Server) Engine() string {
 // found: mysqld and, on NDB, the data nodes.
 func (s *Server) PIDs() []int {
 	if s.private != nil {
-		return []int{s.private.pid()}
+		return []int{s.private.PID()}
 	}
 	var pidFile string
 	if err := s.db.QueryRowContext(context.Background(), "SELECT @@pid_file").Scan(&pidFile); err != nil {

@@ -1,0 +1,61 @@
+package ndbtest
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"os/exec"
+
+	"herdfs/internal/ndbconfig"
+)
+
+// A Host is the machine of a zone's nodes. A host of package zonenet is one.
+type Host interface {
+	// Addr returns the address by which the other hosts reach this one.
+	Addr() netip.Addr
+	// Start starts a command there.
+	Start(*exec.Cmd) error
+	Listen(ctx context.Context, network, address string) (net.Listener, error)
+	DialContext(ctx context.Context, network, address string) (net.Conn, error)
+}
+
+// A loopback is a host that is just an address of this machine.
+type loopback struct {
+	net.Dialer
+	net.ListenConfig
+	addr netip.Addr
+}
+
+func (l *loopback) Addr() netip.Addr        { return l.addr }
+func (*loopback) Start(cmd *exec.Cmd) error { return cmd.Start() }
+
+// loopbacks returns a source of hosts in a random part of 127.0.0.0/8, which keeps
+// clusters that run at once out of each other's ports.
+func loopbacks() func(zone string) (Host, error) {
+	addr := netip.AddrFrom4([4]byte{127, 1 + rand.N[byte](254), rand.N[byte](255), 0})
+	return func(string) (Host, error) {
+		addr = addr.Next()
+		return &loopback{addr: addr}, nil
+	}
+}
+
+// Nodes take their ports from this range. It is below that of outgoing connections,
+// so a port is still free when its node restarts.
+const firstPort, lastPort = 11860, 11960
+
+// freeAddrs returns n addresses on a host at which nothing listens.
+func freeAddrs(ctx context.Context, host Host, n int) (addrs []ndbconfig.Addr, err error) {
+	for port := uint16(firstPort); len(addrs) < n; port++ {
+		addr := ndbconfig.Addr{Host: host.Addr().String(), Port: port}
+		l, err := host.Listen(ctx, "tcp", addr.String())
+		if err == nil {
+			addrs, err = append(addrs, addr), l.Close()
+		}
+		if err != nil && port >= lastPort {
+			return nil, fmt.Errorf("find a free port: %w", err)
+		}
+	}
+	return addrs, nil
+}
