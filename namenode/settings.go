@@ -93,6 +93,7 @@ func readSettings(opts Options, formatting bool) (s settings, err error) {
 	s.HardLeaseLimit = time.Second * time.Duration(r.Int("dfs.namenode.lease-hard-limit-sec", 1200, 1, math.MaxInt32))
 	s.Heartbeats = readHeartbeats(r)
 	s.DrainTime = r.Duration("herdfs.namenode.drain.time", 2*time.Second, time.Millisecond)
+	s.WarmInterval = r.Duration("herdfs.namenode.warm.interval", 2*time.Second, time.Millisecond)
 	s.RetryExpiry = time.Millisecond * time.Duration(r.Int("dfs.namenode.retrycache.expirytime.millis", 600_000, 100, math.MaxInt32))
 	for _, key := range []string{"hadoop.security.auth_to_local"} {
 		if r.Has(key) {

@@ -54,6 +54,7 @@ func TestTheQueriesInTheDocs(t *testing.T) {
 	settings["herdfs.namenode.heartbeat.timeout"] = "60s"
 	first := c.start(settings).Addr()
 	script.NewSession(t, first).Run(knownNamespace)
+	settings["herdfs.zone"] = "b"
 	second := c.start(settings).Addr()
 	script.NewSession(t, second).Run("register dn3")
 
@@ -79,7 +80,7 @@ func TestTheQueriesInTheDocs(t *testing.T) {
 			{"16390", "(SELECT id FROM inodes WHERE name = 'open')", ``},
 		},
 		"Open files":                        {{want: `/data/été/deep/größe writer 1\d\d`}},
-		"Which namenodes are up":            {{want: first + ` 1 \d+\n` + second + ` 0 \d+`}},
+		"Which namenodes are up":            {{want: first + `  1 \d+\n` + second + ` b 0 \d+`}},
 		"Which namenode owns each datanode": {{want: `dn1:\d+ ` + first + `\ndn2:\d+ ` + first + `\ndn3:\d+ ` + second}},
 	}
 

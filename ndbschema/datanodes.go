@@ -12,7 +12,8 @@ type Datanode struct {
 	TransferPort int64
 	InfoPort     int64
 	IPCPort      int64
-	Rack         string
+	// Zone is empty if it is not known. Rack is the whole path, with the zone.
+	Zone, Rack string
 }
 
 // Datanodes has a row for each datanode that has ever registered.
@@ -28,6 +29,7 @@ var Datanodes = dal.NewTable(dal.TableSpec[string, Datanode]{
 		c.Int("transfer_port", &d.TransferPort)
 		c.Int("info_port", &d.InfoPort)
 		c.Int("ipc_port", &d.IPCPort)
+		c.Bytes("zone", MaxText, &d.Zone)
 		c.Bytes("rack", MaxText, &d.Rack)
 	},
 	FullyReplicated: true,

@@ -110,18 +110,32 @@ var Watches = dal.NewTable(dal.TableSpec[int64, Watch]{
 	},
 })
 
-// A Spread says whether the storages that are in service are in more than one rack.
+// A Spread is how widely the storages that are in service let a block be spread.
 type Spread struct {
-	Key     int64 // always Only
-	Several bool
+	Key int64 // always Only
+	// Racks is at most 2.
+	Zones, Racks int64
+	// Unsurveyed means that it has grown, and the surveys that follow have yet to be queued.
+	Unsurveyed bool
 }
 
-// Spreads lets the leader notice that blocks which are in one rack need no longer be.
+// Spreads is written by the leader, so that all namenodes take the same blocks for misplaced.
 var Spreads = dal.NewTable(dal.TableSpec[int64, Spread]{
-	ID:              38,
-	Name:            "rack_spread",
-	KeyOf:           func(s *Spread) *int64 { return &s.Key },
-	Key:             intKey("id"),
-	Values:          func(s *Spread, c *dal.Columns) { c.Bool("several", &s.Several) },
+	ID:    38,
+	Name:  "spread",
+	KeyOf: func(s *Spread) *int64 { return &s.Key },
+	Key:   intKey("id"),
+	Values: func(s *Spread, c *dal.Columns) {
+		c.Int("zones", &s.Zones)
+		c.Int("racks", &s.Racks)
+		c.Bool("unsurveyed", &s.Unsurveyed)
+	},
 	FullyReplicated: true,
 })
+
+// SpreadIn returns the stored spread, which is empty until a leader has seen a storage.
+func SpreadIn(tx *dal.Tx) (Spread, error) {
+	spread := Spread{Key: Only}
+	_, err := Spreads.GetInto(tx, Only, &spread)
+	return spread, err
+}

@@ -20,7 +20,7 @@ func adminCommand() *cobra.Command {
 		Short: "Look after a running cluster",
 		Long: `Look after a running cluster. Any one of its namenodes will do, and the user must
 be a superuser: $` + envUser + `, or else the login name.`,
-	}, nodesCommand(), refreshNodesCommand(), quarantineCommand(), holdsCommand(), smallFilesCommand())
+	}, namenodesCommand(), nodesCommand(), refreshNodesCommand(), quarantineCommand(), holdsCommand(), smallFilesCommand())
 }
 
 // An adminAction is the work of a subcommand. Its result is printed as text or as JSON.

@@ -9,6 +9,14 @@ import (
 	"herdfs/internal/admin"
 )
 
+func namenodesCommand() *cobra.Command {
+	return adminSubcommand(&cobra.Command{
+		Use:   "namenodes",
+		Short: "List the live namenodes, their zones, and which one leads",
+		Args:  cobra.NoArgs,
+	}, func(ctx context.Context, c *admin.Client, _ []string) (fmt.Stringer, error) { return c.Namenodes(ctx) })
+}
+
 func nodesCommand() *cobra.Command {
 	return adminSubcommand(&cobra.Command{
 		Use:   "nodes",

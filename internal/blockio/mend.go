@@ -80,7 +80,7 @@ func (w *Writer) recruit(source Replica) (again bool) {
 		w.spec.Namenode.Avoid(replicas[i].Node)
 		return true
 	}
-	w.spec.Replicas = append(w.spec.Replicas, replicas[i])
+	w.spec.Replicas = slices.Insert(slices.Clone(w.spec.Replicas), min(i, len(w.spec.Replicas)), replicas[i]) // The namenode keeps zones together.
 	return false
 }
 

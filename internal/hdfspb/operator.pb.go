@@ -1313,7 +1313,7 @@ func (x *GetHintsResponse) GetMisses() int64 {
 // From one namenode to its neighbours on the ring.
 type WarmHintsRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Directories   [][]byte               `protobuf:"bytes,1,rep,name=directories" json:"directories,omitempty"`
+	Directories   []string               `protobuf:"bytes,1,rep,name=directories" json:"directories,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1348,7 +1348,7 @@ func (*WarmHintsRequest) Descriptor() ([]byte, []int) {
 	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{21}
 }
 
-func (x *WarmHintsRequest) GetDirectories() [][]byte {
+func (x *WarmHintsRequest) GetDirectories() []string {
 	if x != nil {
 		return x.Directories
 	}
@@ -1482,7 +1482,7 @@ const file_internal_hdfspb_operator_proto_rawDesc = "" +
 	"\x04hits\x18\x01 \x01(\x03R\x04hits\x12\x16\n" +
 	"\x06misses\x18\x02 \x01(\x03R\x06misses\"4\n" +
 	"\x10WarmHintsRequest\x12 \n" +
-	"\vdirectories\x18\x01 \x03(\fR\vdirectories\"\x13\n" +
+	"\vdirectories\x18\x01 \x03(\tR\vdirectories\"\x13\n" +
 	"\x11WarmHintsResponseB\x18Z\x16herdfs/internal/hdfspb"
 
 var (

@@ -48,7 +48,7 @@ func (c command) storage() *hdfspb.DatanodeStorage {
 	return &hdfspb.DatanodeStorage{StorageUuid: new("DS-" + c.args[0] + c.text("volume", "")), StorageType: &storageType}
 }
 
-// register NODE [cluster=ID] [heartbeat=true]
+// register NODE [cluster=ID] [zone=NAME] [heartbeat=true]
 func register(s *Session, c command) (string, error) {
 	version := new(hdfspb.VersionResponse)
 	if err := s.tell("versionRequest", new(hdfspb.VersionRequest), version); err != nil {
@@ -58,7 +58,7 @@ func register(s *Session, c command) (string, error) {
 	info := version.GetInfo().GetStorageInfo()
 	info.LayoutVersion, info.ClusterId = new(uint32(datanodeLayoutVersion)), new(c.text("cluster", info.GetClusterId()))
 	resp := new(hdfspb.RegisterDatanodeResponse)
-	err := s.tell("registerDatanode", &hdfspb.RegisterDatanodeRequest{Registration: &hdfspb.DatanodeRegistration{
+	err := s.call(c, hdfspb.DatanodeProtocol, "registerDatanode", &hdfspb.RegisterDatanodeRequest{Registration: &hdfspb.DatanodeRegistration{
 		DatanodeId:  s.datanodeID(c.args[0]),
 		StorageInfo: info, SoftwareVersion: version.GetInfo().SoftwareVersion,
 		Keys: &hdfspb.ExportedBlockKeys{

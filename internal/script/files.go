@@ -180,20 +180,22 @@ func (s *Session) describeBlocks(located *hdfspb.LocatedBlocks) string {
 	return strings.Join(words, " ")
 }
 
-// describeBlock writes LABEL@OFFSET+LENGTH:NODE,NODE with the nodes sorted.
+// describeBlock writes LABEL@OFFSET+LENGTH:NODE,NODE.
 func (s *Session) describeBlock(b *hdfspb.LocatedBlock) string {
-	text := fmt.Sprintf("%s@%d+%d:%s", s.label(b.GetB().GetBlockId()), b.GetOffset(), b.GetB().GetNumBytes(), nodesOf(b))
+	text := fmt.Sprintf("%s@%d+%d:%s", s.label(b.GetB().GetBlockId()), b.GetOffset(), b.GetB().GetNumBytes(), s.nodesOf(b))
 	if b.GetCorrupt() {
 		text += ":corrupt"
 	}
 	return text
 }
 
-func nodesOf(b *hdfspb.LocatedBlock) string {
+func (s *Session) nodesOf(b *hdfspb.LocatedBlock) string {
 	var nodes []string
 	for _, info := range b.GetLocs() {
 		nodes = append(nodes, info.GetId().GetDatanodeUuid())
 	}
-	slices.Sort(nodes)
+	if !s.KeepOrder {
+		slices.Sort(nodes)
+	}
 	return strings.Join(nodes, ",")
 }

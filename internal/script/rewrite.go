@@ -98,7 +98,7 @@ func moreDatanodes(s *Session, c command) (string, error) {
 		Existings: s.datanodeInfos(c.list("nodes")), ExistingStorageUuids: storages,
 		Excludes: s.datanodeInfos(c.list("exclude")), NumAdditionalNodes: new(uint32(c.number("count", 1))),
 	}, resp)
-	return nodesOf(resp.GetBlock()), err
+	return s.nodesOf(resp.GetBlock()), err
 }
 
 // pipeline LABEL nodes=NODE,... [length=N] [stamp=next] applies a stamp.
@@ -147,7 +147,7 @@ func (s *Session) describeRecoveries(resp *hdfspb.HeartbeatResponse) (orders []s
 		for _, order := range command.GetRecoveryCmd().GetBlocks() {
 			label := s.label(order.GetBlock().GetB().GetBlockId())
 			s.issued(label, order.GetNewGenStamp())
-			text := label + ":" + nodesOf(order.GetBlock())
+			text := label + ":" + s.nodesOf(order.GetBlock())
 			if cut := order.GetTruncateBlock(); cut != nil {
 				text += fmt.Sprintf(":truncate=%d", cut.GetNumBytes())
 			}

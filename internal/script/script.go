@@ -10,8 +10,8 @@
 // An exception is its simple class name, and optionally the start of its message.
 // With no arrow the command must succeed with "ok" or "true". An argument may be a
 // quoted Go string. The user "super" is whoever started the namenode, and is the
-// default. proxy=NAME has that user act for the one in as=. Lines that start with #
-// are comments.
+// default. proxy=NAME has that user act for the one in as=. zone=NAME and routing=NAME
+// are what the caller says of itself. Lines that start with # are comments.
 //
 // A client's command that has call=NAME is sent under an identity that follows
 // from NAME alone. Another with that name, from any session, is a resend.

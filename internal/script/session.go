@@ -16,6 +16,9 @@ import (
 // A Session is a script's connections, and the names that it has given to things.
 // It plays the datanodes too. It is for one goroutine.
 type Session struct {
+	// KeepOrder has answers give a block's datanodes as the namenode did, and not sorted.
+	KeepOrder bool
+
 	t       testing.TB
 	addr    string
 	clients map[connection]*hadooprpc.Client
@@ -55,14 +58,18 @@ func (s *Session) Connect(addr string) {
 	s.addr, s.clients = addr, map[connection]*hadooprpc.Client{}
 }
 
-type connection struct{ user, proxy, protocol string }
+type connection struct{ user, proxy, protocol, zone, routing string }
 
 // call sends a call as the command's user, and under the identity that its name stands
 // for, if it has one.
 func (s *Session) call(c command, protocol, method string, req, resp proto.Message) error {
-	name, to := c.options["call"], connection{cmp.Or(c.options["as"], config.UserName()), c.options["proxy"], protocol}
+	name := c.options["call"]
+	to := connection{cmp.Or(c.options["as"], config.UserName()), c.options["proxy"], protocol, c.options["zone"], c.options["routing"]}
 	if s.clients[to] == nil {
-		client, err := hadooprpc.Dial(s.t.Context(), s.addr, hadooprpc.ClientOptions{User: to.user, RealUser: to.proxy, Protocol: protocol})
+		client, err := hadooprpc.Dial(s.t.Context(), s.addr, hadooprpc.ClientOptions{
+			User: to.user, RealUser: to.proxy, Protocol: protocol,
+			Attributes: map[string]string{hdfspb.AttributeZone: to.zone, hdfspb.AttributeRouting: to.routing},
+		})
 		if err != nil {
 			return err
 		}

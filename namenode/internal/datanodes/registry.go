@@ -32,8 +32,10 @@ type Registry struct {
 	mu sync.RWMutex
 	// nodes is in order of id. It is replaced, never changed, so a [Roster] may
 	// share it.
-	nodes    []*Node
-	byUUID   map[string]int64
+	nodes  []*Node
+	byUUID map[string]int64
+	// zones is [Registry.ZoneAt], by IP address.
+	zones    map[string]string
 	storages map[ndbschema.StorageKey]ndbschema.Storage
 	lists    hostlists.Lists
 	// listsEdition is written with loading held too.
@@ -44,7 +46,7 @@ type Registry struct {
 func Load(ctx context.Context, runner *dal.Runner, now func() time.Time, timeouts Timeouts) (*Registry, error) {
 	r := &Registry{
 		runner: runner, now: now, timeouts: timeouts,
-		byUUID: map[string]int64{}, storages: map[ndbschema.StorageKey]ndbschema.Storage{},
+		byUUID: map[string]int64{}, zones: map[string]string{}, storages: map[ndbschema.StorageKey]ndbschema.Storage{},
 	}
 	return r, errors.Join(r.load(ctx), r.RefreshHostRules(ctx))
 }
@@ -176,7 +178,7 @@ func (r *Registry) Register(ctx context.Context, d ndbschema.Datanode) error {
 			registered.Storages = n.Storages
 		case n.IP == d.IP && n.TransferPort == d.TransferPort:
 			// Whatever was at this address is there no longer.
-			r.put(&Node{Datanode: n.Datanode, Storages: n.Storages})
+			r.put(&Node{Datanode: n.Datanode, Storages: n.Storages, Buried: true})
 		}
 	}
 	r.put(registered)
@@ -261,15 +263,42 @@ func (r *Registry) Attend(node *Node) (done func()) {
 func (r *Registry) Bury(node *Node) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.put(&Node{Datanode: node.Datanode, Storages: node.Storages, Heard: r.now().Add(-r.timeouts.Dead - time.Second)})
+	r.put(&Node{Datanode: node.Datanode, Storages: node.Storages, Buried: true, Heard: r.now().Add(-r.timeouts.Dead - time.Second)})
+}
+
+// ZoneAt returns the zone of the datanodes on a machine. It is empty if they have none, or several.
+func (r *Registry) ZoneAt(ip string) string {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	return r.zones[ip]
 }
 
 func (r *Registry) put(n *Node) {
+	was := new(Node)
 	r.nodes = slices.Clone(r.nodes)
 	if i, ok := position(r.nodes, n.ID); ok {
-		r.nodes[i] = n
+		was, r.nodes[i] = r.nodes[i], n
 	} else {
 		r.nodes = slices.Insert(r.nodes, i, n)
 		r.byUUID[n.UUID] = n.ID
+	}
+	if n.Back = was.Back; was.Registered && was.Reports == 0 && n.Heard.Sub(was.Heard) > r.timeouts.Stale {
+		n.Back = n.Heard
+	}
+	if was.IP != n.IP || was.Zone != n.Zone || was.Buried != n.Buried {
+		r.findZoneAt(was.IP)
+		r.findZoneAt(n.IP)
+	}
+}
+
+func (r *Registry) findZoneAt(ip string) {
+	var zones []string
+	for _, n := range r.nodes {
+		if n.IP == ip && n.Zone != "" && !n.Buried && !slices.Contains(zones, n.Zone) {
+			zones = append(zones, n.Zone)
+		}
+	}
+	if delete(r.zones, ip); len(zones) == 1 {
+		r.zones[ip] = zones[0]
 	}
 }

@@ -18,9 +18,13 @@ type Node struct {
 	Registered bool
 	// Beating means that it has also sent a heartbeat, so its usage is known.
 	Beating bool
+	// Buried means that it is known not to go on, and is not merely silent.
+	Buried bool
 	// Heard is the time of the last heartbeat, or else when this namenode first
 	// knew of the node.
 	Heard time.Time
+	// Back is when it last ended a silence that had made it stale.
+	Back time.Time
 	// Reports counts its whole reports that are being stored. It sends no heartbeat meanwhile.
 	Reports int
 	// Transfers is the number of reads and writes that it is serving.
@@ -120,6 +124,11 @@ func (r Roster) Live(n *Node) bool { return n.Registered && !r.Dead(n) }
 
 // Stale reports whether n has missed many heartbeats.
 func (r Roster) Stale(n *Node) bool { return r.silence(n) > r.Timeouts.Stale }
+
+// Interrupted reports whether n is known to be stale, or to have been since some moment.
+func (r Roster) Interrupted(n *Node, since time.Time) bool {
+	return n.Registered && (r.Stale(n) || n.Back.After(since))
+}
 
 // Recent reports whether what held at some moment may still be acted on for good: it was a
 // few heartbeats ago at most.

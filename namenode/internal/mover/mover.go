@@ -42,7 +42,9 @@ const (
 // Config is what a [Mover] works with.
 type Config struct {
 	// Grace is how long a block keeps its replicas after it has been taken into the store.
-	Grace  time.Duration
+	Grace time.Duration
+	// Zone is the namenode's.
+	Zone   string
 	Runner *dal.Runner
 	Nodes  *datanodes.Registry
 	Budget *contents.Budget

@@ -13,6 +13,7 @@ import (
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/contents"
 	"herdfs/namenode/internal/placement"
+	"herdfs/namenode/internal/topology"
 	"herdfs/ndbschema"
 )
 
@@ -57,7 +58,7 @@ func (m *Mover) fetch(ctx context.Context, b *blocks.Block, length int64) (*cont
 	}
 	roster, ref := m.Nodes.Roster(), blocks.Ref{ID: b.ID, Stamp: b.Stamp, Length: b.Length}
 	sites := placement.Sites(roster, replicas)
-	placement.SortForReader(roster, sites, placement.Client{})
+	placement.SortForReader(roster, sites, placement.Client{Place: topology.Place{Zone: m.Zone}})
 	data := make([]byte, length)
 	var failures []error
 	for _, site := range sites {

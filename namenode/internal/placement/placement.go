@@ -17,11 +17,6 @@ import (
 // samples is how many nodes are tried at random before all are looked at.
 const samples = 16
 
-// A Client is where a reader or writer is. The zero value is near to nothing.
-type Client struct {
-	IP, Rack string
-}
-
 // A Request asks for places to put replicas of a block.
 type Request struct {
 	// Replication is how many are wanted, besides the Existing ones.
@@ -44,10 +39,12 @@ type Request struct {
 	Favored []string
 }
 
-// Choose follows HDFS's default policy. The first replica is as near the writer
-// as can be, the second in another rack, and the third in the rack of the second,
-// so that the pipeline crosses racks once and the block survives the loss of
-// either. Further replicas are spread over the racks.
+// Choose puts the first replica as near the writer as can be, and each further one in a zone
+// that has the fewest so far.
+//
+// Within that it follows HDFS's default policy. The second replica is in another rack, and the
+// third in the rack of the second, so that the pipeline crosses racks once and the block
+// survives the loss of either. Further replicas are spread over the racks.
 //
 // Each replica goes on the type of storage that the policy names for it, or else on one
 // of the policy's fallbacks.
@@ -87,6 +84,8 @@ func anywhere(*datanodes.Node) bool { return true }
 type chooser struct {
 	roster datanodes.Roster
 	req    Request
+	// zones is [zonesOf].
+	zones map[string]int
 	// wanted has the storage type of each replica that has no place yet.
 	wanted []storagepolicy.Type
 	// chosen is the pipeline so far, and targets the part of it that is new.
@@ -95,7 +94,7 @@ type chooser struct {
 }
 
 func newChooser(roster datanodes.Roster, req Request) *chooser {
-	c := &chooser{roster: roster, req: req}
+	c := &chooser{roster: roster, req: req, zones: zonesOf(roster, req.Excluded)}
 	first, rest := req.Policy.Lasting()
 	for _, site := range req.Existing {
 		c.chosen = append(c.chosen, site.Node)
@@ -155,20 +154,33 @@ func (c *chooser) add(eligible filter, storageType storagepolicy.Type) bool {
 
 // preferences says where the next replica should go, best first.
 func (c *chooser) preferences() (wishes []filter) {
-	inRack := func(rack string) filter { return func(n *datanodes.Node) bool { return n.Rack == rack } }
-	rackHoldsUnder := func(limit int) filter { return func(n *datanodes.Node) bool { return c.inRack(n.Rack) < limit } }
-
 	if len(c.req.Favored) > 0 {
 		wishes = append(wishes, c.favored)
 	}
+	if len(c.chosen) == 0 {
+		wishes = append(wishes, c.req.Writer.at(sameMachine))
+	}
+	rackWishes := c.rackWishes()
+	for _, zone := range c.zoneWishes() {
+		for _, rack := range rackWishes {
+			wishes = append(wishes, func(n *datanodes.Node) bool { return zone(n) && rack(n) })
+		}
+	}
+	return wishes
+}
+
+// rackWishes says where among equally good zones it should go, best first.
+func (c *chooser) rackWishes() (wishes []filter) {
 	switch {
 	case len(c.chosen) == 0:
-		wishes = append(wishes, func(n *datanodes.Node) bool { return n.IP == c.req.Writer.IP }, inRack(c.req.Writer.Rack))
-	case len(c.chosen) == 2 && c.chosen[0].Rack != c.chosen[1].Rack:
-		wishes = append(wishes, inRack(c.chosen[1].Rack))
+		if wishes = []filter{c.req.Writer.at(sameRack)}; c.req.Writer.Zone != "" {
+			wishes = append(wishes, c.req.Writer.at(sameZone))
+		}
+	case len(c.chosen) == 2 && c.chosen[0].Rack != c.chosen[1].Rack && c.chosen[0].Zone == c.chosen[1].Zone:
+		wishes = append(wishes, func(n *datanodes.Node) bool { return n.Rack == c.chosen[1].Rack })
 	default:
 		for limit := 1; limit <= c.fullestRack(); limit++ {
-			wishes = append(wishes, rackHoldsUnder(limit))
+			wishes = append(wishes, func(n *datanodes.Node) bool { return c.inRack(n.Rack) < limit })
 		}
 	}
 	return append(wishes, anywhere)

@@ -13,6 +13,7 @@ import (
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/storagepolicy"
+	"herdfs/namenode/internal/topology"
 	"herdfs/ndbschema"
 )
 
@@ -56,6 +57,8 @@ func outcomes(t *testing.T, r datanodes.Roster, req Request, show func([]string)
 	return strings.Join(slices.Sorted(maps.Keys(seen)), " ")
 }
 
+func at(ip, rack string) Client { return Client{ip, topology.Place{Rack: rack}} }
+
 func racks(names []string) (s string) {
 	for _, name := range names {
 		s += name[:1]
@@ -69,7 +72,7 @@ func set(names []string) string         { return strings.Join(slices.Sorted(slic
 
 func TestChoose(t *testing.T) {
 	const nine = "a1 a2 a3 b1 b2 b3 c1 c2 c3"
-	onA1 := Client{IP: "a1", Rack: "a"}
+	onA1 := at("a1", "a")
 	for name, test := range map[string]struct {
 		nodes string
 		req   Request
@@ -79,7 +82,7 @@ func TestChoose(t *testing.T) {
 		"one rack here, two in another":  {nine, Request{Replication: 3, Writer: onA1}, racks, "abb acc"},
 		"from outside":                   {nine, Request{Replication: 3}, racks, "abb acc baa bcc caa cbb"},
 		"first on the writer":            {nine, Request{Replication: 3, Writer: onA1}, first, "a1"},
-		"or else in its rack":            {nine, Request{Replication: 3, Writer: Client{IP: "x", Rack: "b"}}, first, "b1 b2 b3"},
+		"or else in its rack":            {nine, Request{Replication: 3, Writer: at("x", "b")}, first, "b1 b2 b3"},
 		"off the writer if asked":        {nine, Request{Replication: 3, Writer: onA1, AvoidLocal: true}, first, "a2 a3"},
 		"unless there is no other":       {"a1", Request{Replication: 1, Writer: onA1, AvoidLocal: true}, first, "a1"},
 		"a rack of one":                  {"a1 a2 b1", Request{Replication: 3, Writer: onA1}, racks, "aba"},
@@ -145,7 +148,7 @@ func TestChooseByStorageType(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		test.req.Policy, test.req.Writer = policy, Client{Rack: "a"}
+		test.req.Policy, test.req.Writer = policy, Client{Place: topology.Place{Rack: "a"}}
 		if got := outcomes(t, r, test.req, inOrder); got != test.want {
 			t.Errorf("%s, with %d existing: got %q, want %q", test.policy, len(test.req.Existing), got, test.want)
 		}
@@ -163,7 +166,7 @@ func TestReadersTryTheNearestFirst(t *testing.T) {
 	seen := map[string]bool{}
 	for range 100 {
 		sites := Sites(r, replicas)
-		SortForReader(r, sites, Client{IP: "a1", Rack: "a"})
+		SortForReader(r, sites, at("a1", "a"))
 		var order []string
 		for _, site := range sites {
 			order = append(order, site.Node.UUID)

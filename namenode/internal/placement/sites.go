@@ -43,20 +43,16 @@ func ForRecovery(roster datanodes.Roster, replicas []ndbschema.Replica) []Site {
 // first, and last those that are leaving service or silent. Equals are shuffled, to
 // spread the load.
 func SortForReader(roster datanodes.Roster, sites []Site, reader Client) {
-	distance := func(s Site) int {
+	rank := func(s Site) distance {
 		switch {
 		case !roster.Fresh(s.Node):
-			return 4
+			return silent
 		case !roster.Serves(s.Node):
-			return 3
-		case s.Node.IP == reader.IP:
-			return 0
-		case s.Node.Rack == reader.Rack:
-			return 1
+			return leaving
 		default:
-			return 2
+			return reader.distanceTo(s.Node)
 		}
 	}
 	rand.Shuffle(len(sites), func(i, j int) { sites[i], sites[j] = sites[j], sites[i] })
-	slices.SortStableFunc(sites, func(a, b Site) int { return cmp.Compare(distance(a), distance(b)) })
+	slices.SortStableFunc(sites, func(a, b Site) int { return cmp.Compare(rank(a), rank(b)) })
 }

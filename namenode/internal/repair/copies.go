@@ -117,7 +117,7 @@ func (e *exam) replenish(p *patient, d *diagnosis, s *source, repair *ndbschema.
 	switch {
 	case err != nil:
 	case len(targets) > 0:
-		e.order(p, d, targets)
+		e.order(p, d, s, targets)
 		repair.Source, repair.OrderedAt = s.id, e.roster.Now.UnixMilli()
 	case !avoided: // If a replica is being deleted, there will be room.
 		err = e.makeRoom(p, d)
@@ -139,9 +139,12 @@ func (e *exam) unfit(p *patient, d *diagnosis) (nodes []int64) {
 		}
 	}
 	if d.cramped {
-		rack := e.roster.Find(d.lasting()[0].Datanode).Rack
+		widens := map[string]bool{} // by rack, which tells the zone
 		for _, n := range e.roster.Nodes {
-			if n.Rack == rack {
+			if _, known := widens[n.Rack]; !known {
+				widens[n.Rack] = e.widens(d, n)
+			}
+			if !widens[n.Rack] {
 				nodes = append(nodes, n.ID)
 			}
 		}
@@ -149,11 +152,13 @@ func (e *exam) unfit(p *patient, d *diagnosis) (nodes []int64) {
 	return nodes
 }
 
-func (e *exam) order(p *patient, d *diagnosis, targets []blocks.Target) {
+func (e *exam) order(p *patient, d *diagnosis, s *source, targets []blocks.Target) {
 	var copies []ndbschema.Replica
 	for _, target := range targets {
 		copies = append(copies, p.block.Order(e.tx, target))
 	}
 	d.ordered = append(d.ordered, copies...)
-	e.orders = append(e.orders, Order{p.block.Block, placement.Sites(e.roster, copies)})
+	chain := placement.Sites(e.roster, copies)
+	placement.SortPipeline(chain, e.roster.Find(s.id).Zone)
+	e.orders = append(e.orders, Order{p.block.Block, chain})
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"herdfs/namenode/internal/blocks"
+	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/placement"
 	"herdfs/ndbschema"
 )
@@ -26,7 +27,7 @@ type diagnosis struct {
 
 	// wanted is the file's replication, and needed how many must be good for now.
 	wanted, needed int
-	// cramped means that they are enough, and in too few racks.
+	// cramped means that they are enough, and in too few zones or racks.
 	cramped bool
 	// unfinished means that the file cannot be closed for want of this block.
 	unfinished bool
@@ -60,28 +61,47 @@ func (e *exam) diagnose(p *patient) *diagnosis {
 			d.late = append(d.late, r)
 		}
 	}
-	if p.repair != nil && !e.overdue(p.repair.OrderedAt) && slices.ContainsFunc(d.sources, on(p.repair.Source)) {
+	if e.underWay(p.repair, d.sources, ordered) {
 		d.ordered = ordered
 	} else {
 		d.abandoned = append(d.abandoned, ordered...)
 	}
 	d.needed = max(d.wanted-len(d.resting), min(d.wanted, int(e.MaintenanceMinimum)))
 	if len(d.good) >= d.needed && len(d.late) == 0 {
-		d.cramped = e.racks(d.lasting()) == 1 && min(d.wanted, placement.RacksWanted(e.roster)) > 1
+		d.cramped = len(d.lasting()) > 0 && e.narrowness(d) > 0
 	}
 	return d
+}
+
+// underWay reports whether the copies that a repair last ordered may yet come. They form a
+// chain, which breaks if any of its datanodes falls silent.
+func (e *exam) underWay(repair *ndbschema.Repair, sources, copies []ndbschema.Replica) bool {
+	if repair == nil || e.overdue(repair.OrderedAt) {
+		return false
+	}
+	interrupted := func(r ndbschema.Replica) bool {
+		return e.roster.Interrupted(e.roster.Find(r.Datanode), time.UnixMilli(repair.OrderedAt))
+	}
+	source := slices.IndexFunc(sources, on(repair.Source))
+	return source >= 0 && !interrupted(sources[source]) && !slices.ContainsFunc(copies, interrupted)
 }
 
 func on(datanode int64) func(ndbschema.Replica) bool {
 	return func(r ndbschema.Replica) bool { return r.Datanode == datanode }
 }
 
-func (e *exam) racks(replicas []ndbschema.Replica) int {
-	sites := make([]placement.Site, len(replicas))
-	for i, r := range replicas {
-		sites[i].Node = e.roster.Find(r.Datanode)
+// narrowness counts the zones and racks that a block lacks, or would with replicas on more nodes.
+func (e *exam) narrowness(d *diagnosis, more ...*datanodes.Node) int {
+	holders := more
+	for _, r := range d.lasting() {
+		holders = append(holders, e.roster.Find(r.Datanode))
 	}
-	return placement.Racks(sites)
+	return placement.SpreadOf(holders).Lacks(e.widest.Within(d.wanted))
+}
+
+// widens reports whether a replica on a node gives a cramped block a zone or rack that it lacks.
+func (e *exam) widens(d *diagnosis, node *datanodes.Node) bool {
+	return e.narrowness(d, node) < e.narrowness(d)
 }
 
 // overdue holds for a time far ahead too, which a wrong clock has left.

@@ -29,7 +29,7 @@ func (e *exam) count(storage int64, p *patient, d *diagnosis) error {
 	case len(d.sources) == 0 || p.block.Condition(replica) != blocks.Useless:
 		// As in Apache, a block that asks for more than the default replication is safe with that many.
 		sites, err := e.certain(d.good)
-		if d.cramped || len(sites) < min(d.needed, int(e.DefaultReplication)) {
+		if (d.cramped && e.widens(d, e.roster.Find(replica.Datanode))) || len(sites) < min(d.needed, int(e.DefaultReplication)) {
 			e.drain.Needed++
 		}
 		return err

@@ -7,6 +7,7 @@ import (
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/namespace"
+	"herdfs/namenode/internal/placement"
 	"herdfs/ndbschema"
 )
 
@@ -17,6 +18,8 @@ type exam struct {
 	roster    datanodes.Roster
 	standings map[int64]ndbschema.Standing // by storage
 	current   map[int64]bool               // by storage: whether the store has all the news of it
+	// widest is the spread that a block with enough replicas should have.
+	widest placement.Spread
 
 	// strangers are datanodes that the roster lacks. No patient is treated while there are any.
 	strangers          []int64
@@ -73,6 +76,11 @@ func (e *exam) admit(ids []int64) ([]*patient, error) {
 	for i, p := range ailing {
 		p.repair = repairs[i]
 	}
+	spread, err := ndbschema.SpreadIn(e.tx)
+	if err != nil {
+		return nil, err
+	}
+	e.widest = placement.Spread{Zones: int(spread.Zones), Racks: int(spread.Racks)}
 	return patients, e.readStandings(storages)
 }
 

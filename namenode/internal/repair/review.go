@@ -2,6 +2,7 @@ package repair
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"herdfs/dal"
@@ -44,13 +45,14 @@ func (c *Crew) Tally() *Tally { return c.tally.Load() }
 
 // review is what [Crew.Review] keeps between rounds.
 type review struct {
-	restUntil     time.Time
-	readiness     map[int64]int
-	share, shares int
+	began, restUntil time.Time
+	readiness        map[int64]int
+	share, shares    int
 }
 
 // Review counts the repairs, and examines again those of one share that are due. When a
-// storage has become readier, so are all that wait.
+// storage has become readier, so are all that wait, and when one has dropped out, so are
+// those with copies on order.
 func (c *Crew) Review(ctx context.Context, share, shares int) error {
 	began := time.Now()
 	if began.Before(c.review.restUntil) {
@@ -66,6 +68,11 @@ func (c *Crew) Review(ctx context.Context, share, shares int) error {
 	for id, level := range readiness {
 		gained = gained || level > c.review.readiness[id]
 	}
+	// A short silence may have begun and ended since the last round.
+	dropped := slices.ContainsFunc(roster.Nodes, func(n *datanodes.Node) bool { return n.Back.After(c.review.began) })
+	for id := range c.review.readiness {
+		dropped = dropped || readiness[id] == 0
+	}
 
 	tally, queue := new(Tally), c.newQueue((*exam).treatAll)
 	var working time.Duration
@@ -76,7 +83,9 @@ func (c *Crew) Review(ctx context.Context, share, shares int) error {
 		tally.add(repair)
 		wait := time.UnixMilli(repair.DueAt).Sub(roster.Now)
 		due := wait <= 0 || wait > 2*max(longestWait, c.Patience) // or else set by a wrong clock
-		if inShare(repair.BlockID, share, shares) && (due || (gained && !repair.Offered && repair.Trouble != ndbschema.Missing)) {
+		waiting := !repair.Offered && repair.Trouble != ndbschema.Missing
+		onOrder := roster.Now.Sub(time.UnixMilli(repair.OrderedAt)) < c.Patience
+		if inShare(repair.BlockID, share, shares) && (due || (gained && waiting) || (dropped && onOrder)) {
 			started := time.Now()
 			if err := queue.add(ctx, repair.BlockID); err != nil {
 				return err
@@ -97,7 +106,7 @@ func (c *Crew) Review(ctx context.Context, share, shares int) error {
 	if err := queue.flush(ctx); err != nil {
 		return err
 	}
-	c.review = review{restUntil: time.Now().Add(restFactor * reading), readiness: readiness, share: share, shares: shares}
+	c.review = review{began: roster.Now, restUntil: time.Now().Add(restFactor * reading), readiness: readiness, share: share, shares: shares}
 	return nil
 }
 

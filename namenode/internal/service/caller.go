@@ -9,7 +9,6 @@ import (
 
 	"herdfs/hadooprpc"
 	"herdfs/namenode/internal/access"
-	"herdfs/namenode/internal/placement"
 	"herdfs/namenode/internal/retries"
 )
 
@@ -19,22 +18,13 @@ type caller struct {
 	addr net.Addr
 	// local is the address at which it has reached this namenode.
 	local net.Addr
+	// attributes are what a HerdFS client or datanode has said of itself.
+	attributes map[string]string
 }
 
 func (c caller) ip() string {
 	ip, _, _ := net.SplitHostPort(c.addr.String())
 	return ip
-}
-
-// locate finds the caller in the topology. One that cannot be placed is still
-// served, only not from nearby.
-func (p *Parts) locate(ctx context.Context, c caller) placement.Client {
-	ip := c.ip()
-	rack, err := p.settings.Topology.Rack(ctx, ip)
-	if err != nil {
-		p.log.WithError(err).Warn("cannot find a client's rack")
-	}
-	return placement.Client{IP: ip, Rack: rack}
 }
 
 // A protocol is a set of methods, whose calls must first pass admit.
@@ -55,7 +45,7 @@ func handle[Req any, PReq interface {
 			path = named.GetSrc()
 		}
 		admitted, err := on.admit(retries.WithCall(ctx, call.ClientID, call.ID, method, call.User, path))
-		c := caller{p.users.Lookup(ctx, call.User), call.RemoteAddr, call.LocalAddr}
+		c := caller{p.users.Lookup(ctx, call.User), call.RemoteAddr, call.LocalAddr, call.Attributes}
 		if err == nil && call.RealUser != "" {
 			from, _ := netip.ParseAddr(c.ip()) // What is not an address is in no list of hosts.
 			err = p.users.CheckProxy(call.RealUser, c.user, from)
@@ -66,6 +56,9 @@ func handle[Req any, PReq interface {
 			resp, err = serveOrGiveUp(p, admitted, func(ctx context.Context) (Resp, error) { return handler(ctx, c, req) })
 		default:
 			resp, err = handler(admitted.ctx, c, req)
+		}
+		if err == nil {
+			p.noteUse(c, req)
 		}
 		return resp, p.exception(admitted.ctx, method, err)
 	})

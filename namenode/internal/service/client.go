@@ -28,7 +28,7 @@ func (s clientService) register() {
 	handle(p, on, "getPreferredBlockSize", s.getPreferredBlockSize)
 	handle(p, on, "isFileClosed", s.isFileClosed)
 	handle(p, on, "checkAccess", s.checkAccess)
-	handle(p, on, "getNamenodes", s.getNamenodes)
+	handle(p, on, "getNamenodes", p.getNamenodes)
 
 	handle(p, on, "mkdirs", s.mkdirs)
 	handle(p, on, "createSymlink", s.createSymlink)

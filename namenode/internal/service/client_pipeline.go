@@ -70,6 +70,7 @@ func (s clientService) getAdditionalDatanode(
 	for _, target := range more {
 		pipeline = append(pipeline, placement.Sites(roster, []ndbschema.Replica{target.Replica()})...)
 	}
+	placement.SortPipeline(pipeline, wish.Writer.Zone)
 	named := &ndbschema.Block{ID: block.ID, Stamp: block.Stamp, Length: block.Length}
 	return &hdfspb.GetAdditionalDatanodeResponse{Block: s.locatedBlock(named, unknownOffset, pipeline)}, nil
 }

@@ -28,7 +28,7 @@ func (s clientService) append(ctx context.Context, c caller, req *hdfspb.AppendR
 			if err != nil {
 				return nil, err
 			}
-			resp.Block = locator.block(last, offset, status.Inode)
+			resp.Block = locator.pipeline(last, offset, status.Inode)
 		}
 	}
 	return withStatusAt(resp, fieldAppendStat, status, nil)

@@ -66,6 +66,7 @@ func (s clientService) addBlock(ctx context.Context, c caller, req *hdfspb.AddBl
 		return nil, err
 	}
 	pipeline := placement.Sites(s.nodes.Roster(), added.Replicas)
+	placement.SortPipeline(pipeline, wish.Writer.Zone)
 	return &hdfspb.AddBlockResponse{Block: s.locatedBlock(&added.Block.Block, added.Offset, pipeline)}, nil
 }
 

@@ -13,6 +13,7 @@ import (
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/deletions"
 	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/standings"
 	"herdfs/ndbschema"
 )
 
@@ -78,19 +79,22 @@ func (s datanodeService) registerDatanode(ctx context.Context, c caller, req *hd
 	if err := s.nodes.Admit(ctx, id.GetIpAddr(), int64(id.GetXferPort())); err != nil {
 		return nil, err
 	}
-	rack, err := s.settings.Topology.Rack(ctx, id.GetIpAddr(), id.GetHostName())
+	place, err := s.placeDatanode(ctx, c, id)
 	if err != nil {
 		return nil, err
 	}
-	err = s.nodes.Register(ctx, ndbschema.Datanode{
-		UUID: id.GetDatanodeUuid(), IP: id.GetIpAddr(), Host: id.GetHostName(), Rack: rack,
+	node := ndbschema.Datanode{
+		UUID: id.GetDatanodeUuid(), IP: id.GetIpAddr(), Host: id.GetHostName(), Zone: place.Zone, Rack: place.Rack,
 		TransferPort: int64(id.GetXferPort()), InfoPort: int64(id.GetInfoPort()), IPCPort: int64(id.GetIpcPort()),
-	})
-	if err != nil {
+	}
+	if err := standings.NoteMove(ctx, s.runner, node, s.namespace.Now().Add(s.settings.Timeouts.Return)); err != nil {
+		return nil, err
+	}
+	if err := s.nodes.Register(ctx, node); err != nil {
 		return nil, err
 	}
 	s.log.WithFields(logrus.Fields{
-		"datanode": id.GetDatanodeUuid(), "ip": id.GetIpAddr(), "port": id.GetXferPort(), "rack": rack,
+		"datanode": id.GetDatanodeUuid(), "ip": id.GetIpAddr(), "port": id.GetXferPort(), "rack": node.Rack,
 	}).Info("datanode registered")
 	s.owners.Registered(s.nodes.ID(id.GetDatanodeUuid()))
 

@@ -20,7 +20,7 @@ type locator struct {
 	*Parts
 	ctx    context.Context
 	caller caller
-	// The rest is set when the first block is met.
+	// These are set when the first block is met.
 	reader *placement.Client
 	roster datanodes.Roster
 	// namenodes is set when the first stored one is.
@@ -85,15 +85,34 @@ func (l *locator) block(b *blocks.Block, offset int64, file *ndbschema.Inode) *h
 	if b.Stored() {
 		return l.stored(b, offset, file.Replication)
 	}
-	if l.reader == nil {
-		l.reader, l.roster = new(l.locate(l.ctx, l.caller)), l.nodes.Roster()
-	}
-	replicas, corrupt := b.Locations(file.Open)
-	sites := placement.Sites(l.roster, replicas)
-	placement.SortForReader(l.roster, sites, *l.reader)
+	sites, corrupt := l.nearestFirst(b, file)
 	located := l.locatedBlock(&b.Block, offset, sites)
 	*located.Corrupt = corrupt
 	return located
+}
+
+// pipeline locates a block that is on datanodes, for an append.
+func (l *locator) pipeline(b *blocks.Block, offset int64, file *ndbschema.Inode) *hdfspb.LocatedBlock {
+	sites, corrupt := l.nearestFirst(b, file)
+	placement.SortPipeline(sites, l.where().Zone)
+	located := l.locatedBlock(&b.Block, offset, sites)
+	*located.Corrupt = corrupt
+	return located
+}
+
+func (l *locator) nearestFirst(b *blocks.Block, file *ndbschema.Inode) (_ []placement.Site, corrupt bool) {
+	reader := l.where()
+	replicas, corrupt := b.Locations(file.Open)
+	sites := placement.Sites(l.roster, replicas)
+	placement.SortForReader(l.roster, sites, reader)
+	return sites, corrupt
+}
+
+func (l *locator) where() placement.Client {
+	if l.reader == nil {
+		l.reader, l.roster = new(l.locate(l.ctx, l.caller)), l.nodes.Roster()
+	}
+	return *l.reader
 }
 
 func (p *Parts) locatedBlock(b *ndbschema.Block, offset int64, sites []placement.Site) *hdfspb.LocatedBlock {

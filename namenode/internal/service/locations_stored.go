@@ -8,14 +8,13 @@ import (
 
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/blocks"
-	"herdfs/namenode/internal/topology"
 	"herdfs/ndbschema"
 )
 
 // storeVolume is the storage id of a block that the store holds.
 const storeVolume = "herdfs-store"
 
-// stored locates a block that the store holds at the namenodes, this one first.
+// stored locates a block that the store holds at the namenodes.
 //
 // There is a location for each replica that the file asks for, even if that repeats a
 // namenode, since `hdfs dfs -setrep -w` waits until there is.
@@ -35,36 +34,45 @@ func (l *locator) stored(b *blocks.Block, offset, replication int64) *hdfspb.Loc
 	return located
 }
 
-// describeNamenodes gives this namenode by the address that the caller has reached, and then
-// a few of those that follow it. They are for when it has died.
-func (l *locator) describeNamenodes() []*hdfspb.DatanodeInfo {
-	const others = 2
+// describeNamenodes gives this namenode and then a few of those that follow it, which are for
+// when it has died. But those in the reader's zone come before any other.
+func (l *locator) describeNamenodes() (described []*hdfspb.DatanodeInfo) {
+	const most = 3
 	view := l.member.View()
-	self := slices.IndexFunc(view.Members, func(n ndbschema.Namenode) bool { return n.ID == view.Seat.Namenode })
-	var name string
-	if self >= 0 {
-		name, _, _ = net.SplitHostPort(view.Members[self].Address)
+	self := ndbschema.Namenode{ID: view.Seat.Namenode, Zone: l.settings.Zone}
+	i := slices.IndexFunc(view.Members, func(n ndbschema.Namenode) bool { return n.ID == self.ID })
+	if i >= 0 {
+		self = view.Members[i]
 	}
-	described := []*hdfspb.DatanodeInfo{l.describeNamenode(view.Seat.Namenode, l.caller.local.String(), name)}
-	for _, peer := range slices.Concat(view.Members[self+1:], view.Members[:max(self, 0)]) {
-		if len(described) <= others {
-			described = append(described, l.describeNamenode(peer.ID, peer.Address, ""))
+	var near, far []ndbschema.Namenode
+	for _, n := range slices.Concat([]ndbschema.Namenode{self}, view.Members[i+1:], view.Members[:max(i, 0)]) {
+		if !l.zoned() || n.Zone == l.where().Zone {
+			near = append(near, n)
+		} else {
+			far = append(far, n)
 		}
+	}
+	all := append(near, far...)
+	for _, n := range all[:min(most, len(all))] {
+		addr := n.Address
+		if n.ID == self.ID {
+			addr = l.caller.local.String() // The caller is known to reach that.
+		}
+		described = append(described, l.describeNamenode(&n, addr))
 	}
 	return described
 }
 
-func (l *locator) describeNamenode(id int64, addr, name string) *hdfspb.DatanodeInfo {
+func (l *locator) describeNamenode(n *ndbschema.Namenode, addr string) *hdfspb.DatanodeInfo {
 	host, portText, _ := net.SplitHostPort(addr)
 	port, _ := strconv.ParseUint(portText, 10, 16)
+	name, _, _ := net.SplitHostPort(n.Address)
 	name = cmp.Or(name, host)
-	// Clients that gather locations into a tree need all of them at one depth.
-	rack, _ := l.settings.Topology.Rack(l.ctx, host, name)
 	return &hdfspb.DatanodeInfo{
 		Id: &hdfspb.DatanodeID{
-			IpAddr: &host, HostName: &name, DatanodeUuid: new("namenode-" + strconv.FormatInt(id, 10)),
+			IpAddr: &host, HostName: &name, DatanodeUuid: new("namenode-" + strconv.FormatInt(n.ID, 10)),
 			XferPort: new(uint32(port)), InfoPort: new(uint32(0)), IpcPort: new(uint32(port)),
 		},
-		Location: new(cmp.Or(rack, topology.DefaultRack)),
+		Location: new(l.rackOfNamenode(l.ctx, n.Zone, host, name)),
 	}
 }

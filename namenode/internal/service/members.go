@@ -6,8 +6,8 @@ import (
 	"herdfs/internal/hdfspb"
 )
 
-func (s clientService) getNamenodes(context.Context, caller, *hdfspb.GetNamenodesRequest) (*hdfspb.GetNamenodesResponse, error) {
-	view, resp := s.member.View(), &hdfspb.GetNamenodesResponse{PoolId: &s.cluster.PoolID}
+func (p *Parts) getNamenodes(context.Context, caller, *hdfspb.GetNamenodesRequest) (*hdfspb.GetNamenodesResponse, error) {
+	view, resp := p.member.View(), &hdfspb.GetNamenodesResponse{PoolId: &p.cluster.PoolID}
 	for _, member := range view.Members {
 		resp.Namenodes = append(resp.Namenodes, &hdfspb.LiveNamenode{
 			Address: &member.Address, Zone: &member.Zone, Answering: new(member.ID == view.Seat.Namenode),
@@ -16,7 +16,13 @@ func (s clientService) getNamenodes(context.Context, caller, *hdfspb.GetNamenode
 	return resp, nil
 }
 
-func (s operatorService) getHints(context.Context, caller, *hdfspb.GetHintsRequest) (*hdfspb.GetHintsResponse, error) {
-	hits, misses := s.runner.HintCounts()
-	return &hdfspb.GetHintsResponse{Hits: &hits, Misses: &misses}, nil
+// addresses returns what this namenode and all the members have published.
+func (p *Parts) addresses() (self string, all []string) {
+	view := p.member.View()
+	for _, member := range view.Members {
+		if all = append(all, member.Address); member.ID == view.Seat.Namenode {
+			self = member.Address
+		}
+	}
+	return self, all
 }

@@ -21,6 +21,7 @@ type operatorService struct {
 func (s operatorService) register() {
 	p, on := s.Parts, s.protocol
 	handle(p, on, "listNodes", forSuperusers(s.listNodes))
+	handle(p, on, "getNamenodes", forSuperusers(p.getNamenodes))
 	handle(p, on, "refreshHostLists", forSuperusers(s.refreshLists))
 	handle(p, on, "listQuarantines", forSuperusers(s.listQuarantines))
 	handle(p, on, "listQuarantined", forSuperusers(s.listQuarantined))
@@ -28,6 +29,7 @@ func (s operatorService) register() {
 	handle(p, on, "releaseHold", forSuperusers(s.releaseHold))
 	handle(p, on, "getSmallFiles", forSuperusers(s.getSmallFiles))
 	handle(p, on, "getHints", forSuperusers(s.getHints))
+	handle(p, on, "warmHints", forSuperusers(s.warmHints))
 }
 
 // storedDatanodes returns every datanode by id, even one that only other namenodes

@@ -36,6 +36,7 @@ import (
 	"herdfs/namenode/internal/schedule"
 	"herdfs/namenode/internal/topology"
 	"herdfs/namenode/internal/trash"
+	"herdfs/namenode/internal/warming"
 	"herdfs/ndbschema"
 )
 
@@ -55,6 +56,7 @@ type Settings struct {
 	Heartbeats            members.Timing
 	RetryExpiry           time.Duration
 	DrainTime             time.Duration
+	WarmInterval          time.Duration
 	BatchedPaths          int
 	Trash                 trash.Policy
 	Quarantine            quarantine.Policy
@@ -92,6 +94,7 @@ type Parts struct {
 	warden     *quarantine.Warden
 	mover      *mover.Mover
 	dataPort   *blockserver.Server
+	warmer     *warming.Warmer // nil if it is off
 }
 
 // Assemble builds the parts on a formatted store. They share runner, except for the
@@ -165,6 +168,7 @@ func Assemble(
 		Moving:     chore.Ringers{p.bells.moving, p.member},
 	})
 	p.assembleSmallFiles(machine.Dial)
+	p.assembleWarmer(machine.Dial)
 	p.recoveries = recoveries.NewDispatcher(runner, p.namespace.OrderRecovery, settings.Timeouts.Beat, p.bells.recovering)
 	p.expirer = leases.NewExpirer(runner, now, settings.HardLeaseLimit, p.namespace.Revoke)
 	p.crew = p.newCrew()

@@ -17,6 +17,8 @@ type UpkeepSettings struct {
 	repair.Settings
 	// ForgetAfter is how long the rows of a lost storage are kept.
 	ForgetAfter time.Duration
+	// ZoneGrace is how long the datanodes of an absent zone are waited for.
+	ZoneGrace time.Duration
 	// ReadHostLists reads the configuration anew, and the files that it names, if any.
 	ReadHostLists func(context.Context) (rules []hostlists.Rule, configured bool, err error)
 }
@@ -31,7 +33,7 @@ func (p *Parts) newCrew() *repair.Crew {
 
 func (p *Parts) upkeepChores() []chore.Chore {
 	leader, shared, every := p.member.AsLeader, p.member.AmongHearers, p.settings.Upkeep.Interval
-	monitor := &standings.Monitor{Runner: p.runner, Nodes: p.nodes, Member: p.member, Log: p.log}
+	monitor := &standings.Monitor{Runner: p.runner, Nodes: p.nodes, Member: p.member, Log: p.log, ZoneGrace: p.settings.Upkeep.ZoneGrace}
 	forgetter := &standings.Forgetter{Runner: p.runner, Now: p.namespace.Now, After: p.settings.Upkeep.ForgetAfter, Replicas: p.reports.Forget}
 	return []chore.Chore{
 		{Name: "host lists", Round: p.nodes.RefreshHostRules, Interval: every, Delay: every},

@@ -28,8 +28,11 @@ type Monitor struct {
 	Nodes  *datanodes.Registry
 	Member *members.Member
 	Log    logrus.FieldLogger
+	// ZoneGrace is how long a datanode may be silent while its zone is absent.
+	ZoneGrace time.Duration
 
 	storages map[int64][]ndbschema.Storage // by datanode
+	absences map[string]absence            // by zone
 	rounds   int
 }
 
@@ -53,7 +56,7 @@ func (m *Monitor) Round(ctx context.Context) error {
 		case err != nil:
 			return err
 		case len(changes) == 0:
-			return m.noteRacks(ctx, stored)
+			return m.noteSpread(ctx, stored)
 		}
 	}
 	if err := errors.Join(m.Nodes.RefreshHostRules(ctx), m.readStorages(ctx)); err != nil {
@@ -87,6 +90,7 @@ func (m *Monitor) readStorages(ctx context.Context) error {
 // judge returns the changes for each datanode that has any.
 func (m *Monitor) judge(ctx context.Context, stored map[int64]ndbschema.Standing) (changes [][]change, _ error) {
 	roster := m.Nodes.Roster()
+	m.noteAbsences(roster, m.serving(roster, stored))
 	for _, node := range roster.Nodes {
 		var ofNode []change
 		for _, storage := range m.storagesOf(node) {
@@ -122,7 +126,7 @@ func (m *Monitor) isLost(ctx context.Context, roster datanodes.Roster, node *dat
 	switch {
 	case node.Beating && roster.Fresh(node):
 		return node.Storage(storage.ID) == nil, nil
-	case was || !roster.Dead(node):
+	case was || !roster.Dead(node) || m.excused(roster, node):
 		return was, nil
 	case roster.Now.Sub(view.InTouchSince) < roster.Timeouts.Stale:
 		return false, nil // It may be this namenode that was away.

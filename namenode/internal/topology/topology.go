@@ -1,4 +1,4 @@
-// Package topology finds the rack of a machine, by Hadoop's script or table.
+// Package topology finds the zone and rack of a machine, by Hadoop's script or table.
 package topology
 
 import (

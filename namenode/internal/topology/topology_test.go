@@ -55,3 +55,26 @@ func TestScript(t *testing.T) {
 	}
 	wantRack(t, script, "/r1", "10.0.0.1")
 }
+
+func TestPlaceOf(t *testing.T) {
+	for _, c := range []struct {
+		path, declared string
+		zoned          bool
+		want           Place
+		disagree       bool
+	}{
+		{"/r1", "", false, Place{"", "/r1"}, false},
+		{"/row1/r1", "", false, Place{"", "/row1/r1"}, false},
+		{"/r1", "", true, Place{"", "/default-zone/r1"}, false},
+		{"/a/r1", "", true, Place{"a", "/a/r1"}, false},
+		{"/a/row1/r1", "", true, Place{"a", "/a/row1/r1"}, false},
+		{DefaultRack, "a", true, Place{"a", "/a/default-rack"}, false},
+		{"/r1", "a", false, Place{"a", "/a/r1"}, false},
+		{"/a/r1", "a", true, Place{"a", "/a/r1"}, false},
+		{"/b/r1", "a", true, Place{"a", "/b/r1"}, true},
+	} {
+		if got, err := PlaceOf(c.path, c.declared, c.zoned); got != c.want || (err != nil) != c.disagree {
+			t.Errorf("%+v: got %+v, %v", c, got, err)
+		}
+	}
+}
