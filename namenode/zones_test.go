@@ -173,6 +173,18 @@ func TestAnAbsentZoneIsWaitedFor(t *testing.T) {
 	})
 }
 
+func TestAnAppendLeavesASilentZoneOutIfItCan(t *testing.T) {
+	eachWard(t, inZoneA, func(_ *testing.T, w *ward) {
+		w.joinZones("c1")
+		w.Run("write /only y+9 replication=1")
+		w.joinZones("a1", "b1")
+		w.Run("write /f x+9")
+		w.beating = []string{"a1", "b1"}
+		w.pass(4 * time.Minute)
+		w.Run("append /f -> size=9 x@0+9:a1,b1\n append /only -> size=9 y@0+9:c1")
+	})
+}
+
 func TestACopyIsOrderedAgainOnceItsTargetHasBeenSilent(t *testing.T) {
 	eachWard(t, map[string]string{config.KeyZone: "a", "dfs.namenode.reconstruction.pending.timeout-sec": "100h"}, func(_ *testing.T, w *ward) {
 		w.joinZones("a1", "a2", "b1")

@@ -26,6 +26,8 @@ type Appendage struct {
 	NewBlock bool
 	// Reachable reports whether a replica's datanode is alive. It does not wait.
 	Reachable func(ndbschema.Replica) bool
+	// Doubtful reports whether a reachable replica is better left out, if there is any other.
+	Doubtful func(ndbschema.Replica) bool
 	// CopyOut writes a stored block to datanodes.
 	CopyOut func(ctx context.Context, blockID int64) (blocks.Copies, error)
 }
@@ -149,7 +151,11 @@ func (req Appendage) resume(c *chain, tail *blocks.Tail) error {
 			c.path, tail.Last.ID)
 	}
 	if tail.Room() > 0 && !req.NewBlock {
-		tail.Resume(req.Reachable)
+		takesPart := func(r ndbschema.Replica) bool { return req.Reachable(r) && !req.Doubtful(r) }
+		if !slices.ContainsFunc(tail.Last.Heirs(), takesPart) {
+			takesPart = req.Reachable
+		}
+		tail.Resume(takesPart)
 		return c.save()
 	}
 	tail.Settle()

@@ -13,6 +13,7 @@ func (s clientService) append(ctx context.Context, c caller, req *hdfspb.AppendR
 	status, err := s.namespace.Append(ctx, c.user, namespace.Appendage{
 		Path: req.GetSrc(), Holder: req.GetClientName(), NewBlock: newBlock, CopyOut: s.copyOut,
 		Reachable: func(r ndbschema.Replica) bool { return s.nodes.Roster().Reachable(r) }, // as of after any copying
+		Doubtful:  s.silentInAZone,
 	})
 	if err != nil {
 		return nil, err
@@ -28,7 +29,7 @@ func (s clientService) append(ctx context.Context, c caller, req *hdfspb.AppendR
 			if err != nil {
 				return nil, err
 			}
-			resp.Block = locator.pipeline(last, offset, status.Inode)
+			resp.Block = locator.pipeline(last, offset)
 		}
 	}
 	return withStatusAt(resp, fieldAppendStat, status, nil)

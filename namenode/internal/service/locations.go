@@ -3,6 +3,7 @@ package service
 import (
 	"context"
 	"math"
+	"slices"
 
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/blocks"
@@ -85,27 +86,25 @@ func (l *locator) block(b *blocks.Block, offset int64, file *ndbschema.Inode) *h
 	if b.Stored() {
 		return l.stored(b, offset, file.Replication)
 	}
-	sites, corrupt := l.nearestFirst(b, file)
-	located := l.locatedBlock(&b.Block, offset, sites)
-	*located.Corrupt = corrupt
-	return located
-}
-
-// pipeline locates a block that is on datanodes, for an append.
-func (l *locator) pipeline(b *blocks.Block, offset int64, file *ndbschema.Inode) *hdfspb.LocatedBlock {
-	sites, corrupt := l.nearestFirst(b, file)
-	placement.SortPipeline(sites, l.where().Zone)
-	located := l.locatedBlock(&b.Block, offset, sites)
-	*located.Corrupt = corrupt
-	return located
-}
-
-func (l *locator) nearestFirst(b *blocks.Block, file *ndbschema.Inode) (_ []placement.Site, corrupt bool) {
-	reader := l.where()
 	replicas, corrupt := b.Locations(file.Open)
+	located := l.locatedBlock(&b.Block, offset, l.nearestFirst(replicas))
+	*located.Corrupt = corrupt
+	return located
+}
+
+// pipeline locates a block that an append has just opened, on the datanodes that take part.
+func (l *locator) pipeline(b *blocks.Block, offset int64) *hdfspb.LocatedBlock {
+	replicas, _ := b.Locations(true)
+	sites := l.nearestFirst(slices.DeleteFunc(replicas, func(r ndbschema.Replica) bool { return r.LeftOut }))
+	placement.SortPipeline(sites, l.where().Zone)
+	return l.locatedBlock(&b.Block, offset, sites)
+}
+
+func (l *locator) nearestFirst(replicas []ndbschema.Replica) []placement.Site {
+	reader := l.where()
 	sites := placement.Sites(l.roster, replicas)
 	placement.SortForReader(l.roster, sites, reader)
-	return sites, corrupt
+	return sites
 }
 
 func (l *locator) where() placement.Client {

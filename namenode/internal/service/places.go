@@ -12,6 +12,7 @@ import (
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/placement"
 	"herdfs/namenode/internal/topology"
+	"herdfs/ndbschema"
 )
 
 // zoned reports whether the first level of the topology is the zone.
@@ -59,6 +60,14 @@ func (p *Parts) placeDatanode(ctx context.Context, c caller, id *hdfspb.Datanode
 		log.Warn("a datanode has a zone, and this namenode has none; set " + config.KeyZone)
 	}
 	return place, nil
+}
+
+// silentInAZone reports whether a replica is on a stale datanode that has a zone. When a zone is
+// cut off every block has such a replica, and every append through it would wait out a timeout.
+func (p *Parts) silentInAZone(replica ndbschema.Replica) bool {
+	roster := p.nodes.Roster()
+	n := roster.Find(replica.Datanode)
+	return n != nil && n.Zone != "" && roster.Interrupted(n, roster.Now)
 }
 
 // rackOfNamenode is for the locations of stored blocks.
