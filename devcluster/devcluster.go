@@ -36,12 +36,17 @@ type Options struct {
 	// It is formatted on first use.
 	Store string
 	// Datanodes is how many to run, and Volumes how many each has. Zero means
-	// as many as Dir holds or, in a new Dir, three datanodes of one volume.
-	// Fewer than Dir holds is an error, because it would hide stored blocks.
+	// as many as Dir holds or, in a new Dir, three datanodes of one volume,
+	// but at least a datanode for each zone. Fewer than Dir holds is an error,
+	// because it would hide stored blocks.
 	Datanodes, Volumes int
 	// Namenodes is how many to run on the store. Zero means one. They keep
 	// nothing of their own, so the number may change between runs.
 	Namenodes int
+	// Zones is how many availability zones the datanodes and the namenodes are dealt
+	// to, in turn. They are named zone1, zone2 and so on, and each needs a datanode.
+	// Zero means one, which has no name. The number may change between runs.
+	Zones int
 	// RPCAddr is the first namenode's address, and the others take the next
 	// ports. With port 0 each takes a free one, and the default is that on
 	// loopback. Datanodes take free ports on the same host.

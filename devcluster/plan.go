@@ -34,6 +34,7 @@ const (
 type plan struct {
 	dir                *directory
 	datanodes, volumes int
+	zones              int
 	rpcAddrs           []string // for each namenode to bind
 	confDir            string
 	settings           map[string]string // those that every server starts from
@@ -46,6 +47,13 @@ func newPlan(dir *directory, opts Options) (*plan, error) {
 	if p.datanodes, err = count(dir, "datanodes", opts.Datanodes, dir.datanodes, defaultDatanodes); err != nil {
 		return nil, err
 	}
+	if p.zones, err = count(dir, "zones", opts.Zones, 0, 1); err != nil {
+		return nil, err
+	}
+	if opts.Datanodes > 0 && opts.Datanodes < p.zones {
+		return nil, fmt.Errorf("%d zones need a datanode each, and there would be only %d", p.zones, opts.Datanodes)
+	}
+	p.datanodes = max(p.datanodes, p.zones)
 	if p.volumes, err = count(dir, "volumes a datanode", opts.Volumes, dir.volumes, 1); err != nil {
 		return nil, err
 	}
@@ -70,6 +78,9 @@ func newPlan(dir *directory, opts Options) (*plan, error) {
 	placement := placementSettings(rpcAddr, net.JoinHostPort(host, "0"))
 	if err := refuseAny(opts.Settings, placement); err != nil {
 		return nil, err
+	}
+	if _, set := opts.Settings[config.KeyZone]; set && p.zones > 1 {
+		return nil, fmt.Errorf("%s: a development cluster of several zones names them itself", config.KeyZone)
 	}
 	p.settings = make(map[string]string)
 	maps.Copy(p.settings, opts.Settings)
@@ -163,8 +174,17 @@ func (p *plan) namenodeName(i int) string {
 	return "namenode" + strconv.Itoa(i+1)
 }
 
-func (p *plan) namenodeSettings(i int) map[string]string {
+// serverSettings returns those that the ith namenode or datanode starts from.
+func (p *plan) serverSettings(i int) map[string]string {
 	settings := maps.Clone(p.settings)
+	if p.zones > 1 {
+		settings[config.KeyZone] = "zone" + strconv.Itoa(i%p.zones+1)
+	}
+	return settings
+}
+
+func (p *plan) namenodeSettings(i int) map[string]string {
+	settings := p.serverSettings(i)
 	settings[keyRPCAddr] = p.rpcAddrs[i]
 	return settings
 }
@@ -178,7 +198,7 @@ func (p *plan) datanodeSettings(i int, namenodeAddrs []string) map[string]string
 	for v := range volumes {
 		volumes[v] = p.dir.volumeDir(i, v)
 	}
-	settings := maps.Clone(p.settings)
+	settings := p.serverSettings(i)
 	maps.Copy(settings, nameservice(namenodeAddrs).DatanodeSettings())
 	settings[keyDataDirs] = strings.Join(volumes, ",")
 	return settings

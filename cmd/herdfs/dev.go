@@ -21,19 +21,19 @@ and prints "ready hdfs://ADDRESS" once a write would succeed.`,
 	var opts devcluster.Options
 	flags := cmd.Flags()
 	flags.StringVar(&opts.Dir, "dir", "./herdfs-dev", "the cluster's `directory`")
-	flags.IntVar(&opts.Datanodes, "datanodes", 0, "how many datanodes (default 3, or as many as --dir holds)")
+	flags.IntVar(&opts.Datanodes, "datanodes", 0, "how many datanodes (default 3, or as many as --dir holds; at least one for each zone)")
 	flags.StringVar(&opts.RPCAddr, "rpc-addr", config.DefaultNamenodeAddr, "the first namenode's `address`; the others take the next ports, or free ones if it is 0")
 	flags.String("http-addr", "127.0.0.1:9870", "the HTTP `address`; unused, as there is no HTTP server yet")
 	flags.IntVar(&opts.Namenodes, "namenodes", 1, "how many namenodes")
-	zones := flags.Int("zones", 1, "how many availability zones; only 1 is supported yet")
+	flags.IntVar(&opts.Zones, "zones", 1, "how many availability zones the datanodes and namenodes are dealt to")
 	addStoreFlag(cmd, "a folder in --dir")
 
 	return serverCommand(cmd, func(ctx context.Context, s setup) error {
 		switch {
 		case opts.Namenodes < 1:
 			return fmt.Errorf("--namenodes %d: want at least 1", opts.Namenodes)
-		case *zones != 1:
-			return fmt.Errorf("--zones %d: availability zones are not supported yet", *zones)
+		case opts.Zones < 1:
+			return fmt.Errorf("--zones %d: want at least 1", opts.Zones)
 		case flags.Changed("datanodes") && opts.Datanodes < 1:
 			return fmt.Errorf("--datanodes %d: want at least 1", opts.Datanodes)
 		case flags.Changed("http-addr"):

@@ -186,6 +186,14 @@ func TestUnreachableDatabase(t *testing.T) {
 	}
 }
 
+func TestTheStoreIsToldTheNamenodesZone(t *testing.T) {
+	addr, _ := hangUpServer(t)
+	cmd := herdfs(t, "namenode", "--store", "mysql://herd@"+addr+"/fs?zones=a", "-D", "dfs.namenode.rpc-address=127.0.0.1:0", "-D", "herdfs.zone=b")
+	if log := fails(t, cmd, addr); !strings.Contains(log, "no SQL node in this zone") {
+		t.Errorf("no warning in\n%s", log)
+	}
+}
+
 func TestConfigClient(t *testing.T) {
 	printed := succeeds(t, herdfs(t, "config", "client", "--nameservice", "prod", "--namenodes", "a,b:9000", "--provider", "hedging"))
 	dir := t.TempDir()
@@ -217,7 +225,8 @@ func TestBadInput(t *testing.T) {
 		`proxy provider "random"`:                {"config", "client", "--provider", "random"},
 		"give one or the other":                  {"config", "client", "--namenodes", "a", "--conf", conf},
 		"has no namenodes":                       {"config", "client", "--namenodes", ""},
-		"zones are not supported":                dev("--zones", "3"),
+		"--zones 0: want at least 1":             dev("--zones", "0"),
+		"3 zones need a datanode each":           dev("--zones", "3", "--datanodes", "2"),
 		"want at least 1":                        dev("--datanodes", "0"),
 		"--store is empty":                       dev("--store", ""),
 		"postgres":                               dev("--store", "postgres://"+taken+"/fs"),
