@@ -40,9 +40,10 @@ type connection struct {
 	opened chan struct{} // closed once calls may use client
 	client *hadooprpc.Client
 
-	calls       atomic.Int32 // in flight
-	used, heard atomic.Bool  // a call has begun, or been answered, since the last look
-	standby     atomic.Bool  // the last answer sent the client elsewhere
+	calls   atomic.Int32 // in flight
+	wanted  atomic.Bool  // a call or the route has had a use for it since the last look
+	heard   atomic.Bool  // a call has been answered since then
+	standby atomic.Bool  // the last answer sent the client elsewhere
 }
 
 // run opens the connection, and returns when it has ended.
@@ -83,8 +84,8 @@ func (c *connection) watch() error {
 		case <-c.ctx.Done():
 			return nil
 		}
-		used, heard := c.used.Swap(false) || c.calls.Load() > 0, c.heard.Swap(false)
-		if !used || heard && time.Since(probed) < refreshInterval {
+		wanted, heard := c.wanted.Swap(false) || c.calls.Load() > 0, c.heard.Swap(false)
+		if !wanted || heard && time.Since(probed) < refreshInterval {
 			continue
 		}
 		probed = time.Now()
@@ -127,7 +128,7 @@ func (c *connection) note(err error) {
 // anyone asks, so that no call is spent on finding when it is back.
 func (c *connection) serving() bool {
 	if c.standby.Load() {
-		c.used.Store(true)
+		c.wanted.Store(true)
 		return false
 	}
 	return c.isOpen()
@@ -170,7 +171,7 @@ func (c *connection) call(ctx context.Context, identity hadooprpc.Identity, meth
 	if err := c.await(ctx); err != nil {
 		return err
 	}
-	c.used.Store(true)
+	c.wanted.Store(true)
 	c.calls.Add(1)
 	defer c.calls.Add(-1)
 	bounded, cancel := context.WithTimeout(ctx, StallTimeout)

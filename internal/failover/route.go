@@ -185,11 +185,17 @@ func (r *route) failed(l *link, why error) {
 	if l.failed = time.Now(); r.current != l {
 		return
 	}
-	r.current = nil
-	// Its whole zone may be cut off, and silence is too slow to find one namenode at a time.
-	if errors.Is(why, errSilent) {
-		for _, other := range r.links {
-			r.ready(other)
+	if r.current = nil; errors.Is(why, errSilent) {
+		r.checkAll()
+	}
+}
+
+// checkAll has every namenode dialled or probed. When one is silent its whole zone may be
+// cut off, and silence is too slow to find one namenode at a time.
+func (r *route) checkAll() {
+	for _, l := range r.links {
+		if r.ready(l) {
+			l.conn.wanted.Store(true)
 		}
 	}
 }
@@ -217,6 +223,7 @@ func (r *route) abandon(l *link) bool {
 		return false
 	}
 	l.silences++
+	r.checkAll()
 	return true
 }
 

@@ -111,15 +111,16 @@ func TestClientsSpreadOverTheirZone(t *testing.T) {
 }
 
 func TestCallsLeaveALostZoneUnderOneIdentity(t *testing.T) {
+	lost := []string{"a1", "a2", "a3", "a4", "a5"}
 	for name, loss := range map[string]state{"dead": dead, "standby": standby, "cut off": cutOff, "frozen": frozen} {
 		t.Run(name, func(t *testing.T) {
 			eachRouting(t, func(t *testing.T, routing failover.Routing) {
-				c := newCluster(t, "a1", "a2", "a3", "b1")
-				u := c.settled(routing, "a1", "a2", "a3")
+				c := newCluster(t, append(lost, "b1")...)
+				u := c.settled(routing, lost...)
 				c.edit(func() { clear(c.copies) })
-				c.set(loss, "a1", "a2", "a3")
-				// The three stay listed, and a routing that uses them all finds each silent in turn.
-				if got, waited := u.work(2 * time.Second); !maps.Equal(got, tally{"b1": 100}) || waited > 13*time.Second {
+				c.set(loss, lost...)
+				// They stay listed, so the client must find out for itself.
+				if got, waited := u.work(2 * time.Second); !maps.Equal(got, tally{"b1": 100}) || waited > 8*time.Second {
 					t.Errorf("calls went to %v and waited %v", got, waited)
 				}
 				c.edit(func() {
@@ -128,6 +129,9 @@ func TestCallsLeaveALostZoneUnderOneIdentity(t *testing.T) {
 					}
 				})
 				u.wantServers("b1")
+				if took := c.client(routing, append(lost, "b1")...).call(change, "/d"); took > 4*time.Second {
+					t.Errorf("a new client took %v", took)
+				}
 			})
 		})
 	}
