@@ -3,11 +3,15 @@ package main
 import (
 	"cmp"
 	"errors"
+	"fmt"
+	"maps"
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"herdfs/internal/config"
+	"herdfs/internal/failover"
 )
 
 func configCommand() *cobra.Command {
@@ -21,7 +25,8 @@ func configClientCommand() *cobra.Command {
 		Long: `Print the settings that let a Hadoop client use every namenode, and fail over
 between them. Save them as the client's core-site.xml: it needs no other file.
 The namenodes are those of --namenodes, or else of the cluster's configuration,
-with all of its nameservices and its ViewFs mount tables.`,
+with all of its nameservices and its ViewFs mount tables. For --zone, their zones
+come from the configuration, or else they are asked.`,
 		Example: "  herdfs config client --nameservice prod --namenodes nn1:8020,nn2:8020 > core-site.xml",
 		Args:    cobra.NoArgs,
 	}
@@ -30,14 +35,20 @@ with all of its nameservices and its ViewFs mount tables.`,
 	name := flags.String("nameservice", "", "the `name` in hdfs:// URLs (default the configured one, else "+config.DefaultNameservice+")")
 	addrs := flags.StringSlice("namenodes", nil, "the namenodes' `addresses`, separated by commas; no configuration is read")
 	providerName := flags.String("provider", "failover", "the Java client's proxy `provider`: failover, hedging or observer")
+	zone := flags.String("zone", "", "the client's `zone`, whose namenodes it is to try first")
 
-	settings := func(provider config.ProxyProvider) (map[string]string, error) {
+	zones := map[string]string{} // of the namenodes, as far as the configuration says
+	settings := func(provider config.ProxyProvider) (config.ClientFile, error) {
 		if !flags.Changed("namenodes") {
 			conf, err := loadConfig(*confDir, *defines)
 			if err != nil {
 				return nil, err
 			}
-			return conf.Reader().ClientSettings(*name, provider)
+			r := conf.Reader()
+			if flags.Changed("zone") {
+				zones = r.NamenodeZones()
+			}
+			return r.ClientSettings(*name, provider)
 		}
 		if flags.Changed("conf") || flags.Changed("define") {
 			return nil, errors.New("--namenodes takes the place of --conf and -D; give one or the other")
@@ -54,7 +65,29 @@ with all of its nameservices and its ViewFs mount tables.`,
 		if err != nil {
 			return err
 		}
+		if flags.Changed("zone") {
+			if err := preferZone(cmd, all, provider, *zone, zones); err != nil {
+				return fmt.Errorf("--zone %q: %w", *zone, err)
+			}
+		}
 		return config.Write(os.Stdout, all)
 	}
 	return cmd
+}
+
+// preferZone puts a zone's namenodes first. It asks those whose zones are not known.
+func preferZone(cmd *cobra.Command, file config.ClientFile, provider config.ProxyProvider, zone string, known map[string]string) error {
+	if err := config.CheckZone(zone); err != nil {
+		return err
+	}
+	if provider == config.RequestHedging {
+		return errors.New("the hedging provider calls every namenode, whatever their order; choose another")
+	}
+	unknown := slices.DeleteFunc(file.Namenodes(), func(addr string) bool { return known[addr] != "" })
+	zones, failures := failover.FindZones(cmd.Context(), unknown, cmp.Or(os.Getenv(envUser), config.UserName()))
+	for _, err := range failures {
+		fmt.Fprintf(os.Stderr, "%s: warning: %s\n", cmd.CommandPath(), oneLine(err))
+	}
+	maps.Copy(zones, known)
+	return file.PreferZone(zone, zones)
 }
