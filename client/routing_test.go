@@ -59,8 +59,10 @@ func (c *tappedConn) Read(p []byte) (int, error) {
 }
 
 func TestResentChangeTakesEffectOnce(t *testing.T) {
+	zoned := settings()
+	zoned["herdfs.zone"] = "a"
 	cluster := try(devcluster.Start(t.Context(), devcluster.Options{
-		Dir: t.TempDir(), Namenodes: 3, Datanodes: 1, Settings: map[string]string{"herdfs.zone": "a"},
+		Dir: t.TempDir(), Namenodes: 3, Datanodes: 1, Settings: zoned,
 	})).must(t)
 	t.Cleanup(func() { must(t, cluster.Close()) })
 	c := connect(t, client.ClientOptions{}, cluster.Addr())
@@ -88,6 +90,11 @@ func TestResentChangeTakesEffectOnce(t *testing.T) {
 			}
 			wantFile(t, c, to, []byte("once"))
 			wantError(t, "the rename under another id", routed.RenameNoReplace(from, to), fs.ErrNotExist)
+
+			// The calls that write one file may go to different namenodes.
+			data := randomBytes(3 * blockSize)
+			must(t, routed.WriteFile(to+"-blocks", data, 0o644))
+			wantFile(t, routed, to+"-blocks", data)
 		})
 	}
 }
