@@ -34,11 +34,25 @@ func (w *ward) awaitZones(want int64) {
 	})
 }
 
-// isLost reports whether the leader has given up a datanode's storage.
-func (w *ward) isLost(node string) bool {
+var (
+	absent  = ndbschema.Standing{Lost: true, Absent: true}
+	givenUp = ndbschema.Standing{Lost: true}
+)
+
+func (w *ward) standing(node string) (standing ndbschema.Standing) {
 	storages := rows(w.cluster, ndbschema.Storages)
 	id := storages[slices.IndexFunc(storages, func(s *ndbschema.Storage) bool { return s.UUID == "DS-"+node })].ID
-	return slices.ContainsFunc(rows(w.cluster, ndbschema.Watches), func(watch *ndbschema.Watch) bool { return watch.Storage == id && watch.Lost })
+	for _, watch := range rows(w.cluster, ndbschema.Watches) {
+		if watch.Storage == id {
+			standing = watch.Standing
+		}
+	}
+	return standing
+}
+
+func (w *ward) awaitStanding(node string, want ndbschema.Standing) {
+	w.t.Helper()
+	eventually(w.t, fmt.Sprintf("%s to be %+v", node, want), func() bool { return w.standing(node) == want })
 }
 
 // zonesIn returns the first letter of each datanode in an answer about one block.
@@ -150,9 +164,9 @@ func TestAnAbsentZoneIsWaitedFor(t *testing.T) {
 		w.Run("write /before x+9")
 		w.joinZones("a2", "c2", "c3", "b2", "b3")
 		w.awaitZones(3)
-		// The leader's verdict on b2 shows that it has considered the others.
 		w.kill("c1", "c2", "c3", "b2")
-		eventually(t, "b2 to be lost", func() bool { return w.isLost("b2") })
+		w.awaitStanding("b2", givenUp)
+		w.awaitStanding("c1", absent)
 		w.Run("heartbeat b3 free=0 -> []\n write /during y+9")
 		w.settle(ndbschema.Misplaced)
 		w.Run("heartbeat a1 -> []\n heartbeat b1 -> []")
@@ -163,13 +177,78 @@ func TestAnAbsentZoneIsWaitedFor(t *testing.T) {
 		w.ordered("b1", "[transfer:y>c2]")
 		w.Run("report c2 RECEIVED y length=9")
 		w.settle()
-		if w.isLost("c1") {
-			t.Error("c1 has been given up")
+		if got := w.standing("c1"); got != absent {
+			t.Errorf("c1 is %+v", got)
 		}
 
 		w.pass(12 * time.Minute)
 		w.Run("heartbeat c3 free=0 orders=false")
 		w.ordered("b1", "[transfer:x>c2]")
+	})
+}
+
+func TestABlockThatAnAbsenceLeavesOnOneReplicaGetsASecond(t *testing.T) {
+	eachWard(t, inZoneA, func(_ *testing.T, w *ward) {
+		w.joinZones("b1")
+		w.Run("write /only y+9 replication=1")
+		w.joinZones("a1", "b2")
+		w.Run("write /f x+9")
+		w.joinZones("a2", "a3")
+		w.Run("heartbeat a3 free=0 -> []")
+		w.beating = []string{"a1", "a2"}
+		w.kill("b1", "b2")
+		w.Run("heartbeat a2 -> []")
+		w.ordered("a1", "[transfer:x>a2]")
+		w.Run("report a2 RECEIVED x length=9\n register a3 zone=a")
+		w.settle(ndbschema.Missing)
+	})
+}
+
+func TestADatanodeIsDecommissionedWhileAZoneIsAbsent(t *testing.T) {
+	excluded := newHostFile(t)
+	eachWard(t, map[string]string{config.KeyZone: "a", "dfs.hosts.exclude": string(excluded)}, func(t *testing.T, w *ward) {
+		defer excluded.write(t, "")
+		w.joinZones("a1", "b1", "c1")
+		w.Run("write /f x+9")
+		w.joinZones("a2")
+		w.kill("c1")
+		w.awaitStanding("c1", absent)
+		excluded.write(t, address("a1"))
+		_, err := operator(t, config.UserName(), w.node.Addr()).RefreshNodes(t.Context())
+		must(t, err)
+		w.ordered("a1", "[transfer:x>a2]")
+		w.Run("report a2 RECEIVED x length=9")
+		w.inTime("a1 to be let go", func() bool { return strings.Contains(w.Do("datanodes ALL states=true"), "a1:DECOMMISSIONED") })
+	})
+}
+
+func TestANewLeaderStillWaitsForAZonesStragglers(t *testing.T) {
+	eachCluster(t, func(t *testing.T, c *cluster) {
+		w := newWard(c, inZoneA)
+		w.joinZones("a1", "b1", "c1", "c2", "c3")
+		w.kill("c1", "c2", "c3")
+		for _, node := range []string{"c1", "c2", "c3"} {
+			w.awaitStanding(node, absent)
+		}
+		must(t, w.node.Close())
+
+		w = newWard(c, inZoneA)
+		w.joinZones("a1", "b1", "c2", "c3")
+		w.awaitStanding("c3", ndbschema.Standing{})
+		if got := w.standing("c1"); got != absent {
+			t.Errorf("c1 is %+v", got)
+		}
+		w.pass(12 * time.Minute)
+		w.awaitStanding("c1", givenUp)
+	})
+}
+
+func TestADatanodeThatGivesUpIsNotWaitedFor(t *testing.T) {
+	eachWard(t, inZoneA, func(_ *testing.T, w *ward) {
+		w.joinZones("a1", "b1")
+		w.pass(4 * time.Minute)
+		w.Run("giveup b1")
+		w.awaitStanding("b1", givenUp)
 	})
 }
 
@@ -209,6 +288,8 @@ func TestAZoneIsGivenUpAfterTheGraceAndFilledOnItsReturn(t *testing.T) {
 		w.Run("write /f x+9")
 		w.joinZones("a2")
 		w.kill("c1")
+		w.awaitStanding("c1", absent)
+		w.settle()
 		w.pass(20 * time.Minute)
 		w.ordered("a1", "[transfer:x>a2]")
 		w.Run("report a2 RECEIVED x length=9")

@@ -50,8 +50,13 @@ var HostRules = dal.NewTable(dal.TableSpec[HostKey, HostRule]{
 type Standing struct {
 	// Lost means that its datanode is dead, or the volume has failed.
 	Lost bool
-	Duty Duty
+	// Absent means that it is lost along with its zone, and is expected back with that.
+	Absent bool
+	Duty   Duty
 }
+
+// Lasting reports whether the storage is in service, or is only absent.
+func (s Standing) Lasting() bool { return s.Absent || s == Standing{} }
 
 // A Drain counts the replicas of a storage, and those that keep it from leaving service:
 // the ones whose blocks have too few elsewhere, and of those the ones being written.
@@ -93,6 +98,7 @@ var Watches = dal.NewTable(dal.TableSpec[int64, Watch]{
 	Values: func(w *Watch, c *dal.Columns) {
 		c.Int("datanode_id", &w.Datanode)
 		c.Bool("lost", &w.Lost)
+		c.Bool("absent", &w.Absent)
 		c.Int("duty", (*int64)(&w.Duty))
 		c.Int("since", &w.Since)
 		c.Int("due_at", &w.DueAt)

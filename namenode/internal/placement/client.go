@@ -1,6 +1,8 @@
 package placement
 
 import (
+	"path"
+
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/topology"
 )
@@ -33,7 +35,7 @@ func (c Client) distanceTo(n *datanodes.Node) distance {
 		return otherZone
 	case n.IP == c.IP:
 		return sameMachine
-	case n.Rack == c.Rack:
+	case n.Rack == c.Rack, c.Zone != "" && n.Zone == "" && path.Base(n.Rack) == path.Base(c.Rack):
 		return sameRack
 	case known:
 		return sameZone

@@ -35,6 +35,8 @@ type Request struct {
 	Excluded []string
 	// Barred are the ids of further nodes that must not be used.
 	Barred []int64
+	// Fit, if set, says which of the rest may be.
+	Fit func(*datanodes.Node) bool
 	// Favored are the host:port addresses of nodes to use if possible.
 	Favored []string
 }
@@ -84,8 +86,8 @@ func anywhere(*datanodes.Node) bool { return true }
 type chooser struct {
 	roster datanodes.Roster
 	req    Request
-	// zones is [zonesOf].
-	zones map[string]int
+	// zones are those of the roster, and shunned those of them that the writer had better avoid.
+	zones, shunned []string
 	// wanted has the storage type of each replica that has no place yet.
 	wanted []storagepolicy.Type
 	// chosen is the pipeline so far, and targets the part of it that is new.
@@ -94,7 +96,7 @@ type chooser struct {
 }
 
 func newChooser(roster datanodes.Roster, req Request) *chooser {
-	c := &chooser{roster: roster, req: req, zones: zonesOf(roster, req.Excluded)}
+	c := &chooser{roster: roster, req: req, zones: zonesOf(roster), shunned: shunnedBy(roster, req)}
 	first, rest := req.Policy.Lasting()
 	for _, site := range req.Existing {
 		c.chosen = append(c.chosen, site.Node)
@@ -211,7 +213,8 @@ func (c *chooser) favored(n *datanodes.Node) bool {
 // available goes by id, since the existing nodes may be from an earlier roster.
 func (c *chooser) available(n *datanodes.Node) bool {
 	taken := slices.ContainsFunc(c.chosen, func(chosen *datanodes.Node) bool { return chosen.ID == n.ID })
-	return !taken && c.roster.Serves(n) && !slices.Contains(c.req.Excluded, n.UUID) && !slices.Contains(c.req.Barred, n.ID)
+	return !taken && c.roster.Serves(n) && !slices.Contains(c.req.Excluded, n.UUID) && !slices.Contains(c.req.Barred, n.ID) &&
+		(c.req.Fit == nil || c.req.Fit(n))
 }
 
 // pick returns one of the nodes that pass, each as likely as any other, or nil.

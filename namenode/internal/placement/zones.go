@@ -14,16 +14,34 @@ import (
 // gives up after three tries.
 const shunAfter = 2
 
-// zonesOf returns the zones of a roster, and for each how many of its nodes are excluded.
-// Nodes without a zone are under "", and share no fate.
-func zonesOf(roster datanodes.Roster, excluded []string) map[string]int {
-	zones := map[string]int{}
+// zonesOf returns the zones of a roster, with "" if some nodes have none.
+func zonesOf(roster datanodes.Roster) (zones []string) {
 	for _, n := range roster.Nodes {
-		failed := zones[n.Zone]
-		if n.Zone != "" && slices.Contains(excluded, n.UUID) {
-			failed++
+		if !slices.Contains(zones, n.Zone) {
+			zones = append(zones, n.Zone)
 		}
-		zones[n.Zone] = failed
+	}
+	return zones
+}
+
+// shunnedBy returns the zones that a writer's failures tell against.
+//
+// One failure is enough if the pipeline still has a node in that zone. Nothing is lost by
+// going elsewhere, and the client may spend its other tries on copying from that node. It then
+// blames the targets, so only its first failure is believed so far.
+func shunnedBy(roster datanodes.Roster, req Request) (zones []string) {
+	if len(req.Excluded) == 0 {
+		return nil
+	}
+	var failed []*datanodes.Node
+	for _, n := range roster.Nodes {
+		if !slices.Contains(req.Excluded, n.UUID) {
+			continue
+		}
+		failed = append(failed, n)
+		if inZone(failed, n.Zone) == shunAfter || (n.UUID == req.Excluded[0] && inZone(nodesOf(req.Existing), n.Zone) > 0) {
+			zones = append(zones, n.Zone)
+		}
 	}
 	return zones
 }
@@ -35,9 +53,9 @@ func (c *chooser) zoneWishes() (wishes []filter) {
 		return []filter{anywhere}
 	}
 	tiers := map[int][]string{}
-	for zone, failed := range c.zones {
+	for _, zone := range c.zones {
 		tier := inZone(c.chosen, zone)
-		if failed >= shunAfter {
+		if slices.Contains(c.shunned, zone) {
 			tier += math.MaxInt16
 		}
 		tiers[tier] = append(tiers[tier], zone)

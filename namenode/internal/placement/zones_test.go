@@ -86,6 +86,24 @@ func TestChooseAcrossZones(t *testing.T) {
 	}
 }
 
+func TestAPipelineThatIsStillInAFailedZoneIsMendedElsewhere(t *testing.T) {
+	r := zoned("ax1 bx2 ax2 ax3 bx1 bx3 bx4")
+	// The client has lost bx1. It may have blamed ax2 for a copy that bx2 could not send.
+	for _, excluded := range [][]string{{"bx1"}, {"bx1", "ax2"}} {
+		if got := outcomes(t, r, Request{Replication: 1, Existing: sitesOf(r)[:2], Excluded: excluded}, racks); got != "a" {
+			t.Errorf("without %v, the new node is in %s", excluded, got)
+		}
+	}
+}
+
+func TestAClientWithAZoneFindsItsRackAmongNodesWithout(t *testing.T) {
+	r := roster("a1 b1")
+	r.Nodes[0].Rack, r.Nodes[1].Rack = "/a", "/b"
+	if got := outcomes(t, r, Request{Replication: 1, Writer: Client{Place: topology.Place{Zone: "z", Rack: "/z/b"}}}, first); got != "b1" {
+		t.Errorf("it writes to %s", got)
+	}
+}
+
 func TestAPipelineEntersEachZoneOnce(t *testing.T) {
 	for sender, want := range map[string]string{"c": "cx1 ax1 ax2 bx1 bx2", "": "ax1 ax2 bx1 bx2 cx1", "d": "ax1 ax2 bx1 bx2 cx1"} {
 		sites := sitesOf(zoned("ax1 bx1 cx1 ax2 bx2"))

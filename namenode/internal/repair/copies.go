@@ -91,8 +91,8 @@ func (c *Crew) take(ctx context.Context, s *source, offers []ndbschema.CopyOffer
 // replenish has s, if it is one of the block's sources, make the copies that are lacking.
 // Otherwise it reports whether they are worth offering.
 func (e *exam) replenish(p *patient, d *diagnosis, s *source, repair *ndbschema.Repair) (offer bool, _ error) {
-	unfit := e.unfit(p, d)
-	if !slices.ContainsFunc(e.roster.Nodes, func(n *datanodes.Node) bool { return takesCopies(e.roster, n) && !slices.Contains(unfit, n.ID) }) {
+	fit := e.fitness(p, d)
+	if !slices.ContainsFunc(e.roster.Nodes, func(n *datanodes.Node) bool { return fit(n) && takesCopies(e.roster, n) }) {
 		return false, e.makeRoom(p, d)
 	}
 	if s == nil || !slices.ContainsFunc(d.sources, on(s.id)) {
@@ -103,13 +103,15 @@ func (e *exam) replenish(p *patient, d *diagnosis, s *source, repair *ndbschema.
 		return false, err
 	}
 	request := placement.Request{
-		Repair: true, Replication: int64(d.lacking()), BlockSize: p.block.Length, Policy: policy,
+		Repair: true, Replication: int64(d.lacking()), BlockSize: p.block.Length, Policy: policy, Fit: fit,
 		Existing: placement.Sites(e.roster, slices.Concat(d.lasting(), d.late, d.ordered)),
 	}
 	targets, avoided, err := blocks.AvoidCondemned(e.tx, p.id, func(condemned []int64) (_ []blocks.Target, err error) {
-		request.Barred = slices.Concat(unfit, condemned)
-		earlier := s.chosen[p.id]
-		if len(earlier) != d.lacking() || slices.ContainsFunc(earlier, func(t blocks.Target) bool { return slices.Contains(request.Barred, t.Datanode) }) {
+		request.Barred = condemned
+		barred := func(t blocks.Target) bool {
+			return slices.Contains(condemned, t.Datanode) || !fit(e.roster.Find(t.Datanode))
+		}
+		if earlier := s.chosen[p.id]; len(earlier) != d.lacking() || slices.ContainsFunc(earlier, barred) {
 			s.chosen[p.id], err = placement.Choose(e.roster, request)
 		}
 		return s.chosen[p.id], err
@@ -129,27 +131,25 @@ func takesCopies(roster datanodes.Roster, n *datanodes.Node) bool {
 	return n.Beating && roster.Fresh(n) && roster.Serves(n)
 }
 
-// unfit returns the datanodes on which a copy of a block would not help. One that has lost
-// a volume may take the block on another.
-func (e *exam) unfit(p *patient, d *diagnosis) (nodes []int64) {
+// fitness returns a test of whether a copy of a block on a datanode would help. One that has
+// lost a volume may take the block on another.
+func (e *exam) fitness(p *patient, d *diagnosis) func(*datanodes.Node) bool {
+	var holders []int64
 	for _, r := range p.block.Replicas {
 		// A volume may be back before the leader has said so.
 		if !e.standings[r.Storage].Lost || e.roster.Find(r.Datanode).Storage(r.Storage) != nil {
-			nodes = append(nodes, r.Datanode)
+			holders = append(holders, r.Datanode)
 		}
 	}
-	if d.cramped {
-		widens := map[string]bool{} // by rack, which tells the zone
-		for _, n := range e.roster.Nodes {
-			if _, known := widens[n.Rack]; !known {
-				widens[n.Rack] = e.widens(d, n)
-			}
-			if !widens[n.Rack] {
-				nodes = append(nodes, n.ID)
-			}
+	widening := map[string]bool{} // by rack, which tells the zone
+	return func(n *datanodes.Node) bool {
+		widens, known := widening[n.Rack]
+		if d.cramped && !known {
+			widens = e.widens(d, n)
+			widening[n.Rack] = widens
 		}
+		return (widens || !d.cramped) && !slices.Contains(holders, n.ID)
 	}
-	return nodes
 }
 
 func (e *exam) order(p *patient, d *diagnosis, s *source, targets []blocks.Target) {

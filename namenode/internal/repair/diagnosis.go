@@ -10,11 +10,14 @@ import (
 	"herdfs/ndbschema"
 )
 
+// absenceMinimum is how many replicas stay within reach while others are absent with their zone.
+const absenceMinimum = 2
+
 // A diagnosis sorts the replicas of a committed block by what they are good for.
 type diagnosis struct {
 	// good ones are sound, reported and in service.
 	good []ndbschema.Replica
-	// resting ones are sound and in maintenance, so they will be back.
+	// resting ones are sound and in maintenance or absent, so they will be back.
 	resting []ndbschema.Replica
 	// sources can be copied from, whatever their standing.
 	sources []ndbschema.Replica
@@ -38,6 +41,7 @@ func (e *exam) diagnose(p *patient) *diagnosis {
 	d := &diagnosis{wanted: int(p.file.Replication)}
 	d.unfinished = p.file.Open && !p.block.Complete() && p.block.Index >= p.file.BlockCount-2
 	var ordered []ndbschema.Replica
+	minimum := int(e.MaintenanceMinimum)
 	for _, r := range p.block.Replicas {
 		standing, condition := e.standings[r.Storage], p.block.Condition(r)
 		serving := standing == ndbschema.Standing{}
@@ -54,6 +58,8 @@ func (e *exam) diagnose(p *patient) *diagnosis {
 			d.good = append(d.good, r)
 		case condition == blocks.Sound && standing.Duty == ndbschema.Maintenance:
 			d.resting = append(d.resting, r)
+		case condition == blocks.Sound && standing.Absent:
+			d.resting, minimum = append(d.resting, r), max(minimum, absenceMinimum)
 		case condition == blocks.Sound, condition == blocks.Spared, standing.Lost:
 		case condition == blocks.Useless || (p.repair != nil && e.overdue(p.repair.Since)):
 			d.useless = append(d.useless, r)
@@ -66,7 +72,7 @@ func (e *exam) diagnose(p *patient) *diagnosis {
 	} else {
 		d.abandoned = append(d.abandoned, ordered...)
 	}
-	d.needed = max(d.wanted-len(d.resting), min(d.wanted, int(e.MaintenanceMinimum)))
+	d.needed = max(d.wanted-len(d.resting), min(d.wanted, minimum))
 	if len(d.good) >= d.needed && len(d.late) == 0 {
 		d.cramped = len(d.lasting()) > 0 && e.narrowness(d) > 0
 	}

@@ -4,11 +4,12 @@ import (
 	"time"
 
 	"herdfs/namenode/internal/datanodes"
+	"herdfs/ndbschema"
 )
 
 // A zone is absent while most of its serving datanodes are stale. That is far likelier a cut
 // in its power or network than the end of its disks, and to copy all that it holds would
-// swamp the zones that are carrying its load. So its datanodes are not taken for lost at once.
+// swamp the zones that are carrying its load. So its dead datanodes are only absent, for a grace.
 
 // An absence is the leader's memory of a zone's.
 type absence struct {
@@ -36,7 +37,7 @@ func (m *Monitor) noteAbsences(roster datanodes.Roster, serving []*datanodes.Nod
 		switch log := m.Log.WithField("zone", zone); {
 		case majority > 0 && len(staleMajority) > 1:
 			if m.absences[zone] = (absence{lastSeen: roster.Now}); !known || was.over {
-				log.WithField("grace", m.ZoneGrace).Warn("most datanodes of a zone are silent; their replicas will be replaced only after the grace")
+				log.WithField("grace", m.ZoneGrace).Warn("most datanodes of a zone are silent; until the grace ends, only the blocks that are down to one replica will be copied")
 			}
 		case known && !was.over:
 			m.absences[zone] = absence{was.lastSeen, true}
@@ -45,9 +46,16 @@ func (m *Monitor) noteAbsences(roster datanodes.Roster, serving []*datanodes.Nod
 	}
 }
 
-// excused reports whether a dead node is waited for along with its zone. Machines do not all
-// start at once, so after the zone's return it has the usual time to follow.
-func (m *Monitor) excused(roster datanodes.Roster, node *datanodes.Node) bool {
+// excused reports whether a node's lost storage is waited for along with its zone. Machines do
+// not all start at once, so after the zone's return the node has the usual time to follow.
+func (m *Monitor) excused(roster datanodes.Roster, node *datanodes.Node, was ndbschema.Standing) bool {
+	if (was.Lost && !was.Absent) || node.Buried || (node.Beating && roster.Fresh(node)) {
+		return false
+	}
 	a, known := m.absences[node.Zone]
-	return known && !node.Buried && roster.Now.Sub(node.Heard) <= m.ZoneGrace && roster.Now.Sub(a.lastSeen) <= roster.Timeouts.Dead
+	if !known && was.Absent { // An earlier leader saw it.
+		a, known = absence{roster.Now, true}, true
+		m.absences[node.Zone] = a
+	}
+	return known && roster.Now.Sub(node.Heard) <= m.ZoneGrace && roster.Now.Sub(a.lastSeen) <= roster.Timeouts.Dead
 }

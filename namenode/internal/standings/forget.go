@@ -24,7 +24,7 @@ type Forgetter struct {
 // Round is for the leader.
 func (f *Forgetter) Round(ctx context.Context) error {
 	for watch, err := range ndbschema.Watches.All(ctx, f.Runner) {
-		if err == nil && watch.Lost && !watch.Forgotten && watch.Duty != ndbschema.Maintenance && f.Now().Sub(time.UnixMilli(watch.Since)) >= f.After {
+		if err == nil && watch.Lost && !watch.Absent && !watch.Forgotten && watch.Duty != ndbschema.Maintenance && f.Now().Sub(time.UnixMilli(watch.Since)) >= f.After {
 			err = f.forget(ctx, watch)
 		}
 		if err != nil && !errors.Is(err, errBack) {

@@ -99,7 +99,8 @@ func (m *Monitor) judge(ctx context.Context, stored map[int64]ndbschema.Standing
 			if err != nil {
 				return nil, err
 			}
-			if c.Standing = (ndbschema.Standing{Lost: lost, Duty: roster.Duty(node)}); c.Standing != was {
+			c.Standing = ndbschema.Standing{Lost: lost, Duty: roster.Duty(node)}
+			if c.Absent = lost && c.Duty == ndbschema.Serve && m.excused(roster, node, was); c.Standing != was {
 				ofNode = append(ofNode, c)
 			}
 		}
@@ -126,7 +127,7 @@ func (m *Monitor) isLost(ctx context.Context, roster datanodes.Roster, node *dat
 	switch {
 	case node.Beating && roster.Fresh(node):
 		return node.Storage(storage.ID) == nil, nil
-	case was || !roster.Dead(node) || m.excused(roster, node):
+	case was || !roster.Dead(node):
 		return was, nil
 	case roster.Now.Sub(view.InTouchSince) < roster.Timeouts.Stale:
 		return false, nil // It may be this namenode that was away.
@@ -160,10 +161,10 @@ func (m *Monitor) store(ctx context.Context, changes []change) error {
 	for _, c := range changes {
 		node := roster.Find(c.storage.Datanode)
 		log := m.Log.WithFields(logrus.Fields{"datanode": node.UUID, "ip": node.IP, "dead": roster.Dead(node), "storage": c.storage.UUID, "duty": dutyNames[c.Duty]})
-		if c.Lost && c.Duty == ndbschema.Serve {
+		if c.Lost && !c.Absent && c.Duty == ndbschema.Serve {
 			log.Warn("a volume is lost, and its replicas will be replaced")
 		} else {
-			log.WithField("lost", c.Lost).Info("a volume's standing has changed")
+			log.WithFields(logrus.Fields{"lost": c.Lost, "absent": c.Absent}).Info("a volume's standing has changed")
 		}
 	}
 	return nil

@@ -46,10 +46,10 @@ func (m *Monitor) noteSpread(ctx context.Context, stored map[int64]ndbschema.Sta
 	return m.Runner.Update(ctx, put)
 }
 
-// serving returns the nodes that have a storage in service.
+// serving returns the nodes that have a storage in service, or only absent.
 func (m *Monitor) serving(roster datanodes.Roster, stored map[int64]ndbschema.Standing) (nodes []*datanodes.Node) {
 	for _, node := range roster.Nodes {
-		if slices.ContainsFunc(m.storagesOf(node), func(s ndbschema.Storage) bool { return stored[s.ID] == ndbschema.Standing{} }) {
+		if slices.ContainsFunc(m.storagesOf(node), func(s ndbschema.Storage) bool { return stored[s.ID].Lasting() }) {
 			nodes = append(nodes, node)
 		}
 	}

@@ -71,6 +71,8 @@ func TestPlaceOf(t *testing.T) {
 		{DefaultRack, "a", true, Place{"a", "/a/default-rack"}, false},
 		{"/r1", "a", false, Place{"a", "/a/r1"}, false},
 		{"/a/r1", "a", true, Place{"a", "/a/r1"}, false},
+		{"/default/rack", "", true, Place{"", "/default/rack"}, false},
+		{"/default-zone/default-rack", "a", true, Place{"a", "/a/default-rack"}, false},
 		{"/b/r1", "a", true, Place{"a", "/b/r1"}, true},
 	} {
 		if got, err := PlaceOf(c.path, c.declared, c.zoned); got != c.want || (err != nil) != c.disagree {

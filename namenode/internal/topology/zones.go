@@ -18,13 +18,15 @@ type Place struct {
 }
 
 // PlaceOf joins the path that a [Resolver] gave for a machine with the zone that the machine
-// has declared, if any. In a cluster that is not zoned, a path's first level is no zone.
+// has declared, if any. In a cluster that is not zoned, a path's first level is no zone. Nor
+// is it if it is named as scripts name the place of a machine that they do not know.
 //
 // If the two disagree there is an error, and the place has the declared zone.
 func PlaceOf(path, declared string, zoned bool) (Place, error) {
-	first, _, deep := strings.Cut(strings.TrimPrefix(path, "/"), "/")
+	first, rest, deep := strings.Cut(strings.TrimPrefix(path, "/"), "/")
+	catchAll := first == "default" || strings.HasPrefix(first, "default-")
 	switch {
-	case declared == "" && !zoned:
+	case declared == "" && (!zoned || (deep && catchAll)):
 		return Place{Rack: path}, nil
 	case declared == "" && !deep:
 		return Place{Rack: noZone + path}, nil
@@ -32,6 +34,8 @@ func PlaceOf(path, declared string, zoned bool) (Place, error) {
 		return Place{declared, "/" + declared + path}, nil
 	case declared == "" || declared == first:
 		return Place{first, path}, nil
+	case catchAll:
+		return Place{declared, "/" + declared + "/" + rest}, nil
 	default:
 		return Place{declared, path}, fmt.Errorf("its zone is %q, but the topology puts it at %q, in the zone %q", declared, path, first)
 	}
