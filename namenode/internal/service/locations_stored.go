@@ -52,7 +52,7 @@ func (l *locator) describeNamenodes() (described []*hdfspb.DatanodeInfo) {
 			far = append(far, n)
 		}
 	}
-	all := append(near, far...)
+	all := slices.Concat(near, far)
 	for _, n := range all[:min(most, len(all))] {
 		addr := n.Address
 		if n.ID == self.ID {
