@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"sync"
 	"time"
 
 	"herdfs/bench/internal/load"
@@ -24,7 +23,7 @@ type cluster struct {
 	*options
 	db        *systems.MySQL
 	store     *systems.Store
-	nodes     []*systems.Namenode
+	nodes     systems.Namenodes
 	generator *load.Generator
 }
 
@@ -32,16 +31,11 @@ func (c *cluster) start(ctx context.Context) (err error) {
 	if c.store, err = c.db.NewStore(ctx, nil); err != nil {
 		return err
 	}
-	var addrs []string
-	for i := range c.namenodes {
-		node, err := c.launcher.StartHerdFS(ctx, fmt.Sprint("namenode", i+1), c.store, nil)
-		if err != nil {
-			return err
-		}
-		c.nodes, addrs = append(c.nodes, node), append(addrs, node.Addr)
+	if c.nodes, err = c.launcher.StartNamenodes(ctx, "namenode", c.namenodes, c.store, nil); err != nil {
+		return err
 	}
-	if c.generator, err = load.NewGenerator(ctx, nil, c.clients, addrs...); err != nil {
-		return c.explain(err)
+	if c.generator, err = load.NewGenerator(ctx, nil, c.clients, load.Direct(c.nodes.Addrs()...)); err != nil {
+		return c.nodes.Explain(err)
 	}
 	return c.generator.Superuser.Grant(root)
 }
@@ -51,31 +45,7 @@ func (c *cluster) stop() {
 	if c.generator != nil {
 		c.generator.Close()
 	}
-	var stopping sync.WaitGroup
-	for _, node := range c.nodes {
-		stopping.Go(node.Stop)
-	}
-	stopping.Wait()
-}
-
-func (c *cluster) explain(err error) error {
-	for _, node := range c.nodes {
-		err = node.Explain(err)
-	}
-	return err
-}
-
-// conflicts returns every lock timeout and deadlock that the namenodes have met
-// since they started, as they logged it.
-func (c *cluster) conflicts() (all []string, _ error) {
-	for _, node := range c.nodes {
-		lines, err := node.Logged(logging.Conflict)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, lines...)
-	}
-	return all, nil
+	c.nodes.Stop()
 }
 
 // provokeTimeout shows that a count of no conflicts means something. It holds a

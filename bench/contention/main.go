@@ -38,12 +38,12 @@ func run(ctx context.Context, args []string, dir string) error {
 		}
 		r, err := c.measure(ctx)
 		if err != nil {
-			return c.explain(err)
+			return c.nodes.Explain(err)
 		}
 		table, missed := r.report(opts, db.Engine())
 		fmt.Print(table)
 		if err := c.provokeTimeout(ctx); err != nil {
-			return errors.Join(missed, c.explain(fmt.Errorf("check that a lock timeout is counted: %w", err)))
+			return errors.Join(missed, c.nodes.Explain(fmt.Errorf("check that a lock timeout is counted: %w", err)))
 		}
 		return missed
 	})

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"runtime"
 
+	"herdfs/bench/internal/load"
 	"herdfs/bench/internal/measure"
 	"herdfs/bench/internal/table"
 )
@@ -16,11 +17,9 @@ const target = 0.5
 func (r results) report(opts *options, engine string) (_ string, missed error) {
 	figures := table.New("directories %s", "files/s %.0f", "spread %.0f%%", "p50 ms %.1f", "p99 ms %.1f")
 	for _, l := range []layout{shared, private} {
-		rate := func(p pair) float64 { return p[l].Rate() }
-		millis := func(percent int) float64 {
-			return measure.Median(r.pairs, func(p pair) float64 { return p[l].Percentile(percent).Seconds() * 1e3 })
-		}
-		figures.Add(l, measure.Median(r.pairs, rate), 100*measure.Spread(r.pairs, rate), millis(50), millis(99))
+		rounds := measure.Of(l, r.pairs)
+		figures.Add(l, measure.Median(rounds, load.Round.Rate), 100*measure.Spread(rounds, load.Round.Rate),
+			measure.Median(rounds, load.Round.P50), measure.Median(rounds, load.Round.P99))
 	}
 
 	ratio := measure.Median(r.pairs, func(p pair) float64 { return p[shared].Rate() / p[private].Rate() })

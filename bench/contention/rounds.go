@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 	"log"
-	"math/rand/v2"
 
 	"herdfs/bench/internal/load"
+	"herdfs/bench/internal/measure"
 )
 
 // A layout says which directories the clients create their files in.
@@ -18,7 +18,7 @@ const (
 )
 
 // A pair is a round of each layout, one right after the other.
-type pair map[layout]load.Round
+type pair = map[layout]load.Round
 
 type results struct {
 	pairs []pair
@@ -26,55 +26,27 @@ type results struct {
 	conflicts []string
 }
 
-// measure runs the layouts in turn. They take turns at going first too, since
-// the tables grow and a shared machine's speed drifts.
-func (c *cluster) measure(ctx context.Context) (r results, err error) {
-	order := [...]layout{shared, private}
-	for number := range 1 + c.rounds {
-		p := pair{}
-		for _, l := range order {
-			if p[l], err = c.runRound(ctx, l, number); err != nil {
-				return r, fmt.Errorf("%s directories: %w", l, err)
-			}
+// measure runs the layouts in turn. Round 0 warms up: its conflicts count, but not its rates.
+func (c *cluster) measure(ctx context.Context) (results, error) {
+	pairs, err := measure.InTurn([]layout{shared, private}, 1+c.rounds, func(l layout, number int) (load.Round, error) {
+		round, err := c.runRound(ctx, l, number)
+		if err == nil {
+			log.Printf("round %d: %.0f files/s in %s directories", number, round.Rate(), l)
 		}
-		order[0], order[1] = order[1], order[0]
-		name := "warm-up" // Its conflicts count, but not its rates.
-		if number > 0 {
-			name, r.pairs = fmt.Sprint("round ", number), append(r.pairs, p)
-		}
-		log.Printf("%s: %.0f files/s shared, %.0f private", name, p[shared].Rate(), p[private].Rate())
+		return round, err
+	})
+	if err != nil {
+		return results{}, err
 	}
-	r.conflicts, err = c.conflicts()
-	return r, err
+	conflicts, err := c.nodes.Conflicts()
+	return results{pairs[1:], conflicts}, err
 }
 
 // runRound uses new directories, so no namenode knows yet who else writes them.
 func (c *cluster) runRound(ctx context.Context, l layout, number int) (load.Round, error) {
 	parent := fmt.Sprintf("%s/%s%d", root, l, number)
-	count, pick := c.clients, func(client *load.Client) int { return client.Number }
 	if l == shared {
-		count, pick = c.dirs, func(*load.Client) int { return rand.N(c.dirs) }
+		return c.generator.CreateShared(ctx, parent, c.dirs, c.duration)
 	}
-	dirs := make([]string, count)
-	for i := range dirs {
-		dirs[i] = fmt.Sprint(parent, "/dir", i)
-	}
-	err := c.generator.Each(ctx, func(client *load.Client) (err error) {
-		for i := client.Number; i < count && err == nil; i += c.clients {
-			err = client.Mkdirs(dirs[i])
-		}
-		return err
-	})
-	if err != nil {
-		return load.Round{}, err
-	}
-
-	round, err := c.generator.Load(ctx, func(client *load.Client) error {
-		_, err := client.Create(client.NewName(dirs[pick(client)]))
-		return err
-	}, load.Schedule{Length: c.duration})
-	if err != nil {
-		return round, err
-	}
-	return round, c.generator.Superuser.CheckFiles(parent, len(round.Latencies))
+	return c.generator.CreatePrivate(ctx, parent, c.duration)
 }

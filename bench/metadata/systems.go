@@ -81,7 +81,7 @@ func (b *benchmark) startHerdFS(ctx context.Context, s *server, store *systems.S
 	if s.Namenode, err = b.launcher.StartHerdFS(ctx, s.system, store, systems.Settings{"herdfs.store.batch.size": "1"}); err != nil {
 		return err
 	}
-	s.clients, err = load.NewGenerator(ctx, s.tree, b.clients, s.Addr)
+	s.clients, err = load.NewGenerator(ctx, s.tree, b.clients, load.Direct(s.Addr))
 	return err
 }
 

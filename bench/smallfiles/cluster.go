@@ -5,24 +5,18 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
-	"time"
 
 	"herdfs/bench/internal/load"
 	"herdfs/bench/internal/measure"
 	"herdfs/bench/internal/systems"
-	"herdfs/hadooprpc"
 	"herdfs/internal/admin"
 	"herdfs/internal/config"
-	"herdfs/internal/hdfspb"
 )
 
 const (
 	// replication is Hadoop's default, and also the number of datanodes.
 	replication = 3
 	base        = "/bench"
-
-	pollInterval = 25 * time.Millisecond
-	patience     = 2 * time.Minute
 )
 
 // A cluster is a namenode and its datanodes.
@@ -48,7 +42,7 @@ func (b *benchmark) startCluster(ctx context.Context, c *cluster, db *systems.My
 	if err != nil {
 		return err
 	}
-	if err := c.awaitDatanodes(ctx); err != nil {
+	if err := c.namenode.AwaitDatanodes(ctx, replication); err != nil {
 		return err
 	}
 	return b.makeDirectories(c)
@@ -96,7 +90,7 @@ func (b *benchmark) startHerdFS(ctx context.Context, c *cluster, db *systems.MyS
 		return err
 	}
 	return c.startDatanodes(func(name string) (*systems.Datanode, error) {
-		return b.launcher.StartHerdFSDatanode(ctx, name, c.namenode, settings)
+		return b.launcher.StartHerdFSDatanode(ctx, name, systems.Namenodes{c.namenode}, settings)
 	})
 }
 
@@ -109,29 +103,6 @@ func (c *cluster) startDatanodes(start func(name string) (*systems.Datanode, err
 		c.datanodes = append(c.datanodes, d)
 	}
 	return nil
-}
-
-// awaitDatanodes waits until the namenode knows of room on every datanode.
-func (c *cluster) awaitDatanodes(ctx context.Context) error {
-	rpc, err := hadooprpc.Dial(ctx, c.namenode.Addr, hadooprpc.ClientOptions{User: config.UserName(), Protocol: hdfspb.ClientProtocol})
-	if err != nil {
-		return err
-	}
-	defer rpc.Close()
-	return await(ctx, func() (lacking string, _ error) {
-		var report hdfspb.GetDatanodeReportResponse
-		err := rpc.Call(ctx, "getDatanodeReport", &hdfspb.GetDatanodeReportRequest{Type: hdfspb.DatanodeReportType_LIVE.Enum()}, &report)
-		ready := 0
-		for _, d := range report.GetDi() {
-			if d.GetRemaining() > 0 {
-				ready++
-			}
-		}
-		if ready < replication {
-			lacking = fmt.Sprintf("only %d datanodes have room", ready)
-		}
-		return lacking, err
-	})
 }
 
 // makeDirectories gives each thread a directory for each series, which an ordinary user owns.
@@ -156,7 +127,7 @@ func (b *benchmark) makeDirectories(c *cluster) (err error) {
 // awaitMoves waits until the store holds every file and, if there is no grace period, until
 // no replica is left.
 func (c *cluster) awaitMoves(ctx context.Context) error {
-	return await(ctx, func() (lacking string, _ error) {
+	return measure.Await(ctx, func() (lacking string, _ error) {
 		s, err := c.admin.SmallFiles(ctx)
 		if err != nil {
 			return "", err
@@ -182,21 +153,6 @@ func (c *cluster) compareReplicas(want int) (difference string, _ error) {
 		}
 	}
 	return "", nil
-}
-
-// await polls until nothing is lacking.
-func await(ctx context.Context, poll func() (lacking string, _ error)) error {
-	for start := time.Now(); ; time.Sleep(pollInterval) {
-		lacking, err := poll()
-		switch {
-		case err != nil || lacking == "":
-			return err
-		case ctx.Err() != nil:
-			return ctx.Err()
-		case time.Since(start) > patience:
-			return fmt.Errorf("after %v, %s", patience, lacking)
-		}
-	}
 }
 
 func (c *cluster) datanodePIDs() []int {

@@ -127,7 +127,7 @@ func (b *benchmark) measureRounds(ctx context.Context) error {
 	}
 	for _, c := range b.clusters {
 		if c.system == apache {
-			return await(ctx, func() (string, error) { return c.compareReplicas(c.files) })
+			return measure.Await(ctx, func() (string, error) { return c.compareReplicas(c.files) })
 		}
 	}
 	return nil

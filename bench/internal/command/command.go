@@ -11,6 +11,7 @@ import (
 	"os/signal"
 	"runtime/debug"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 )
@@ -47,6 +48,17 @@ func Parse(flags *flag.FlagSet, args []string) error {
 		return fmt.Errorf("unexpected argument %q", flags.Arg(0))
 	}
 	return err
+}
+
+// ShortFlag defines -short, which calls shorten. Flags that follow it override that.
+func ShortFlag(flags *flag.FlagSet, shorten func()) {
+	flags.BoolFunc("short", "a brief trial, whose figures are rough; give it before other flags", func(value string) error {
+		short, err := strconv.ParseBool(value)
+		if short {
+			shorten()
+		}
+		return err
+	})
 }
 
 // ListFlag defines a flag that sets list to those of all that it names.

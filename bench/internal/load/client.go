@@ -82,9 +82,7 @@ func (c *Client) doOnTree(o op, i int) error {
 	case opListFile:
 		return c.list(file, "", 1)
 	case opChmod:
-		mode := 0o600 | file.edits.Add(1)%0o100
-		req := &hdfspb.SetPermissionRequest{Src: &file.path, Permission: &hdfspb.FsPermission{Perm: &mode}}
-		return c.call("setPermission", file.path, req, &hdfspb.SetPermissionResponse{})
+		return c.Chmod(file.path, 0o600|file.edits.Add(1)%0o100)
 	case opChown:
 		group := "group" + strconv.Itoa(int(file.edits.Add(1)%16))
 		return c.superuser.call("setOwner", file.path, &hdfspb.SetOwnerRequest{Src: &file.path, Groupname: &group}, &hdfspb.SetOwnerResponse{})

@@ -19,15 +19,15 @@ const (
 
 var errFalse = errors.New("the server answered false")
 
-// A Conn is a user's connection to a namenode. A false result is an error. Calls
+// A Conn is a user's connection to a namespace. A false result is an error. Calls
 // need no context: closing the connection ends them.
 type Conn struct {
-	rpc  *hadooprpc.Client
+	rpc  Caller
 	name string // holds the leases
 }
 
-func dial(ctx context.Context, addr, user, name string) (*Conn, error) {
-	rpc, err := hadooprpc.Dial(ctx, addr, hadooprpc.ClientOptions{User: user, Protocol: hdfspb.ClientProtocol})
+func (dial Dialer) conn(ctx context.Context, client int, user, name string) (*Conn, error) {
+	rpc, err := dial(ctx, client, hadooprpc.ClientOptions{User: user, Protocol: hdfspb.ClientProtocol})
 	if err != nil {
 		return nil, err
 	}
@@ -93,6 +93,12 @@ func (c *Conn) Create(path string) (id uint64, err error) {
 	}
 	req := &hdfspb.CompleteRequest{Src: &path, ClientName: &c.name, FileId: &id}
 	return id, c.callForTrue("complete", path, req, &hdfspb.CompleteResponse{})
+}
+
+// Chmod sets the mode of a file or directory.
+func (c *Conn) Chmod(path string, mode uint32) error {
+	req := &hdfspb.SetPermissionRequest{Src: &path, Permission: &hdfspb.FsPermission{Perm: &mode}}
+	return c.call("setPermission", path, req, &hdfspb.SetPermissionResponse{})
 }
 
 // Rename moves a file or directory.

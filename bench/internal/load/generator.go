@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os/user"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -20,16 +21,16 @@ const (
 
 // A Generator is the clients of one file system.
 type Generator struct {
-	// Superuser is connected to the first namenode, as the user who started it.
+	// Superuser is connected like the first client, as the user who started the namenodes.
 	Superuser *Conn
 
 	tree    *Tree
 	clients []*Client
 }
 
-// NewGenerator connects clients to the namenodes at addrs in turn. The tree is
-// for a [Workload] to act on, and may be nil if none is run.
-func NewGenerator(ctx context.Context, t *Tree, clients int, addrs ...string) (*Generator, error) {
+// NewGenerator connects so many clients. The tree is for a [Workload] to act on,
+// and may be nil if none is run.
+func NewGenerator(ctx context.Context, t *Tree, clients int, dial Dialer) (*Generator, error) {
 	me, err := user.Current()
 	if err != nil {
 		return nil, err
@@ -38,11 +39,11 @@ func NewGenerator(ctx context.Context, t *Tree, clients int, addrs ...string) (*
 		return nil, fmt.Errorf("run as a user other than %q, who must not be the superuser", Owner)
 	}
 	g := &Generator{tree: t}
-	if g.Superuser, err = dial(ctx, addrs[0], me.Username, "superuser"); err != nil {
+	if g.Superuser, err = dial.conn(ctx, 0, me.Username, "superuser"); err != nil {
 		return nil, err
 	}
 	for i := range clients {
-		conn, err := dial(ctx, addrs[i%len(addrs)], Owner, fmt.Sprint("client", i))
+		conn, err := dial.conn(ctx, i, Owner, fmt.Sprint("client", i))
 		if err != nil {
 			g.Close()
 			return nil, err
@@ -83,21 +84,40 @@ func (g *Generator) Each(ctx context.Context, work func(*Client) error) error {
 	return context.Cause(ctx)
 }
 
+// Share has the clients do the jobs numbered from 0 up to count, each taking the next
+// that is left. The round has the latency of each job.
+func (g *Generator) Share(ctx context.Context, count int, do func(c *Client, job int) error) (Round, error) {
+	round := Round{Latencies: make([]time.Duration, count)}
+	var taken atomic.Int64
+	start := time.Now()
+	err := g.Each(ctx, func(c *Client) error {
+		for {
+			job := int(taken.Add(1)) - 1
+			if job >= count {
+				return nil
+			}
+			began := time.Now()
+			if err := do(c, job); err != nil {
+				return err
+			}
+			round.Latencies[job] = time.Since(began)
+		}
+	})
+	round.Elapsed = time.Since(start)
+	slices.Sort(round.Latencies)
+	return round, err
+}
+
 // Populate builds the tree, of which the server must have nothing yet.
 func (g *Generator) Populate(ctx context.Context) error {
 	grant := sync.OnceValue(func() error { return g.Superuser.Grant(g.tree.root) })
-	var taken atomic.Int64
-	return g.Each(ctx, func(c *Client) error {
-		err := grant()
-		for err == nil {
-			dir := int(taken.Add(1)) - 1
-			if dir >= len(g.tree.dirs) {
-				break
-			}
-			err = c.build(dir)
+	_, err := g.Share(ctx, len(g.tree.dirs), func(c *Client, dir int) error {
+		if err := grant(); err != nil {
+			return err
 		}
-		return err
+		return c.build(dir)
 	})
+	return err
 }
 
 // Prepare undoes earlier rounds, so that each starts on a tree of one size, and

@@ -44,7 +44,7 @@ func TestWrongRepliesFailTheRun(t *testing.T) {
 		opMkdir: "false", opRename: "false", opDelete: "false", opSetReplication: "false",
 		opChmod: "Unknown method", opChown: "Unknown method",
 	} {
-		g, err := NewGenerator(t.Context(), NewTree(Base, 100), 2, l.Addr().String())
+		g, err := NewGenerator(t.Context(), NewTree(Base, 100), 2, Direct(l.Addr().String()))
 		if err != nil {
 			t.Fatal(err)
 		}

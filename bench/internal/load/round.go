@@ -36,6 +36,12 @@ func (r Round) Rate() float64 { return float64(len(r.Latencies)) / r.Elapsed.Sec
 // Percentile returns the latency that p percent of the operations did not exceed.
 func (r Round) Percentile(p int) time.Duration { return measure.Percentile(r.Latencies, p) }
 
+// P50 returns the median latency, in milliseconds.
+func (r Round) P50() float64 { return r.Percentile(50).Seconds() * 1e3 }
+
+// P99 returns the 99th percentile of latency, in milliseconds.
+func (r Round) P99() float64 { return r.Percentile(99).Seconds() * 1e3 }
+
 // Load has every client repeat step. The round ends early if a client has no file
 // left, so that all are at work throughout.
 func (g *Generator) Load(ctx context.Context, step func(*Client) error, s Schedule) (Round, error) {
@@ -80,6 +86,21 @@ func (g *Generator) Load(ctx context.Context, step func(*Client) error, s Schedu
 		err = fmt.Errorf("no operation began within %v", s.Length)
 	}
 	return round, err
+}
+
+// OneByOne has the clients take turns at step for d, so that no operation waits for another.
+func (g *Generator) OneByOne(ctx context.Context, step func(*Client) error, d time.Duration) (round Round, _ error) {
+	defer context.AfterFunc(ctx, g.Close)()
+	for turn := 0; round.Elapsed < d; turn++ {
+		began := time.Now()
+		if err := step(g.clients[turn%len(g.clients)]); err != nil {
+			return round, err
+		}
+		latency := time.Since(began)
+		round.Elapsed, round.Latencies = round.Elapsed+latency, append(round.Latencies, latency)
+	}
+	slices.Sort(round.Latencies)
+	return round, nil
 }
 
 // await waits for the round's operation number turn to fall due, and returns the

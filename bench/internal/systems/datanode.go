@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/netip"
 	"path/filepath"
 	"strings"
 
@@ -29,20 +30,19 @@ func (l *Launcher) StartApacheDatanode(ctx context.Context, name string, namenod
 }
 
 // StartHerdFSDatanode starts a datanode with one volume, and some settings above the flags'.
-func (l *Launcher) StartHerdFSDatanode(ctx context.Context, name string, namenode *Namenode, settings Settings) (*Datanode, error) {
-	addr, err := hadooptest.FreeAddr(ctx)
+func (l *Launcher) StartHerdFSDatanode(ctx context.Context, name string, namenodes Namenodes, settings Settings) (*Datanode, error) {
+	addr, err := l.machine.freeAddr(ctx)
 	if err != nil {
 		return nil, err
 	}
 	d := &Datanode{volume: filepath.Join(l.Dir, name)}
-	cmd := l.command(context.WithoutCancel(ctx), merge(l.herdfs, settings, Settings{
-		"fs.defaultFS":             "hdfs://" + namenode.Addr,
-		"dfs.datanode.address":     addr,
-		"dfs.datanode.ipc.address": "127.0.0.1:0",
-		"dfs.datanode.hostname":    "localhost",
+	cmd := l.command(context.WithoutCancel(ctx), merge(l.herdfs, settings, namenodes.settings(), Settings{
+		"dfs.datanode.address":     addr.String(),
+		"dfs.datanode.ipc.address": netip.AddrPortFrom(addr.Addr(), 0).String(),
+		"dfs.datanode.hostname":    addr.Addr().String(),
 		"dfs.datanode.data.dir":    d.volume,
 	}), "datanode")
-	if d.Daemon, err = hadooptest.StartDaemon(ctx, l.profiled(cmd, name), addr, filepath.Join(l.Dir, name+".log")); err != nil {
+	if d.Daemon, err = l.machine.start(ctx, l.profiled(cmd, name), addr, filepath.Join(l.Dir, name+".log")); err != nil {
 		return nil, err
 	}
 	return d, nil

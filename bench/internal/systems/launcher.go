@@ -1,5 +1,5 @@
 // Package systems starts the servers that the benchmarks measure, each as a
-// process of its own on loopback.
+// process of its own, on loopback or in a private network.
 package systems
 
 import (
@@ -51,6 +51,7 @@ type Launcher struct {
 
 	binary, profiles string
 	herdfs, apache   Settings
+	machine          machine
 }
 
 // JVMFlags tune a JVM for throughput, with a heap such as "4g".
@@ -109,24 +110,26 @@ func (l *Launcher) StartApacheOn(ctx context.Context, name string, settings Sett
 
 // StartHerdFS starts a namenode on a store, with some settings above the flags'.
 func (l *Launcher) StartHerdFS(ctx context.Context, name string, store *Store, settings Settings) (*Namenode, error) {
-	addr, err := hadooptest.FreeAddr(ctx)
+	addr, err := l.machine.freeAddr(ctx)
 	if err != nil {
 		return nil, err
 	}
-	settings = merge(l.herdfs, settings, Settings{"dfs.namenode.rpc-address": addr})
+	settings = merge(l.herdfs, settings, Settings{"dfs.namenode.rpc-address": addr.String()})
 	cmd := l.profiled(l.command(context.WithoutCancel(ctx), settings, "namenode", "--store", store.location), name)
-	n := &Namenode{name: name, databases: store.processes, logFile: filepath.Join(l.Dir, name+".log")}
-	if n.Daemon, err = hadooptest.StartDaemon(ctx, cmd, addr, n.logFile); err != nil {
+	n := &Namenode{name: name, machine: l.machine, databases: store.processes, logFile: filepath.Join(l.Dir, name+".log")}
+	if n.Daemon, err = l.machine.start(ctx, cmd, addr, n.logFile); err != nil {
 		return nil, err
 	}
 	return n, nil
 }
 
 func (l *Launcher) format(ctx context.Context, store *Store, settings Settings) error {
-	if out, err := l.command(ctx, merge(l.herdfs, settings), "format", "--store", store.location).CombinedOutput(); err != nil {
-		return fmt.Errorf("format: %w\n%s", err, out)
-	}
-	return nil
+	return l.machine.do(func() error {
+		if out, err := l.command(ctx, merge(l.herdfs, settings), "format", "--store", store.location).CombinedOutput(); err != nil {
+			return fmt.Errorf("format: %w\n%s", err, out)
+		}
+		return nil
+	})
 }
 
 func (l *Launcher) command(ctx context.Context, settings Settings, args ...string) *exec.Cmd {

@@ -6,6 +6,7 @@ import (
 	"log"
 	"os"
 	"strings"
+	"syscall"
 	"time"
 
 	"herdfs/bench/internal/load"
@@ -20,6 +21,7 @@ const logPoll = 50 * time.Millisecond
 type Namenode struct {
 	*hadooptest.Daemon
 	name      string
+	machine   machine
 	databases []int
 	logFile   string
 }
@@ -37,7 +39,7 @@ func (n *Namenode) Explain(err error) error {
 // Populate builds a tree, and returns the clients that did so.
 func (n *Namenode) Populate(ctx context.Context, t *load.Tree, clients int) (*load.Generator, error) {
 	start := time.Now()
-	g, err := load.NewGenerator(ctx, t, clients, n.Addr)
+	g, err := load.NewGenerator(ctx, t, clients, load.Direct(n.Addr))
 	if err == nil {
 		err = g.Populate(ctx) // A failure closes g.
 	}
@@ -77,4 +79,10 @@ func (n *Namenode) AwaitLogged(ctx context.Context, message string, earlier int)
 			return "", fmt.Errorf("wait for %q in the log: %w", message, context.Cause(ctx))
 		}
 	}
+}
+
+// Kill ends the namenode as kill -9 does, and waits for that.
+func (n *Namenode) Kill() error {
+	defer n.Stop()
+	return syscall.Kill(n.PID(), syscall.SIGKILL)
 }

@@ -45,6 +45,12 @@ func (l *Launcher) NewEmbedded(ctx context.Context, name string, settings Settin
 	return store, l.format(ctx, store, settings)
 }
 
+// NewStoreAt formats the store at a URL, whose server runs as some local processes.
+func (l *Launcher) NewStoreAt(ctx context.Context, url string, processes []int) (*Store, error) {
+	store := &Store{location: url, processes: processes}
+	return store, l.format(ctx, store, nil)
+}
+
 // MySQL is a private InnoDB server, or the one in HERDFS_TEST_STORE.
 type MySQL struct {
 	*mysqltest.Server

@@ -1,0 +1,49 @@
+package load
+
+import (
+	"context"
+
+	"google.golang.org/protobuf/proto"
+
+	"herdfs/hadooprpc"
+	"herdfs/internal/failover"
+)
+
+// A Caller takes calls to a namenode. Closing it ends those in flight.
+type Caller interface {
+	Call(ctx context.Context, method string, req, resp proto.Message) error
+	Close()
+}
+
+// A Dialer connects the client of a number. The options name the user and the protocol.
+type Dialer func(ctx context.Context, client int, options hadooprpc.ClientOptions) (Caller, error)
+
+// Direct deals the clients to the namenodes at addrs. Each keeps to its own, and resends nothing.
+func Direct(addrs ...string) Dialer {
+	return func(ctx context.Context, client int, options hadooprpc.ClientOptions) (Caller, error) {
+		rpc, err := hadooprpc.Dial(ctx, addrs[client%len(addrs)], options)
+		if err != nil {
+			return nil, err
+		}
+		return direct{rpc}, nil
+	}
+}
+
+type direct struct{ *hadooprpc.Client }
+
+func (d direct) Close() { d.Client.Close() }
+
+// Routed has each client choose its namenodes as the Go client does, and by the same code.
+// It starts with those at addrs.
+func Routed(zone string, routing failover.Routing, addrs ...string) Dialer {
+	policy := failover.DefaultPolicy()
+	policy.Zone, policy.Routing = zone, routing
+	return func(ctx context.Context, _ int, options hadooprpc.ClientOptions) (Caller, error) {
+		rpc := failover.New(addrs, policy, options)
+		if err := rpc.Connect(ctx); err != nil {
+			rpc.Close()
+			return nil, err
+		}
+		return rpc, nil
+	}
+}
