@@ -42,7 +42,7 @@ var small = []ndbconfig.Setting{
 // place gives each zone a host, and each node an address there.
 func (o Options) place(ctx context.Context, dir string) (ndbconfig.Spec, map[string]Host, error) {
 	spec := ndbconfig.Spec{Name: "test-" + rand.Text(), DataDir: dir, Settings: slices.Concat(small, o.Settings)}
-	hosts := map[string]Host{}
+	hosts, ports := map[string]Host{}, newPorts()
 	if o.Host == nil {
 		o.Host = loopbacks()
 	}
@@ -50,7 +50,7 @@ func (o Options) place(ctx context.Context, dir string) (ndbconfig.Spec, map[str
 		if hosts[zone], err = o.Host(zone); err != nil {
 			return nil, err
 		}
-		return freeAddrs(ctx, hosts[zone], n)
+		return ports.take(ctx, hosts[zone], n)
 	}
 	for _, zone := range o.Zones {
 		addrs, err := addrsIn(zone, 2+cmp.Or(o.NodeGroups, 1))
