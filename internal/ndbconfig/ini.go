@@ -85,14 +85,14 @@ func (n Node) write(f *file) {
 type file struct{ strings.Builder }
 
 func (f *file) blank()                        { f.WriteString("\n") }
-func (f *file) section(name string)           { fmt.Fprintf(f, "\n[%s]\n", name) }
-func (f *file) set(name, value string)        { fmt.Fprintf(f, "%s=%s\n", name, value) }
-func (f *file) setInt(name string, value int) { fmt.Fprintf(f, "%s=%d\n", name, value) }
+func (f *file) section(name string)           { fmt.Fprintf(&f.Builder, "\n[%s]\n", name) }
+func (f *file) set(name, value string)        { fmt.Fprintf(&f.Builder, "%s=%s\n", name, value) }
+func (f *file) setInt(name string, value int) { fmt.Fprintf(&f.Builder, "%s=%d\n", name, value) }
 
 // comment writes one line, or several that end in a backslash if it is too long.
 func (f *file) comment(text string) {
 	for ; len(text) > maxComment; text = text[maxComment:] {
-		fmt.Fprintf(f, "# %s\\\n", text[:maxComment])
+		fmt.Fprintf(&f.Builder, "# %s\\\n", text[:maxComment])
 	}
-	fmt.Fprintln(f, strings.TrimSpace("# "+text))
+	fmt.Fprintln(&f.Builder, strings.TrimSpace("# "+text))
 }
