@@ -85,8 +85,13 @@ func TestPagesAreOnDisk(t *testing.T) {
 		check(t, commitPatiently(t, store, mebibyte(dal.Replace, n)...))
 	}
 	after := usage(t, store)
-	if memory, disk := after.Memory.Used-before.Memory.Used, after.Disk.Used-before.Disk.Used; memory > written/4 || disk < written {
-		t.Errorf("%d bytes of pages took %d of memory and %d of the tablespace", written, memory, disk)
+
+	// The figures are of one data node, which has its node group's share.
+	var groups int64
+	check(t, storetest.Server(t).DB().QueryRowContext(t.Context(), "SELECT COUNT(DISTINCT group_id) FROM ndbinfo.membership").Scan(&groups))
+	share := written / groups
+	if memory, disk := after.Memory.Used-before.Memory.Used, after.Disk.Used-before.Disk.Used; memory > share/4 || disk < share {
+		t.Errorf("%d bytes of pages took %d of memory and %d of the tablespace", share, memory, disk)
 	}
 }
 
