@@ -103,7 +103,10 @@ func (c *Client) failOver(ctx context.Context, s subject, try func(*connection) 
 			reason = err
 		}
 		c.route.failed(a.conn.link, err)
-		if failures > policy.Failovers || c.route.lone() {
+		// All are standbys for as long as the database takes to lose a node. That is waited out with
+		// as many pauses as Hadoop's client would make, which is one for each move but the first.
+		waiting := IsRemote(reason, hadooprpc.StandbyException) && (failures-1)/c.round < policy.Failovers-1
+		if (failures > policy.Failovers && !waiting) || c.route.lone() {
 			return reason
 		}
 		if failures%c.round == 0 {

@@ -205,14 +205,17 @@ func TestStandbysAreWaitedFor(t *testing.T) {
 	eachRouting(t, func(t *testing.T, routing failover.Routing) {
 		all := strings.Fields("a1 a2 a3 b1 b2 b3 c1 c2 c3")
 		c := newCluster(t, all...)
-		u := c.settled(routing, "a1")
-		c.set(standby, all...)
-		began := time.Now()
-		if err := u.try(t.Context(), change, "/d"); !failover.IsRemote(err, hadooprpc.StandbyException) || time.Since(began) < 45*time.Second {
-			t.Errorf("got %v after %v", err, time.Since(began))
+		for _, seeds := range [][]string{all[:1], all} {
+			c.set(well, all...)
+			u := c.settled(routing, seeds...)
+			c.set(standby, all...)
+			began := time.Now()
+			if err := u.try(t.Context(), change, "/d"); !failover.IsRemote(err, hadooprpc.StandbyException) || time.Since(began) < 2*time.Minute {
+				t.Errorf("with %d seeds, got %v after %v", len(seeds), err, time.Since(began))
+			}
+			c.set(well, "c2")
+			u.call(change, "/d")
 		}
-		c.set(well, "c2")
-		u.call(change, "/d")
 	})
 }
 
