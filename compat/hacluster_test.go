@@ -54,14 +54,7 @@ func startHACluster(t *testing.T, database *mysqltest.Server, defines ...string)
 		c.namenodes = append(c.namenodes, &namenodeProcess{addr: addr})
 	}
 	c.addr, c.confDir = c.namenodes[0].addr, c.clientConf(config.ConfiguredFailover, c.namenodes)
-
-	opened, err := stores.Open(t.Context(), store, ndbschema.Layouts(), stores.Options{})
-	must(t, err)
-	c.tables = dal.NewRunner(opened, dal.Options{})
-	t.Cleanup(func() {
-		c.tables.Close()
-		must(t, opened.Close())
-	})
+	c.tables = openTables(t, store, stores.Options{})
 
 	for i, nn := range c.namenodes {
 		nn.args = []string{"namenode", "--store", store, "--conf", c.confDir, "-D", fmt.Sprint("dfs.ha.namenode.id=nn", i+1)}
@@ -74,6 +67,18 @@ func startHACluster(t *testing.T, database *mysqltest.Server, defines ...string)
 	return c
 }
 
+func openTables(t *testing.T, store string, opts stores.Options) *dal.Runner {
+	t.Helper()
+	opened, err := stores.Open(t.Context(), store, ndbschema.Layouts(), opts)
+	must(t, err)
+	tables := dal.NewRunner(opened, dal.Options{})
+	t.Cleanup(func() {
+		tables.Close()
+		must(t, opened.Close())
+	})
+	return tables
+}
+
 // clientConf returns a directory that holds only what `herdfs config client` prints.
 func (c *haCluster) clientConf(provider config.ProxyProvider, namenodes []*namenodeProcess) string {
 	c.t.Helper()
@@ -81,9 +86,14 @@ func (c *haCluster) clientConf(provider config.ProxyProvider, namenodes []*namen
 	for _, nn := range namenodes {
 		addrs = append(addrs, nn.addr)
 	}
-	printed := succeed(c.t, herdfs(c.t, "config", "client", "--namenodes", strings.Join(addrs, ","), "--provider", string(provider)))
-	dir := c.t.TempDir()
-	must(c.t, os.WriteFile(filepath.Join(dir, config.CoreSite), []byte(printed), 0o644))
+	return printClientConf(c.t, addrs, "--provider", string(provider))
+}
+
+func printClientConf(t *testing.T, namenodes []string, flags ...string) (dir string) {
+	t.Helper()
+	printed := succeed(t, herdfs(t, append([]string{"config", "client", "--namenodes", strings.Join(namenodes, ",")}, flags...)...))
+	dir = t.TempDir()
+	must(t, os.WriteFile(filepath.Join(dir, config.CoreSite), []byte(printed), 0o644))
 	return dir
 }
 
@@ -180,19 +190,24 @@ func (c *haCluster) owners() (owners []member) {
 	return owners
 }
 
-// checkTables waits for background work to end, and then for no fault in the tables.
 func (c *haCluster) checkTables() {
 	c.t.Helper()
-	clitest.Eventually(c.t, func() error {
-		if done, err := tablecheck.Reclaimed(c.t.Context(), c.tables); !done {
+	checkTables(c.t, c.tables)
+}
+
+// checkTables waits for background work to end, and then for no fault in the tables.
+func checkTables(t *testing.T, tables *dal.Runner) {
+	t.Helper()
+	clitest.Eventually(t, func() error {
+		if done, err := tablecheck.Reclaimed(t.Context(), tables); !done {
 			return errors.Join(errors.New("deleted inodes are not reclaimed"), err)
 		}
 		return nil
 	})
-	faults, err := tablecheck.Check(c.t.Context(), c.tables)
-	must(c.t, err)
+	faults, err := tablecheck.Check(t.Context(), tables)
+	must(t, err)
 	if len(faults) > 0 {
-		c.t.Errorf("the tables have %d faults:\n%s", len(faults), strings.Join(faults[:min(len(faults), 20)], "\n"))
+		t.Errorf("the tables have %d faults:\n%s", len(faults), strings.Join(faults[:min(len(faults), 20)], "\n"))
 	}
 }
 

@@ -18,8 +18,11 @@ import (
 // javaUser is whom the Java clients act as. It is not a superuser.
 const javaUser = "alice"
 
-// A jvm is a running RemoteClient.java, and is the address that it listens on.
-type jvm string
+// A jvm is a running RemoteClient.java.
+type jvm struct {
+	*clitest.Server
+	addr string
+}
 
 func startJVM(t *testing.T, confDir string) jvm {
 	t.Helper()
@@ -27,7 +30,8 @@ func startJVM(t *testing.T, confDir string) jvm {
 	must(t, err)
 	isolated(cmd)
 	cmd.Env = append(cmd.Env, "HADOOP_USER_NAME="+javaUser)
-	return jvm(clitest.Start(t, cmd).Ready())
+	server := clitest.Start(t, cmd)
+	return jvm{server, server.Ready()}
 }
 
 // A javaClient is one of Hadoop's FileSystem objects. It runs a command at a time.
@@ -40,7 +44,7 @@ type javaClient struct {
 // keys and values in turn.
 func (j jvm) newClient(t *testing.T, settings ...string) *javaClient {
 	t.Helper()
-	conn, err := net.Dial("tcp", string(j))
+	conn, err := net.Dial("tcp", j.addr)
 	must(t, err)
 	t.Cleanup(func() { must(t, conn.Close()) })
 	c := &javaClient{conn, bufio.NewReader(conn)}

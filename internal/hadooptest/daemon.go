@@ -118,7 +118,12 @@ func (d *Daemon) Stop() {
 	select {
 	case <-d.exited:
 	case <-time.After(stopTimeout):
-		_ = d.cmd.Process.Kill()
-		<-d.exited
+		d.Kill()
 	}
+}
+
+// Kill ends the process by SIGKILL, and waits for it. It may be called more than once.
+func (d *Daemon) Kill() {
+	_ = d.cmd.Process.Kill() // fails only if it has already ended
+	<-d.exited
 }
