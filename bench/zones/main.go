@@ -102,7 +102,7 @@ func parseFlags(args []string) (*options, error) {
 	flags := flag.NewFlagSet("zones", flag.ContinueOnError)
 	flags.BoolVar(&opts.innoDB, "innodb", false, "use InnoDB even if NDB's programs are on PATH")
 	flags.DurationVar(&opts.roundTrip, "round-trip", time.Millisecond, "what crossing zones adds to a round trip")
-	flags.IntVar(&opts.files, "files", 10_000, "empty files in the tree")
+	flags.IntVar(&opts.files, "files", 5000, "empty files in the tree")
 	flags.IntVar(&opts.clients, "clients", 63, "clients of metadata; a multiple of 9 pairs each zone equally with each namenode")
 	flags.IntVar(&opts.rounds, "rounds", 6, "measured rounds of metadata in each setup")
 	flags.DurationVar(&opts.duration, "duration", 2*time.Second, "length of a round of metadata, at each load")
