@@ -215,3 +215,40 @@ func TestServerThatTalksNonsense(t *testing.T) {
 		})
 	}
 }
+
+type lingeringConn struct {
+	net.Conn
+	discards *bool
+}
+
+func (c lingeringConn) SetLinger(seconds int) error {
+	*c.discards = seconds == 0
+	return nil
+}
+
+func TestWhatIsUnsentOfAnUnansweredCallIsDiscarded(t *testing.T) {
+	withRig(t, ServerOptions{}, func(t *testing.T, r *rig) {
+		for _, call := range []string{"answered", "in flight", "given up"} {
+			var discards bool
+			c := dialClient(t, "rig", func(ctx context.Context, addr string) (net.Conn, error) {
+				conn, err := r.dial(ctx, addr)
+				return lingeringConn{conn, &discards}, err
+			})
+			checkEcho(t, c, "hello")
+			ctx, cancel := context.WithCancel(t.Context())
+			switch call {
+			case "in flight":
+				begin(ctx, c, "block")
+			case "given up":
+				done := begin(ctx, c, "block")
+				cancel()
+				<-done
+			}
+			if c.Close(); discards != (call != "answered") {
+				t.Errorf("after a call that was %s, discarding is %v", call, discards)
+			}
+			cancel()
+		}
+		close(r.release)
+	})
+}

@@ -27,6 +27,7 @@ type clientConn struct {
 
 	mu      sync.Mutex
 	pending map[Identity]*pendingCall
+	gaveUp  bool  // on a call that was not answered
 	err     error // why the connection ended
 }
 
@@ -79,6 +80,9 @@ func (c *clientConn) roundTrip(ctx context.Context, call *pendingCall) error {
 		return err
 	case <-cancelled:
 		if c.take(call.identity) != nil {
+			c.mu.Lock()
+			c.gaveUp = true
+			c.mu.Unlock()
 			return ctx.Err()
 		}
 		return <-call.done // the reader is filling in the response
@@ -145,6 +149,11 @@ func (c *clientConn) end(cause error) {
 	}
 	c.err = cause
 	c.broken.Store(true)
+	// The kernel would go on sending an unanswered call. Once a network had mended, that would
+	// arrive long after its caller had resent it elsewhere and moved on.
+	if tcp, ok := c.conn.(interface{ SetLinger(int) error }); ok && (c.gaveUp || len(c.pending) > 0) {
+		_ = tcp.SetLinger(0)
+	}
 	_ = c.conn.Close()
 	for _, call := range c.pending {
 		call.done <- cause
