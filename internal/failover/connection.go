@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"sync/atomic"
 	"time"
 
@@ -23,7 +24,10 @@ const (
 	patience = 2 * time.Second
 )
 
-var errSilent = errors.New("the namenode is not answering")
+var (
+	errSilent = errors.New("the namenode is not answering")
+	errHungUp = errors.New("the namenode has hung up")
+)
 
 // A connection is shared from the moment that dialling begins. In turns, each call would
 // spend its own timeout on a machine that is down.
@@ -54,7 +58,7 @@ func (c *connection) run() {
 	defer slow.Stop()
 
 	var err error
-	if c.client, err = hadooprpc.Dial(c.ctx, c.link.addr, c.route.options); err != nil {
+	if c.client, err = hadooprpc.Dial(c.ctx, c.link.addr, c.options()); err != nil {
 		c.end(err)
 		return
 	}
@@ -72,6 +76,20 @@ func (c *connection) run() {
 		c.end(c.watch())
 	}
 	<-c.ctx.Done()
+}
+
+// options keep the RPC client from dialling a learnt address again by itself. Something else
+// may be there by then, and must be probed before it gets a call.
+func (c *connection) options() hadooprpc.ClientOptions {
+	options, dialled := c.route.options, false
+	options.Dial = func(ctx context.Context, addr string) (net.Conn, error) {
+		if dialled && !c.link.seed {
+			return nil, errHungUp
+		}
+		dialled = true
+		return c.route.options.Dial(ctx, addr)
+	}
+	return options
 }
 
 // watch probes the namenode while the connection is in use, and returns a reason to end it.

@@ -87,8 +87,8 @@ func (c *Client) Connect(ctx context.Context) error {
 // If it gives up, a standby's reason says more than a refused connection would.
 func (c *Client) failOver(ctx context.Context, s subject, try func(*connection) error) error {
 	var reason error
-	policy := &c.route.policy
-	for failures, pause := 1, policy.FirstPause; ; failures++ {
+	policy, began := &c.route.policy, time.Now()
+	for failures, pause := 0, policy.FirstPause; ; {
 		a := c.route.begin(s)
 		err := try(a.conn)
 		standby := IsRemote(err, hadooprpc.StandbyException)
@@ -99,13 +99,17 @@ func (c *Client) failOver(ctx context.Context, s subject, try func(*connection) 
 		if err := c.interruption(ctx); err != nil {
 			return err
 		}
-		if standby || !IsRemote(reason, hadooprpc.StandbyException) {
+		if c.route.failed(a.conn.link, err); !c.route.counts(a.conn.link, err) {
+			continue
+		}
+		if failures++; standby || !IsRemote(reason, hadooprpc.StandbyException) {
 			reason = err
 		}
-		c.route.failed(a.conn.link, err)
 		// All are standbys for as long as the database takes to lose a node. That is waited out with
 		// as many pauses as Hadoop's client would make, which is one for each move but the first.
 		waiting := IsRemote(reason, hadooprpc.StandbyException) && (failures-1)/c.round < policy.Failovers-1
+		// And leaving a silent namenode early must not end a call that waiting would have seen through.
+		waiting = waiting || (errors.Is(err, errSilent) && time.Since(began) < StallTimeout)
 		if (failures > policy.Failovers && !waiting) || c.route.lone() {
 			return reason
 		}

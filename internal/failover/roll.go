@@ -43,7 +43,7 @@ func (r *route) learn(source *link, list *hdfspb.GetNamenodesResponse) error {
 	if self < 0 {
 		return nil // It has yet to join, so its list is worth nothing.
 	}
-	source.published = live[self].GetAddress()
+	source.published, source.reached = live[self].GetAddress(), true
 
 	slices.SortFunc(live, func(a, b *hdfspb.LiveNamenode) int {
 		return cmp.Compare(maphash.String(r.order, a.GetAddress()), maphash.String(r.order, b.GetAddress()))

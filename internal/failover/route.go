@@ -25,9 +25,11 @@ type link struct {
 	conn *connection // the latest, if any
 	// published is the address by which the namenode at the end of conn knows itself.
 	published string
-	failed    time.Time
-	silences  int // how often it has been abandoned since it last served a call
-	load      load
+	// reached says that a namenode has ever given its list there.
+	reached  bool
+	failed   time.Time
+	silences int // how often it has been abandoned since it last served a call
+	load     load
 }
 
 func (l *link) avoided() bool { return time.Since(l.failed) < avoidance }
@@ -188,6 +190,14 @@ func (r *route) failed(l *link, why error) {
 	if r.current = nil; errors.Is(why, errSilent) {
 		r.checkAll()
 	}
+}
+
+// counts reports whether a failure at l says anything of the namenodes. An address that the
+// client has learnt and never reached may mean nothing from where it is.
+func (r *route) counts(l *link, why error) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return l.seed || (l.reached && !errors.Is(why, errHungUp))
 }
 
 // checkAll has every namenode dialled or probed. When one is silent its whole zone may be

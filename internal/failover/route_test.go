@@ -362,3 +362,39 @@ func TestRingNeighboursShareReads(t *testing.T) {
 		})
 	}
 }
+
+func TestALearntAddressIsProbedAgainAfterItHasHungUp(t *testing.T) {
+	eachRouting(t, func(t *testing.T, routing failover.Routing) {
+		c := newCluster(t, "a1", "a2")
+		u := c.settled(routing, "a1")
+		time.Sleep(time.Minute)
+		c.set(dead, "a2")
+		c.evict("a2")
+		c.edit(func() { c.namenodes["a2"].state, c.namenodes["a2"].pool = well, "theirs" })
+		u.wantServers("a1")
+	})
+}
+
+func TestAddressesThatWereNeverReachedCostNoAttempts(t *testing.T) {
+	eachRouting(t, func(t *testing.T, routing failover.Routing) {
+		others := strings.Fields("b1 b2 b3 b4 b5 b6 b7 b8 b9 c1 c2 c3 c4 c5 c6 c7 c8 c9")
+		c := newCluster(t, append(others, "a1")...)
+		c.set(dead, others...)
+		u := c.settled(routing, "a1")
+		c.set(dead, "a1")
+		time.AfterFunc(100*time.Millisecond, func() { c.set(well, "a1") })
+		if took := u.call(change, "/d"); took > time.Second {
+			t.Errorf("the call took %v", took)
+		}
+	})
+}
+
+func TestACallOutlastsAStallOfEveryNamenode(t *testing.T) {
+	eachRouting(t, func(t *testing.T, routing failover.Routing) {
+		c := newCluster(t, "a1", "a2")
+		u := c.settled(routing, "a1", "a2")
+		c.set(frozen, "a1", "a2")
+		time.AfterFunc(100*time.Second, func() { c.set(well, "a1", "a2") })
+		u.call(change, "/d")
+	})
+}
