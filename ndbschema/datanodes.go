@@ -29,8 +29,8 @@ var Datanodes = dal.NewTable(dal.TableSpec[string, Datanode]{
 		c.Int("transfer_port", &d.TransferPort)
 		c.Int("info_port", &d.InfoPort)
 		c.Int("ipc_port", &d.IPCPort)
-		c.Bytes("zone", MaxText, &d.Zone)
 		c.Bytes("rack", MaxText, &d.Rack)
+		c.Bytes("zone", MaxText, &d.Zone)
 	},
 	FullyReplicated: true,
 })

@@ -98,7 +98,6 @@ var Watches = dal.NewTable(dal.TableSpec[int64, Watch]{
 	Values: func(w *Watch, c *dal.Columns) {
 		c.Int("datanode_id", &w.Datanode)
 		c.Bool("lost", &w.Lost)
-		c.Bool("absent", &w.Absent)
 		c.Int("duty", (*int64)(&w.Duty))
 		c.Int("since", &w.Since)
 		c.Int("due_at", &w.DueAt)
@@ -113,6 +112,7 @@ var Watches = dal.NewTable(dal.TableSpec[int64, Watch]{
 		c.Int("open", &w.Last.Open)
 		c.Bool("cleared", &w.Cleared)
 		c.Bool("forgotten", &w.Forgotten)
+		c.Bool("absent", &w.Absent)
 	},
 })
 

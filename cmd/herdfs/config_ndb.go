@@ -1,7 +1,10 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -36,6 +39,9 @@ Any host may be followed by :port.`,
 
 	cmd.RunE = func(*cobra.Command, []string) error {
 		if flags.Changed("data-memory") {
+			if slices.ContainsFunc(lists.Settings, func(s string) bool { return strings.HasPrefix(strings.ToLower(s), "datamemory=") }) {
+				return errors.New("give --data-memory or --set DataMemory, not both")
+			}
 			lists.Settings = append(lists.Settings, ndbconfig.DataMemory+"="+*memory)
 		}
 		spec, err := lists.Parse()

@@ -43,7 +43,7 @@ func TestConfigClientTakesZonesFromTheConfiguration(t *testing.T) {
 			t.Errorf("%s from %s: got %q, want %q", tc.nameservice, tc.zone, got, tc.want)
 		}
 	}
-	fails(t, herdfs(t, with("--zone", "A")...), `--zone "A": no namenode is in that zone; choose one of a, b`)
+	fails(t, herdfs(t, with("--zone", "A")...), `--zone "A": none of the listed namenodes is in that zone; choose one of a, b`)
 	fails(t, herdfs(t, with("--zone", "")...), `--zone "": want a zone's name`)
 	fails(t, herdfs(t, with("--zone", "a", "--provider", "hedging")...), "whatever their order")
 	fails(t, herdfs(t, with("--zone", "a", "-Dherdfs.zone.x.q=/b")...), `herdfs.zone.x.q: "/b"`)

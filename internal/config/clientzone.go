@@ -48,7 +48,7 @@ func (f ClientFile) PreferZone(zone string, zones map[string]string) error {
 	case len(known) == 0:
 		return errors.New("no namenode is known to have a zone")
 	case !known[zone]:
-		return fmt.Errorf("no namenode is in that zone; choose one of %s", strings.Join(slices.Sorted(maps.Keys(known)), ", "))
+		return fmt.Errorf("none of the listed namenodes is in that zone; choose one of %s", strings.Join(slices.Sorted(maps.Keys(known)), ", "))
 	}
 	f[KeyZone] = zone
 	for _, ns := range f.list(keyNameservices) {

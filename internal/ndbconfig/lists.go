@@ -49,7 +49,7 @@ func eachNode(text string, add func(zone string, addr Addr) error) error {
 			err = add(zone, addr)
 		}
 		if err != nil {
-			return err
+			return fmt.Errorf("%q: %w", text, err)
 		}
 	}
 	return nil

@@ -3,6 +3,7 @@ package members
 import (
 	"context"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -72,6 +73,9 @@ func (m *Member) enter(ctx context.Context, address string, timeout time.Duratio
 	if err == nil {
 		m.row, m.seat = row, seat
 		m.log().Info("joined the cluster")
+		if slices.ContainsFunc(present, func(n ndbschema.Namenode) bool { return !supersedes(&n) && (n.Zone == "") != (row.Zone == "") }) {
+			m.log().Warn("some namenodes have a zone and some have none, so they place blocks differently")
+		}
 	}
 	return err
 }
