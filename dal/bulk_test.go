@@ -381,7 +381,12 @@ func TestAFullTablespaceFailsOnlyWhatNeedsIt(t *testing.T) {
 	store := ndbrules.New(storetest.Seed(t), ndbrules.Options{UnknownRate: 0.1, Layouts: libraryLayouts})
 	t.Cleanup(func() { _ = store.Close() })
 	b := newBank(t, store, dal.Options{Reserve: chunk})
-	b.tend()
+	// A commit whose outcome is unknown leaves the rest of the reserve to the next call.
+	for range 100 {
+		if b.tend(); store.Used() >= chunk && b.Room() == nil {
+			break
+		}
+	}
 	const n = 30
 	text := noise(0, 2*leafSize)
 	together(n, func(i int) {
