@@ -10,9 +10,9 @@ import (
 	"herdfs/internal/failover"
 )
 
-// joinOf reads a directory's owner from each letter. The last of addrs is the newcomer.
-func joinOf(addrs, before, after string) joins {
-	j := newJoin(strings.Split(addrs, ""), strings.Split(before, ""), strings.Split(after, ""))
+// joinOf reads a directory's owner from each letter. The newcomer is c.
+func joinOf(before, after string) joins {
+	j := newJoin([]string{"a", "b", "c"}, strings.Split(before, ""), strings.Split(after, ""))
 	return joins{live: j}
 }
 
@@ -29,10 +29,10 @@ func TestReportsJudgeTargets(t *testing.T) {
 		reporter
 		want string
 	}{
-		{joinOf("abc", "aaabbb", "aacbbc"), "<nil>"},
-		{joinOf("abc", "aaaabb", "aaccbb"), fmt.Sprintf(join, "33.3%", 0, "33.3%")},
-		{joinOf("abc", "aaabbb", "aaabbb"), fmt.Sprintf(join, "0.0%", 0, "100.0%")},
-		{joinOf("abc", "aaabbb", "abcabc"), fmt.Sprintf(join, "66.7%", 2, "0.0%")},
+		{joinOf("aaabbb", "aacbbc"), "<nil>"},
+		{joinOf("aaaabb", "aaccbb"), fmt.Sprintf(join, "33.3%", 0, "33.3%")},
+		{joinOf("aaabbb", "aaabbb"), fmt.Sprintf(join, "0.0%", 0, "100.0%")},
+		{joinOf("aaabbb", "abcabc"), fmt.Sprintf(join, "66.7%", 2, "0.0%")},
 		{writes{rates(150, 100), rates(1, 100), rates(60, 30)}, "<nil>"},
 		{writes{rates(149, 100), rates(1, 100), rates(60, 30)}, "ring routing gives 1.490 times the writes of random routing, not 1.5"},
 	} {
