@@ -15,7 +15,7 @@ type Process struct {
 
 // Start starts cmd by calling start, which is usually [exec.Cmd.Start].
 func Start(cmd *exec.Cmd, start func(*exec.Cmd) error) (*Process, error) {
-	dieWithParent(cmd)
+	DieWithParent(cmd)
 	p := &Process{cmd: cmd, exited: make(chan struct{})}
 	started := make(chan error)
 	go func() {

@@ -11,6 +11,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"herdfs/internal/child"
 )
 
 // Patience bounds every wait. It is there to explain a hang, not to time anything.
@@ -27,7 +29,7 @@ func Run(t *testing.T, cmd *exec.Cmd) Result {
 	t.Helper()
 	var stdout, stderr bytes.Buffer
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
-	dieWithParent(cmd)
+	child.DieWithParent(cmd)
 	err := cmd.Run()
 	if _, exited := errors.AsType[*exec.ExitError](err); err != nil && !exited {
 		t.Fatal(err)
@@ -54,7 +56,7 @@ func Start(t *testing.T, cmd *exec.Cmd) *Server {
 		t.Fatal(err)
 	}
 	cmd.Stderr = log
-	dieWithParent(cmd)
+	child.DieWithParent(cmd)
 	stdout, err := cmd.StdoutPipe()
 	if err == nil {
 		err = cmd.Start()

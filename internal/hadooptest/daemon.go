@@ -10,6 +10,8 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"herdfs/internal/child"
 )
 
 const (
@@ -60,7 +62,7 @@ func StartDaemon(ctx context.Context, cmd *exec.Cmd, addr, logFile string) (*Dae
 	}
 	defer func() { _ = log.Close() }() // the child has its own descriptor
 	cmd.Stdout, cmd.Stderr = log, log
-	dieWithParent(cmd)
+	child.DieWithParent(cmd)
 	if err := cmd.Start(); err != nil {
 		return nil, err
 	}

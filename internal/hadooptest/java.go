@@ -12,6 +12,8 @@ import (
 	"path/filepath"
 	"runtime"
 	"strings"
+
+	"herdfs/internal/child"
 )
 
 const buildClassPath = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:build-classpath"
@@ -86,7 +88,7 @@ func Java(ctx context.Context, name, confDir string, args ...string) (*exec.Cmd,
 	}
 	logging := "-Dlog4j.configuration=file:" + filepath.Join(Root(), "compat", "java", "log4j.properties")
 	cmd := exec.CommandContext(ctx, "java", append([]string{"-cp", path, logging}, args...)...)
-	dieWithParent(cmd)
+	child.DieWithParent(cmd)
 	return cmd, nil
 }
 
