@@ -74,7 +74,7 @@ func (e *exam) diagnose(p *patient) *diagnosis {
 	}
 	d.needed = max(d.wanted-len(d.resting), min(d.wanted, minimum))
 	if len(d.good) >= d.needed && len(d.late) == 0 {
-		d.cramped = len(d.lasting()) > 0 && e.narrowness(d) > 0
+		d.cramped = e.narrowness(d) > 0
 	}
 	return d
 }
