@@ -212,7 +212,7 @@ func (c *serverConn) decodeCall(h *callHeader, rest []byte) (*invocation, *failu
 	if !bytes.Equal(c.caller.ClientID, h.clientID) {
 		c.caller.ClientID = bytes.Clone(h.clientID) // earlier calls share the old one
 	}
-	inv.method, inv.conn, inv.call = m, c, c.caller
+	inv.method, inv.from, inv.call = m, c, c.caller
 	inv.call.ID, inv.call.RetryCount = h.id, h.retryCount
 	c.purpose.set(h.callerContext)
 	inv.call.CallerContext, inv.call.CallerSignature = c.purpose.text, c.purpose.signature

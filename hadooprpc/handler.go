@@ -40,6 +40,9 @@ type Call struct {
 	// CallerContext is what the client says the call is for, such as a job's id, and
 	// CallerSignature what came with that. Neither is checked.
 	CallerContext, CallerSignature string
+	// Via names the way by which a call reached [Server.Invoke], such as "webhdfs". It is
+	// empty for a call that came over IPC.
+	Via string
 }
 
 // Protocol is a named set of methods on a [Server].
@@ -57,13 +60,20 @@ type method struct {
 	run           func(context.Context, *invocation) (proto.Message, error)
 }
 
-// invocation is a call on its way from a connection's reader to a worker.
+// invocation is a call on its way to a worker.
 type invocation struct {
 	call   Call
 	req    proto.Message
 	method *method
-	conn   *serverConn
+	from   origin
 	held   int // bytes of the server's budget
+}
+
+// An origin is where a call came from: a connection, or [Server.Invoke].
+type origin interface {
+	// execute runs the call on a worker and delivers the reply. It may build that in
+	// scratch, and returns a buffer for the worker's next call.
+	execute(scratch []byte, inv *invocation) []byte
 }
 
 // Handle adds a method to p. It must be called before the server serves, and
@@ -138,5 +148,5 @@ func (s *Server) answer(buf []byte, inv *invocation) (reply []byte) {
 }
 
 func (s *Server) logCall(inv *invocation) logrus.FieldLogger {
-	return inv.conn.log().WithFields(logrus.Fields{"method": inv.method.name, "user": inv.call.User})
+	return s.log.WithFields(logrus.Fields{"remote": inv.call.RemoteAddr.String(), "method": inv.method.name, "user": inv.call.User})
 }

@@ -37,7 +37,7 @@ func (p *workerPool) work(inv *invocation) {
 	inbox := make(chan *invocation, 1)
 	var scratch []byte
 	for inv != nil {
-		scratch = recycle(inv.conn.execute(scratch, inv))
+		scratch = recycle(inv.from.execute(scratch, inv))
 		if !p.park(inbox) {
 			return
 		}

@@ -2,6 +2,7 @@
 package audit
 
 import (
+	"cmp"
 	"crypto/md5"
 	"encoding/hex"
 	"io"
@@ -119,7 +120,8 @@ func (l *Log) format(line []byte, call *hadooprpc.Call, e Event) []byte {
 	if l.settings.TrackTokens {
 		line = appendText(append(line, "\ttrackingId="...), trackingID(call))
 	}
-	line = l.settings.Contexts.append(append(line, "\tproto=rpc"...), call)
+	line = appendText(append(line, "\tproto="...), cmp.Or(call.Via, "rpc"))
+	line = l.settings.Contexts.append(line, call)
 	return append(line, '\n')
 }
 

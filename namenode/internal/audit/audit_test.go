@@ -99,6 +99,14 @@ func TestOptionalFields(t *testing.T) {
 	}
 }
 
+func TestALineSaysHowTheCallCame(t *testing.T) {
+	r := open(t, Settings{})
+	r.Record(&hadooprpc.Call{User: "ann", RemoteAddr: client, Via: "webhdfs"}, Event{Cmd: "open"})
+	if got := r.read(""); !strings.HasSuffix(got, "\tproto=webhdfs\n") {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestAFullFileIsSetAside(t *testing.T) {
 	r := open(t, Settings{MaxSize: 300, Backups: 2}) // room for two lines
 	for cmd := range 7 {
