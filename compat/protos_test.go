@@ -27,6 +27,7 @@ var apacheProtoClasses = []string{
 	"org.apache.hadoop.tools.proto.GetUserMappingsProtocolProtos",
 	"org.apache.hadoop.hdfs.protocol.proto.ClientNamenodeProtocolProtos",
 	"org.apache.hadoop.hdfs.protocol.proto.ClientDatanodeProtocolProtos",
+	"org.apache.hadoop.hdfs.protocol.proto.ReconfigurationProtocolProtos",
 	"org.apache.hadoop.hdfs.protocol.proto.DatanodeProtocolProtos",
 	"org.apache.hadoop.hdfs.protocol.proto.InterDatanodeProtocolProtos",
 	"org.apache.hadoop.hdfs.protocol.proto.NamenodeProtocolProtos",
