@@ -26,6 +26,7 @@ import (
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/host"
 	"herdfs/internal/security"
+	"herdfs/internal/web"
 )
 
 // Options configure a datanode. Every field may be left zero.
@@ -50,6 +51,7 @@ const notAccepted = "no namenode has accepted the datanode yet"
 // Node is a running datanode.
 type Node struct {
 	transferAddr string
+	web          *web.Server
 	nameservices *nameservices
 	stop         context.CancelFunc
 	serving      chan struct{} // closed once any nameservice is ready
@@ -102,6 +104,12 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	if err != nil {
 		return nil, errors.Join(err, transferPort.Close(), store.Close())
 	}
+	routes, err := listenHTTP(ctx, web.Options{
+		Settings: s.web, Host: machine, Log: opts.Log, Login: login, CheckProxy: authorizer.CheckProxy, GroupsOf: lazyGroups(opts),
+	}, transferPort, ipcPort)
+	if err != nil {
+		return nil, errors.Join(err, ipcPort.Close(), transferPort.Close(), store.Close())
+	}
 
 	s.transfer.Store, s.transfer.Log, s.transfer.Dial = store, opts.Log, machine.Dial
 	s.keys.Now = machine.Now
@@ -124,23 +132,25 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 		IpAddr:       new(transferPort.addr.Addr().String()),
 		XferPort:     new(uint32(transferPort.addr.Port())),
 		IpcPort:      new(uint32(ipcPort.addr.Port())),
-		InfoPort:     new(uint32), // there is no HTTP server
 	}
+	httpPort, httpsPort := routes.Ports()
+	s.reporting.ID.InfoPort, s.reporting.ID.InfoSecurePort = &httpPort, &httpsPort
 
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
-	n := &Node{transferAddr: transferPort.addr.String(), stop: stop, serving: make(chan struct{}), done: make(chan struct{})}
+	n := &Node{transferAddr: transferPort.addr.String(), web: routes, stop: stop, serving: make(chan struct{}), done: make(chan struct{})}
 	s.reporting.OnReady = sync.OnceFunc(func() { close(n.serving) })
 	n.nameservices = newNameservices(s.nameservices, s.reporting)
 	calls := &ipcService{store: store, keys: keys, authorizer: authorizer, nameservices: n.nameservices, user: login.User(), opts: opts}
 	ipc := calls.newServer(login.RPC(calls.tokenLookup()))
+	n.mount(calls, s)
 	opts.Log.WithFields(logrus.Fields{"uuid": store.DatanodeID(), "transfer": n.transferAddr, "ipc": ipcPort.addr.String()}).
-		Info("datanode started")
+		WithFields(logrus.Fields{"http": n.HTTPAddr(), "https": n.HTTPSAddr()}).Info("datanode started")
 	go func() {
 		defer close(n.done)
 		n.failure = runTogether(running,
 			func(ctx context.Context) error { return transfers.Serve(ctx, transferPort) },
 			func(ctx context.Context) error { return serveIPC(ctx, ipc, ipcPort) },
-			store.Watch, n.nameservices.run)
+			n.serveHTTP, store.Watch, n.nameservices.run)
 		n.closeErr = store.Close()
 	}()
 	return n, nil

@@ -18,6 +18,7 @@ import (
 	"herdfs/internal/handshake"
 	"herdfs/internal/security"
 	"herdfs/internal/tokens"
+	"herdfs/internal/web"
 )
 
 const (
@@ -42,6 +43,7 @@ type settings struct {
 	transfer  dataserver.Options
 	reporting reporting.Options
 	scanners  scanners.Options
+	web       web.Settings
 }
 
 func readSettings(dir string, overrides map[string]string) (settings, error) {
@@ -81,6 +83,7 @@ func readSettings(dir string, overrides map[string]string) (settings, error) {
 	s.security = security.Read(r)
 	s.security.CheckServer(r, s.security.Datanode)
 	s.policy = security.ReadPolicy(r, s.security)
+	s.web = web.ReadDatanode(r, s.security, s.transferAddr)
 	s.transfer.Handshake = handshake.ReadServer(r, s.security)
 	if err := s.transfer.Handshake.CheckDatanode(s.transferAddr); err != nil {
 		r.Fail(keyTransferAddr, err)

@@ -17,6 +17,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net"
 	"slices"
 	"sync"
@@ -51,6 +52,9 @@ type Options struct {
 	// ports. With port 0 each takes a free one, and the default is that on
 	// loopback. Datanodes take free ports on the same host.
 	RPCAddr string
+	// HTTPAddr is likewise the first namenode's address for HTTP, or for HTTPS if
+	// dfs.http.policy is HTTPS_ONLY. The default is a free port on the host of RPCAddr.
+	HTTPAddr string
 	// ConfDir names Hadoop's XML files, and Settings override them. Addresses
 	// and storage directories in the files are ignored, so that a cluster never
 	// joins the real one that they describe; in Settings they are an error.
@@ -66,6 +70,7 @@ type Cluster struct {
 	namenodes []*namenode.Node
 	datanodes []*datanode.Node
 	addrs     []string // the namenodes'
+	http      []httpAddrs
 
 	life     context.Context // ends, with the cause, when the cluster fails or is closed
 	end      context.CancelCauseFunc
@@ -133,6 +138,7 @@ func (c *Cluster) start(ctx context.Context, opts Options) error {
 			}
 		})
 	}
+	maps.Copy(p.client, httpClientSettings(c.http))
 	return p.writeClientConf(c.addrs)
 }
 
@@ -147,13 +153,18 @@ func (c *Cluster) startNamenodes(ctx context.Context, p *plan, log logrus.FieldL
 		if err != nil {
 			return err
 		}
-		addr := node.Addr()
-		if host, port, err := net.SplitHostPort(addr); err == nil && net.ParseIP(host).IsUnspecified() {
-			addr = net.JoinHostPort("127.0.0.1", port)
-		}
-		c.namenodes, c.addrs = append(c.namenodes, node), append(c.addrs, addr)
+		c.namenodes, c.addrs = append(c.namenodes, node), append(c.addrs, reachable(node.Addr()))
+		c.http = append(c.http, httpAddrs{reachable(node.HTTPAddr()), reachable(node.HTTPSAddr())})
 	}
 	return nil
+}
+
+// reachable puts loopback in place of a wildcard.
+func reachable(addr string) string {
+	if host, port, err := net.SplitHostPort(addr); err == nil && net.ParseIP(host).IsUnspecified() {
+		return net.JoinHostPort("127.0.0.1", port)
+	}
+	return addr
 }
 
 // startFirstNamenode formats the store if both it and the datanodes are new.

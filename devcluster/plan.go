@@ -16,6 +16,7 @@ import (
 
 	"herdfs/internal/config"
 	"herdfs/internal/security"
+	"herdfs/internal/web"
 )
 
 const (
@@ -38,7 +39,8 @@ type plan struct {
 	dir                *directory
 	datanodes, volumes int
 	zones              int
-	rpcAddrs           []string // for each namenode to bind
+	rpcAddrs           []string    // for each namenode to bind
+	http               []httpAddrs // likewise
 	confDir            string
 	settings           map[string]string // those that every server starts from
 	client             map[string]string // those that clients must share
@@ -105,6 +107,9 @@ func newPlan(dir *directory, opts Options) (*plan, error) {
 	p.client = map[string]string{keyReplication: replication}
 	if r.Has(keyBlockSize) {
 		p.client[keyBlockSize] = strconv.FormatInt(r.Size(keyBlockSize, 0, 1, math.MaxInt64), 10)
+	}
+	if err := p.planHTTP(r, opts, host); err != nil {
+		return nil, err
 	}
 	p.security = security.ClientSettings(r)
 	secure := security.Read(r)
@@ -207,6 +212,7 @@ func (p *plan) serverSettings(i int) map[string]string {
 func (p *plan) namenodeSettings(i int) map[string]string {
 	settings := p.serverSettings(i)
 	settings[keyRPCAddr] = p.rpcAddrs[i]
+	settings[web.KeyNamenodeHTTP], settings[web.KeyNamenodeHTTPS] = p.http[i].plain, p.http[i].secure
 	return settings
 }
 

@@ -21,6 +21,7 @@ import (
 	"herdfs/hadooprpc"
 	"herdfs/internal/rpcauth"
 	"herdfs/internal/stores"
+	"herdfs/internal/web"
 	"herdfs/namenode/internal/audit"
 	"herdfs/namenode/internal/service"
 )
@@ -61,6 +62,7 @@ type Node struct {
 	env    *environment
 	parts  *service.Parts
 	server *hadooprpc.Server
+	web    *web.Server
 	audit  *audit.Log
 	addr   string
 
@@ -106,7 +108,7 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	if err := n.start(ctx); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
-	env.log.WithFields(logrus.Fields{"addr": n.addr, "store": stores.Redact(env.settings.store)}).Info("namenode started")
+	env.log.WithFields(logrus.Fields{"addr": n.addr, "http": n.HTTPAddr(), "https": n.HTTPSAddr(), "store": stores.Redact(env.settings.store)}).Info("namenode started")
 	return n, nil
 }
 
@@ -141,9 +143,13 @@ func (n *Node) start(ctx context.Context) error {
 	n.parts.Register(n.server, n.audit)
 	// Holding the port comes first: it shows that the last namenode here is dead.
 	listeners, err := n.listen(ctx)
+	var address string
 	if err == nil {
-		n.addr = listeners[0].Addr().String()
-		err = n.parts.Member().Join(ctx, memberAddress(listeners[0].Addr(), env.settings.host), env.sole)
+		n.addr, address = listeners[0].Addr().String(), memberAddress(listeners[0].Addr(), env.settings.host)
+		err = n.listenHTTP(ctx, listeners, address)
+	}
+	if err == nil {
+		err = n.parts.Member().Join(ctx, address, env.sole)
 	}
 	if err == nil {
 		err = n.parts.AdoptHostLists(ctx)
@@ -165,6 +171,7 @@ func (n *Node) start(ctx context.Context) error {
 			}
 		})
 	}
+	n.web.Start()
 	return nil
 }
 
@@ -214,6 +221,7 @@ func (n *Node) shutDown() error {
 	n.chores.cancel()
 	ctx, cancel := context.WithTimeout(context.Background(), finishTimeout)
 	defer cancel()
+	n.stopHTTP(ctx) // first, since its requests make calls
 	if err := n.server.Shutdown(ctx); err != nil {
 		n.env.log.WithError(err).Warn("cutting off the calls that are still running")
 	}

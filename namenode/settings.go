@@ -14,6 +14,7 @@ import (
 	"herdfs/internal/config"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/security"
+	"herdfs/internal/web"
 	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/audit"
 	"herdfs/namenode/internal/datanodes"
@@ -50,6 +51,7 @@ type settings struct {
 	principal            security.Service
 	loginHost            string // for the principal's _HOST; empty means the machine's name
 	audit                audit.Settings
+	web                  web.Settings
 	// ignored are keys that are set, and that an operator may think are in force.
 	ignored []string
 }
@@ -88,6 +90,7 @@ func readSettings(opts Options, formatting bool) (s settings, err error) {
 		s.principal = secure.AnyNamenode(r, self)
 	} else {
 		secure.CheckServer(r, s.principal)
+		s.web = web.ReadNamenode(r, secure, self, s.rpcAddr)
 	}
 	s.Users, s.Callers = readUsers(r, secure), security.ReadPolicy(r, secure)
 	s.Features = readFeatures(r, s.Users)

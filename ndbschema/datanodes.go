@@ -14,6 +14,8 @@ type Datanode struct {
 	IPCPort      int64
 	// Zone is empty if it is not known. Rack is the whole path, with the zone.
 	Zone, Rack string
+	// InfoSecurePort serves HTTPS, as InfoPort does HTTP. Either is 0 if it is not served.
+	InfoSecurePort int64
 }
 
 // Datanodes has a row for each datanode that has ever registered.
@@ -31,6 +33,7 @@ var Datanodes = dal.NewTable(dal.TableSpec[string, Datanode]{
 		c.Int("ipc_port", &d.IPCPort)
 		c.Bytes("rack", MaxText, &d.Rack)
 		c.Bytes("zone", MaxText, &d.Zone)
+		c.Int("info_secure_port", &d.InfoSecurePort)
 	},
 	FullyReplicated: true,
 })

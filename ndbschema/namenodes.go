@@ -21,6 +21,8 @@ type Namenode struct {
 	Hears int64
 	// Zone is empty if it has none.
 	Zone string
+	// URL is where it serves HTTP, such as https://nn1:9871. It is empty if it serves none.
+	URL string
 }
 
 // Namenodes has a row for each member. The one with the lowest id leads.
@@ -39,6 +41,7 @@ var Namenodes = dal.NewTable(dal.TableSpec[int64, Namenode]{
 		c.Int("created", &n.Created)
 		c.Int("hears", &n.Hears)
 		c.Bytes("zone", MaxText, &n.Zone)
+		c.Bytes("url", 2*MaxText, &n.URL)
 	},
 })
 

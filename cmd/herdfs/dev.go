@@ -3,11 +3,14 @@ package main
 import (
 	"context"
 	"fmt"
+	"maps"
+	"net"
 
 	"github.com/spf13/cobra"
 
 	"herdfs/devcluster"
 	"herdfs/internal/config"
+	"herdfs/internal/web"
 )
 
 func devCommand() *cobra.Command {
@@ -23,7 +26,8 @@ and prints "ready hdfs://ADDRESS" once a write would succeed.`,
 	flags.StringVar(&opts.Dir, "dir", "./herdfs-dev", "the cluster's `directory`")
 	flags.IntVar(&opts.Datanodes, "datanodes", 0, "how many datanodes (default 3, or as many as --dir holds; at least one for each zone)")
 	flags.StringVar(&opts.RPCAddr, "rpc-addr", config.DefaultNamenodeAddr, "the first namenode's `address`; the others take the next ports, or free ones if it is 0")
-	flags.String("http-addr", "127.0.0.1:9870", "the HTTP `address`; unused, as there is no HTTP server yet")
+	flags.StringVar(&opts.HTTPAddr, "http-addr", "127.0.0.1:"+web.NamenodeHTTPPort,
+		"the first namenode's HTTP `address`; the default follows --rpc-addr's host, and gives way to a free port")
 	flags.IntVar(&opts.Namenodes, "namenodes", 1, "how many namenodes")
 	flags.IntVar(&opts.Zones, "zones", 1, "how many availability zones the datanodes and namenodes are dealt to")
 	addStoreFlag(cmd, "a folder in --dir")
@@ -36,16 +40,29 @@ and prints "ready hdfs://ADDRESS" once a write would succeed.`,
 			return fmt.Errorf("--zones %d: want at least 1", opts.Zones)
 		case flags.Changed("datanodes") && opts.Datanodes < 1:
 			return fmt.Errorf("--datanodes %d: want at least 1", opts.Datanodes)
-		case flags.Changed("http-addr"):
-			s.log.Warn("--http-addr has no effect: there is no HTTP server yet")
 		}
 		opts.ConfDir, opts.Settings, opts.Log = s.confDir, s.settings, s.log
+		if !flags.Changed("http-addr") {
+			followRPCAddr(&opts)
+		}
 		cluster, err := devcluster.Start(ctx, opts)
 		if err != nil {
 			return unlessStopped(ctx, err)
 		}
 		s.log.WithField(envConfDir, cluster.ConfDir()).Info("wrote client configuration")
+		s.log.WithField("addr", cluster.HTTPAddr()).Info("the console and WebHDFS are served")
 		fmt.Println("ready hdfs://" + cluster.Addr())
 		return serve(ctx, cluster)
 	})
+}
+
+// followRPCAddr has HTTP take its usual port beside a fixed RPC port, but never fail for want of it.
+func followRPCAddr(opts *devcluster.Options) {
+	opts.HTTPAddr = ""
+	if host, port, err := net.SplitHostPort(opts.RPCAddr); err == nil && port != "0" && opts.Settings[web.KeyNamenodeHTTP] == "" {
+		opts.HTTPAddr = net.JoinHostPort(host, web.NamenodeHTTPPort)
+		settings := map[string]string{web.KeyFindPort: "true"}
+		maps.Copy(settings, opts.Settings)
+		opts.Settings = settings
+	}
 }

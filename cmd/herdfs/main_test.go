@@ -116,8 +116,8 @@ func TestDev(t *testing.T) {
 	fails(t, asBob, "rm: `/f': Permission denied")
 
 	stopsCleanly(t, dev, syscall.SIGTERM)
-	if !strings.Contains(dev.Log(), "--http-addr has no effect") {
-		t.Error("no warning about --http-addr")
+	if !strings.Contains(dev.Log(), "the console and WebHDFS are served") {
+		t.Error("the log does not give the HTTP address")
 	}
 	if info, err := os.Stat(filepath.Join(cmd.Dir, "cpu.out")); err != nil || info.Size() == 0 {
 		t.Errorf("no CPU profile: %v", err)

@@ -109,6 +109,11 @@ func (n Nameservice) Settings() map[string]string {
 	return settings
 }
 
+// Key returns the form of base for the ith of the namenodes that [Nameservice.Settings] lists.
+func (n Nameservice) Key(base string, i int) string {
+	return namenodeID{n.ID, namenodeName(i)}.key(base)
+}
+
 func namenodeName(i int) string { return "nn" + strconv.Itoa(i+1) }
 
 // DatanodeSettings returns overrides that send a datanode to n's addresses and no

@@ -1,8 +1,10 @@
 package security
 
 import (
+	"context"
 	"strings"
 
+	"herdfs/hadooprpc"
 	"herdfs/internal/config"
 )
 
@@ -24,4 +26,9 @@ func readProxies(r *config.Reader) map[string]proxy {
 		}
 	}
 	return proxies
+}
+
+// CheckProxy refuses, with an [AuthorizationException], a call whose real user may not act for its user.
+func (a *Authorizer) CheckProxy(ctx context.Context, call *hadooprpc.Call) error {
+	return a.checkProxy(ctx, call)
 }

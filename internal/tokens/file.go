@@ -74,12 +74,21 @@ func ParseFile(contents []byte) ([]*hdfspb.Token, error) {
 func readWritableTokens(d *decoder) (list []*hdfspb.Token) {
 	for n := d.count(); n > 0 && d.err == nil; n-- {
 		d.bytes() // the alias
-		list = append(list, &hdfspb.Token{
-			Identifier: bytes.Clone(d.bytes()), Password: bytes.Clone(d.bytes()),
-			Kind: proto.String(d.text()), Service: proto.String(d.text()),
-		})
+		list = append(list, d.token())
 	}
 	return list
+}
+
+func (d *decoder) token() *hdfspb.Token {
+	return &hdfspb.Token{
+		Identifier: bytes.Clone(d.bytes()), Password: bytes.Clone(d.bytes()),
+		Kind: proto.String(d.text()), Service: proto.String(d.text()),
+	}
+}
+
+func appendToken(b []byte, token *hdfspb.Token) []byte {
+	b = appendText(appendText(b, token.GetIdentifier()), token.GetPassword())
+	return appendText(appendText(b, token.GetKind()), token.GetService())
 }
 
 func readProtobufTokens(d *decoder) (list []*hdfspb.Token) {
@@ -113,9 +122,7 @@ func FormatFile(format FileFormat, list ...*hdfspb.Token) ([]byte, error) {
 	}
 	b = appendNumber(b, int64(len(list)))
 	for _, token := range list {
-		b = appendText(b, token.GetService())
-		b = appendText(appendText(b, token.GetIdentifier()), token.GetPassword())
-		b = appendText(appendText(b, token.GetKind()), token.GetService())
+		b = appendToken(appendText(b, token.GetService()), token)
 	}
 	return appendNumber(b, 0), nil // no secret keys
 }

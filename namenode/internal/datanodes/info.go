@@ -9,6 +9,7 @@ func (n *Node) Info() *hdfspb.DatanodeInfo {
 		Id: &hdfspb.DatanodeID{
 			IpAddr: &n.IP, HostName: &n.Host, DatanodeUuid: &n.UUID,
 			XferPort: new(uint32(n.TransferPort)), InfoPort: new(uint32(n.InfoPort)), IpcPort: new(uint32(n.IPCPort)),
+			InfoSecurePort: new(uint32(n.InfoSecurePort)),
 		},
 		Location: &n.Rack,
 		Capacity: new(uint64(usage.Capacity)), DfsUsed: new(uint64(usage.Used)),

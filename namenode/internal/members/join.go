@@ -32,6 +32,9 @@ func (m *Member) Join(ctx context.Context, address string, soleProcess bool) err
 	return m.round(ctx)
 }
 
+// SetURL says where the member serves HTTP. Call it before Join.
+func (m *Member) SetURL(url string) { m.row.URL = url }
+
 // EvictionBound is ample time for a new member to evict one that is silent.
 func (t Timing) EvictionBound() time.Duration { return 2 * maxPatience * t.Timeout }
 
@@ -53,7 +56,7 @@ func (m *Member) enter(ctx context.Context, address string, timeout time.Duratio
 	if err != nil {
 		return err
 	}
-	row := ndbschema.Namenode{Address: address, Zone: m.config.Zone, JoinedAt: m.config.Now().UnixMilli(), Timeout: timeout.Milliseconds()}
+	row := ndbschema.Namenode{Address: address, URL: m.row.URL, Zone: m.config.Zone, JoinedAt: m.config.Now().UnixMilli(), Timeout: timeout.Milliseconds()}
 	seat := ndbschema.Seat{Token: rand.Int64()}
 	// Taking the id in the same transaction makes members appear in order of id.
 	err = m.config.Runner.Update(ctx, func(tx *dal.Tx) (err error) {

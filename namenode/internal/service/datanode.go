@@ -89,6 +89,7 @@ func (s datanodeService) registerDatanode(ctx context.Context, c caller, req *hd
 	node := ndbschema.Datanode{
 		UUID: id.GetDatanodeUuid(), IP: id.GetIpAddr(), Host: id.GetHostName(), Zone: place.Zone, Rack: place.Rack,
 		TransferPort: int64(id.GetXferPort()), InfoPort: int64(id.GetInfoPort()), IPCPort: int64(id.GetIpcPort()),
+		InfoSecurePort: int64(id.GetInfoSecurePort()),
 	}
 	if err := standings.NoteMove(ctx, s.runner, node, s.namespace.Now().Add(s.settings.Timeouts.Return)); err != nil {
 		return nil, err

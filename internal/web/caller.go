@@ -1,0 +1,124 @@
+package web
+
+import (
+	"cmp"
+	"context"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+
+	"herdfs/hadooprpc"
+	"herdfs/internal/hdfspb"
+	"herdfs/internal/security"
+	"herdfs/internal/tokens"
+)
+
+// The parameters by which a request says who makes it.
+const (
+	ParamUser  = "user.name"
+	ParamDoAs  = "doas"
+	ParamToken = "delegation"
+)
+
+// Param returns a parameter of a request's query. As in Hadoop, its name may be in any case.
+// Of several, the first counts.
+func Param(r *http.Request, name string) string {
+	for pair := range strings.SplitSeq(r.URL.RawQuery, "&") {
+		key, value, _ := strings.Cut(pair, "=")
+		if strings.EqualFold(unescape(key), name) {
+			return unescape(value)
+		}
+	}
+	return ""
+}
+
+// unescape leaves alone what is not properly escaped, so that it is refused and not overlooked.
+func unescape(text string) string {
+	if plain, err := url.QueryUnescape(text); err == nil {
+		return plain
+	}
+	return text
+}
+
+// Token returns the delegation token that a request has, or nil.
+func Token(r *http.Request) (*hdfspb.Token, error) {
+	text := Param(r, ParamToken)
+	if text == "" {
+		return nil, nil
+	}
+	return tokens.ParseURLString(text)
+}
+
+// admit returns the caller of a route, or why it may not call.
+func (s *Server) admit(w http.ResponseWriter, r *http.Request, who Who) (*hadooprpc.Call, error) {
+	remote, _ := netip.ParseAddrPort(r.RemoteAddr)
+	call := &hadooprpc.Call{RemoteAddr: net.TCPAddrFromAddrPort(remote), ID: -1, RetryCount: -1}
+	call.LocalAddr, _ = r.Context().Value(http.LocalAddrContextKey).(net.Addr)
+	if who == Anyone {
+		return call, nil
+	}
+	if err := s.identify(w, r, who, call); err != nil {
+		return nil, err
+	}
+	if s.needsAdmin(who) && !s.IsAdmin(r.Context(), call) {
+		return nil, refusef(http.StatusForbidden, accessControlException,
+			"User %s is unauthorized to access this page: it is for the superuser, the supergroup and %s", call.User, security.KeyAdministrators)
+	}
+	return call, nil
+}
+
+func (s *Server) identify(_ http.ResponseWriter, r *http.Request, _ Who, call *hadooprpc.Call) error {
+	if s.opts.Settings.kerberos {
+		return refusef(http.StatusUnauthorized, accessControlException, "Authentication required")
+	}
+	call.User = security.SimpleName(cmp.Or(Param(r, ParamUser), s.opts.Settings.staticUser))
+	return s.actFor(r, call)
+}
+
+// actFor makes the call one for the user in doas, if the caller may.
+func (s *Server) actFor(r *http.Request, call *hadooprpc.Call) error {
+	name := Param(r, ParamDoAs)
+	if name == "" {
+		return nil
+	}
+	user, err := s.opts.Login.ShortName(name)
+	if err != nil {
+		return unidentified(err)
+	}
+	if user == call.User {
+		return nil
+	}
+	call.RealUser, call.User = call.User, user
+	if err := s.opts.CheckProxy(r.Context(), call); err != nil {
+		return unidentified(err)
+	}
+	return nil
+}
+
+// unidentified words a failure as Hadoop does, whose client finds the cause in the text.
+func unidentified(cause error) error {
+	return refusef(http.StatusForbidden, securityException, "Failed to obtain user group information: %v", exceptionOf(cause))
+}
+
+func (s *Server) needsAdmin(who Who) bool {
+	switch settings := &s.opts.Settings; who {
+	case Users, TokenHolders:
+		return false
+	case Monitors:
+		return settings.monitorsAreAdmins
+	case Operators:
+		return settings.kerberos || settings.authorization
+	}
+	return true
+}
+
+// IsAdmin reports whether a caller is among [Admins].
+func (s *Server) IsAdmin(ctx context.Context, call *hadooprpc.Call) bool {
+	groups := sync.OnceValue(func() []string { return s.opts.GroupsOf(ctx, call.User) })
+	return call.User == s.opts.Login.User() || s.opts.Settings.admins.Include(call, groups) ||
+		slices.Contains(groups(), s.opts.Settings.supergroup)
+}
