@@ -14,6 +14,7 @@ import (
 	"io"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -73,6 +74,10 @@ type Store struct {
 	heads *cache[dal.Key]
 	// stopped, once set, is the answer to every call.
 	stopped error
+
+	// counts, by table ID, are set under the writer lock, for the tables that have been asked about.
+	counts   [256]atomic.Pointer[rowCount]
+	counting sync.WaitGroup
 }
 
 var _ dal.LocalStore = (*Store)(nil)
@@ -155,6 +160,7 @@ func (s *Store) Close() error {
 		return nil
 	}
 	s.stop(errClosed)
+	s.counting.Wait()
 	return errors.Join(s.db.Close(), s.dirLock.Close())
 }
 
@@ -186,9 +192,14 @@ func (s *Store) commit(writes []dal.Write) error {
 			return err
 		}
 	}
+	var g growth
+	if err := s.measure(&g, writes); err != nil {
+		return err
+	}
 	if err := s.publish(batch, writes); err != nil {
 		return err
 	}
+	s.grow(&g)
 	if err := batch.SyncWait(); err != nil {
 		// Memory is now ahead of the disk, and a later sync that succeeds would
 		// not prove that this one's pages were written. Only recovery can tell.

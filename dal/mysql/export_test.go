@@ -54,3 +54,11 @@ func OpenAliases(ctx context.Context, url string, layouts []*dal.Layout, opts Op
 	}
 	return s.open(ctx)
 }
+
+// ExplainCount returns NDB's plan for counting a table, or nil on InnoDB.
+func (s *Store) ExplainCount(ctx context.Context, layout *dal.Layout) (map[string]string, error) {
+	if s.engine != ndb {
+		return nil, nil
+	}
+	return s.explain(ctx, s.countSQL(s.schema.byID[layout.ID]))
+}
