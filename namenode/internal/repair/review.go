@@ -24,11 +24,15 @@ type Tally struct {
 	UnderReplicated, Corrupt, Missing int64
 	// MissingSingles are missing, and of files with a replication of 1.
 	MissingSingles int64
+	// LastCopies are one loss from missing. Misplaced are in too few racks or zones.
+	LastCopies, Misplaced int64
+	// Surplus have more replicas than they need, and Copying have had a copy ordered lately.
+	Surplus, Copying int64
 	// Deletions counts replicas.
 	Deletions int64
 }
 
-func (t *Tally) add(r *ndbschema.Repair) {
+func (t *Tally) add(r *ndbschema.Repair, onOrder bool) {
 	count := func(n *int64, counts bool) {
 		if counts {
 			*n++
@@ -38,6 +42,10 @@ func (t *Tally) add(r *ndbschema.Repair) {
 	count(&t.Corrupt, r.Corrupt > 0)
 	count(&t.Missing, r.Trouble == ndbschema.Missing)
 	count(&t.MissingSingles, r.Trouble == ndbschema.Missing && r.Wanted == 1)
+	count(&t.LastCopies, r.Trouble == ndbschema.LastCopy)
+	count(&t.Misplaced, r.Trouble == ndbschema.Misplaced)
+	count(&t.Surplus, r.Trouble == ndbschema.Surplus)
+	count(&t.Copying, onOrder && r.Trouble < ndbschema.Missing)
 }
 
 // Tally returns the counts of the last review, or nil before the first.
@@ -80,11 +88,11 @@ func (c *Crew) Review(ctx context.Context, share, shares int) error {
 		if err != nil {
 			return err
 		}
-		tally.add(repair)
 		wait := time.UnixMilli(repair.DueAt).Sub(roster.Now)
 		due := wait <= 0 || wait > 2*max(longestWait, c.Patience) // or else set by a wrong clock
 		waiting := !repair.Offered && repair.Trouble != ndbschema.Missing
 		onOrder := roster.Now.Sub(time.UnixMilli(repair.OrderedAt)) < c.Patience
+		tally.add(repair, onOrder)
 		if inShare(repair.BlockID, share, shares) && (due || (gained && waiting) || (dropped && onOrder)) {
 			started := time.Now()
 			if err := queue.add(ctx, repair.BlockID); err != nil {

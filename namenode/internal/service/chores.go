@@ -44,6 +44,7 @@ func (p *Parts) Chores() []chore.Chore {
 		{Name: "quarantine", Round: leader(p.warden.Round), Interval: p.warden.Interval()},
 		{Name: "trash", Round: leader(trash.NewEmptier(p.settings.Trash, p.namespace, p.log).Round), Interval: time.Second},
 		{Name: "room", Round: p.watchRoom(), Interval: time.Second},
+		p.vitals.Chore(),
 		{Name: "rivals", Round: p.noteRivals, Interval: time.Minute, Bell: p.bells.peers},
 		{Name: "silent peers", Round: p.forgetSilent, Interval: max(p.settings.Timeouts.Return, p.settings.Heartbeats.Interval)},
 	})

@@ -48,7 +48,7 @@ type reportedNode struct {
 }
 
 // reported returns the nodes of a kind, in order of address.
-func (p *Parts) reported(ctx context.Context, kind hdfspb.DatanodeReportType) (nodes []reportedNode, _ error) {
+func (p *Parts) reported(ctx context.Context, kind hdfspb.DatanodeReportType) ([]reportedNode, error) {
 	if err := p.nodes.RefreshHostRules(ctx); err != nil {
 		return nil, err
 	}
@@ -57,6 +57,10 @@ func (p *Parts) reported(ctx context.Context, kind hdfspb.DatanodeReportType) (n
 	if err != nil {
 		return nil, err
 	}
+	return reportedOf(roster, progress, kind), nil
+}
+
+func reportedOf(roster datanodes.Roster, progress map[int64]standings.Progress, kind hdfspb.DatanodeReportType) (nodes []reportedNode) {
 	for _, node := range roster.Nodes {
 		n := reportedNode{Node: node, Progress: progress[node.ID], dead: roster.Dead(node), stale: roster.Stale(node)}
 		replaced := node.Heard.IsZero()
@@ -65,7 +69,7 @@ func (p *Parts) reported(ctx context.Context, kind hdfspb.DatanodeReportType) (n
 		}
 	}
 	slices.SortFunc(nodes, func(a, b reportedNode) int { return cmp.Compare(transferAddr(a.Node), transferAddr(b.Node)) })
-	return nodes, nil
+	return nodes
 }
 
 func (n reportedNode) is(kind hdfspb.DatanodeReportType) bool {

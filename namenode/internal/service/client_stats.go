@@ -5,24 +5,12 @@ import (
 	"context"
 
 	"herdfs/internal/hdfspb"
-	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/repair"
+	"herdfs/namenode/internal/vitals"
 )
 
 func (s clientService) getFsStats(context.Context, caller, *hdfspb.GetFsStatusRequest) (*hdfspb.GetFsStatsResponse, error) {
-	var total datanodes.Usage
-	roster := s.nodes.Roster()
-	for _, node := range roster.Nodes {
-		if !roster.Live(node) {
-			continue
-		}
-		usage := node.Usage()
-		if !roster.Serves(node) { // As in Apache, its free space is no longer the cluster's.
-			usage.Capacity, usage.Remaining = usage.Used, 0
-		}
-		total.Add(usage)
-	}
-	blocks := s.blockStats()
+	total, blocks := vitals.Space(s.nodes.Roster()), s.blockStats()
 	return &hdfspb.GetFsStatsResponse{
 		Capacity: new(uint64(total.Capacity)), Used: new(uint64(total.Used)), Remaining: new(uint64(total.Remaining)),
 		UnderReplicated: blocks.LowRedundancy, CorruptBlocks: blocks.CorruptBlocks, MissingBlocks: blocks.MissingBlocks,

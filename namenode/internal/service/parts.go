@@ -44,6 +44,7 @@ import (
 	"herdfs/namenode/internal/schedule"
 	"herdfs/namenode/internal/topology"
 	"herdfs/namenode/internal/trash"
+	"herdfs/namenode/internal/vitals"
 	"herdfs/namenode/internal/warming"
 	"herdfs/ndbschema"
 )
@@ -112,6 +113,7 @@ type Parts struct {
 	warden     *quarantine.Warden
 	mover      *mover.Mover
 	dataPort   *blockserver.Server
+	vitals     *vitals.Reader
 	warmer     *warming.Warmer // nil if it is off
 
 	// These are nil if their kind of token is off.
@@ -199,6 +201,7 @@ func Assemble(
 	})
 	p.assembleSmallFiles()
 	p.assembleWarmer()
+	p.vitals = vitals.NewReader(p.readVitals)
 	p.recoveries = recoveries.NewDispatcher(runner, p.namespace.OrderRecovery, settings.Timeouts.Beat, p.bells.recovering)
 	p.expirer = leases.NewExpirer(runner, now, settings.HardLeaseLimit, p.namespace.Revoke)
 	p.crew = p.newCrew()
