@@ -72,6 +72,8 @@ func (p *proof) users(claim *ipcpb.UserInformation, security *rpcauth.Server) (u
 	switch {
 	case p.auth == AuthSimple && claimed == "":
 		return "", "", denial("the connection context names no user")
+	case p.auth == AuthSimple && max(len(claimed), len(claim.GetRealUser())) > maxName:
+		return "", "", nameTooLong(max(len(claimed), len(claim.GetRealUser())))
 	case p.auth == AuthSimple:
 		return claimed, claim.GetRealUser(), nil
 	case claimed == "" || claimed == p.name:
@@ -90,13 +92,17 @@ func (p *proof) users(claim *ipcpb.UserInformation, security *rpcauth.Server) (u
 	}
 }
 
-// maxName bounds the names that auth_to_local's expressions are run on.
+// maxName bounds the names that a server keeps, and that auth_to_local's expressions are run on.
 const maxName = 1024
+
+func nameTooLong(size int) *failure {
+	return denial("a user's name has %d bytes, and the limit is %d", size, maxName)
+}
 
 // shorten returns the name of a user, which is never empty.
 func shorten(security *rpcauth.Server, name string) (string, *failure) {
 	if len(name) > maxName {
-		return "", denial("a user's name has %d bytes, and the limit is %d", len(name), maxName)
+		return "", nameTooLong(len(name))
 	}
 	short, err := security.ShortName(name)
 	if err == nil && short == "" {

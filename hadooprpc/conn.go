@@ -15,6 +15,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"herdfs/hadooprpc/internal/ipcpb"
+	"herdfs/internal/fair"
 )
 
 const (
@@ -23,20 +24,25 @@ const (
 	idleTimeout = 5 * time.Minute
 	// lingerTimeout is how long a client gets to read our last words.
 	lingerTimeout = time.Second
+	// overloadPause is how long a connection goes unread after a call of its own has found
+	// the queue full. A client that does not back off would keep the readers busy.
+	overloadPause = 50 * time.Millisecond
 )
 
 // serverConn is the server's end of a connection. One goroutine reads and
 // decodes its frames; workers run the calls and write the replies.
 type serverConn struct {
 	server *Server
+	number uint64
 	conn   net.Conn
 	in     *frameReader
 	frames frameSource // in, or what its frames wrap
 	out    *frameWriter
 
-	slots   chan struct{}  // a token for each running handler
+	slots   chan struct{}  // a token for each call that waits or runs
 	calls   sync.WaitGroup // calls whose workers may yet write
 	replied atomic.Bool    // since the idle timer last fired
+	shed    atomic.Bool    // a call has been refused since the reader last paused
 
 	// Only the reader uses the rest.
 	proof   proof // what the SASL exchange showed, if there was one
@@ -48,13 +54,16 @@ type serverConn struct {
 
 func newServerConn(s *Server, conn net.Conn) *serverConn {
 	in := newFrameReader(conn, s.maxFrame, &s.budget)
+	out := newFrameWriter(conn)
+	out.budget = &s.unsent
 	return &serverConn{
 		server: s,
+		number: uint64(s.dialled.Add(1)),
 		conn:   conn,
 		caller: Call{LocalAddr: conn.LocalAddr(), RemoteAddr: conn.RemoteAddr()},
 		in:     in,
 		frames: in,
-		out:    newFrameWriter(conn),
+		out:    out,
 		slots:  make(chan struct{}, max(1, cap(s.slots)/connShare)),
 	}
 }
@@ -84,7 +93,7 @@ func (c *serverConn) serve() {
 	// may have closed only its own direction.
 	busy := len(c.slots) > 0
 	c.calls.Wait()
-	if err := c.out.failed(); errors.Is(err, os.ErrDeadlineExceeded) {
+	if err := c.out.failed(); errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, errUnread) {
 		c.log().Warn("RPC client stopped reading its replies; connection closed")
 	} else if c.refused || busy {
 		c.linger()
@@ -108,6 +117,10 @@ func (c *serverConn) readFrame() error {
 	if err := c.awaitFrame(); err != nil {
 		return err
 	}
+	if c.shed.Load() {
+		time.Sleep(overloadPause)
+		c.shed.Store(false)
+	}
 	frame, held, err := c.frames.next()
 	if err != nil {
 		c.explain(err)
@@ -118,14 +131,11 @@ func (c *serverConn) readFrame() error {
 		c.server.budget.give(held)
 		return nil
 	}
-	if err := c.admit(); err != nil {
+	inv.held, inv.ticket.Size, inv.ticket.Source = held, len(frame), c.number
+	if err = c.admit(inv); err != nil {
 		c.server.budget.give(held)
-		return err
 	}
-	inv.held = held
-	c.calls.Add(1)
-	c.server.pool.run(inv)
-	return nil
+	return err
 }
 
 // awaitFrame waits for input, until a whole idleTimeout passes with no call.
@@ -235,9 +245,9 @@ func (c *serverConn) refuse(reason string, reply []byte) {
 	c.out.send(reply)
 }
 
-// admit waits for room to run a call: first on this connection, so that its
+// admit passes a call on once there is room for it: first on this connection, so that its
 // excess does not queue ahead of others, then on the server.
-func (c *serverConn) admit() error {
+func (c *serverConn) admit(inv *invocation) error {
 	// A frame may arrive between the start of a shutdown and the reader's interrupt.
 	if err := c.server.accepting.Err(); err != nil {
 		return err
@@ -245,8 +255,10 @@ func (c *serverConn) admit() error {
 	if err := acquire(c.server.accepting, c.slots); err != nil {
 		return err
 	}
-	err := acquire(c.server.accepting, c.server.slots)
+	c.calls.Add(1)
+	err := c.server.dispatch(c.server.accepting, inv)
 	if err != nil {
+		c.calls.Done()
 		<-c.slots
 	}
 	return err
@@ -273,11 +285,13 @@ func acquire(ctx context.Context, slots chan<- struct{}) error {
 // before it writes, so a client that does not read holds up only itself.
 func (c *serverConn) execute(scratch []byte, inv *invocation) []byte {
 	defer c.calls.Done()
+	if inv.verdict != fair.Proceed {
+		c.shed.Store(true)
+	}
 	reply := c.server.answer(scratch, inv)
 	mustFlush := c.out.queue(reply)
 	c.replied.Store(true)
 	c.server.budget.give(inv.held)
-	<-c.server.slots
 	<-c.slots
 	if mustFlush {
 		if len(c.slots) > 0 {

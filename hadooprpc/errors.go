@@ -84,4 +84,6 @@ func failureOf(err error) *failure {
 	return f
 }
 
+func (f *failure) exception() *Error { return &Error{Class: f.class, Message: f.message} }
+
 func (f *failure) fatal() bool { return f.code >= fatalUnknown }

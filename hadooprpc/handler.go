@@ -4,10 +4,11 @@ import (
 	"context"
 	"fmt"
 	"net"
-	"runtime/debug"
+	"time"
 
-	"github.com/sirupsen/logrus"
 	"google.golang.org/protobuf/proto"
+
+	"herdfs/internal/fair"
 )
 
 // Call describes the call that a handler is serving. A handler may keep it, but
@@ -47,6 +48,7 @@ type Call struct {
 
 // Protocol is a named set of methods on a [Server].
 type Protocol struct {
+	server  *Server
 	name    string
 	version uint64
 	methods map[string]*method
@@ -54,7 +56,11 @@ type Protocol struct {
 
 // method is a handler with its types erased.
 type method struct {
-	name string
+	server *Server
+	name   string
+	kind   fair.Kind
+	// observe may be nil.
+	observe func(queued, served time.Duration, err error)
 	// newInvocation returns an invocation with an empty request.
 	newInvocation func() *invocation
 	run           func(context.Context, *invocation) (proto.Message, error)
@@ -67,6 +73,10 @@ type invocation struct {
 	method *method
 	from   origin
 	held   int // bytes of the server's budget
+
+	ticket  fair.Ticket
+	verdict fair.Verdict
+	slotted bool // it holds one of the server's slots
 }
 
 // An origin is where a call came from: a connection, or [Server.Invoke].
@@ -91,7 +101,7 @@ func Handle[Req any, PReq interface {
 	if p.methods[name] != nil {
 		panic(fmt.Sprintf("hadooprpc: %s has two handlers for %s", p.name, name))
 	}
-	p.methods[name] = &method{
+	m := &method{
 		name: name,
 		newInvocation: func() *invocation {
 			both := new(struct { // one allocation instead of two
@@ -105,6 +115,13 @@ func Handle[Req any, PReq interface {
 			return handler(ctx, &inv.call, inv.req.(PReq))
 		},
 	}
+	if s := p.server; s.queue != nil {
+		m.kind = s.kindOf(p.name, name)
+	}
+	if s := p.server; s.observe != nil {
+		m.observe = s.observe(p.name, name)
+	}
+	m.server, p.methods[name] = p.server, m
 }
 
 // lookup finds the method that h names. It goes by each call's own protocol,
@@ -123,30 +140,4 @@ func (s *Server) lookup(h *methodHeader) (*method, *failure) {
 		return nil, failf(codeNoSuchMethod, NoSuchMethodException, "Unknown method %.200q called on %s protocol.", h.method, p.name)
 	}
 	return m, nil
-}
-
-// answer runs the handler and appends the reply to buf, which must be empty.
-func (s *Server) answer(buf []byte, inv *invocation) (reply []byte) {
-	to := callHeader{id: inv.call.ID, clientID: inv.call.ClientID, retryCount: inv.call.RetryCount}
-	defer func() {
-		if cause := recover(); cause != nil {
-			s.logCall(inv).WithFields(logrus.Fields{"panic": cause, "stack": string(debug.Stack())}).Error("RPC handler panicked")
-			reply = appendFailure(buf, &to, failf(codeServer, serverException, "internal error in %s; see the server's log", inv.method.name))
-		}
-	}()
-
-	resp, err := inv.method.run(s.running, inv)
-	if err != nil {
-		return appendFailure(buf, &to, failureOf(err))
-	}
-	reply, err = appendSuccess(buf, &to, resp)
-	if err != nil {
-		s.logCall(inv).WithError(err).Error("RPC response cannot be encoded")
-		return appendFailure(buf, &to, failf(codeBadResponse, serverException, "cannot encode the response of %s: %v", inv.method.name, err))
-	}
-	return reply
-}
-
-func (s *Server) logCall(inv *invocation) logrus.FieldLogger {
-	return s.log.WithFields(logrus.Fields{"remote": inv.call.RemoteAddr.String(), "method": inv.method.name, "user": inv.call.User})
 }

@@ -75,6 +75,9 @@ func newRig(t testing.TB, opts ServerOptions) *rig {
 			return nil, ctx.Err()
 		}
 	})
+	for _, name := range []string{"vital", "exempt"} {
+		Handle(p, name, func(_ context.Context, _ *Call, req *text) (*text, error) { return req, nil })
+	}
 	Handle(p, "throw", func(_ context.Context, _ *Call, req *text) (*text, error) {
 		return nil, fmt.Errorf("wrapped: %w", &Error{Class: StandbyException, Message: req.GetValue()})
 	})

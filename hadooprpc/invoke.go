@@ -8,16 +8,15 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"herdfs/hadooprpc/internal/ipcpb"
+	"herdfs/internal/fair"
 )
-
-var errShuttingDown = &Error{Class: StandbyException, Message: "the server is shutting down"}
 
 // Invoke calls one of the server's methods from inside the process, just as if the call had
 // come over a connection. The caller has authenticated call, which needs a User and both
 // addresses. The handler gets copies of call and req, and shares nothing with resp.
 //
 // A failure that a client would have been sent is an [*Error]. If ctx ends first, Invoke
-// returns its error, and a handler that has begun runs to its end.
+// returns its error, but the call may yet take effect.
 func (s *Server) Invoke(ctx context.Context, call *Call, protocol, method string, req, resp proto.Message) error {
 	inv, err := s.prepare(call, protocol, method, req)
 	if err != nil {
@@ -27,15 +26,14 @@ func (s *Server) Invoke(ctx context.Context, call *Call, protocol, method string
 		return err
 	}
 	if !s.enter() {
-		return errShuttingDown
+		return refusal(fair.Closed, call)
 	}
 	from := &invoker{server: s, reply: make(chan []byte, 1)}
 	inv.from = from
-	if err := acquire(ctx, s.slots); err != nil {
+	if err := s.dispatch(ctx, inv); err != nil {
 		s.users.Done()
 		return err
 	}
-	s.pool.run(inv)
 	select {
 	case frame := <-from.reply:
 		return readReply(frame, resp)
@@ -49,6 +47,9 @@ func (s *Server) prepare(call *Call, protocol, method string, req proto.Message)
 	if call.User == "" || call.LocalAddr == nil || call.RemoteAddr == nil {
 		return nil, errors.New("hadooprpc: a call needs a user and both addresses")
 	}
+	if len(call.User) > maxName {
+		return nil, nameTooLong(len(call.User)).exception()
+	}
 	if n := len(call.ClientID); n != 0 && n != clientIDSize {
 		return nil, fmt.Errorf("hadooprpc: the client id has %d bytes, not %d", n, clientIDSize)
 	}
@@ -58,7 +59,7 @@ func (s *Server) prepare(call *Call, protocol, method string, req proto.Message)
 	}
 	m, f := s.lookup(&named)
 	if f != nil {
-		return nil, &Error{Class: f.class, Message: f.message}
+		return nil, f.exception()
 	}
 	inv := m.newInvocation()
 	inv.method, inv.call = m, *call
@@ -72,6 +73,7 @@ func (s *Server) prepare(call *Call, protocol, method string, req proto.Message)
 	if err != nil {
 		return nil, &Error{Class: serverException, Message: fmt.Sprintf("malformed request for %s: %v", method, err)}
 	}
+	inv.ticket.Size = len(body)
 	return inv, nil
 }
 
@@ -83,9 +85,7 @@ type invoker struct {
 
 func (i *invoker) execute(scratch []byte, inv *invocation) []byte {
 	defer i.server.users.Done()
-	reply := i.server.answer(nil, inv)
-	<-i.server.slots
-	i.reply <- reply
+	i.reply <- i.server.answer(nil, inv)
 	return scratch
 }
 

@@ -9,11 +9,13 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
+	"herdfs/internal/fair"
 	"herdfs/internal/rpcauth"
 )
 
@@ -23,6 +25,8 @@ const (
 	connShare = 4
 	// budgetFrames is how many frames of the largest size may be held at once.
 	budgetFrames = 4
+	// unsentBudget is how many bytes of replies may pile up behind others, over all connections.
+	unsentBudget = 512 << 20
 	// acceptPause is the wait for descriptors or memory to be freed.
 	acceptPause = 100 * time.Millisecond
 )
@@ -53,6 +57,17 @@ type ServerOptions struct {
 	// Security is how HerdFS's own servers authenticate their clients. If it is nil,
 	// they are believed.
 	Security *rpcauth.Server
+	// Queue is how HerdFS's own servers share themselves among users. The calls that it
+	// takes do not count against MaxCalls, but do against their connection's quarter.
+	Queue *fair.Queue
+	// KindOf, which Queue needs, is asked about each method as that is added.
+	KindOf func(protocol, method string) fair.Kind
+	// MaxConnections, if positive, is how many may be open. Any more are closed at once.
+	MaxConnections int
+	// Observe, if set, is asked about each method as that is added. The function that it
+	// returns is told of each call that ends: how long it waited, how long its handler
+	// took, and its error. A call that was refused took no time.
+	Observe func(protocol, method string) func(queued, served time.Duration, err error)
 }
 
 // Server answers Hadoop IPC calls. Register its methods with [Server.Protocol]
@@ -67,10 +82,19 @@ type Server struct {
 	divert    func(opening []byte) func(context.Context, net.Conn)
 	security  *rpcauth.Server
 	protocols map[string]*Protocol
-	slots     chan struct{} // a token for each running handler
+	queue     *fair.Queue
+	kindOf    func(protocol, method string) fair.Kind
+	observe   func(protocol, method string) func(queued, served time.Duration, err error)
+	slots     chan struct{} // a token for each running handler that the queue has not taken
 	budget    budget
 	strangers budget // for connections that have yet to authenticate
+	unsent    budget
 	pool      workerPool
+
+	maxConns       int64
+	conns, dialled atomic.Int64 // open now, and ever
+	// These keep an overload from filling the log.
+	refusingCalls, refusingConns seldom
 
 	// accepting ends when Shutdown begins, and running when it gives up or ends.
 	accepting, running   context.Context
@@ -78,7 +102,7 @@ type Server struct {
 	stopped              chan struct{}
 
 	mu    sync.Mutex     // orders additions to users before the end of accepting
-	users sync.WaitGroup // accept loops and connections
+	users sync.WaitGroup // accept loops, connections and invocations
 }
 
 // NewServer returns a server with no protocols.
@@ -88,6 +112,10 @@ func NewServer(opts ServerOptions) *Server {
 		maxFrame:  cmp.Or(opts.MaxFrame, defaultMaxFrame),
 		divert:    opts.Divert,
 		security:  opts.Security,
+		queue:     opts.Queue,
+		kindOf:    opts.KindOf,
+		observe:   opts.Observe,
+		maxConns:  int64(opts.MaxConnections),
 		protocols: map[string]*Protocol{},
 		slots:     make(chan struct{}, cmp.Or(opts.MaxCalls, defaultMaxCalls)),
 		stopped:   make(chan struct{}),
@@ -97,6 +125,7 @@ func NewServer(opts ServerOptions) *Server {
 	}
 	s.budget.free.Store(budgetFrames * int64(s.maxFrame))
 	s.strangers.free.Store(strangersBudget)
+	s.unsent.free.Store(unsentBudget)
 	s.running, s.abort = context.WithCancel(context.Background())
 	s.accepting, s.stopAccepting = context.WithCancel(context.Background())
 	return s
@@ -107,7 +136,7 @@ func NewServer(opts ServerOptions) *Server {
 func (s *Server) Protocol(name string, version uint64) *Protocol {
 	p := s.protocols[name]
 	if p == nil {
-		p = &Protocol{name: name, version: version, methods: map[string]*method{}}
+		p = &Protocol{server: s, name: name, version: version, methods: map[string]*method{}}
 		s.protocols[name] = p
 	}
 	if p.version != version {
@@ -141,7 +170,7 @@ func (s *Server) Serve(l net.Listener) error {
 		conn, err := l.Accept()
 		switch {
 		case err == nil:
-			s.users.Go(newServerConn(s, conn).serve)
+			s.welcome(conn)
 		case s.accepting.Err() != nil:
 			return nil
 		case isShortage(err):
@@ -153,7 +182,25 @@ func (s *Server) Serve(l net.Listener) error {
 	}
 }
 
-// enter counts an accept loop in, unless the server is shutting down.
+func (s *Server) welcome(conn net.Conn) {
+	if open := s.conns.Add(1); s.maxConns > 0 && open > s.maxConns {
+		s.conns.Add(-1)
+		_ = conn.Close()
+		if s.refusingConns.due() {
+			s.log.WithField("limit", s.maxConns).Warn("RPC server has too many connections, and is closing new ones")
+		}
+		return
+	}
+	s.users.Go(func() {
+		defer s.conns.Add(-1)
+		newServerConn(s, conn).serve()
+	})
+}
+
+// Connections returns how many are open.
+func (s *Server) Connections() int { return int(s.conns.Load()) }
+
+// enter counts an accept loop or an invocation in, unless the server is shutting down.
 func (s *Server) enter() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -180,6 +227,9 @@ func (s *Server) Shutdown(ctx context.Context) error {
 	if s.accepting.Err() == nil {
 		s.stopAccepting()
 		go func() {
+			if s.queue != nil {
+				s.queue.Drain()
+			}
 			s.users.Wait()
 			s.pool.close()
 			close(s.stopped)

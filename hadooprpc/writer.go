@@ -1,6 +1,8 @@
 package hadooprpc
 
 import (
+	"cmp"
+	"errors"
 	"net"
 	"slices"
 	"sync"
@@ -16,6 +18,8 @@ const (
 	maxKeptBuffer = 64 << 10
 )
 
+var errUnread = errors.New("too many replies are waiting to be read")
+
 // frameWriter merges the frames of many goroutines into few writes.
 //
 // It has no goroutine of its own, which would cost a lone call a hand-off.
@@ -26,10 +30,13 @@ type frameWriter struct {
 	// wrapper, if set, protects the frames. It is set while nothing is queued, and
 	// used only by whoever flushes.
 	wrapper *wrapper
+	// budget, if set, is drawn on by the frames that join a backlog of maxKeptBuffer.
+	budget *budget
 
 	mu       sync.Mutex
 	shrunk   sync.Cond // signalled when queued is emptied
 	queued   []byte
+	held     int // what queued has of the budget
 	spare    []byte
 	flushing bool
 	err      error // of the first write that failed; later frames are dropped
@@ -48,30 +55,43 @@ func (w *frameWriter) queue(frame []byte) (mustFlush bool) {
 	if w.err != nil {
 		return false
 	}
+	if len(w.queued) >= maxKeptBuffer {
+		if !w.budget.take(len(frame)) {
+			w.fail(errUnread)
+			return false
+		}
+		w.held += len(frame)
+	}
 	w.queued = append(w.queued, frame...)
 	mustFlush, w.flushing = !w.flushing, true
 	return mustFlush
 }
 
-// flush writes until nothing is queued. If a write fails it closes the
-// connection, which is how the connection's reader finds out.
+// fail drops what is queued and closes the connection, which is how its reader finds out.
+func (w *frameWriter) fail(err error) {
+	w.budget.give(w.held)
+	w.err, w.queued, w.held = cmp.Or(w.err, err), nil, 0
+	w.shrunk.Signal()
+	_ = w.conn.Close()
+}
+
+// flush writes until nothing is queued, or a write fails.
 func (w *frameWriter) flush() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for len(w.queued) > 0 {
-		batch := w.queued
-		w.queued, w.spare = w.spare, nil
+		batch, held := w.queued, w.held
+		w.queued, w.held, w.spare = w.spare, 0, nil
 		w.shrunk.Signal()
 
 		w.mu.Unlock()
 		err := w.write(batch)
+		w.budget.give(held)
 		w.mu.Lock()
 
 		w.spare = recycle(batch)
 		if err != nil {
-			w.err, w.queued = err, nil
-			w.shrunk.Signal()
-			_ = w.conn.Close()
+			w.fail(err)
 		}
 	}
 	w.flushing = false

@@ -19,6 +19,7 @@ import (
 
 	"herdfs/dal"
 	"herdfs/hadooprpc"
+	"herdfs/internal/fair"
 	"herdfs/internal/rpcauth"
 	"herdfs/internal/stores"
 	"herdfs/internal/web"
@@ -63,6 +64,7 @@ type Node struct {
 	parts  *service.Parts
 	server *hadooprpc.Server
 	web    *web.Server
+	queue  *fair.Queue
 	audit  *audit.Log
 	addr   string
 
@@ -96,10 +98,11 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{env: env}
+	n := &Node{env: env, queue: fair.New(env.settings.fair)}
 	n.server = hadooprpc.NewServer(hadooprpc.ServerOptions{
 		Log: env.log, MaxFrame: env.settings.maxFrame, Security: env.settings.Login.RPC(n.tokenLookup()),
 		Divert: func(opening []byte) func(context.Context, net.Conn) { return n.parts.Divert(opening) },
+		Queue:  n.queue, KindOf: service.KindOf, MaxConnections: env.settings.maxConnections,
 	})
 	n.close = sync.OnceValue(n.shutDown)
 	for _, key := range env.settings.ignored {
@@ -140,6 +143,7 @@ func (n *Node) start(ctx context.Context) error {
 	if n.audit, err = audit.Open(env.settings.audit, env.host.Now, env.log); err != nil {
 		return fmt.Errorf("%s: %w", keyAuditFile, err)
 	}
+	n.parts.UseQueue(n.queue)
 	n.parts.Register(n.server, n.audit)
 	// Holding the port comes first: it shows that the last namenode here is dead.
 	listeners, err := n.listen(ctx)
@@ -214,6 +218,7 @@ func (n *Node) Addr() string { return n.addr }
 func (n *Node) Close() error { return n.close() }
 
 func (n *Node) shutDown() error {
+	defer n.queue.Close()
 	if n.parts == nil {
 		return errors.Join(n.server.Shutdown(context.Background()), n.env.close())
 	}

@@ -12,6 +12,7 @@ import (
 	"herdfs/dal"
 	"herdfs/internal/buckets"
 	"herdfs/internal/config"
+	"herdfs/internal/fair"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/security"
 	"herdfs/internal/web"
@@ -47,6 +48,8 @@ type settings struct {
 	rpcAddr, serviceAddr string
 	host                 string // at which clients reach it, if the settings say
 	maxFrame             int
+	maxConnections       int
+	fair                 fair.Options
 	security             security.Settings
 	principal            security.Service
 	loginHost            string // for the principal's _HOST; empty means the machine's name
@@ -81,6 +84,7 @@ func readSettings(opts Options, formatting bool) (s settings, err error) {
 	s.diskReserve = r.Size("dfs.namenode.resource.du.reserved", 100<<20, 0, 1<<60)
 	s.clusterID = readClusterID(r)
 	s.maxFrame = r.Int("ipc.maximum.data.length", 128<<20, 1<<10, math.MaxInt32)
+	s.maxConnections, s.fair = r.Int("ipc.server.max.connections", 0, 0, math.MaxInt32), readFairness(r, s)
 
 	s.Limits = readLimits(r)
 	s.Defaults = readDefaults(r, s.Limits)

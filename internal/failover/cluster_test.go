@@ -15,6 +15,7 @@ import (
 
 	"herdfs/hadooprpc"
 	"herdfs/internal/failover"
+	"herdfs/internal/fair"
 	"herdfs/internal/hdfspb"
 )
 
@@ -27,6 +28,7 @@ const (
 	standby       // It answers StandbyException.
 	cutOff        // Nothing reaches it.
 	frozen        // It accepts connections, and answers nothing.
+	swamped       // Its queue is full.
 )
 
 var errStandby = &hadooprpc.Error{Class: hadooprpc.StandbyException}
@@ -151,7 +153,7 @@ func (c *cluster) admit(n *namenode) error {
 			break
 		}
 	}
-	if n.state != well {
+	if n.state != well && n.state != swamped {
 		return errStandby
 	}
 	return nil
@@ -178,6 +180,9 @@ func (c *cluster) serve(n *namenode, call *hadooprpc.Call) error {
 	c.copies[identity], n.attributes = append(c.copies[identity], n.addr), call.Attributes
 	if n.jammed = time.Now().Add(c.jam); c.admit(n) != nil {
 		return errStandby
+	}
+	if n.state == swamped {
+		return &hadooprpc.Error{Class: hadooprpc.RetriableException, Message: fair.TooBusy}
 	}
 	c.sleep(n.latency)
 	c.served = append(c.served, n.addr)

@@ -8,13 +8,16 @@ import (
 	"crypto/rand"
 	"errors"
 	"math"
+	mathrand "math/rand/v2"
 	"net"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"google.golang.org/protobuf/proto"
 
 	"herdfs/hadooprpc"
+	"herdfs/internal/fair"
 	"herdfs/internal/host"
 	"herdfs/internal/ring"
 	"herdfs/internal/rpcauth"
@@ -27,10 +30,12 @@ const (
 )
 
 // A namenode that answers with a RetriableException is asked again so many times, after
-// pauses that double from the first: five seconds in all.
+// pauses that double from the first: five seconds in all. One that is overloaded is asked
+// for about as long as Hadoop's client would, at random times so that its clients spread out.
 const (
-	maxRetries      = 10
-	firstRetryPause = 5 * time.Millisecond
+	maxRetries       = 10
+	firstRetryPause  = 5 * time.Millisecond
+	overloadPatience = 90 * time.Second
 )
 
 // A Client calls whichever of a namespace's namenodes will answer. Every copy of
@@ -72,15 +77,27 @@ func (c *Client) Call(ctx context.Context, method string, req, resp proto.Messag
 
 // persist is failOver, again for as long as a namenode asks for that.
 func (c *Client) persist(ctx context.Context, s subject, try func(*connection) error) error {
+	var paused time.Duration
 	for retries := 0; ; retries++ {
 		err := c.failOver(ctx, s, try)
-		if retries == maxRetries || !IsRemote(err, hadooprpc.RetriableException) {
+		pause := firstRetryPause << min(retries, maxRetries)
+		switch {
+		case overloaded(err) && paused < overloadPatience:
+			pause = pause/2 + mathrand.N(pause)
+		case retries >= maxRetries || !IsRemote(err, hadooprpc.RetriableException):
 			return err
 		}
-		if err := c.Pause(ctx, firstRetryPause<<retries); err != nil {
+		if err := c.Pause(ctx, pause); err != nil {
 			return err
 		}
+		paused += pause
 	}
+}
+
+// overloaded reports whether a call has found a namenode's queue full.
+func overloaded(err error) bool {
+	remote, ok := errors.AsType[*hadooprpc.Error](err)
+	return ok && strings.HasPrefix(remote.Message, fair.TooBusy)
 }
 
 // Connect finds a namenode that accepts a connection.

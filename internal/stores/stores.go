@@ -52,10 +52,16 @@ func Open(ctx context.Context, spec string, layouts []*dal.Layout, opts Options)
 	}
 }
 
+// IsDatabase reports whether spec is not a directory.
+func IsDatabase(spec string) bool {
+	scheme, _ := splitScheme(spec)
+	return scheme != ""
+}
+
 // LockFile returns the file that a server locks while it has the store open, or "" if spec is not
 // a directory.
 func LockFile(spec string) string {
-	if scheme, _ := splitScheme(spec); scheme != "" {
+	if IsDatabase(spec) {
 		return ""
 	}
 	return filepath.Join(spec, "LOCK") // Pebble's
@@ -64,7 +70,7 @@ func LockFile(spec string) string {
 // Absent reports whether spec names a directory that is missing or empty, where
 // [Open] would create a store.
 func Absent(spec string) bool {
-	if scheme, _ := splitScheme(spec); scheme != "" {
+	if IsDatabase(spec) {
 		return false
 	}
 	entries, err := os.ReadDir(spec)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/fair"
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/retries"
 )
@@ -105,6 +106,7 @@ func (p *poll) elapsed() time.Duration {
 func (ns *Namespace) pause(ctx context.Context, p *poll, bell <-chan struct{}) error {
 	if p.start.IsZero() {
 		p.start, p.next = time.Now(), firstPoll
+		fair.StepAside(ctx)
 	}
 	select {
 	case <-bell:

@@ -97,8 +97,7 @@ func (ns *Namespace) total(ctx context.Context, top summit, check visitor) (Summ
 		written = written.Plus(quota.Written(inode).Under(policy))
 	}
 	add(top.inode, 0)
-	unlocked := func(_ int, read func(*dal.Tx) error) error { return ns.view(ctx, read) }
-	err := walk(top.path, top.inode, unlocked, func(dir *walkedDir, entries []ndbschema.Inode) error {
+	err := walk(top.path, top.inode, inTurn(ctx, ns.view), func(dir *walkedDir, entries []ndbschema.Inode) error {
 		for i := range entries {
 			add(&entries[i], dir.policy)
 		}

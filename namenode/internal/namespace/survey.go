@@ -196,7 +196,7 @@ func (s *survey) walkInline(c *chain, t *subtree) error {
 }
 
 func (s *survey) walkFrozen(ctx context.Context, t *subtree) error {
-	step := func(_ int, read func(*dal.Tx) error) error {
+	step := func(ctx context.Context, read func(*dal.Tx) error) error {
 		if err := context.Cause(s.ns.Leaving); err != nil {
 			return err
 		}
@@ -208,7 +208,7 @@ func (s *survey) walkFrozen(ctx context.Context, t *subtree) error {
 			return read(tx)
 		})
 	}
-	err := walk(t.path, &t.top, step, t.visit)
+	err := walk(t.path, &t.top, inTurn(ctx, step), t.visit)
 	if err != nil && !errors.Is(err, fault.Denied) {
 		return err
 	}

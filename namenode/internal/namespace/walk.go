@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"herdfs/dal"
+	"herdfs/internal/fair"
 	"herdfs/namenode/internal/access"
 	"herdfs/ndbschema"
 )
@@ -14,6 +15,8 @@ import (
 const (
 	walkWidth = 16
 	walkPage  = 256
+	// pageCost is about how many lookups a page is worth.
+	pageCost = 8
 )
 
 type walkedDir struct {
@@ -36,6 +39,13 @@ type (
 func (ns *Namespace) view(ctx context.Context, op func(*dal.Tx) error) error {
 	_, err := dal.View(ctx, ns.Runner, func(tx *dal.Tx) (none struct{}, _ error) { return none, op(tx) })
 	return err
+}
+
+// inTurn gives each step a transaction by run, when the caller's turn has come.
+func inTurn(ctx context.Context, run func(context.Context, func(*dal.Tx) error) error) stepper {
+	return func(dirs int, read func(*dal.Tx) error) error {
+		return fair.Step(ctx, dirs*pageCost, func() error { return run(ctx, read) })
+	}
 }
 
 // walk visits each directory from top, which is at p, down. It goes depth first, so

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"herdfs/internal/fair"
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/fault"
 )
@@ -18,6 +19,7 @@ const hearingPoll = 20 * time.Millisecond
 func (p *Parts) awaitDatanodes(ctx context.Context) error {
 	roster := p.nodes.Roster()
 	for deadline := time.Now().Add(roster.Timeouts.Return); slices.ContainsFunc(roster.Nodes, roster.Awaited) && time.Now().Before(deadline); {
+		fair.StepAside(ctx)
 		select {
 		case <-time.After(hearingPoll):
 			roster = p.nodes.Roster()

@@ -16,6 +16,7 @@ import (
 	"herdfs/hadooprpc"
 	"herdfs/internal/blockserver"
 	"herdfs/internal/buckets"
+	"herdfs/internal/fair"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/host"
 	"herdfs/internal/security"
@@ -100,6 +101,7 @@ type Parts struct {
 	users      *access.Users
 	authorizer *security.Authorizer
 	audit      *audit.Log // nil if it is off
+	queue      *fair.Queue
 	leases     *leases.Renewer
 	nodes      *datanodes.Registry
 	claims     claims

@@ -1,0 +1,43 @@
+package service
+
+import (
+	"strings"
+
+	"herdfs/internal/fair"
+	"herdfs/internal/hdfspb"
+)
+
+// kinds has the methods whose calls are not ordinary, in whichever protocol.
+var kinds = map[string]fair.Kind{
+	"renewLease":           fair.Vital,
+	"renewDelegationToken": fair.Vital,
+	"getNamenodes":         fair.Vital,
+	"getHAServiceState":    fair.Vital,
+	"getServiceStatus":     fair.Vital,
+	"monitorHealth":        fair.Vital,
+	"getLoad":              fair.Vital,
+
+	"getListing":               fair.Listing,
+	"getBatchedListing":        fair.Listing,
+	"getDatanodeReport":        fair.Listing,
+	"getDatanodeStorageReport": fair.Listing,
+	"listOpenFiles":            fair.Listing,
+	"getBlocks":                fair.Listing,
+}
+
+// KindOf says how a method's calls are queued. Datanodes are all one user, and pace themselves.
+func KindOf(protocol, method string) fair.Kind {
+	switch {
+	case protocol == hdfspb.DatanodeProtocol:
+		return fair.Exempt
+	case strings.HasPrefix(method, "refresh"):
+		return fair.Vital
+	}
+	return kinds[method]
+}
+
+// UseQueue tells the parts which queue their calls come through.
+func (p *Parts) UseQueue(q *fair.Queue) { p.queue = q }
+
+// Queue returns that queue, which knows who is loading this namenode.
+func (p *Parts) Queue() *fair.Queue { return p.queue }
