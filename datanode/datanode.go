@@ -140,7 +140,8 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	n := &Node{transferAddr: transferPort.addr.String(), web: routes, stop: stop, serving: make(chan struct{}), done: make(chan struct{})}
 	s.reporting.OnReady = sync.OnceFunc(func() { close(n.serving) })
 	n.nameservices = newNameservices(s.nameservices, s.reporting)
-	calls := &ipcService{store: store, keys: keys, authorizer: authorizer, nameservices: n.nameservices, user: login.User(), opts: opts}
+	admin := newAdministrator(s.conf, opts, machine.Now, store, transfers, n)
+	calls := &ipcService{store: store, keys: keys, authorizer: authorizer, admin: admin, user: login.User(), opts: opts}
 	ipc := calls.newServer(login.RPC(calls.tokenLookup()))
 	n.mount(calls, s)
 	opts.Log.WithFields(logrus.Fields{"uuid": store.DatanodeID(), "transfer": n.transferAddr, "ipc": ipcPort.addr.String()}).
@@ -151,6 +152,7 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 			func(ctx context.Context) error { return transfers.Serve(ctx, transferPort) },
 			func(ctx context.Context) error { return serveIPC(ctx, ipc, ipcPort) },
 			n.serveHTTP, store.Watch, n.nameservices.run)
+		admin.reconfig.Close()
 		n.closeErr = store.Close()
 	}()
 	return n, nil
@@ -248,7 +250,7 @@ func (n *Node) Done() <-chan struct{} { return n.done }
 
 // Err returns why the node stopped by itself, as it does when every namenode has
 // refused it or too many volumes have failed. It is nil while the node runs, and if
-// it was closed.
+// it was closed or an operator shut it down.
 func (n *Node) Err() error {
 	select {
 	case <-n.done:

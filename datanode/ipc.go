@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/emptypb"
 
 	"herdfs/datanode/internal/poolkeys"
 	"herdfs/datanode/internal/recovery"
@@ -33,10 +32,10 @@ const (
 
 // ipcService answers the calls to the IPC port.
 type ipcService struct {
-	store        *replicas.Store
-	keys         *poolkeys.Keys
-	authorizer   *security.Authorizer
-	nameservices *nameservices
+	store      *replicas.Store
+	keys       *poolkeys.Keys
+	authorizer *security.Authorizer
+	admin      *administrator
 	// user is whom the node runs as, and opts are what it was started with.
 	user string
 	opts Options
@@ -46,9 +45,9 @@ type ipcService struct {
 func (s *ipcService) newServer(login *rpcauth.Server) *hadooprpc.Server {
 	server := hadooprpc.NewServer(hadooprpc.ServerOptions{Log: s.opts.Log, MaxFrame: maxIPCRequest, Security: login})
 	serve(s, server, hdfspb.ClientDatanodeProtocol, "getReplicaVisibleLength", s.getReplicaVisibleLength)
-	serve(s, server, hdfspb.ClientDatanodeProtocol, "refreshNamenodes", s.refreshNamenodes)
 	serve(s, server, hdfspb.InterDatanodeProtocol, recovery.InitMethod, s.initReplicaRecovery)
 	serve(s, server, hdfspb.InterDatanodeProtocol, recovery.UpdateMethod, s.updateReplicaUnderRecovery)
+	s.admin.register(s, server)
 	return server
 }
 
@@ -115,19 +114,15 @@ func (s *ipcService) updateReplicaUnderRecovery(ctx context.Context, _ *hadooprp
 	return recovery.Local{Store: s.store}.Update(ctx, req)
 }
 
-// refreshNamenodes answers `dfsadmin -refreshNamenodes` by reading the configuration again.
-func (s *ipcService) refreshNamenodes(ctx context.Context, call *hadooprpc.Call, _ *emptypb.Empty) (*emptypb.Empty, error) {
+// requireOperator admits the node's own user and the supergroup.
+func (s *ipcService) requireOperator(ctx context.Context, call *hadooprpc.Call, method string) error {
 	// A block token names whoever it was given to, but makes its holder nobody.
 	if call.Auth == hadooprpc.AuthToken || call.User != s.user && !s.inSupergroup(ctx, call.User) {
-		return nil, &hadooprpc.Error{
-			Class: accessControlException, Message: "only " + s.user + ", who runs the datanode, and the supergroup may refresh it",
+		return &hadooprpc.Error{
+			Class: accessControlException, Message: "only " + s.user + ", who runs the datanode, and the supergroup may call " + method,
 		}
 	}
-	fresh, err := readSettings(s.opts.ConfDir, s.opts.Settings)
-	if err != nil {
-		return nil, err
-	}
-	return new(emptypb.Empty), s.nameservices.refresh(fresh.nameservices)
+	return nil
 }
 
 // inSupergroup reads the settings for groups only now, since a datanode can run without them.

@@ -14,9 +14,10 @@ import (
 // service is the node's standing with one nameservice.
 type service struct {
 	*reporting.Service
-	config.Nameservice
-	ended chan struct{}
-	err   error // final once ended is closed
+	config.Nameservice          // as it was first configured
+	addrs              []string // of its namenodes now; guarded by nameservices.refreshing
+	ended              chan struct{}
+	err                error // final once ended is closed
 }
 
 // nameservices are those that a node serves. More may be added while it runs.
@@ -40,7 +41,7 @@ func newNameservices(configured []config.Nameservice, opts reporting.Options) *n
 }
 
 func (n *nameservices) newService(ns config.Nameservice) *service {
-	return &service{Service: reporting.New(ns.Addrs, n.opts), Nameservice: ns, ended: make(chan struct{})}
+	return &service{Service: reporting.New(ns.Addrs, n.opts), Nameservice: ns, addrs: ns.Addrs, ended: make(chan struct{})}
 }
 
 func (n *nameservices) all() []*service {
@@ -78,20 +79,26 @@ func (n *nameservices) run(ctx context.Context) (err error) {
 	return err
 }
 
-// refresh begins to serve the nameservices that are new. It changes nothing unless
-// the others are as they were.
+// refresh begins to serve the nameservices that are new, and gives the others their
+// namenodes. It changes nothing unless each of those keeps one that it had.
 func (n *nameservices) refresh(configured []config.Nameservice) error {
 	n.refreshing.Lock()
 	defer n.refreshing.Unlock()
+	kept := map[*service][]string{}
 	for _, s := range n.all() {
 		// Names do not count: a cluster's first nameservice gets one when it gets a second.
 		i := slices.IndexFunc(configured, func(ns config.Nameservice) bool {
-			return slices.Equal(slices.Sorted(slices.Values(ns.Addrs)), slices.Sorted(slices.Values(s.Addrs)))
+			return slices.ContainsFunc(ns.Addrs, func(addr string) bool { return slices.Contains(s.addrs, addr) })
 		})
 		if i < 0 {
-			return fmt.Errorf("no nameservice has just the namenodes %v any longer; a running datanode can only add nameservices, so restart it", s.Addrs)
+			return fmt.Errorf("no nameservice has any of the namenodes %v any longer; to drop them all at once, restart the datanode", s.addrs)
 		}
+		kept[s] = configured[i].Addrs
 		configured = slices.Delete(configured, i, i+1)
+	}
+	for s, addrs := range kept {
+		s.addrs = addrs
+		s.SetNamenodes(addrs)
 	}
 	for _, ns := range configured {
 		s := n.newService(ns)

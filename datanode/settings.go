@@ -22,15 +22,18 @@ import (
 )
 
 const (
-	keyDataDir      = "dfs.datanode.data.dir"
-	keyReserved     = "dfs.datanode.du.reserved"
-	keyTransferAddr = "dfs.datanode.address"
-	keyIPCAddr      = "dfs.datanode.ipc.address"
+	keyDataDir              = "dfs.datanode.data.dir"
+	keyReserved             = "dfs.datanode.du.reserved"
+	keyTransferAddr         = "dfs.datanode.address"
+	keyReplicationBandwidth = "dfs.datanode.data.transfer.bandwidthPerSec"
+	keyIPCAddr              = "dfs.datanode.ipc.address"
 )
 
 // settings is a datanode's configuration. Its options hold only what can be
 // configured; Start wires in the rest.
 type settings struct {
+	conf *config.Config
+
 	transferAddr string
 	ipcAddr      string
 	hostname     string
@@ -54,6 +57,7 @@ func readSettings(dir string, overrides map[string]string) (settings, error) {
 	r := conf.Reader()
 	locations := readLocations(r)
 	s := settings{
+		conf:         conf,
 		transferAddr: r.Addr(keyTransferAddr, "0.0.0.0:9866"),
 		ipcAddr:      r.Addr(keyIPCAddr, "0.0.0.0:9867"),
 		hostname:     r.String("dfs.datanode.hostname", ""),
@@ -67,7 +71,7 @@ func readSettings(dir string, overrides map[string]string) (settings, error) {
 			Limits:       blockserver.ReadLimits(r),
 			UseHostnames: r.Bool("dfs.datanode.use.datanode.hostname", false),
 
-			ReplicationBandwidth: r.Size("dfs.datanode.data.transfer.bandwidthPerSec", 0, 0, math.MaxInt64),
+			ReplicationBandwidth: readReplicationBandwidth(r),
 			ReadBandwidth:        r.Size("dfs.datanode.data.read.bandwidthPerSec", 0, 0, math.MaxInt64),
 			MoveBandwidth:        r.Size("dfs.datanode.balance.bandwidthPerSec", 100<<20, 0, math.MaxInt64),
 			MaxMoves:             r.Int(dataserver.KeyMaxMoves, 100, 1, math.MaxInt32),
@@ -90,6 +94,10 @@ func readSettings(dir string, overrides map[string]string) (settings, error) {
 	}
 	s.keys = tokens.KeyringOptions{Protobuf: r.Bool("dfs.block.access.token.protobuf.enable", false), Algorithm: s.transfer.Handshake.Algorithm}
 	return s, r.Err()
+}
+
+func readReplicationBandwidth(r *config.Reader) int64 {
+	return r.Size(keyReplicationBandwidth, 0, 0, math.MaxInt64)
 }
 
 func readLocations(r *config.Reader) []volume.Location {

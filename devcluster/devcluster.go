@@ -133,7 +133,9 @@ func (c *Cluster) start(ctx context.Context, opts Options) error {
 		c.watchers.Go(func() {
 			select {
 			case <-node.Done():
-				c.end(fmt.Errorf("%s: %w", datanodeName(i), node.Err()))
+				if err := node.Err(); err != nil { // or an operator has shut it down
+					c.end(fmt.Errorf("%s: %w", datanodeName(i), err))
+				}
 			case <-c.life.Done():
 			}
 		})

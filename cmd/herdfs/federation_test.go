@@ -82,7 +82,7 @@ func TestFederatedPoolsLeaveEachOtherAlone(t *testing.T) {
 	datanode := startDatanode()
 
 	f.set("dfs.internal.nameservices", "b")
-	wantOutput(t, fmt.Sprint(refreshNamenodes(t, datanode, config.UserName())), "can only add nameservices")
+	wantOutput(t, fmt.Sprint(refreshNamenodes(t, datanode, config.UserName())), "restart the datanode")
 	f.set("dfs.internal.nameservices", "")
 	wantOutput(t, fmt.Sprint(refreshNamenodes(t, datanode, "bob")), "AccessControlException")
 	must(t, errors.Join(refreshNamenodes(t, datanode, config.UserName()), refreshNamenodes(t, datanode, config.UserName())))

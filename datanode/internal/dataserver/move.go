@@ -32,6 +32,9 @@ var copyTrailer = []byte{0, 'd'}
 // SetMoveBandwidth replaces [Options.MoveBandwidth].
 func (s *Server) SetMoveBandwidth(perSecond int64) { s.moveBandwidth.SetRate(perSecond) }
 
+// MoveBandwidth returns the limit in force.
+func (s *Server) MoveBandwidth() int64 { return s.moveBandwidth.Rate() }
+
 // counted runs this node's part of a move, unless it has its fill of them.
 func (s *Server) counted(part func() error) error {
 	select {

@@ -60,6 +60,8 @@ type Server struct {
 
 	moveBandwidth *throttle.Throttle
 	moves         chan struct{} // holds a token for each under way
+
+	writers writers
 }
 
 // New returns a server that is not yet serving.
@@ -89,6 +91,9 @@ func New(opts Options) *Server {
 	s.port = blockserver.New(port)
 	return s
 }
+
+// SetReplicationBandwidth replaces [Options.ReplicationBandwidth].
+func (s *Server) SetReplicationBandwidth(perSecond int64) { s.bandwidth.SetRate(perSecond) }
 
 // Active returns the number of requests being served.
 func (s *Server) Active() int { return s.port.Active() }

@@ -68,6 +68,7 @@ func (s *Server) joinPipeline(ctx context.Context, c *blockserver.Conn, w *write
 		}
 		defer p.mirror.Close()
 	}
+	defer s.writers.enrol(c)()
 	if err := c.Accept(); err != nil {
 		return err
 	}

@@ -52,7 +52,7 @@ func (p *Pool) Adopt(vol int, r blocklist.Replica) error {
 	h := holding{id: r.ID, entry: entry{length: length, stamp: r.Stamp, volume: uint16(vol), state: blocklist.Finalized}}
 	p.logOf(h).Info("adopted a replica found on disk")
 	p.put(h, Urgent)
-	p.suspects[vol].add(r.ID)
+	p.Suspects(vol).add(r.ID)
 	return nil
 }
 
@@ -81,7 +81,7 @@ func (p *Pool) Verify(vol int, id int64, pace func(bytes int64) error) error {
 
 // unreadable lays an I/O error to the replica, if its volume works.
 func (p *Pool) unreadable(vol int, err error) error {
-	if errors.Is(err, volume.ErrDamaged) || p.slices[vol].Volume.Probe() != nil {
+	if errors.Is(err, volume.ErrDamaged) || p.sliceOf(uint16(vol)).Volume.Probe() != nil {
 		return err
 	}
 	return fmt.Errorf("%w: %w", volume.ErrDamaged, err)

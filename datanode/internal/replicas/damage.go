@@ -69,5 +69,9 @@ func (r *Reader) judge(err error) error {
 }
 
 func (p *Pool) logOf(h holding) logrus.FieldLogger {
-	return p.store.opts.Log.WithFields(logrus.Fields{"pool": p.ns.PoolID, "block": h.id, "dir": p.slices[h.volume].Volume.Dir})
+	return p.logOn(p.sliceOf(h.volume).Volume).WithField("block", h.id)
+}
+
+func (p *Pool) logOn(v *volume.Volume) logrus.FieldLogger {
+	return p.store.opts.Log.WithFields(logrus.Fields{"pool": p.ns.PoolID, "dir": v.Dir})
 }

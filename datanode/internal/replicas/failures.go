@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -16,7 +15,7 @@ import (
 // probePause keeps a stream of errors on a working volume from becoming one of probes.
 const probePause = 250 * time.Millisecond
 
-// Failure tells of a volume that is out of service until the datanode restarts.
+// Failure tells of a volume that is out of service until the datanode restarts, or [Store.SetVolumes].
 type Failure struct {
 	Dir      string
 	At       time.Time // at least a millisecond after the last, or Apache's namenode overlooks it
@@ -34,16 +33,21 @@ func (s *Store) Failures() []Failure {
 
 // Err returns an error once more volumes have failed than are tolerated.
 func (s *Store) Err() error {
-	failures := s.Failures()
-	if len(failures) <= s.opts.FailuresTolerated {
+	s.failuresMu.Lock()
+	defer s.failuresMu.Unlock()
+	return s.errLocked()
+}
+
+func (s *Store) errLocked() error {
+	if len(s.failures) <= s.opts.FailuresTolerated {
 		return nil
 	}
 	var causes error
-	for _, f := range failures {
+	for _, f := range s.failures {
 		causes = errors.Join(causes, f.Cause)
 	}
 	return fmt.Errorf("%d of %d volumes failed, and dfs.datanode.failed.volumes.tolerated allows %d: %w",
-		len(failures), len(s.opts.Locations), s.opts.FailuresTolerated, causes)
+		len(s.failures), len(s.opts.Locations), s.opts.FailuresTolerated, causes)
 }
 
 // Watch probes each volume after an I/O error, and takes out those that are bad. It
@@ -53,8 +57,8 @@ func (s *Store) Watch(ctx context.Context) error {
 	defer watchers.Wait()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	for i, v := range s.volumes {
-		watchers.Go(func() {
+	watchers.Go(func() {
+		s.followVolumes(ctx, func(ctx context.Context, i int, v *volume.Volume) {
 			for {
 				select {
 				case <-v.Troubled():
@@ -66,7 +70,7 @@ func (s *Store) Watch(ctx context.Context) error {
 				}
 			}
 		})
-	}
+	})
 	select {
 	case <-s.doomed:
 	case <-ctx.Done():
@@ -76,7 +80,7 @@ func (s *Store) Watch(ctx context.Context) error {
 
 // probe reports whether a volume works, and takes it out if not.
 func (s *Store) probe(volume int) bool {
-	v := s.volumes[volume]
+	v := s.volumes.All()[volume]
 	if !v.Failed() {
 		if err := v.Probe(); err != nil {
 			s.fail(volume, err)
@@ -86,15 +90,12 @@ func (s *Store) probe(volume int) bool {
 }
 
 func (s *Store) fail(volume int, cause error) {
-	v := s.volumes[volume]
+	v := s.volumes.All()[volume]
 	if !v.Fail() {
 		return
 	}
 	s.recordFailure(v.Location, v.LastCapacity(), cause)
-	s.poolsMu.RLock()
-	pools := slices.Collect(maps.Values(s.pools))
-	s.poolsMu.RUnlock()
-	for _, p := range pools {
+	for _, p := range s.Pools() {
 		p.mu.Lock()
 		p.observer.VolumeFailed(cause)
 		p.mu.Unlock()
@@ -106,19 +107,23 @@ func (s *Store) recordFailure(loc volume.Location, capacity int64, cause error) 
 	s.opts.Log.WithError(cause).WithField("dir", loc.Dir).Error("a volume has failed")
 	s.failuresMu.Lock()
 	defer s.failuresMu.Unlock()
-	at := s.opts.Now()
-	if n := len(s.failures); n > 0 && at.Sub(s.failures[n-1].At) < time.Millisecond {
-		at = s.failures[n-1].At.Add(time.Millisecond)
+	if !slices.ContainsFunc(s.opts.Locations, func(listed volume.Location) bool { return listed.Dir == loc.Dir }) {
+		return // It was on its way out.
 	}
+	at := s.opts.Now()
+	if at.Sub(s.lastFailure) < time.Millisecond {
+		at = s.lastFailure.Add(time.Millisecond)
+	}
+	s.lastFailure = at
 	s.failures = append(s.failures, Failure{Dir: loc.Dir, At: at, Capacity: capacity, Cause: cause})
 	if len(s.failures) == s.opts.FailuresTolerated+1 {
 		close(s.doomed)
 	}
 }
 
-// evict stops the writers of a failed volume and forgets its replicas, which
-// [Pool.lookup] already overlooks. No change is observed: a namenode that finds a
-// volume missing from heartbeats knows what was on it.
+// evict stops the writers of a volume that is out of service and forgets its
+// replicas, which [Pool.lookup] already overlooks. No change is observed: a namenode
+// that finds a volume missing from heartbeats knows what was on it.
 func (p *Pool) evict(volume int) {
 	var writers []*progress
 	for r := range p.Snapshot(nil).Volume(volume) {

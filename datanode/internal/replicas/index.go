@@ -62,16 +62,20 @@ type index struct {
 	perBucket int
 }
 
-func newIndex(scheme *buckets.Scheme, volumes int) *index {
+func newIndex(scheme *buckets.Scheme) *index {
 	if scheme == nil {
 		return &index{shards: make([]shard, minShards), perBucket: minShards}
 	}
 	x := &index{scheme: scheme, perBucket: (minShards + scheme.Buckets() - 1) / scheme.Buckets()}
 	x.shards = make([]shard, x.perBucket*scheme.Buckets())
-	for range volumes {
-		x.hashes = append(x.hashes, scheme.NewHashes())
-	}
 	return x
+}
+
+// cover sees that there are hashes for so many volumes. There must be a scheme.
+func (x *index) cover(volumes int) {
+	for len(x.hashes) < volumes {
+		x.hashes = append(x.hashes, x.scheme.NewHashes())
+	}
 }
 
 func (x *index) shardOf(id int64) *shard {
@@ -100,6 +104,7 @@ func (x *index) set(id int64, e entry) {
 		s.rows = slices.Insert(s.rows, i, row{e, id})
 	}
 	if x.scheme != nil {
+		x.cover(int(e.volume) + 1)
 		x.hashes[e.volume].Add(e.replica(id))
 	}
 }

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"testing"
 
-	"herdfs/datanode/internal/volume"
 	"herdfs/internal/blocklist"
 	"herdfs/internal/buckets"
 )
@@ -25,7 +24,7 @@ func TestIndexAgreesWithAMapAndARecount(t *testing.T) {
 	const volumes = 3
 	for _, spec := range []buckets.Spec{buckets.Default, {Buckets: 7, Assignment: "scatter", Hash: "sha256", Combiner: "sum"}} {
 		scheme, random := newScheme(t, spec), rand.New(rand.NewPCG(1, 2))
-		x, follower, model := newIndex(scheme, volumes), newIndex(scheme, volumes), map[int64]entry{}
+		x, follower, model := newIndex(scheme), newIndex(scheme), map[int64]entry{}
 		for range 5 {
 			lent, then := x.lend(), maps.Clone(model)
 			for range 4000 {
@@ -55,7 +54,9 @@ func TestIndexAgreesWithAMapAndARecount(t *testing.T) {
 				t.Fatalf("%s: a snapshot changed after it was taken", spec)
 			}
 		}
-		recount := newIndex(scheme, volumes).hashes
+		empty := newIndex(scheme)
+		empty.cover(volumes)
+		recount := empty.hashes
 		for id, e := range model {
 			recount[e.volume].Add(e.replica(id))
 		}
@@ -77,7 +78,7 @@ func worstBytesPerReplica(t testing.TB, n, weighings int) (worst float64) {
 	}
 	order := rand.New(rand.NewPCG(1, 2)).Perm(n)
 	before := heap()
-	x := newIndex(newScheme(t, buckets.Default), 12)
+	x := newIndex(newScheme(t, buckets.Default))
 	weigh := func(held int) {
 		if held >= n/4 && held%(n/weighings) == 0 {
 			worst = max(worst, (heap()-before)/float64(held))
@@ -111,11 +112,12 @@ func BenchmarkMemoryPerReplica(b *testing.B) {
 // BenchmarkMillion times what a pool of a million replicas does under its lock.
 func BenchmarkMillion(b *testing.B) {
 	const n = 1_000_000
-	scheme, plain := newScheme(b, buckets.Default), newIndex(nil, 1)
+	scheme, plain := newScheme(b, buckets.Default), newIndex(nil)
 	for id := range int64(n) {
 		plain.set(id, entry{length: 1, stamp: 1})
 	}
-	p := &Pool{index: plain, slices: make([]*volume.Slice, 1)}
+	p := &Pool{index: plain}
+	p.addShare(nil)
 	p.UseScheme(scheme)
 	for name, op := range map[string]func(){
 		"Hashes":   func() { p.Hashes(func() {}) },

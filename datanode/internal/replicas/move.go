@@ -47,7 +47,7 @@ func (p *Pool) Relocate(m Move, pace func(bytes int64) error) (err error) {
 	switch {
 	case r.Length() != m.Length:
 		return fmt.Errorf("the replica has %d bytes, not %d", r.Length(), m.Length)
-	case p.slices[r.held.volume].Volume.Type == m.Type:
+	case p.sliceOf(r.held.volume).Volume.Type == m.Type:
 		return fmt.Errorf("%w on a volume of type %s", transfer.ErrExists, m.Type)
 	}
 	always := func(_, _ holding) bool { return true } // Copy.succeed decides.
@@ -95,7 +95,7 @@ func (c *Copy) succeed(original *Reader) error {
 // removeTwin removes the files of a replica that the pool has on another volume. It does so
 // durably: once the other has changed, a restart would no longer know them for twins.
 func (p *Pool) removeTwin(h holding) error {
-	slice := p.slices[h.volume]
+	slice := p.sliceOf(h.volume)
 	if err := slice.Remove(h.replica()); err != nil {
 		return err
 	}

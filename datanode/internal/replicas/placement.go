@@ -23,20 +23,21 @@ func (p *Pool) choose(want Placement, tried []int) (int, error) {
 	s := p.store
 	s.chooseMu.Lock()
 	defer s.chooseMu.Unlock()
+	volumes := s.volumes.All()
 	var candidates []int
-	for n := range s.volumes {
-		i := (s.next + n) % len(s.volumes)
+	for n := range volumes {
+		i := (s.next + n) % len(volumes)
 		switch {
 		case p.Slice(i) == nil || slices.Contains(tried, i):
-		case s.volumes[i].StorageID == want.StorageID:
+		case volumes[i].StorageID == want.StorageID:
 			candidates = slices.Insert(candidates, 0, i)
-		case s.volumes[i].Type == want.Type:
+		case volumes[i].Type == want.Type:
 			candidates = append(candidates, i)
 		}
 	}
 	var roomy, tight []int
 	for _, i := range candidates {
-		if s.volumes[i].LatelyFull() {
+		if volumes[i].LatelyFull() {
 			tight = append(tight, i)
 		} else {
 			roomy = append(roomy, i)
@@ -45,9 +46,9 @@ func (p *Pool) choose(want Placement, tried []int) (int, error) {
 
 	failure := fmt.Errorf("no %s volume has room for %d bytes", want.Type, want.Size)
 	for _, i := range append(roomy, tight...) {
-		ok, err := promiseIfRoom(s.volumes[i], want.Size)
+		ok, err := promiseIfRoom(volumes[i], want.Size)
 		if ok {
-			if s.volumes[i].StorageID != want.StorageID {
+			if volumes[i].StorageID != want.StorageID {
 				s.next = i + 1
 			}
 			return i, nil

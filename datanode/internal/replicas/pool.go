@@ -8,9 +8,9 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/sirupsen/logrus"
 	"golang.org/x/sync/errgroup"
 
+	"herdfs/datanode/internal/growing"
 	"herdfs/datanode/internal/volume"
 	"herdfs/internal/blocklist"
 )
@@ -19,8 +19,7 @@ import (
 type Pool struct {
 	store    *Store
 	ns       volume.Namespace
-	slices   []*volume.Slice // by volume; nil where the pool could not be attached
-	suspects []*Suspects     // by volume
+	shares   growing.List[share] // by volume
 	observer Observer
 
 	// A block's stripe is held while its files are made, opened, moved or
@@ -38,6 +37,19 @@ type Pool struct {
 	recoveries map[int64]int64
 	readers    map[int64][]*Reader
 }
+
+// share is a pool's part of one volume.
+type share struct {
+	slice    *volume.Slice // nil if the pool could not be attached
+	suspects *Suspects
+}
+
+func (p *Pool) addShare(slice *volume.Slice) {
+	p.shares.Add(share{slice, &Suspects{added: make(chan struct{}, 1)}})
+}
+
+// sliceOf returns the slice that holds a replica, whether or not it still works.
+func (p *Pool) sliceOf(volume uint16) *volume.Slice { return p.shares.All()[volume].slice }
 
 // holding is all that the pool knows of one replica.
 type holding struct {
@@ -72,7 +84,7 @@ func (p *Pool) Namespace() volume.Namespace { return p.ns }
 // Slices yields the pool's share of each working volume, with the volume's number.
 func (p *Pool) Slices() iter.Seq2[int, *volume.Slice] {
 	return func(yield func(int, *volume.Slice) bool) {
-		for i := range p.slices {
+		for i := range p.shares.All() {
 			if slice := p.Slice(i); slice != nil && !yield(i, slice) {
 				return
 			}
@@ -82,7 +94,7 @@ func (p *Pool) Slices() iter.Seq2[int, *volume.Slice] {
 
 // Slice returns the pool's share of a volume, or nil if that does not work.
 func (p *Pool) Slice(volume int) *volume.Slice {
-	if slice := p.slices[volume]; slice != nil && !slice.Volume.Failed() {
+	if slice := p.sliceOf(uint16(volume)); slice != nil && !slice.Volume.Failed() {
 		return slice
 	}
 	return nil
@@ -110,7 +122,7 @@ func (p *Pool) Delete(id, stamp int64, haste Haste) error {
 func (p *Pool) disown(id, stamp int64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for i := range p.slices {
+	for i := range p.shares.All() {
 		p.observer.Changed(Change{Volume: i, Replica: blocklist.Replica{ID: id, Stamp: stamp}, Deleted: true})
 	}
 }
@@ -120,7 +132,7 @@ func (p *Pool) discard(h holding, haste Haste) error {
 	if h.progress != nil {
 		h.progress.revoke()
 	}
-	if err := p.slices[h.volume].Remove(h.replica()); err != nil {
+	if err := p.sliceOf(h.volume).Remove(h.replica()); err != nil {
 		return err
 	}
 	p.mu.Lock()
@@ -212,7 +224,7 @@ func setOrDelete[V comparable](m map[int64]V, id int64, v V) {
 // move renames a replica's files to suit its next state, and records that. The
 // caller holds its stripe.
 func (p *Pool) move(from, to holding) error {
-	if err := p.slices[from.volume].Move(from.replica(), to.replica()); err != nil {
+	if err := p.sliceOf(from.volume).Move(from.replica(), to.replica()); err != nil {
 		return err
 	}
 	p.put(to, hasteOf(to.state))
@@ -222,9 +234,9 @@ func (p *Pool) move(from, to holding) error {
 // load scans all the volumes at once.
 func (p *Pool) load(ctx context.Context) error {
 	group, scanning := errgroup.WithContext(ctx)
-	seconds := make([][]holding, len(p.slices)) // by the volume whose scan met them
+	seconds := make([][]holding, len(p.shares.All())) // by the volume whose scan met them
 	for i, slice := range p.Slices() {
-		log := p.store.opts.Log.WithFields(logrus.Fields{"pool": p.ns.PoolID, "dir": slice.Volume.Dir})
+		log := p.logOn(slice.Volume)
 		group.Go(func() error {
 			err := slice.Scan(scanning, log, func(r blocklist.Replica) {
 				if worse, seen := p.adopt(r.ID, entry{length: r.Length, stamp: r.Stamp, volume: uint16(i), state: r.State}); seen {

@@ -52,7 +52,7 @@ func (p *Pool) readable(id, stamp int64) (holding, error) {
 
 // newReader opens a replica in any state. The caller holds its stripe.
 func (p *Pool) newReader(h holding) (*Reader, error) {
-	files, err := p.slices[h.volume].Open(h.replica())
+	files, err := p.sliceOf(h.volume).Open(h.replica())
 	if err != nil {
 		return nil, p.judge(h, err)
 	}

@@ -44,7 +44,7 @@ func (p *Pool) FinishRecovery(was, result blocklist.Replica) (storageID string, 
 	if err != nil {
 		return "", err
 	}
-	return p.slices[h.volume].Volume.StorageID, p.settle(h, result.Length, result.Stamp)
+	return p.sliceOf(h.volume).Volume.StorageID, p.settle(h, result.Length, result.Stamp)
 }
 
 // recovering returns a replica that may be made into result. The caller holds its stripe.
@@ -100,6 +100,6 @@ func (p *Pool) releaseOriginal(was, result blocklist.Replica) (*Reader, Placemen
 	}
 	p.hold(h.id, 0)
 	r, err := p.newReader(h)
-	v := p.slices[h.volume].Volume
+	v := p.sliceOf(h.volume).Volume
 	return r, Placement{StorageID: v.StorageID, Type: v.Type, Size: result.Length}, err
 }

@@ -124,7 +124,7 @@ func (p *Pool) openAt(h holding, length int64) (_ *volume.Files, tailSum uint32,
 	if err := errors.Join(err, r.Close()); err != nil {
 		return nil, 0, err
 	}
-	files, err := p.slices[h.volume].OpenWrite(h.replica())
+	files, err := p.sliceOf(h.volume).OpenWrite(h.replica())
 	return files, r.Checksum().Update(0, tail), err
 }
 
@@ -139,7 +139,7 @@ func (p *Pool) settle(h holding, length, stamp int64) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, files.Close()) }()
-	slice := p.slices[h.volume]
+	slice := p.sliceOf(h.volume)
 	if length < h.length {
 		// It is cut in rbw, since only there does a restart mend a half-cut replica.
 		// That stage is recorded only if the replica is left in it.

@@ -3,6 +3,7 @@ package replicas
 import (
 	"iter"
 
+	"herdfs/datanode/internal/volume"
 	"herdfs/internal/blocklist"
 	"herdfs/internal/buckets"
 )
@@ -12,7 +13,7 @@ import (
 // while writers carry on.
 func (p *Pool) UseScheme(scheme *buckets.Scheme) bool {
 	p.hashOnce.Do(func() {
-		then, hashed := p.Snapshot(nil).index, newIndex(scheme, len(p.slices))
+		then, hashed := p.Snapshot(nil).index, newIndex(scheme)
 		for r := range then.all() {
 			hashed.set(r.id, r.entry)
 		}
@@ -32,6 +33,7 @@ func (p *Pool) Hashes(instant func()) (byVolume [][]byte) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	instant()
+	p.index.cover(len(p.shares.All()))
 	for _, hashes := range p.index.hashes {
 		byVolume = append(byVolume, hashes.Pack())
 	}
@@ -79,4 +81,15 @@ func (s Snapshot) on(volume int, rows iter.Seq[row]) iter.Seq[blocklist.Replica]
 			}
 		}
 	}
+}
+
+// CountByVolume returns how many replicas each volume has, of all pools.
+func (s *Store) CountByVolume() map[*volume.Volume]int64 {
+	counts := map[*volume.Volume]int64{}
+	for _, p := range s.Pools() {
+		for r := range p.Snapshot(nil).index.all() {
+			counts[p.sliceOf(r.volume).Volume]++
+		}
+	}
+	return counts
 }

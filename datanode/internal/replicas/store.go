@@ -4,15 +4,18 @@
 package replicas
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
+	"herdfs/datanode/internal/growing"
 	"herdfs/datanode/internal/volume"
 	"herdfs/internal/disk"
 )
@@ -43,9 +46,10 @@ type Options struct {
 type Store struct {
 	opts       Options
 	datanodeID string
-	volumes    []*volume.Volume // those that could be opened
+	// volumes are all that have been opened, in service or not. Their places are their numbers.
+	volumes growing.List[*volume.Volume]
 
-	addMu sync.Mutex // held throughout AddPool, which can take minutes
+	addMu sync.Mutex // held throughout AddPool and SetVolumes, which can take minutes
 
 	poolsMu sync.RWMutex
 	pools   map[string]*Pool
@@ -53,9 +57,10 @@ type Store struct {
 	chooseMu sync.Mutex
 	next     int // the volume whose turn it is
 
-	failuresMu sync.Mutex
-	failures   []Failure
-	doomed     chan struct{} // closed when there are too many
+	failuresMu  sync.Mutex // also guards opts.Locations and opts.FailuresTolerated
+	failures    []Failure
+	lastFailure time.Time
+	doomed      chan struct{} // closed when there are too many
 }
 
 // Open locks every volume and checks that they belong together. Nothing is
@@ -75,7 +80,7 @@ func Open(opts Options) (*Store, error) {
 	if err := s.Err(); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
-	if len(s.volumes) == 0 {
+	if len(s.volumes.All()) == 0 {
 		return nil, errNoVolume
 	}
 	if s.datanodeID == "" {
@@ -89,12 +94,17 @@ func (s *Store) openVolume(loc volume.Location) error {
 	if err != nil {
 		return err
 	}
-	others := s.volumes
-	s.volumes = append(s.volumes, v)
+	others := s.volumes.All()
+	s.volumes.Add(v)
+	s.datanodeID = cmp.Or(s.datanodeID, v.DatanodeID)
+	return belongsWith(v, others)
+}
+
+// belongsWith returns an error unless v can serve one datanode beside the others.
+func belongsWith(v *volume.Volume, others []*volume.Volume) error {
 	if v.Identity == (volume.Identity{}) {
 		return nil
 	}
-	s.datanodeID = v.DatanodeID
 	for _, other := range others {
 		var conflict string
 		switch {
@@ -117,7 +127,7 @@ func (s *Store) openVolume(loc volume.Location) error {
 // Close unlocks the volumes. Every reader and writer must be closed first.
 func (s *Store) Close() error {
 	var err error
-	for _, v := range s.volumes {
+	for _, v := range s.volumes.All() {
 		if closeErr := v.Close(); !v.Failed() {
 			err = errors.Join(err, closeErr)
 		}
@@ -136,7 +146,7 @@ func (s *Store) AddPool(ctx context.Context, ns volume.Namespace, observer Obser
 	if _, err := s.Pool(ns.PoolID); err == nil {
 		return nil, fmt.Errorf("block pool %q is already served for another nameservice", ns.PoolID)
 	}
-	for i, v := range s.volumes {
+	for i, v := range s.volumes.All() {
 		if !v.Failed() {
 			if err := s.tolerate(i, v.Check(ns)); err != nil {
 				return nil, err
@@ -144,16 +154,16 @@ func (s *Store) AddPool(ctx context.Context, ns volume.Namespace, observer Obser
 		}
 	}
 	p := &Pool{
-		store: s, ns: ns, observer: observer, slices: make([]*volume.Slice, len(s.volumes)), index: newIndex(nil, 0),
+		store: s, ns: ns, observer: observer, index: newIndex(nil),
 		open: map[int64]*progress{}, recoveries: map[int64]int64{}, readers: map[int64][]*Reader{},
 	}
-	for i, v := range s.volumes {
-		p.suspects = append(p.suspects, &Suspects{added: make(chan struct{}, 1)})
+	for i, v := range s.volumes.All() {
 		if v.Failed() {
+			p.addShare(nil)
 			continue
 		}
-		var err error
-		if p.slices[i], err = v.Attach(ns, s.datanodeID); disk.IsFull(err) {
+		slice, err := v.Attach(ns, s.datanodeID)
+		if p.addShare(slice); disk.IsFull(err) {
 			s.opts.Log.WithError(err).WithField("pool", ns.PoolID).Warn("a volume is too full to take a block pool, which goes without it")
 		} else if err := s.tolerate(i, err); err != nil {
 			return nil, err
@@ -168,7 +178,7 @@ func (s *Store) AddPool(ctx context.Context, ns volume.Namespace, observer Obser
 	s.poolsMu.Lock()
 	s.pools[ns.PoolID] = p
 	s.poolsMu.Unlock()
-	for i, v := range s.volumes {
+	for i, v := range s.volumes.All() {
 		if v.Failed() {
 			p.evict(i) // it may have failed while it was being read
 		}
@@ -184,6 +194,13 @@ func (s *Store) tolerate(volume int, err error) error {
 	}
 	s.fail(volume, err)
 	return s.Err()
+}
+
+// Pools returns those that have been added.
+func (s *Store) Pools() []*Pool {
+	s.poolsMu.RLock()
+	defer s.poolsMu.RUnlock()
+	return slices.Collect(maps.Values(s.pools))
 }
 
 // Pool returns a pool that has been added.

@@ -17,10 +17,10 @@ type Suspects struct {
 }
 
 // Suspects returns the queue of a volume.
-func (p *Pool) Suspects(volume int) *Suspects { return p.suspects[volume] }
+func (p *Pool) Suspects(volume int) *Suspects { return p.shares.All()[volume].suspects }
 
 // Suspect has the replica verified ahead of its turn.
-func (r *Reader) Suspect() { r.pool.suspects[r.held.volume].add(r.held.id) }
+func (r *Reader) Suspect() { r.pool.Suspects(int(r.held.volume)).add(r.held.id) }
 
 func (s *Suspects) add(id int64) {
 	s.mu.Lock()

@@ -81,7 +81,7 @@ func (p *Pool) create(id int64, e entry, checksum transfer.Checksum, want Placem
 
 // newWriter returns a writer that has yet to be given its files.
 func (p *Pool) newWriter(id int64, e entry, from extent, promised int64) *Writer {
-	w := &Writer{pool: p, slice: p.slices[e.volume], progress: &progress{extent: from}, promised: promised}
+	w := &Writer{pool: p, slice: p.sliceOf(e.volume), progress: &progress{extent: from}, promised: promised}
 	w.held = holding{entry: e, id: id, progress: w.progress}
 	w.sumsSynced = -1 // even an empty replica's meta file has a header to sync
 	return w

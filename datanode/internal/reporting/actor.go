@@ -17,9 +17,9 @@ import (
 )
 
 const (
-	// softwareVersion is the Hadoop release whose protocol we speak. Apache's
+	// SoftwareVersion is the Hadoop release whose protocol we speak. Apache's
 	// namenode refuses a datanode with a version below its minimum.
-	softwareVersion = "3.4.2"
+	SoftwareVersion = "3.4.2"
 
 	// complaintInterval keeps an absent namenode from filling the log.
 	complaintInterval = time.Minute
@@ -34,7 +34,10 @@ type actor struct {
 	changes   *changeQueue
 	notices   chan notice
 	hurried   atomic.Bool // a heartbeat is wanted ahead of its time
+	owed      atomic.Bool // so is a full report
+	reshaped  atomic.Bool // the node's volumes have changed since it registered
 	markKnown func()
+	dismiss   context.CancelFunc
 
 	// Set by register. A nil registration means that it is due.
 	registration *hdfspb.DatanodeRegistration
@@ -91,6 +94,10 @@ func (a *actor) run(ctx context.Context) error {
 
 // step makes whichever calls are due.
 func (a *actor) step(ctx context.Context) (err error) {
+	if a.reshaped.Swap(false) {
+		// Only then does Apache's namenode look for volumes that have gone without failing.
+		a.registration = nil
+	}
 	if a.registration == nil {
 		if err := a.register(ctx); err != nil {
 			return err
@@ -98,7 +105,7 @@ func (a *actor) step(ctx context.Context) (err error) {
 	}
 	var lease uint64
 	if a.hurried.Swap(false) || !time.Now().Before(a.nextHeartbeat) {
-		if a.changes.takeOverflow() {
+		if owed := a.owed.Swap(false); a.changes.takeOverflow() || owed {
 			a.nextFullReport = time.Time{}
 		}
 		if lease, err = a.heartbeat(ctx, !time.Now().Before(a.nextFullReport)); err != nil {
@@ -171,7 +178,7 @@ func (a *actor) register(ctx context.Context) error {
 			LayoutVersion: new(uint32(layout)), NamespaceId: info.NamespaceId, ClusterId: info.ClusterId, CTime: info.CTime,
 		},
 		Keys:            tokens.NoKeys(),
-		SoftwareVersion: new(softwareVersion),
+		SoftwareVersion: new(SoftwareVersion),
 	}}
 	var resp hdfspb.RegisterDatanodeResponse
 	if err := a.link.call(ctx, callTimeout, "registerDatanode", req, &resp); err != nil {

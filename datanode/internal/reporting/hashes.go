@@ -59,6 +59,9 @@ func (a *actor) reportHashes(ctx context.Context, lease uint64) error {
 	}
 	volumes := map[string]int{}
 	for i, slice := range a.pool.Slices() {
+		if i >= len(hashes) {
+			return errors.New("a volume was added while the others were being reported")
+		}
 		req.Storages = append(req.Storages, &hdfspb.StorageHashes{Storage: storageOf(slice), Hashes: hashes[i]})
 		volumes[slice.Volume.StorageID] = i
 	}

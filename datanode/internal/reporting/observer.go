@@ -11,7 +11,7 @@ type observer struct{ *Service }
 // Changed implements [replicas.Observer].
 func (o observer) Changed(c replicas.Change) {
 	o.accusations.withdraw(c.Replica.ID)
-	for _, a := range o.actors {
+	for _, a := range o.allActors() {
 		a.changes.add(c)
 	}
 }
@@ -28,7 +28,7 @@ func (o observer) Damaged(d replicas.Damage) {
 // VolumeFailed implements [replicas.Observer]. It is the heartbeat that has a namenode
 // replace the volume's replicas.
 func (o observer) VolumeFailed(cause error) {
-	for _, a := range o.actors {
+	for _, a := range o.allActors() {
 		a.notify(hdfspb.ErrorReportRequest_DISK_ERROR, cause.Error())
 		a.hurry()
 	}

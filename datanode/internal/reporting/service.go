@@ -7,7 +7,6 @@ package reporting
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -58,7 +57,9 @@ type Options struct {
 // Service serves the namenodes of one nameservice.
 type Service struct {
 	opts      Options
-	actors    []*actor
+	actors    atomic.Pointer[[]*actor] // changed only by runActors
+	relisted  chan []string            // hands addresses to runActors, until stopped is closed
+	stopped   chan struct{}
 	deletions chan deletion
 	ready     chan struct{}
 	markReady func()
@@ -73,6 +74,7 @@ type Service struct {
 
 	joinMu sync.Mutex
 	pool   *replicas.Pool // nil until a namenode has answered
+	joined chan struct{}  // closed then
 
 	activeMu   sync.Mutex
 	active     *actor // whose namenode is obeyed, if any
@@ -89,16 +91,12 @@ func New(addrs []string, opts Options) *Service {
 	s.known, s.recoverySlots = make(chan struct{}), make(chan struct{}, maxRecoveries)
 	s.accusations.pending = map[accused]*replicas.Damage{}
 	s.strangers.Store(int64(len(addrs)))
+	s.relisted, s.stopped, s.joined = make(chan []string), make(chan struct{}), make(chan struct{})
+	var actors []*actor
 	for _, addr := range addrs {
-		s.actors = append(s.actors, &actor{
-			service:   s,
-			log:       opts.Log.WithField("namenode", addr),
-			link:      link{addr: addr, opts: &s.opts},
-			changes:   newChangeQueue(),
-			notices:   make(chan notice, maxQueuedNotices),
-			markKnown: sync.OnceFunc(s.countKnown),
-		})
+		actors = append(actors, s.newActor(addr, sync.OnceFunc(s.countKnown)))
 	}
+	s.actors.Store(&actors)
 	return s
 }
 
@@ -118,18 +116,16 @@ func (s *Service) countKnown() {
 // reasons, if every namenode has refused this node or been refused by it.
 func (s *Service) Run(ctx context.Context) error {
 	serving, stop := context.WithCancel(ctx)
-	var deleter, actors sync.WaitGroup
+	var deleter sync.WaitGroup
 	deleter.Go(func() { s.runDeletions(serving) })
-	errs := make([]error, len(s.actors))
-	for i, a := range s.actors {
-		actors.Go(func() {
-			if err := a.run(serving); err != nil {
-				a.log.WithError(err).Error("giving up on a namenode")
-				errs[i] = fmt.Errorf("namenode %s: %w", a.link.addr, err)
-			}
-		})
-	}
-	actors.Wait()
+	s.errands.Go(func() {
+		select {
+		case <-s.joined:
+			s.opts.Scan(serving, s.pool)
+		case <-serving.Done():
+		}
+	})
+	err := s.runActors(serving)
 	stop()
 	close(s.deletions)
 	deleter.Wait()
@@ -137,7 +133,7 @@ func (s *Service) Run(ctx context.Context) error {
 	if ctx.Err() != nil {
 		return nil
 	}
-	return errors.Join(errs...)
+	return err
 }
 
 // join returns the service's pool. The first namenode to answer decides which
@@ -148,7 +144,7 @@ func (s *Service) join(ctx context.Context, ns volume.Namespace) (*replicas.Pool
 	if s.pool == nil {
 		var err error
 		if s.pool, err = s.opts.Store.AddPool(ctx, ns, observer{s}); err == nil {
-			s.errands.Go(func() { s.opts.Scan(ctx, s.pool) })
+			close(s.joined)
 		}
 		return s.pool, err
 	}
@@ -174,6 +170,15 @@ func (s *Service) claim(a *actor, status *hdfspb.NNHAStatusHeartbeat) {
 	case claims && txid > s.activeTxid:
 		a.log.WithField("txid", txid).Info("obeying namenode")
 		s.active, s.activeTxid = a, txid
+	}
+}
+
+// disobey is for an actor that has stopped.
+func (s *Service) disobey(a *actor) {
+	s.activeMu.Lock()
+	defer s.activeMu.Unlock()
+	if s.active == a {
+		s.active = nil
 	}
 }
 

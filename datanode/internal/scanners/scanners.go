@@ -52,16 +52,16 @@ func New(opts Options) *Scanners {
 
 // Run scans a pool until ctx ends.
 func (s *Scanners) Run(ctx context.Context, pool *replicas.Pool) {
-	var running sync.WaitGroup
-	for i, slice := range pool.Slices() {
+	pool.FollowSlices(ctx, func(ctx context.Context, i int, slice *volume.Slice) {
 		b := beat{
 			opts: &s.opts, allowance: s.allowanceOf(slice.Volume), pool: pool, volume: i, slice: slice,
 			log: s.opts.Log.WithFields(logrus.Fields{"pool": pool.Namespace().PoolID, "dir": slice.Volume.Dir}),
 		}
-		running.Go(func() { b.scanDirectories(ctx) })
-		running.Go(func() { (&verifier{beat: b}).run(ctx) })
-	}
-	running.Wait()
+		var directories sync.WaitGroup
+		directories.Go(func() { b.scanDirectories(ctx) })
+		(&verifier{beat: b}).run(ctx)
+		directories.Wait()
+	})
 }
 
 func (s *Scanners) allowanceOf(v *volume.Volume) *allowance {

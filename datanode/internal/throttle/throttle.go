@@ -31,6 +31,13 @@ func (t *Throttle) SetRate(perSecond int64) {
 	}
 }
 
+// Rate returns the units a second.
+func (t *Throttle) Rate() int64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.perSecond
+}
+
 // Take waits until n more units are within the rate. It fails only if ctx ends.
 func (t *Throttle) Take(ctx context.Context, n int64) error {
 	return Sleep(ctx, t.charge(n))

@@ -24,6 +24,7 @@ const (
 type health struct {
 	troubled  chan struct{}
 	failed    atomic.Bool
+	out       chan struct{} // closed once failed is set
 	fullSince atomic.Pointer[time.Time]
 
 	probeMu  sync.Mutex
@@ -50,8 +51,17 @@ func (h *health) LatelyFull() bool {
 	return since != nil && time.Since(*since) < fullTime
 }
 
-// Fail marks the volume as failed for good, and reports whether that is news.
-func (h *health) Fail() bool { return !h.failed.Swap(true) }
+// Fail takes the volume out of service for good, and reports whether that is news.
+func (h *health) Fail() bool {
+	news := !h.failed.Swap(true)
+	if news {
+		close(h.out)
+	}
+	return news
+}
+
+// Out is closed by [Volume.Fail].
+func (h *health) Out() <-chan struct{} { return h.out }
 
 // Failed reports whether [Volume.Fail] has been called.
 func (h *health) Failed() bool { return h.failed.Load() }

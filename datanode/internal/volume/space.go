@@ -6,6 +6,7 @@ type Space struct {
 	Used      int64 // by replicas
 	Other     int64 // by anything else, as far as it takes from the capacity
 	Remaining int64 // for new replicas
+	Promised  int64 // to replicas being written, and so not remaining
 }
 
 // Space measures the volume. As in Hadoop, the reserved bytes are for other
@@ -23,11 +24,13 @@ func (v *Volume) Space() (Space, error) {
 	v.capacity.Store(capacity)
 	other := max(0, usage.Total-usage.Free-used)
 	free := min(capacity-used, usage.Available-max(0, v.Reserved-other))
+	promised := v.promised.Load()
 	return Space{
 		Capacity:  capacity,
 		Used:      used,
 		Other:     max(0, min(other-v.Reserved, capacity-used-free)),
-		Remaining: max(0, free-v.promised.Load()),
+		Remaining: max(0, free-promised),
+		Promised:  promised,
 	}, nil
 }
 

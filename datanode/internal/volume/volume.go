@@ -17,10 +17,10 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"io"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"herdfs/internal/disk"
@@ -70,7 +70,7 @@ type Volume struct {
 	health
 
 	fs       disk.FS
-	lock     io.Closer
+	unlock   func() error
 	used     atomic.Int64 // by the replicas of every attached pool
 	promised atomic.Int64 // to replicas being written, and not used yet
 	capacity atomic.Int64 // as last measured
@@ -79,15 +79,16 @@ type Volume struct {
 // Open locks the directory at loc, making it if need be, and checks that it can
 // be used. A directory that is refused is left as it was.
 func Open(fsys disk.FS, loc Location) (*Volume, error) {
-	v := &Volume{Location: loc, health: health{troubled: make(chan struct{}, 1)}}
+	v := &Volume{Location: loc, health: health{troubled: make(chan struct{}, 1), out: make(chan struct{})}}
 	v.fs = disk.Watch(fsys, v.noteError)
-	err := disk.MkdirAll(fsys, loc.Dir)
-	if err == nil {
-		v.lock, err = fsys.Lock(loc.LockFile())
+	if err := disk.MkdirAll(fsys, loc.Dir); err != nil {
+		return nil, v.describe(err)
 	}
+	lock, err := fsys.Lock(loc.LockFile())
 	if err != nil {
 		return nil, v.describe(err)
 	}
+	v.unlock = sync.OnceValue(lock.Close)
 	if err := v.inspect(); err != nil {
 		return nil, errors.Join(v.describe(err), v.Close())
 	}
@@ -97,8 +98,8 @@ func Open(fsys disk.FS, loc Location) (*Volume, error) {
 // LockFile returns the file that a datanode locks while it uses the directory.
 func (loc Location) LockFile() string { return filepath.Join(loc.Dir, lockFile) }
 
-// Close unlocks the volume.
-func (v *Volume) Close() error { return v.lock.Close() }
+// Close unlocks the volume. It may be called again.
+func (v *Volume) Close() error { return v.unlock() }
 
 func (v *Volume) describe(err error) error {
 	if err == nil {
