@@ -114,10 +114,20 @@ func (s *ipcService) updateReplicaUnderRecovery(ctx context.Context, _ *hadooprp
 	return recovery.Local{Store: s.store}.Update(ctx, req)
 }
 
+// requireUser refuses a block token, which names whoever it was given to but makes its holder nobody.
+func requireUser(call *hadooprpc.Call, method string) error {
+	if call.Auth == hadooprpc.AuthToken {
+		return &hadooprpc.Error{Class: accessControlException, Message: "a block token gives no right to call " + method}
+	}
+	return nil
+}
+
 // requireOperator admits the node's own user and the supergroup.
 func (s *ipcService) requireOperator(ctx context.Context, call *hadooprpc.Call, method string) error {
-	// A block token names whoever it was given to, but makes its holder nobody.
-	if call.Auth == hadooprpc.AuthToken || call.User != s.user && !s.inSupergroup(ctx, call.User) {
+	if err := requireUser(call, method); err != nil {
+		return err
+	}
+	if call.User != s.user && !s.inSupergroup(ctx, call.User) {
 		return &hadooprpc.Error{
 			Class: accessControlException, Message: "only " + s.user + ", who runs the datanode, and the supergroup may call " + method,
 		}

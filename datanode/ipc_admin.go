@@ -47,9 +47,9 @@ func newAdministrator(conf *config.Config, opts Options, now func() time.Time, s
 type nothing = emptypb.Empty
 
 func (a *administrator) register(s *ipcService, server *hadooprpc.Server) {
-	// As on Apache's, anyone may ask these: scripts poll the first to see a node go.
-	serve(s, server, hdfspb.ClientDatanodeProtocol, "getDatanodeInfo", a.getDatanodeInfo)
-	serve(s, server, hdfspb.ClientDatanodeProtocol, "getBalancerBandwidth", a.getBalancerBandwidth)
+	// As on Apache's, any user may ask these: scripts poll the first to see a node go.
+	serveUsers(s, server, "getDatanodeInfo", a.getDatanodeInfo)
+	serveUsers(s, server, "getBalancerBandwidth", a.getBalancerBandwidth)
 
 	serveOperators(s, server, "getVolumeReport", a.getVolumeReport)
 	serveOperators(s, server, "refreshNamenodes", a.refreshNamenodes)
@@ -64,6 +64,16 @@ func (a *administrator) register(s *ipcService, server *hadooprpc.Server) {
 	})
 	serveOperators(s, server, reconfig.PropertiesMethod, func(context.Context, *nothing) (*hdfspb.ListReconfigurablePropertiesResponse, error) {
 		return a.reconfig.Properties(), nil
+	})
+}
+
+// serveUsers adds a question of ClientDatanodeProtocol that any user may ask.
+func serveUsers[Response proto.Message](s *ipcService, server *hadooprpc.Server, method string, answer func() Response) {
+	serve(s, server, hdfspb.ClientDatanodeProtocol, method, func(_ context.Context, call *hadooprpc.Call, _ *nothing) (resp Response, _ error) {
+		if err := requireUser(call, method); err != nil {
+			return resp, err
+		}
+		return answer(), nil
 	})
 }
 
@@ -112,16 +122,16 @@ func (a *administrator) setReplicationBandwidth(_ context.Context, conf *config.
 	return r.Err()
 }
 
-func (a *administrator) getDatanodeInfo(context.Context, *hadooprpc.Call, *nothing) (*hdfspb.GetDatanodeInfoResponse, error) {
+func (a *administrator) getDatanodeInfo() *hdfspb.GetDatanodeInfoResponse {
 	return &hdfspb.GetDatanodeInfoResponse{LocalInfo: &hdfspb.DatanodeLocalInfo{
 		SoftwareVersion: new(reporting.SoftwareVersion),
 		ConfigVersion:   new("herdfs-" + version.Read().Release),
 		Uptime:          new(uint64(time.Since(a.started).Seconds())),
-	}}, nil
+	}}
 }
 
-func (a *administrator) getBalancerBandwidth(context.Context, *hadooprpc.Call, *nothing) (*hdfspb.GetBalancerBandwidthResponse, error) {
-	return &hdfspb.GetBalancerBandwidthResponse{Bandwidth: new(uint64(a.transfers.MoveBandwidth()))}, nil
+func (a *administrator) getBalancerBandwidth() *hdfspb.GetBalancerBandwidthResponse {
+	return &hdfspb.GetBalancerBandwidthResponse{Bandwidth: new(uint64(a.transfers.MoveBandwidth()))}
 }
 
 func (a *administrator) getVolumeReport(context.Context, *nothing) (*hdfspb.GetVolumeReportResponse, error) {
@@ -134,7 +144,7 @@ func (a *administrator) getVolumeReport(context.Context, *nothing) (*hdfspb.GetV
 		resp.VolumeInfo = append(resp.VolumeInfo, &hdfspb.DatanodeVolumeInfo{
 			Path: new(v.Dir), StorageType: v.Type.Enum(), NumBlocks: new(uint64(counts[v])),
 			UsedSpace: new(uint64(space.Used)), FreeSpace: new(uint64(space.Remaining)),
-			ReservedSpace: new(uint64(v.Reserved)), ReservedSpaceForReplicas: new(uint64(space.Promised)),
+			ReservedSpace: new(uint64(v.Reserved)), ReservedSpaceForReplicas: new(uint64(v.Promised())),
 		})
 	}
 	return resp, nil

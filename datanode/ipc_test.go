@@ -86,6 +86,8 @@ func TestWhoMayCallEachMethod(t *testing.T) {
 	const client, inter = hdfspb.ClientDatanodeProtocol, hdfspb.InterDatanodeProtocol
 	recovered := block(1)
 	recovered.NumBytes = new(uint64(4))
+	none, operators := new(emptypb.Empty), []string{"superuser", "supergroup", "namenode", "datanode"}
+	loggedIn := append([]string{"user", "datanode for a user", "wrong token: no block token"}, operators...) // The last has a ticket.
 	unlisted := datanode.IPCMethods()
 	for _, row := range []struct {
 		protocol, method string
@@ -93,12 +95,21 @@ func TestWhoMayCallEachMethod(t *testing.T) {
 		allowed          []string
 	}{
 		{client, "getReplicaVisibleLength", &hdfspb.GetReplicaVisibleLengthRequest{Block: block(1)}, []string{"reader"}},
-		{client, "refreshNamenodes", new(emptypb.Empty), []string{"superuser", "supergroup", "namenode", "datanode"}},
+		{client, "getDatanodeInfo", none, loggedIn},
+		{client, "getBalancerBandwidth", none, loggedIn},
+		{client, "getVolumeReport", none, operators},
+		{client, "refreshNamenodes", none, operators},
+		{client, "triggerBlockReport", &hdfspb.TriggerBlockReportRequest{Incremental: new(true)}, operators},
+		{client, "listReconfigurableProperties", none, operators},
+		{client, "getReconfigurationStatus", none, operators},
+		{client, "startReconfiguration", none, operators},
 		{inter, "initReplicaRecovery", &hdfspb.InitReplicaRecoveryRequest{Block: recoveryOrder(1, stamp+1)}, []string{"datanode"}},
 		{
 			inter, "updateReplicaUnderRecovery",
 			&hdfspb.UpdateReplicaUnderRecoveryRequest{Block: recovered, RecoveryId: new(uint64(stamp + 1)), NewLength: new(uint64(2))}, []string{"datanode"},
 		},
+		{client, "evictWriters", none, operators},
+		{client, "shutdownDatanode", &hdfspb.ShutdownDatanodeRequest{ForUpgrade: new(false)}, operators},
 	} {
 		unlisted[row.protocol] = slices.DeleteFunc(unlisted[row.protocol], func(method string) bool { return method == row.method })
 		before := n.filesOf(1)
@@ -113,6 +124,9 @@ func TestWhoMayCallEachMethod(t *testing.T) {
 			t.Errorf("a refused %s changed the replica", row.method)
 		}
 		// A recovery can take each step only once, so these also show that no refused call took it.
+		if row.method == "startReconfiguration" || row.method == "shutdownDatanode" {
+			row.allowed = row.allowed[:1] // A second would meet the first.
+		}
 		for _, name := range row.allowed {
 			if err := n.callAs(callers[name](row.protocol), row.method, row.req); err != nil {
 				t.Errorf("%s by %s: %v", row.method, name, err)

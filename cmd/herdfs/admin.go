@@ -17,7 +17,9 @@ func adminCommand() *cobra.Command {
 		Long: `Look after a running cluster. Any one of its namenodes will do, and the user must
 be a superuser: $` + envUser + `, or else the login name. Under Kerberos it is
 whoever has run kinit.`,
-	}, namenodesCommand(), nodesCommand(), refreshNodesCommand(), quarantineCommand(), holdsCommand(), smallFilesCommand())
+	}, namenodesCommand(), nodesCommand(), refreshNodesCommand(), quarantineCommand(), holdsCommand(), smallFilesCommand(),
+		adminDatanodeCommand(),
+	)
 }
 
 // An adminAction is the work of a subcommand. Its result is printed as text or as JSON.
@@ -27,7 +29,7 @@ type adminAction func(ctx context.Context, c *admin.Client, args []string) (fmt.
 func adminSubcommand(cmd *cobra.Command, action adminAction) *cobra.Command {
 	confDir, defines := addConfFlags(cmd)
 	fs := cmd.Flags().String("fs", "", "the `namespace`: a nameservice, a namenode's host:port, or an hdfs:// URL (default fs.defaultFS)")
-	asJSON := cmd.Flags().Bool("json", false, "print JSON")
+	show := addJSONFlag(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if cmd.Flags().Changed("fs") {
@@ -49,11 +51,19 @@ func adminSubcommand(cmd *cobra.Command, action adminAction) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if !*asJSON {
-			_, err = fmt.Print(result)
-			return err
-		}
-		return printJSON(result)
+		return show(result)
 	}
 	return cmd
+}
+
+// addJSONFlag returns how to print a result.
+func addJSONFlag(cmd *cobra.Command) func(fmt.Stringer) error {
+	asJSON := cmd.Flags().Bool("json", false, "print JSON")
+	return func(result fmt.Stringer) error {
+		if *asJSON {
+			return printJSON(result)
+		}
+		_, err := fmt.Print(result)
+		return err
+	}
 }

@@ -43,9 +43,12 @@ func New(conf *config.Config, user string) (*Client, error) {
 // Close drops the connection.
 func (c *Client) Close() { c.namenodes.Close() }
 
-// call words its errors for an operator, who needs no names of Java classes.
 func (c *Client) call(ctx context.Context, method string, req, resp proto.Message) error {
-	err := c.namenodes.Call(ctx, method, req, resp)
+	return forOperators(c.url, c.namenodes.Call(ctx, method, req, resp))
+}
+
+// forOperators words the outcome of a call to a server for those who need no names of Java classes.
+func forOperators(server string, err error) error {
 	remote, answered := errors.AsType[*hadooprpc.Error](err)
 	switch {
 	case err == nil:
@@ -53,9 +56,9 @@ func (c *Client) call(ctx context.Context, method string, req, resp proto.Messag
 	case rpcauth.Failed(err):
 		return err
 	case !answered:
-		return fmt.Errorf("no answer from %s: %w", c.url, err)
+		return fmt.Errorf("no answer from %s: %w", server, err)
 	case remote.Class == hadooprpc.NoSuchProtocolException, remote.Class == hadooprpc.NoSuchMethodException:
-		return fmt.Errorf("%s does not have this command: it is not HerdFS, or is an older release", c.url)
+		return fmt.Errorf("%s does not have this command: it is not HerdFS, or is an older release", server)
 	}
 	return errors.New(remote.Message)
 }

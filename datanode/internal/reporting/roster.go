@@ -70,9 +70,9 @@ func (s *Service) runActors(ctx context.Context) (err error) {
 func (s *Service) relist(addrs []string) (added []*actor) {
 	for _, a := range s.allActors() {
 		if !slices.Contains(addrs, a.link.addr) {
-			a.log.Info("no longer reporting to a namenode")
 			s.drop(a)
 			a.markKnown()
+			a.log.Info("no longer reporting to a namenode")
 		}
 	}
 	for _, addr := range addrs {

@@ -6,7 +6,6 @@ type Space struct {
 	Used      int64 // by replicas
 	Other     int64 // by anything else, as far as it takes from the capacity
 	Remaining int64 // for new replicas
-	Promised  int64 // to replicas being written, and so not remaining
 }
 
 // Space measures the volume. As in Hadoop, the reserved bytes are for other
@@ -24,13 +23,11 @@ func (v *Volume) Space() (Space, error) {
 	v.capacity.Store(capacity)
 	other := max(0, usage.Total-usage.Free-used)
 	free := min(capacity-used, usage.Available-max(0, v.Reserved-other))
-	promised := v.promised.Load()
 	return Space{
 		Capacity:  capacity,
 		Used:      used,
 		Other:     max(0, min(other-v.Reserved, capacity-used-free)),
-		Remaining: max(0, free-promised),
-		Promised:  promised,
+		Remaining: max(0, free-v.promised.Load()),
 	}, nil
 }
 
@@ -40,3 +37,6 @@ func (v *Volume) LastCapacity() int64 { return v.capacity.Load() }
 // Promise sets n bytes aside for a replica being written, or with a negative n
 // gives them back.
 func (v *Volume) Promise(n int64) { v.promised.Add(n) }
+
+// Promised returns the bytes that are set aside.
+func (v *Volume) Promised() int64 { return v.promised.Load() }
