@@ -3,53 +3,91 @@ package tablecheck
 import (
 	"slices"
 
+	"herdfs/dal"
 	"herdfs/internal/transfer"
 	"herdfs/ndbschema"
 )
 
-// checkContents checks that the store has the bytes of just the blocks that say so, and
-// that none of those has been forgotten on its way.
-func (c *checker) checkContents() {
+// checkStored checks that the store has the bytes of a block that says so, and that the block has
+// not been forgotten on its way out. The file is nil if it has been deleted.
+func checkStored(r *reading, file *ndbschema.Inode, b *ndbschema.Block) {
+	switch {
+	case !b.Committed || b.Ailing:
+		r.failf("blocks: %d is in the store, and is being written or repaired", b.ID)
+	case file != nil && file.BlockCount > 1 && !isQueuedToLeave(r, b.ID):
+		r.failf("moves: block %d of a long file is in the store, and is not queued to leave", b.ID)
+	}
+	content := need(r, ndbschema.Contents, b.ID)
+	if content == nil {
+		return
+	}
 	type extent struct{ Stamp, Length int64 }
-	want, tiers := map[int64]extent{}, map[int64]ndbschema.Tier{}
-	var counted, tallied ndbschema.ContentTally
-	reviewed := map[int64]bool{}
-	for _, move := range c.moves {
-		reviewed[move.BlockID] = reviewed[move.BlockID] || !move.Inward
-	}
-	for _, b := range c.blocks {
-		if b.Tier == ndbschema.OnDatanodes {
-			continue
-		}
-		want[b.ID], tiers[b.ID] = extent{b.Stamp, b.Length}, b.Tier
-		*counted.Of(b.Tier) = counted.Of(b.Tier).Plus(b.Tier.Tally(b.Length))
-		switch file := c.tree[b.Inode]; {
-		case !b.Committed || b.Ailing:
-			c.failf("blocks: %d is in the store, and is being written or repaired", b.ID)
-		case file != nil && file.BlockCount > 1 && !reviewed[b.ID]:
-			c.failf("moves: block %d of a long file is in the store, and is not queued to leave", b.ID)
+	expect(&r.findings, "contents", b.ID, extent{content.Stamp, content.Length}, extent{b.Stamp, b.Length})
+	data := []byte(content.Data)
+	if b.Tier == ndbschema.OnDisk {
+		for _, page := range scan(r, ndbschema.ContentPages, dal.Page[ndbschema.PageKey]{Partition: b.ID, Limit: pagesOf(b)}) {
+			if page.Page*ndbschema.PageSize != int64(len(data)) {
+				r.failf("content_pages: %+v is out of place", page.PageKey)
+			}
+			data = append(data, page.Data...)
 		}
 	}
-	compare(c, "contents", want, index(c.contents, func(r *ndbschema.Content) (int64, extent) { return r.BlockID, extent{r.Stamp, r.Length} }))
+	if int64(len(data)) != content.Length || int64(transfer.CRC(data)) != content.CRC || (content.Data == "") != (b.Tier == ndbschema.OnDisk) {
+		r.failf("contents: block %d does not have its bytes", b.ID)
+	}
+}
 
-	onDisk := map[int64][]byte{}
-	for _, page := range c.pages {
-		if tiers[page.BlockID] != ndbschema.OnDisk || page.Page*ndbschema.PageSize != int64(len(onDisk[page.BlockID])) {
-			c.failf("content_pages: %+v is out of place", page.PageKey)
-		}
-		onDisk[page.BlockID] = append(onDisk[page.BlockID], page.Data...)
-	}
-	for _, r := range c.contents {
-		data := slices.Concat(onDisk[r.BlockID], []byte(r.Data))
-		if int64(len(data)) != r.Length || int64(transfer.CRC(data)) != r.CRC || (r.Data == "") != (tiers[r.BlockID] == ndbschema.OnDisk) {
-			c.failf("contents: block %d does not have its bytes", r.BlockID)
-		}
-	}
+// pagesOf returns how many pages to read of a block, whose length may be nonsense.
+func pagesOf(b *ndbschema.Block) int { return int(min(max(ndbschema.Pages(b.Length), 1), pageSize)) }
 
-	for _, t := range c.tallies {
-		tallied.Memory, tallied.Disk = tallied.Memory.Plus(t.Memory), tallied.Disk.Plus(t.Disk)
+// isQueuedToLeave searches the queue, which is in order of time. Few blocks call for that.
+func isQueuedToLeave(r *reading, blockID int64) bool {
+	for after := (*ndbschema.Move)(nil); ; {
+		moves := browse(r, ndbschema.Moves, after)
+		if slices.ContainsFunc(moves, func(m ndbschema.Move) bool { return m.BlockID == blockID && !m.Inward }) {
+			return true
+		}
+		if len(moves) < pageSize {
+			return false
+		}
+		after = &moves[pageSize-1]
+	}
+}
+
+func checkContent(r *reading, content *ndbschema.Content) {
+	if valueOf(blockByID(r, content.BlockID)).Tier == ndbschema.OnDatanodes {
+		r.failf("contents: %d has bytes, want nothing", content.BlockID)
+	}
+}
+
+func checkPage(r *reading, page *ndbschema.ContentPage) {
+	if b := valueOf(blockByID(r, page.BlockID)); b.Tier != ndbschema.OnDisk || page.Page >= ndbschema.Pages(b.Length) {
+		r.failf("content_pages: %+v is out of place", page.PageKey)
+	}
+}
+
+func checkTallies(l *look) {
+	var counted, after ndbschema.ContentTally
+	tallied := recount(l, ndbschema.Blocks, func(r *reading, after *ndbschema.BlockKey) (ndbschema.ContentTally, []ndbschema.Block) {
+		return sumOfTallies(r), browse(r, ndbschema.Blocks, after)
+	}, func(b *ndbschema.Block) {
+		if b.Tier != ndbschema.OnDatanodes {
+			*counted.Of(b.Tier) = counted.Of(b.Tier).Plus(b.Tier.Tally(b.Length))
+			l.note(b.ID)
+		}
+	})
+	// Locks would stop every writer of small files, so they are not taken for a passing change.
+	if l.read(func(r *reading) { after = sumOfTallies(r) }); l.err == nil && after != tallied {
+		l.err = errChanging
 	}
 	if tallied != counted {
-		c.failf("content_tallies: the sum is %+v, want %+v", tallied, counted)
+		l.failf("content_tallies: the sum is %+v, want %+v", tallied, counted)
 	}
+}
+
+func sumOfTallies(r *reading) (sum ndbschema.ContentTally) {
+	for _, t := range browse(r, ndbschema.ContentTallies, nil) {
+		sum.Memory, sum.Disk = sum.Memory.Plus(t.Memory), sum.Disk.Plus(t.Disk)
+	}
+	return sum
 }

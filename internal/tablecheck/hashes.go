@@ -1,51 +1,65 @@
 package tablecheck
 
 import (
+	"math"
 	"slices"
 
+	"herdfs/dal"
 	"herdfs/internal/blocklist"
 	"herdfs/internal/buckets"
 	"herdfs/ndbschema"
 )
 
-// readReported returns rows and hashes of one moment, even if datanodes are still
-// reporting their last deletions.
-func readReported(r *reader) (rows []*ndbschema.ReportedReplica, hashes []*ndbschema.BucketHash) {
-	for before := read(r, ndbschema.BucketHashes); ; before = hashes {
-		rows, hashes = read(r, ndbschema.ReportedReplicas), read(r, ndbschema.BucketHashes)
-		if slices.EqualFunc(before, hashes, func(a, b *ndbschema.BucketHash) bool { return *a == *b }) {
-			return rows, hashes
+// schemeOf returns the cluster's way with buckets, or reports why it has none.
+func schemeOf(r *reading) *buckets.Scheme {
+	cluster := need(r, ndbschema.Clusters, ndbschema.Only)
+	if cluster == nil {
+		return nil
+	}
+	scheme, err := buckets.New(buckets.Spec(cluster.Scheme))
+	if err != nil {
+		r.failf("cluster: %v", err)
+		return nil
+	}
+	return scheme
+}
+
+// checkBucket recounts what a storage has reported in one bucket.
+func checkBucket(l *look, key ndbschema.BucketKey) {
+	var scheme *buckets.Scheme
+	if l.read(func(r *reading) { scheme = schemeOf(r) }); scheme == nil {
+		l.faults = nil // That is reported once, by checkFoundations.
+		return
+	}
+	var counted ndbschema.BucketHash
+	stored := recount(l, ndbschema.ReportedReplicas, func(r *reading, after *ndbschema.ReportedKey) (ndbschema.BucketHash, []ndbschema.ReportedReplica) {
+		hash := valueOf(get(r, ndbschema.BucketHashes, key))
+		// A scan cannot be told to stop at the next bucket.
+		page := dal.Page[ndbschema.ReportedKey]{Partition: key.Storage, After: after, Limit: int(min(max(hash.Replicas, 0), pageSize-1)) + 1}
+		if after == nil {
+			page.After = &ndbschema.ReportedKey{BucketKey: key, BlockID: math.MinInt64}
 		}
+		return hash, slices.DeleteFunc(scan(r, ndbschema.ReportedReplicas, page), func(row ndbschema.ReportedReplica) bool { return row.BucketKey != key })
+	}, func(row *ndbschema.ReportedReplica) {
+		if row.Bucket != int64(scheme.Bucket(row.BlockID)) {
+			l.failf("reported_replicas: %+v is in the wrong bucket", row.ReportedKey)
+		}
+		replica := blocklist.Replica{ID: row.BlockID, Length: row.Length, Stamp: row.Stamp, State: blocklist.State(row.State)}
+		counted = ndbschema.BucketHash{BucketKey: key, Hash: scheme.Add(counted.Hash, replica), Replicas: counted.Replicas + 1}
+	})
+	switch {
+	case stored == counted:
+	case stored == ndbschema.BucketHash{}:
+		l.failf("bucket_hashes: %+v has replicas, and no hash", key)
+	default:
+		l.failf("bucket_hashes: %+v has %x for %d replicas, which is not what was reported", key, stored.Hash, stored.Replicas)
 	}
 }
 
-// checkHashes recounts each bucket of what the storages have reported.
-func (c *checker) checkHashes() {
-	if len(c.clusters) == 0 {
-		c.failf("cluster: there is no row")
-		return
-	}
-	scheme, err := buckets.New(buckets.Spec(c.clusters[0].Scheme))
-	if err != nil {
-		c.failf("cluster: %v", err)
-		return
-	}
-	recounts := map[ndbschema.BucketKey]ndbschema.BucketHash{}
-	for _, r := range c.reported {
-		if r.Bucket != int64(scheme.Bucket(r.BlockID)) {
-			c.failf("reported_replicas: %+v is in the wrong bucket", r.ReportedKey)
-		}
-		replica := blocklist.Replica{ID: r.BlockID, Length: r.Length, Stamp: r.Stamp, State: blocklist.State(r.State)}
-		sum := recounts[r.BucketKey]
-		recounts[r.BucketKey] = ndbschema.BucketHash{BucketKey: r.BucketKey, Hash: scheme.Add(sum.Hash, replica), Replicas: sum.Replicas + 1}
-	}
-	for _, h := range c.hashes {
-		if want := recounts[h.BucketKey]; *h != want {
-			c.failf("bucket_hashes: %+v has %x for %d replicas, want %x for %d", h.BucketKey, h.Hash, h.Replicas, want.Hash, want.Replicas)
-		}
-		delete(recounts, h.BucketKey)
-	}
-	for key := range recounts {
-		c.failf("bucket_hashes: %+v has replicas, and no hash", key)
+// checkReported takes the buckets that a sweep of the hashes cannot find.
+func checkReported(l *look, key ndbschema.BucketKey) {
+	var hashed bool
+	if l.read(func(r *reading) { hashed = get(r, ndbschema.BucketHashes, key) != nil }); !hashed {
+		checkBucket(l, key)
 	}
 }

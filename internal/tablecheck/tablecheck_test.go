@@ -19,6 +19,37 @@ const (
 	blockID                = 70
 )
 
+// tables are the rows that a test stores.
+type tables struct {
+	inodes      []*ndbschema.Inode
+	inodeRefs   []*ndbschema.InodeRef
+	directories []*ndbschema.Directory
+	reclaims    []*ndbschema.Reclaim
+	freezes     []*ndbschema.Freeze
+	namenodes   []*ndbschema.Namenode
+	seats       []*ndbschema.Seat
+	leases      []*ndbschema.Lease
+	blocks      []*ndbschema.Block
+	blockRefs   []*ndbschema.BlockRef
+	replicas    []*ndbschema.Replica
+	recoveries  []*ndbschema.Recovery
+	deletions   []*ndbschema.Deletion
+	repairs     []*ndbschema.Repair
+	clusters    []*ndbschema.Cluster
+	reported    []*ndbschema.ReportedReplica
+	hashes      []*ndbschema.BucketHash
+	acls        []*ndbschema.ACL
+	xattrs      []*ndbschema.XAttr
+	symlinks    []*ndbschema.Symlink
+	quotas      []*ndbschema.Quota
+	quarantines []*ndbschema.Quarantine
+	quarantined []*ndbschema.QuarantinedReplica
+	contents    []*ndbschema.Content
+	pages       []*ndbschema.ContentPage
+	tallies     []*ndbschema.ContentTally
+	moves       []*ndbschema.Move
+}
+
 func inode(parent int64, name string, id int64, kind ndbschema.InodeType) *ndbschema.Inode {
 	return &ndbschema.Inode{InodeKey: ndbschema.InodeKey{Parent: parent, Name: ndbschema.NameOf(name)}, ID: id, Type: kind}
 }
@@ -71,6 +102,10 @@ func stored(t *testing.T, damage func(*tables)) *dal.Runner {
 		insert(tx, ndbschema.Replicas, rows.replicas)
 		insert(tx, ndbschema.Recoveries, rows.recoveries)
 		insert(tx, ndbschema.Deletions, rows.deletions)
+		insert(tx, ndbschema.Repairs, rows.repairs)
+		insert(tx, ndbschema.Quarantines, rows.quarantines)
+		insert(tx, ndbschema.QuarantinedReplicas, rows.quarantined)
+		insert(tx, ndbschema.Moves, rows.moves)
 		insert(tx, ndbschema.Clusters, rows.clusters)
 		insert(tx, ndbschema.ReportedReplicas, rows.reported)
 		insert(tx, ndbschema.BucketHashes, rows.hashes)
@@ -118,11 +153,24 @@ func TestDamageIsFound(t *testing.T) {
 		damage func(*tables)
 		want   string
 	}{
-		"no root":            {func(t *tables) { *t = tables{} }, "no root"},
-		"orphan":             {add(inode(99, "x", strayID, ndbschema.TypeFile)), "is an orphan"},
-		"entry of a file":    {add(inode(fileID, "x", strayID, ndbschema.TypeFile)), "is an orphan"},
-		"two names":          {add(inode(dirID, "g", fileID, ndbschema.TypeFile)), "inode 2 has two names"},
-		"loop":               {add(inode(8, "x", 9, ndbschema.TypeDirectory), inode(9, "y", 8, ndbschema.TypeDirectory), inode(9, "z", 7, ndbschema.TypeFile)), "is in a loop"},
+		"no root":         {func(t *tables) { *t = tables{} }, "no root"},
+		"orphan":          {add(inode(99, "x", strayID, ndbschema.TypeFile)), "is an orphan"},
+		"entry of a file": {add(inode(fileID, "x", strayID, ndbschema.TypeFile)), "is an orphan"},
+		"two names":       {add(inode(dirID, "g", fileID, ndbschema.TypeFile)), "inode 2 has two names"},
+		"loop": {func(t *tables) {
+			for _, dir := range []*ndbschema.Inode{inode(8, "x", 9, ndbschema.TypeDirectory), inode(9, "y", 8, ndbschema.TypeDirectory), inode(9, "a", 7, ndbschema.TypeDirectory)} {
+				t.inodes, t.inodeRefs = append(t.inodes, dir), append(t.inodeRefs, &ndbschema.InodeRef{ID: dir.ID, Key: dir.InodeKey})
+			}
+		}, "is in a loop"},
+		"missing repair":     {func(t *tables) { t.blocks[0].Ailing = true }, "70 is ailing, and has nothing"},
+		"stray repair":       {func(t *tables) { t.repairs = []*ndbschema.Repair{{BlockID: blockID}} }, "70 is no block that is ailing"},
+		"stray block id":     {func(t *tables) { t.blockRefs = append(t.blockRefs, &ndbschema.BlockRef{ID: 71}) }, "block_ids: 71"},
+		"block past the end": {func(t *tables) { t.inodes[2].BlockCount, t.inodes[2].Size, t.inodes[2].LastStamp = 0, 0, 0 }, "blocks: 2 has no block at index 0"},
+		"stray quota":        {func(t *tables) { t.inodes[1].Flags = 0 }, "quotas: 1 has limits"},
+		"missing target":     {func(t *tables) { t.inodes[2].Type = ndbschema.TypeSymlink }, "symlinks: 2 has nothing"},
+		"no cluster":         {func(t *tables) { t.clusters = nil }, "cluster: "},
+		"missing totals":     {func(t *tables) { t.quarantined = []*ndbschema.QuarantinedReplica{{Length: 5, Serial: 1}} }, "want {Replicas:1 Bytes:5 Unapproved:1}"},
+		"stray totals":       {func(t *tables) { t.quarantines = []*ndbschema.Quarantine{{Datanode: 6}} }, "quarantines: 6 has a row, and no replica"},
 		"missing inode id":   {func(t *tables) { t.inodeRefs = t.inodeRefs[:2] }, "inode_ids: 2 has nothing"},
 		"stale inode id":     {func(t *tables) { t.inodeRefs[2].Key.Parent++ }, "inode_ids: 2 has {Parent:2"},
 		"stray inode id":     {func(t *tables) { t.inodeRefs = append(t.inodeRefs, &ndbschema.InodeRef{ID: strayID}) }, "inode_ids: 3"},
@@ -159,13 +207,13 @@ func TestDamageIsFound(t *testing.T) {
 		"condemned in use": {func(t *tables) {
 			t.deletions = []*ndbschema.Deletion{{DeletionKey: ndbschema.DeletionKey{BlockID: blockID}}}
 		}, "in use, and condemned"},
-		"frozen inode":     {func(t *tables) { t.inodes[1].Frozen = true }, "is frozen"},
+		"frozen inode":     {func(t *tables) { t.inodes[1].Frozen, t.freezes = true, []*ndbschema.Freeze{{Inode: dirID}} }, "is frozen"},
 		"freeze row":       {func(t *tables) { t.freezes = []*ndbschema.Freeze{{Inode: dirID, Namenode: 4}} }, "namenode 4 still holds inode 1"},
 		"flag with no row": {func(t *tables) { t.inodes[1].Frozen = true }, "frozen_subtrees: 1 has nothing"},
 		"row with no flag": {func(t *tables) { t.freezes = []*ndbschema.Freeze{{Inode: dirID}} }, "frozen_subtrees: 1 has an owner"},
 		"missing ACL":      {func(t *tables) { t.acls = nil }, "the missing ACL 11"},
 		"missing xattr":    {func(t *tables) { t.xattrs = nil }, "xattrs: 2 has nothing"},
-		"gap in xattrs":    {func(t *tables) { t.xattrs[0].Slot++ }, "slot 1 where 0 is due"},
+		"gap in xattrs":    {func(t *tables) { t.xattrs[0].Slot++ }, "inode 2 has slot 1, and a count of 1"},
 		"stray target":     {func(t *tables) { t.symlinks = []*ndbschema.Symlink{{Inode: fileID}} }, "symlinks: 2 has a target"},
 		"missing quota":    {func(t *tables) { t.quotas = nil }, "quotas: 1 has nothing"},
 		"wrong usage":      {func(t *tables) { t.quotas[0].Below.Space++ }, "Space:22"},

@@ -8,11 +8,19 @@ import (
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/quota"
 	"herdfs/namenode/internal/retries"
+	"herdfs/ndbschema"
 )
 
 // Delete removes a file or directory, and answers false if there is none or it
 // is the root. A subtree is detached at once and reclaimed later.
 func (ns *Namespace) Delete(ctx context.Context, user *access.User, src string, recursive bool) (bool, error) {
+	return ns.DeleteIf(ctx, user, src, recursive, func(*dal.Tx, *ndbschema.Inode) error { return nil })
+}
+
+// DeleteIf is [Namespace.Delete], unless veto refuses what is at src, within the same transaction.
+func (ns *Namespace) DeleteIf(
+	ctx context.Context, user *access.User, src string, recursive bool, veto func(*dal.Tx, *ndbschema.Inode) error,
+) (bool, error) {
 	p, err := parsePath(src)
 	if err != nil {
 		return false, err
@@ -42,6 +50,9 @@ func (ns *Namespace) Delete(ctx context.Context, user *access.User, src string, 
 			return verdict(false), err
 		}
 		if err := ns.Features.Protection.check(c); err != nil {
+			return none, err
+		}
+		if err := veto(tx, c.target()); err != nil {
 			return none, err
 		}
 		if err := c.refund(quota.Subtree(c.target(), below)); err != nil {
