@@ -24,6 +24,7 @@ func Examine(ctx context.Context, opts Options, e *doctor.Exam) {
 	clusterID, running := examineVolumes(s.store.Locations, e)
 	e.Port(ctx, keyTransferAddr, s.transferAddr, running)
 	e.Port(ctx, keyIPCAddr, s.ipcAddr, running)
+	e.HTTP(ctx, s.web, s.security, s.security.Datanode, s.hostname, running)
 
 	for _, service := range s.nameservices {
 		if e.Hosts(ctx, service.Addrs, s.security.Kerberos); credentials == nil {

@@ -1,7 +1,6 @@
 package hadooprpc
 
 import (
-	"errors"
 	"fmt"
 
 	"herdfs/hadooprpc/internal/ipcpb"
@@ -92,24 +91,16 @@ func (p *proof) users(claim *ipcpb.UserInformation, security *rpcauth.Server) (u
 	}
 }
 
-// maxName bounds the names that a server keeps, and that auth_to_local's expressions are run on.
-const maxName = 1024
+// maxName bounds the names that a server keeps.
+const maxName = rpcauth.MaxName
 
-func nameTooLong(size int) *failure {
-	return denial("a user's name has %d bytes, and the limit is %d", size, maxName)
-}
+func nameTooLong(size int) *failure { return denial("%v", rpcauth.NameTooLong(size)) }
 
 // shorten returns the name of a user, which is never empty.
 func shorten(security *rpcauth.Server, name string) (string, *failure) {
-	if len(name) > maxName {
-		return "", nameTooLong(len(name))
-	}
-	short, err := security.ShortName(name)
-	if err == nil && short == "" {
-		err = errors.New("its short name is empty")
-	}
+	short, err := rpcauth.Shorten(security.ShortName, name)
 	if err != nil {
-		return "", denial("%.200q is no user of this cluster: %v", name, err)
+		return "", denial("%v", err)
 	}
 	return short, nil
 }

@@ -92,6 +92,7 @@ func examinePorts(ctx context.Context, opts Options, s settings, credentials *se
 	if s.serviceAddr != "" {
 		e.Port(ctx, "dfs.namenode.servicerpc-address", s.serviceAddr, len(answers) > 0)
 	}
+	e.HTTP(ctx, s.web, s.security, s.principal, s.loginHost, len(answers) > 0)
 
 	peers, err := readPeers(opts, s.nameservice)
 	if err != nil {

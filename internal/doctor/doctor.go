@@ -48,6 +48,8 @@ const (
 	Store       Check = "store"
 	Directory   Check = "directory"
 	Port        Check = "port"
+	HTTP        Check = "http"
+	Certificate Check = "certificate"
 	Namenode    Check = "namenode"
 )
 

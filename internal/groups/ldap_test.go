@@ -128,20 +128,20 @@ func TestLDAPOverTLS(t *testing.T) {
 
 func TestBadLDAPSettingsAreNamed(t *testing.T) {
 	for settings, want := range map[string]string{
-		"url=":                                               "ldap.url",
-		"url=http://127.0.0.1":                               "ldap.url",
-		"url=ldap://me:sesame@127.0.0.1":                     "ldap.url",
-		"bind.password=":                                     "bind.password.file: " + bindDN + " has no password",
-		"bind.users=a":                                       "bind.users.a.bind.user",
-		"search.filter.user=(uid=ann)":                       "search.filter.user",
-		"search.filter.group=(&(a=b)":                        "search.filter.group",
-		"ctx.factory.class=com.example.My":                   "ctx.factory.class",
-		"num.attempts=0":                                     "num.attempts",
-		"ssl=true;ssl.truststore=" + fileOf(t, jksMagic):     "ssl.truststore: HerdFS reads PKCS #12 and PEM",
-		"ssl=true;ssl.keystore=" + fileOf(t, []byte("junk")): "ssl.keystore",
-		"class=RuleBasedLdapGroupsMapping;conversion.rule=x": "conversion.rule",
-		"class=CompositeGroupsMapping;.providers=a":          "mapping.provider.a",
-		"class=ShellBasedUnixGroupsNetgroupMapping":          keyMapping + ": HerdFS cannot run",
+		"url=":                             "ldap.url",
+		"url=http://127.0.0.1":             "ldap.url",
+		"url=ldap://me:sesame@127.0.0.1":   "ldap.url",
+		"bind.password=":                   "bind.password.file: " + bindDN + " has no password",
+		"bind.users=a":                     "bind.users.a.bind.user",
+		"search.filter.user=(uid=ann)":     "search.filter.user",
+		"search.filter.group=(&(a=b)":      "search.filter.group",
+		"ctx.factory.class=com.example.My": "ctx.factory.class",
+		"num.attempts=0":                   "num.attempts",
+		"ssl=true;ssl.truststore=" + fileOf(t, []byte("\xce\xce\xce\xce")): "ssl.truststore: HerdFS reads JKS, PKCS #12 and PEM",
+		"ssl=true;ssl.keystore=" + fileOf(t, []byte("junk")):               "ssl.keystore",
+		"class=RuleBasedLdapGroupsMapping;conversion.rule=x":               "conversion.rule",
+		"class=CompositeGroupsMapping;.providers=a":                        "mapping.provider.a",
+		"class=ShellBasedUnixGroupsNetgroupMapping":                        keyMapping + ": HerdFS cannot run",
 	} {
 		_, err := mappingOf(t, "url=ldap://127.0.0.1:1;"+settings)
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "sesame") {

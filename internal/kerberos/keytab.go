@@ -30,7 +30,7 @@ func (c *Config) watchKeytab(path string, p Principal) *watched[keytab] {
 	return &watched[keytab]{path: path, load: func(path string) (*keytab, error) { return c.loadKeytab(path, p) }}
 }
 
-func (c *Config) loadKeytab(path string, p Principal) (*keytab, error) {
+func readKeytab(path string) ([]keytabEntry, error) {
 	b, err := readFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the keytab: %w", err)
@@ -38,6 +38,14 @@ func (c *Config) loadKeytab(path string, p Principal) (*keytab, error) {
 	entries, err := parseKeytab(b)
 	if err != nil {
 		return nil, fmt.Errorf("the keytab %s %w", path, err)
+	}
+	return entries, nil
+}
+
+func (c *Config) loadKeytab(path string, p Principal) (*keytab, error) {
+	entries, err := readKeytab(path)
+	if err != nil {
+		return nil, err
 	}
 	var keys keytab
 	var others []string

@@ -5,6 +5,7 @@ package rpcauth
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"net"
 
@@ -24,6 +25,29 @@ type Server struct {
 	// PlainRequests lets a Kerberos client that did not ask for mutual authentication send its
 	// requests unprotected, whatever was agreed. Replies are protected all the same.
 	PlainRequests bool
+}
+
+// MaxName bounds the names that auth_to_local's expressions are run on.
+const MaxName = 1024
+
+// NameTooLong refuses a name of more than [MaxName] bytes.
+func NameTooLong(size int) error {
+	return fmt.Errorf("a user's name has %d bytes, and the limit is %d", size, MaxName)
+}
+
+// Shorten returns the user, never empty, that shortName makes of a name that a caller has given.
+func Shorten(shortName func(string) (string, error), name string) (string, error) {
+	if len(name) > MaxName {
+		return "", NameTooLong(len(name))
+	}
+	short, err := shortName(name)
+	if err == nil && short == "" {
+		err = errors.New("its short name is empty")
+	}
+	if err != nil {
+		return "", fmt.Errorf("%.200q is no user of this cluster: %w", name, err)
+	}
+	return short, nil
 }
 
 // An Acceptor is a server as Kerberos knows it.

@@ -1,7 +1,6 @@
 package web
 
 import (
-	"cmp"
 	"context"
 	"net"
 	"net/http"
@@ -61,6 +60,11 @@ func (s *Server) admit(w http.ResponseWriter, r *http.Request, who Who) (*hadoop
 	if who == Anyone {
 		return call, nil
 	}
+	if who != TokenHolders { // A page cannot use a token that it does not have.
+		if err := checkOrigin(r); err != nil {
+			return nil, err
+		}
+	}
 	if err := s.identify(w, r, who, call); err != nil {
 		return nil, err
 	}
@@ -69,39 +73,6 @@ func (s *Server) admit(w http.ResponseWriter, r *http.Request, who Who) (*hadoop
 			"User %s is unauthorized to access this page: it is for the superuser, the supergroup and %s", call.User, security.KeyAdministrators)
 	}
 	return call, nil
-}
-
-func (s *Server) identify(_ http.ResponseWriter, r *http.Request, _ Who, call *hadooprpc.Call) error {
-	if s.opts.Settings.kerberos {
-		return refusef(http.StatusUnauthorized, accessControlException, "Authentication required")
-	}
-	call.User = security.SimpleName(cmp.Or(Param(r, ParamUser), s.opts.Settings.staticUser))
-	return s.actFor(r, call)
-}
-
-// actFor makes the call one for the user in doas, if the caller may.
-func (s *Server) actFor(r *http.Request, call *hadooprpc.Call) error {
-	name := Param(r, ParamDoAs)
-	if name == "" {
-		return nil
-	}
-	user, err := s.opts.Login.ShortName(name)
-	if err != nil {
-		return unidentified(err)
-	}
-	if user == call.User {
-		return nil
-	}
-	call.RealUser, call.User = call.User, user
-	if err := s.opts.CheckProxy(r.Context(), call); err != nil {
-		return unidentified(err)
-	}
-	return nil
-}
-
-// unidentified words a failure as Hadoop does, whose client finds the cause in the text.
-func unidentified(cause error) error {
-	return refusef(http.StatusForbidden, securityException, "Failed to obtain user group information: %v", exceptionOf(cause))
 }
 
 func (s *Server) needsAdmin(who Who) bool {

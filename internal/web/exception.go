@@ -11,11 +11,10 @@ import (
 )
 
 const (
-	accessControlException   = "org.apache.hadoop.security.AccessControlException"
-	fileNotFoundException    = "java.io.FileNotFoundException"
-	illegalArgumentException = "java.lang.IllegalArgumentException"
-	securityException        = "java.lang.SecurityException"
-	unsupportedException     = "java.lang.UnsupportedOperationException"
+	accessControlException = "org.apache.hadoop.security.AccessControlException"
+	fileNotFoundException  = "java.io.FileNotFoundException"
+	securityException      = "java.lang.SecurityException"
+	unsupportedException   = "java.lang.UnsupportedOperationException"
 )
 
 // exceptionBody is how Hadoop's servers report a failure over HTTP.

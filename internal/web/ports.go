@@ -3,6 +3,7 @@ package web
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"fmt"
 	"net"
 	"net/netip"
@@ -22,7 +23,12 @@ func (s *Server) ports() []*port {
 
 // Listen opens the ports. others are the addresses that the daemon listens on already.
 func (s *Server) Listen(ctx context.Context, others ...net.Addr) (err error) {
-	s.plain, err = s.listen(ctx, s.opts.Settings.Plain, others)
+	if s.plain, err = s.listen(ctx, s.opts.Settings.Plain, others); err != nil || s.tls == nil {
+		return err
+	}
+	if s.secure, err = s.listen(ctx, s.opts.Settings.Secure, others); s.secure != nil {
+		s.secure.Listener = tls.NewListener(s.secure.Listener, s.tls)
+	}
 	return err
 }
 
@@ -50,7 +56,7 @@ func (s *Server) listen(ctx context.Context, a Address, others []net.Addr) (*por
 		log.Warn("Listen returned a port that is in use, so this server has no HTTP")
 		return nil, nil
 	}
-	return &port{l, a}, nil
+	return &port{patientListener{l, s.opts.Settings.idle}, a}, nil
 }
 
 // Addrs returns the addresses that are bound. Either is empty if it is not served.

@@ -53,6 +53,8 @@ type route struct {
 // A path that ends in a slash stands for all below it, and for itself without the slash, unless
 // "{$}" follows. The longest match wins. Unlike [http.ServeMux], the server never cleans or
 // redirects a path, since what follows the route may be a file's name.
+//
+// The server answers OPTIONS itself, unless the pattern names it or the route is for [TokenHolders].
 func (s *Server) Handle(pattern string, who Who, handler Handler) {
 	added := route{Route: Route{pattern, who}, path: pattern, handler: handler}
 	if method, path, ok := strings.Cut(pattern, " "); ok {
@@ -84,6 +86,13 @@ func (r *route) covers(path string) bool {
 	return path == r.path || r.subtree && strings.HasPrefix(path+"/", r.path)
 }
 
+func (r *route) takes(method string) bool {
+	if r.method == "" {
+		return method != http.MethodOptions || r.Who == TokenHolders
+	}
+	return r.method == method || r.method == http.MethodGet && method == http.MethodHead
+}
+
 // Routes returns every route.
 func (s *Server) Routes() (routes []Route) {
 	for _, r := range s.routes {
@@ -97,15 +106,20 @@ func (s *Server) find(w http.ResponseWriter, r *http.Request) (*route, error) {
 	for i := range s.routes {
 		switch route := &s.routes[i]; {
 		case !route.covers(r.URL.Path):
-		case route.method == "", route.method == r.Method, route.method == http.MethodGet && r.Method == http.MethodHead:
+		case route.takes(r.Method):
 			return route, nil
-		case !slices.Contains(allowed, route.method):
+		default:
 			allowed = append(allowed, route.method)
 		}
 	}
 	if allowed == nil {
 		return nil, refusef(http.StatusNotFound, fileNotFoundException, "Nothing is served at %.200q", r.URL.Path)
 	}
-	w.Header().Set("Allow", strings.Join(allowed, ", "))
+	if r.Method == http.MethodOptions {
+		// Java's client authenticates so, and wants a 200. No handler has to know.
+		return &route{Route: Route{Who: Users}, handler: func(http.ResponseWriter, *http.Request, *hadooprpc.Call) {}}, nil
+	}
+	slices.Sort(allowed)
+	w.Header().Set("Allow", strings.Join(slices.Compact(allowed), ", "))
 	return nil, refusef(http.StatusMethodNotAllowed, unsupportedException, "%.200q does not take %.20q", r.URL.Path, r.Method)
 }

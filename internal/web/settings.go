@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"net"
+	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -57,15 +59,41 @@ type Address struct {
 // Settings are a server's.
 type Settings struct {
 	Plain, Secure Address
+	// TLS is read if Secure is to be served.
+	TLS TLS
+	// Service is the principal and keytab for SPNEGO.
+	Service security.Service
+	// Closed, if not nil, is why only the routes for [Anyone] are served.
+	Closed error
 
 	kerberos, authorization bool
 	staticUser              string
 	admins                  security.Administrators
 	supergroup              string
 	monitorsAreAdmins       bool
+	anonymous               bool
+	cookies                 cookieSettings
+	ignored                 []string
 
-	idle      time.Duration
-	maxHeader int
+	headers             http.Header
+	idle                time.Duration
+	maxHeader, maxConns int
+}
+
+// Host returns the host that the settings name, if any.
+func (s Settings) Host() string { return cmp.Or(s.Secure.Host, s.Plain.Host) }
+
+// Warnings says what an operator may not expect of the settings.
+func (s Settings) Warnings() (warnings []error) {
+	if s.Closed != nil {
+		warnings = append(warnings, s.Closed)
+	} else if s.kerberos && s.Plain.Bind != "" {
+		warnings = append(warnings, errors.New(KeyPolicy+" lets tokens, cookies and files cross the network in the clear; set it to HTTPS_ONLY"))
+	}
+	for _, key := range s.ignored {
+		warnings = append(warnings, errors.New("HerdFS does not honour "+key))
+	}
+	return warnings
 }
 
 // ReadNamenode returns the settings of a namenode whose RPC port is bound to rpcAddr.
@@ -78,13 +106,21 @@ func ReadNamenode(r *config.Reader, secure security.Settings, self config.Self, 
 		}
 		return a
 	}
-	return read(r, secure, address(KeyNamenodeHTTP, NamenodeHTTPPort), address(KeyNamenodeHTTPS, NamenodeHTTPSPort))
+	s := read(r, secure, address(KeyNamenodeHTTP, NamenodeHTTPPort), address(KeyNamenodeHTTPS, NamenodeHTTPSPort))
+	if secure.Kerberos {
+		s.Service = security.ReadWeb(r, security.OwnNamenode(r, self), self.Key("dfs.namenode.kerberos.internal.spnego.principal"))
+	}
+	return s
 }
 
 // ReadDatanode returns the settings of a datanode whose transfer port is bound to transferAddr.
 func ReadDatanode(r *config.Reader, secure security.Settings, transferAddr string) Settings {
-	return read(r, secure,
+	s := read(r, secure,
 		readAddress(r, KeyDatanodeHTTP, datanodeHTTPPort, transferAddr), readAddress(r, KeyDatanodeHTTPS, datanodeHTTPSPort, transferAddr))
+	if secure.Kerberos {
+		s.Service = security.ReadWeb(r, secure.Datanode)
+	}
+	return s
 }
 
 // readAddress has an address that is not set follow the daemon's main one, so that HTTP is open
@@ -110,15 +146,65 @@ func read(r *config.Reader, secure security.Settings, plain, tls Address) Settin
 		admins:            security.ReadAdministrators(r),
 		supergroup:        r.String("dfs.permissions.superusergroup", "supergroup"),
 		monitorsAreAdmins: r.Bool("hadoop.security.instrumentation.requires.admin", false),
-		idle:              max(r.Duration("hadoop.http.idle_timeout.ms", time.Minute, time.Millisecond), 0),
+		idle:              readTimeout(r, "hadoop.http.idle_timeout.ms", time.Minute),
 		maxHeader:         r.Int("hadoop.http.max.request.header.size", 64<<10, 1<<10, 16<<20),
+		maxConns:          r.Int("herdfs.http.max.connections", 4096, 1, 1<<20),
+		headers:           readHeaders(r),
+		anonymous:         r.Bool(authPrefix+"simple.anonymous.allowed", true),
+		cookies:           readCookies(r, secure),
+		Closed:            whyClosed(r, secure),
+		ignored:           ignoredKeys(r),
 	}
 	policy := ReadPolicy(r)
 	if policy.Plain {
 		s.Plain = plain
 	}
 	if policy.Secure {
-		s.Secure = tls
+		s.Secure, s.TLS = tls, readTLS(r)
 	}
 	return s
+}
+
+// readTimeout takes zero or less for none, as Jetty does.
+func readTimeout(r *config.Reader, key string, def time.Duration) time.Duration {
+	if d := r.Duration(key, def, time.Millisecond); d > 0 {
+		return d
+	}
+	return 100 * 365 * 24 * time.Hour
+}
+
+const authPrefix = "hadoop.http.authentication."
+
+func readCookies(r *config.Reader, secure security.Settings) cookieSettings {
+	s := cookieSettings{
+		kind: "simple", secretFile: r.String(keySecretFile, ""), domain: r.String(authPrefix+"cookie.domain", ""),
+		validity: r.Duration(authPrefix+"token.validity", 10*time.Hour, time.Second),
+	}
+	if secure.Kerberos {
+		s.kind = "kerberos"
+	}
+	return s
+}
+
+// whyClosed keeps HTTP from being less guarded than its owner may believe.
+func whyClosed(r *config.Reader, secure security.Settings) error {
+	switch {
+	case secure.Kerberos && !r.Has(KeyPolicy):
+		return errors.New("a secure cluster serves only probes without TLS; set " + KeyPolicy + " to HTTPS_ONLY, or to HTTP_ONLY to do without")
+	case !secure.Kerberos && !strings.EqualFold(r.String(authPrefix+"type", "simple"), "simple"):
+		return errors.New("only probes are served, since " + authPrefix + "type is not simple and " + security.KeyAuthentication + " is not kerberos")
+	}
+	return nil
+}
+
+// ignoredKeys returns those that would have Apache's servers let in more, or other, callers.
+func ignoredKeys(r *config.Reader) []string {
+	keys := slices.DeleteFunc([]string{authPrefix + "kerberos.endpoint.whitelist", "hadoop.proxyservers"}, func(key string) bool { return !r.Has(key) })
+	if r.Bool("hadoop.http.cross-origin.enabled", false) {
+		keys = append(keys, "hadoop.http.cross-origin.enabled")
+	}
+	if !slices.Contains([]string{"simple", "kerberos"}, strings.ToLower(r.String(authPrefix+"type", "simple"))) {
+		keys = append(keys, authPrefix+"type")
+	}
+	return keys
 }

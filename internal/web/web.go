@@ -7,8 +7,11 @@ package web
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
+	"fmt"
 	"log"
+	"maps"
 	"net"
 	"net/http"
 	"runtime/debug"
@@ -19,6 +22,7 @@ import (
 
 	"herdfs/hadooprpc"
 	"herdfs/internal/host"
+	"herdfs/internal/kerberos"
 	"herdfs/internal/rpcauth"
 	"herdfs/internal/security"
 )
@@ -43,6 +47,11 @@ type Server struct {
 	opts   Options
 	routes []route
 	server *http.Server
+	conns  census
+
+	cookies    *cookies
+	negotiator *kerberos.Negotiator // nil without an HTTP principal
+	tls        *tls.Config          // nil without a keystore
 	// plain and secure are nil if they are not served.
 	plain, secure *port
 
@@ -52,17 +61,40 @@ type Server struct {
 	handling sync.RWMutex
 }
 
-// New returns a server with no routes.
-func New(_ context.Context, opts Options) (*Server, error) {
-	s := &Server{opts: opts}
+// New returns a server with no routes. A keystore or keytab that is named and cannot be used is an
+// error. Without one, the server warns, and does not serve what needs it.
+func New(ctx context.Context, opts Options) (_ *Server, err error) {
+	settings := &opts.Settings
+	s := &Server{
+		opts: opts, conns: census{limit: settings.maxConns, states: map[net.Conn]http.ConnState{}},
+		cookies: newCookies(settings.cookies, opts.Host.Now, opts.Log),
+	}
+	for _, warning := range settings.Warnings() {
+		opts.Log.Warn(warning.Error())
+	}
+	if settings.Secure.Bind != "" {
+		if s.tls, err = newRenewing(settings.TLS, opts.Host.Now, opts.Log); errors.Is(err, ErrNoKeystore) {
+			opts.Log.Warn(err.Error())
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	if settings.kerberos && settings.Closed == nil {
+		if s.negotiator, err = opts.Login.Negotiator(ctx, settings.Service, settings.Host(), opts.Host); errors.Is(err, security.ErrNoWebPrincipal) {
+			opts.Log.WithError(err).Warn("HTTP requests cannot be authenticated by Kerberos")
+		} else if err != nil {
+			return nil, err
+		}
+	}
 	running, cancel := context.WithCancel(context.Background())
 	s.cancel = cancel
 	s.server = &http.Server{
 		Handler:           http.HandlerFunc(s.serve),
 		BaseContext:       func(net.Listener) context.Context { return running },
-		ReadHeaderTimeout: opts.Settings.idle,
-		IdleTimeout:       opts.Settings.idle,
-		MaxHeaderBytes:    opts.Settings.maxHeader,
+		ConnState:         s.conns.note,
+		ReadHeaderTimeout: settings.idle,
+		IdleTimeout:       settings.idle,
+		MaxHeaderBytes:    settings.maxHeader,
 		ErrorLog:          log.New(debugWriter{opts.Log}, "", 0),
 	}
 	return s, nil
@@ -93,8 +125,9 @@ func (s *Server) Shutdown(ctx context.Context) {
 	if s == nil {
 		return
 	}
+	s.conns.close()
 	if s.server.Shutdown(ctx) != nil {
-		_ = s.server.Close()
+		s.conns.dropAll()
 	}
 	s.cancel()
 	for _, p := range s.ports() {
@@ -112,6 +145,8 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 		panic(http.ErrAbortHandler)
 	}
 	defer s.contain(r)
+	maps.Copy(w.Header(), s.opts.Settings.headers.Clone())
+	r = withPatientBody(w, r, s.opts.Settings.idle)
 	route, err := s.find(w, r)
 	var call *hadooprpc.Call
 	if err == nil {
@@ -139,7 +174,7 @@ func (s *Server) contain(r *http.Request) {
 
 // logRequest leaves out the query, which may hold a token.
 func (s *Server) logRequest(r *http.Request) logrus.FieldLogger {
-	return s.opts.Log.WithFields(logrus.Fields{"remote": r.RemoteAddr, "method": r.Method, "path": r.URL.Path})
+	return s.opts.Log.WithFields(logrus.Fields{"remote": r.RemoteAddr, "method": fmt.Sprintf("%.20s", r.Method), "path": fmt.Sprintf("%.300s", r.URL.Path)})
 }
 
 // StaticUser returns whom a request that names nobody acts for on a simple cluster.
