@@ -3,10 +3,8 @@
 package compat_test
 
 import (
-	"encoding/base64"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -143,29 +141,10 @@ func sampleFiles(t *testing.T) string {
 	return dir
 }
 
-func (c cluster) runInOneJVM(t *testing.T, dir string, commands [][]string) []clitest.Result {
-	var script strings.Builder
+func (c cluster) runInOneJVM(t *testing.T, dir string, commands [][]string) (results []clitest.Result) {
+	tools := startTools(t, c.confDir, dir)
 	for _, args := range commands {
-		script.WriteString(strings.Join(args, "\t") + "\n")
-	}
-	cmd, err := hadooptest.Java(t.Context(), "hadoop", c.confDir, "-XX:TieredStopAtLevel=1", javaSource("ShellScript"))
-	must(t, err)
-	cmd.Dir, cmd.Stdin = dir, strings.NewReader(script.String())
-	run := clitest.Run(t, isolated(cmd))
-
-	var results []clitest.Result
-	for line := range strings.FieldsSeq(run.Stdout) {
-		fields := strings.Split(line, ",")
-		code, err := strconv.Atoi(fields[0])
-		must(t, err)
-		stdout, err := base64.StdEncoding.DecodeString(fields[1])
-		must(t, err)
-		stderr, err := base64.StdEncoding.DecodeString(fields[2])
-		must(t, err)
-		results = append(results, clitest.Result{Code: code, Stdout: string(stdout), Stderr: string(stderr)})
-	}
-	if len(results) != len(commands) {
-		t.Fatalf("Hadoop's shell ran %d of %d commands:\n%s", len(results), len(commands), run.Stderr)
+		results = append(results, tools.run(t, append([]string{"dfs"}, args...)...))
 	}
 	return results
 }
