@@ -32,7 +32,6 @@ func TestRefusalsNameTheFeature(t *testing.T) {
 	script.NewSession(t, addr).Run(`
 		ask noSuchThing                     -> RpcNoSuchMethodException
 		ask rollingUpgrade action:START     -> UnsupportedOperationException: HerdFS has no image or edit log
-		ask restoreFailedStorage arg:'true' -> UnsupportedOperationException: HerdFS has no image or edit log
 		ask renewDelegationToken token:{identifier:'' password:'' kind:'' service:''} -> InvalidToken: Token not found: this cluster has no security, and issues no tokens
 		ask getBatchedListing paths:'/' start_after:'x' need_location:false -> IllegalArgumentException: startAfter is not from
 		ask setErasureCodingPolicy src:'/'  -> UnsupportedOperationException: HerdFS does not support erasure coding

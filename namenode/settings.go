@@ -101,7 +101,7 @@ func readSettings(opts Options, formatting bool) (s settings, err error) {
 	s.SatisfierAttempts, s.AutoBalance = readSatisfierAttempts(r), readAutoBalance(r, len(s.siblings) > 0)
 	s.BatchedPaths = r.Int("dfs.batched.ls.limit", 100, 1, math.MaxInt32)
 	s.Trash = readTrash(r, s.Defaults.GetTrashInterval())
-	s.Admin, s.audit = readAdmin(r), readAudit(r, self)
+	s.Admin, s.audit = readAdmin(r, opts), readAudit(r, self)
 	s.Upkeep = readUpkeep(r, opts, int64(s.Defaults.GetReplication()))
 	s.SmallFiles = readSmallFiles(r, secure)
 	s.Quarantine = readQuarantine(r)

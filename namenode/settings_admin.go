@@ -12,13 +12,16 @@ import (
 	"herdfs/namenode/internal/trash"
 )
 
-func readAdmin(r *config.Reader) service.AdminSettings {
+func readAdmin(r *config.Reader, opts Options) service.AdminSettings {
 	return service.AdminSettings{
 		OpenFilesPage:     r.Int("dfs.namenode.list.openfiles.num.responses", 1000, 1, math.MaxInt32),
 		CorruptBlocksPage: r.Int("dfs.namenode.max-corrupt-file-blocks-returned", 100, 1, math.MaxInt32),
 		LogDir:            r.String("hadoop.log.dir", "${env.HADOOP_LOG_DIR:-${hadoop.tmp.dir}/logs}"),
+		LoadConfig:        opts.loadConfig,
 	}
 }
+
+func (o Options) loadConfig() (*config.Config, error) { return config.Load(o.ConfDir, o.Settings) }
 
 // readTrash takes the interval that clients are told, in minutes.
 func readTrash(r *config.Reader, interval uint64) trash.Policy {

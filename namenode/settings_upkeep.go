@@ -28,7 +28,7 @@ func readUpkeep(r *config.Reader, opts Options, defaultReplication int64) servic
 		ForgetAfter: positive("herdfs.namenode.lost.storage.time", 7*24*time.Hour),
 		ZoneGrace:   r.Duration("herdfs.zone.absence.grace", 2*time.Hour, time.Second),
 		ReadHostLists: func(ctx context.Context) ([]hostlists.Rule, bool, error) {
-			conf, err := config.Load(opts.ConfDir, opts.Settings)
+			conf, err := opts.loadConfig()
 			if err != nil {
 				return nil, false, err
 			}

@@ -15,6 +15,7 @@ import (
 	"herdfs/dal"
 	"herdfs/hadooprpc"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/security"
 	"herdfs/internal/security/securetest"
 	"herdfs/ndbschema"
 )
@@ -72,7 +73,7 @@ var whoMayCall = []struct {
 	{hdfspb.ClientProtocol, itsOwner, `cancelDelegationToken`},
 	{hdfspb.ClientProtocol, aSuperuser, `
 		setQuota setSafeMode getDatanodeReport getDatanodeStorageReport listOpenFiles listCorruptFileBlocks metaSave refreshNodes
-		setBalancerBandwidth saveNamespace restoreFailedStorage finalizeUpgrade rollingUpgrade
+		setBalancerBandwidth saveNamespace rollEdits restoreFailedStorage finalizeUpgrade rollingUpgrade
 		getECTopologyResultForPolicies listEncryptionZones listReencryptionStatus`},
 	{hdfspb.ClientProtocol, anyUser, `
 		renewLease getDataEncryptionKey getServerDefaults getNamenodes getHAServiceState msync getStoragePolicies
@@ -81,9 +82,14 @@ var whoMayCall = []struct {
 	{hdfspb.ClientProtocol, &circle{nil, slices.Concat(strangers, supers), "UnsupportedOperationException"}, `
 		allowSnapshot disallowSnapshot createSnapshot renameSnapshot deleteSnapshot getSnapshotDiffReport getSnapshotDiffReportListing
 		unsetErasureCodingPolicy addErasureCodingPolicies removeErasureCodingPolicy enableErasureCodingPolicy disableErasureCodingPolicy
-		createEncryptionZone reencryptEncryptionZone getCurrentEditLogTxid getEditsFromTxid rollEdits
+		createEncryptionZone reencryptEncryptionZone getCurrentEditLogTxid getEditsFromTxid
 		addCacheDirective modifyCacheDirective removeCacheDirective addCachePool modifyCachePool removeCachePool`},
 	{hdfspb.GetUserMappingsProtocol, anyUser, `getGroupsForUser`},
+	{hdfspb.RefreshPolicyProtocol, aSuperuser, `refreshServiceAcl`},
+	{hdfspb.RefreshUserMappingsProtocol, aSuperuser, `refreshUserToGroupsMappings refreshSuperUserGroupsConfiguration`},
+	{hdfspb.GenericRefreshProtocol, aSuperuser, `refresh`},
+	{hdfspb.HAServiceProtocol, anyUser, `getServiceStatus`},
+	{hdfspb.HAServiceProtocol, aSuperuser, `monitorHealth transitionToActive transitionToStandby transitionToObserver`},
 	{hdfspb.NamenodeProtocol, anyUser, `versionRequest`},
 	{hdfspb.NamenodeProtocol, aSuperuser, `getBlockKeys isUpgradeFinalized getBlocks`},
 	{hdfspb.OperatorProtocol, aSuperuser, `
@@ -177,7 +183,7 @@ type scene struct {
 
 func newScene(t *testing.T) *scene {
 	s := &scene{clients: map[[2]string]*hadooprpc.Client{}}
-	s.guarded = startGuarded(t, map[string]string{"dfs.storage.policy.satisfier.mode": "external", "herdfs.namenode.report.wait": "1"})
+	s.guarded = startGuarded(t, map[string]string{security.KeyAuthorization: "true", "dfs.storage.policy.satisfier.mode": "external", "herdfs.namenode.report.wait": "1"})
 	s.Run(`
 		register dn1
 		mkdirs /ann mode=700

@@ -1614,6 +1614,86 @@ func (*SetBalancerBandwidthResponse) Descriptor() ([]byte, []int) {
 	return file_internal_hdfspb_admin_proto_rawDescGZIP(), []int{30}
 }
 
+type RollEditsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RollEditsRequest) Reset() {
+	*x = RollEditsRequest{}
+	mi := &file_internal_hdfspb_admin_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RollEditsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RollEditsRequest) ProtoMessage() {}
+
+func (x *RollEditsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_admin_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RollEditsRequest.ProtoReflect.Descriptor instead.
+func (*RollEditsRequest) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_admin_proto_rawDescGZIP(), []int{31}
+}
+
+type RollEditsResponse struct {
+	state          protoimpl.MessageState `protogen:"open.v1"`
+	NewSegmentTxId *uint64                `protobuf:"varint,1,req,name=new_segment_tx_id,json=newSegmentTxId" json:"new_segment_tx_id,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *RollEditsResponse) Reset() {
+	*x = RollEditsResponse{}
+	mi := &file_internal_hdfspb_admin_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RollEditsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RollEditsResponse) ProtoMessage() {}
+
+func (x *RollEditsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_admin_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RollEditsResponse.ProtoReflect.Descriptor instead.
+func (*RollEditsResponse) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_admin_proto_rawDescGZIP(), []int{32}
+}
+
+func (x *RollEditsResponse) GetNewSegmentTxId() uint64 {
+	if x != nil && x.NewSegmentTxId != nil {
+		return *x.NewSegmentTxId
+	}
+	return 0
+}
+
 var File_internal_hdfspb_admin_proto protoreflect.FileDescriptor
 
 const file_internal_hdfspb_admin_proto_rawDesc = "" +
@@ -1685,7 +1765,10 @@ const file_internal_hdfspb_admin_proto_rawDesc = "" +
 	"\x16RollingUpgradeResponse\";\n" +
 	"\x1bSetBalancerBandwidthRequest\x12\x1c\n" +
 	"\tbandwidth\x18\x01 \x02(\x03R\tbandwidth\"\x1e\n" +
-	"\x1cSetBalancerBandwidthResponse*t\n" +
+	"\x1cSetBalancerBandwidthResponse\"\x12\n" +
+	"\x10RollEditsRequest\">\n" +
+	"\x11RollEditsResponse\x12)\n" +
+	"\x11new_segment_tx_id\x18\x01 \x02(\x04R\x0enewSegmentTxId*t\n" +
 	"\x12DatanodeReportType\x12\a\n" +
 	"\x03ALL\x10\x01\x12\b\n" +
 	"\x04LIVE\x10\x02\x12\b\n" +
@@ -1714,7 +1797,7 @@ func file_internal_hdfspb_admin_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_hdfspb_admin_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_internal_hdfspb_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
+var file_internal_hdfspb_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
 var file_internal_hdfspb_admin_proto_goTypes = []any{
 	(DatanodeReportType)(0),                   // 0: herdfs.hdfs.DatanodeReportType
 	(OpenFilesType)(0),                        // 1: herdfs.hdfs.OpenFilesType
@@ -1750,17 +1833,19 @@ var file_internal_hdfspb_admin_proto_goTypes = []any{
 	(*RollingUpgradeResponse)(nil),            // 31: herdfs.hdfs.RollingUpgradeResponse
 	(*SetBalancerBandwidthRequest)(nil),       // 32: herdfs.hdfs.SetBalancerBandwidthRequest
 	(*SetBalancerBandwidthResponse)(nil),      // 33: herdfs.hdfs.SetBalancerBandwidthResponse
-	(*DatanodeInfo)(nil),                      // 34: herdfs.hdfs.DatanodeInfo
-	(*StorageReport)(nil),                     // 35: herdfs.hdfs.StorageReport
+	(*RollEditsRequest)(nil),                  // 34: herdfs.hdfs.RollEditsRequest
+	(*RollEditsResponse)(nil),                 // 35: herdfs.hdfs.RollEditsResponse
+	(*DatanodeInfo)(nil),                      // 36: herdfs.hdfs.DatanodeInfo
+	(*StorageReport)(nil),                     // 37: herdfs.hdfs.StorageReport
 }
 var file_internal_hdfspb_admin_proto_depIdxs = []int32{
 	0,  // 0: herdfs.hdfs.GetDatanodeReportRequest.type:type_name -> herdfs.hdfs.DatanodeReportType
-	34, // 1: herdfs.hdfs.GetDatanodeReportResponse.di:type_name -> herdfs.hdfs.DatanodeInfo
+	36, // 1: herdfs.hdfs.GetDatanodeReportResponse.di:type_name -> herdfs.hdfs.DatanodeInfo
 	0,  // 2: herdfs.hdfs.GetDatanodeStorageReportRequest.type:type_name -> herdfs.hdfs.DatanodeReportType
-	34, // 3: herdfs.hdfs.DatanodeStorageReport.datanode_info:type_name -> herdfs.hdfs.DatanodeInfo
-	35, // 4: herdfs.hdfs.DatanodeStorageReport.storage_reports:type_name -> herdfs.hdfs.StorageReport
+	36, // 3: herdfs.hdfs.DatanodeStorageReport.datanode_info:type_name -> herdfs.hdfs.DatanodeInfo
+	37, // 4: herdfs.hdfs.DatanodeStorageReport.storage_reports:type_name -> herdfs.hdfs.StorageReport
 	8,  // 5: herdfs.hdfs.GetDatanodeStorageReportResponse.datanode_storage_reports:type_name -> herdfs.hdfs.DatanodeStorageReport
-	34, // 6: herdfs.hdfs.GetSlowDatanodeReportResponse.datanode_info_proto:type_name -> herdfs.hdfs.DatanodeInfo
+	36, // 6: herdfs.hdfs.GetSlowDatanodeReportResponse.datanode_info_proto:type_name -> herdfs.hdfs.DatanodeInfo
 	1,  // 7: herdfs.hdfs.ListOpenFilesRequest.types:type_name -> herdfs.hdfs.OpenFilesType
 	13, // 8: herdfs.hdfs.ListOpenFilesResponse.entries:type_name -> herdfs.hdfs.OpenFilesBatchResponse
 	1,  // 9: herdfs.hdfs.ListOpenFilesResponse.types:type_name -> herdfs.hdfs.OpenFilesType
@@ -1786,7 +1871,7 @@ func file_internal_hdfspb_admin_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_hdfspb_admin_proto_rawDesc), len(file_internal_hdfspb_admin_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   31,
+			NumMessages:   33,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -34,8 +35,10 @@ type AuthorizerOptions struct {
 // An Authorizer decides who may call each protocol. A nil one lets everyone.
 type Authorizer struct {
 	kerberos  bool
-	services  map[string]*service
-	proxies   map[string]*proxy
+	services  atomic.Pointer[map[string]*service] // nil if there are no ACLs
+	proxies   atomic.Pointer[map[string]*proxy]
+	resolver  Resolver
+	log       logrus.FieldLogger
 	datanodes *datanodeJudge
 	groupsOf  func(context.Context, string) []string
 	// unresolved is a set, since protocols may share a list of hosts.
@@ -47,36 +50,22 @@ type Authorizer struct {
 func NewAuthorizer(ctx context.Context, policy Policy, opts AuthorizerOptions) (*Authorizer, error) {
 	resolver := cmp.Or[Resolver](opts.Resolver, net.DefaultResolver)
 	a := &Authorizer{
-		kerberos: policy.kerberos, proxies: map[string]*proxy{}, groupsOf: opts.GroupsOf,
+		kerberos: policy.kerberos, resolver: resolver, log: opts.Log, groupsOf: opts.GroupsOf,
 		datanodes: newDatanodeJudge(policy.datanodes, resolver, opts.Now), unresolved: map[string]bool{},
 	}
 	if a.groupsOf == nil && policy.groups != nil {
 		a.groupsOf = groups.NewCache(*policy.groups, opts.Now, opts.Log, groups.Plain).Lookup
 	}
-	allow := func(h *hosts) {
-		if err := h.resolve(ctx, resolver); err != nil && !a.unresolved[err.Error()] {
-			a.unresolved[err.Error()] = true
-			opts.Log.WithError(err).Warn("nobody may call from a host whose name cannot be resolved")
-		}
-	}
-	for name, proxy := range policy.proxies {
-		allow(&proxy.from)
-		a.proxies[name] = &proxy
-	}
+	a.enforceProxies(ctx, policy.proxies, a.unresolved)
 	if policy.services != nil {
-		a.services = map[string]*service{}
-	}
-	for protocol, s := range policy.services {
-		allow(&s.from)
-		if err := s.blockedAddresses.resolve(ctx, resolver); err != nil {
-			return nil, fmt.Errorf("cannot block a host: %w", err)
+		if err := a.enforceServices(ctx, policy.services, a.unresolved); err != nil {
+			return nil, err
 		}
-		a.services[protocol] = &s
 	}
 	return a, nil
 }
 
-// Unresolved says, for each setting, which of the hosts that it allows could not be found.
+// Unresolved says, for each setting, which of the hosts that it allows could not be found at the start.
 func (a *Authorizer) Unresolved() []string { return slices.Sorted(maps.Keys(a.unresolved)) }
 
 // Check refuses a call, with an [AuthorizationException], if
@@ -100,14 +89,14 @@ func (a *Authorizer) Check(ctx context.Context, protocol string, call *hadooprpc
 			return err
 		}
 	}
-	if a.services == nil {
+	if a.services.Load() == nil {
 		return nil
 	}
 	return a.checkService(ctx, protocol, call)
 }
 
 func (a *Authorizer) checkProxy(ctx context.Context, call *hadooprpc.Call) error {
-	proxy, from := a.proxies[a.short(call.RealUser)], IPOf(call.RemoteAddr)
+	proxy, from := (*a.proxies.Load())[a.short(call.RealUser)], IPOf(call.RemoteAddr)
 	switch {
 	case proxy == nil || !a.listed(ctx, &proxy.actsFor, call):
 		return unauthorized("User: %s is not allowed to impersonate %s", authenticated(call), a.short(call.User))
@@ -134,7 +123,7 @@ func (a *Authorizer) CheckDatanode(ctx context.Context, protocol string, call *h
 }
 
 func (a *Authorizer) checkService(ctx context.Context, protocol string, call *hadooprpc.Call) error {
-	s, from := a.services[protocol], IPOf(call.RemoteAddr)
+	s, from := (*a.services.Load())[protocol], IPOf(call.RemoteAddr)
 	switch {
 	case s == nil:
 		return unauthorized("Protocol %s is not known.", protocol)

@@ -22,6 +22,12 @@ var aclKeys = map[string]string{
 	hdfspb.NamenodeProtocol:        "security.namenode.protocol.acl",
 	// Its callers are those of NamenodeProtocol: balancers, other namenodes and their operators.
 	hdfspb.OperatorProtocol: "security.namenode.protocol.acl",
+
+	hdfspb.HAServiceProtocol:           "security.ha.service.protocol.acl",
+	hdfspb.GenericRefreshProtocol:      "security.refresh.generic.protocol.acl",
+	hdfspb.RefreshCallQueueProtocol:    "security.refresh.callqueue.protocol.acl",
+	hdfspb.RefreshPolicyProtocol:       "security.refresh.policy.protocol.acl",
+	hdfspb.RefreshUserMappingsProtocol: "security.refresh.user.mappings.protocol.acl",
 }
 
 // A Policy says who may call a server. The zero value lets everyone, but for proxies.
@@ -53,7 +59,7 @@ func ReadPolicy(r *config.Reader, s Settings) Policy {
 		p.datanodes = readDatanodeNames(r, s.Datanode)
 	}
 	if r.Bool(KeyAuthorization, false) {
-		r.WithFile(PolicyFile, func(r *config.Reader) { p.services = readServices(r) })
+		p.services = readServices(r)
 	}
 	if p.namesGroups() {
 		p.groups = new(groups.Read(r))
@@ -61,7 +67,12 @@ func ReadPolicy(r *config.Reader, s Settings) Policy {
 	return p
 }
 
-func readServices(r *config.Reader) map[string]service {
+func readServices(r *config.Reader) (services map[string]service) {
+	r.WithFile(PolicyFile, func(r *config.Reader) { services = readACLs(r) })
+	return services
+}
+
+func readACLs(r *config.Reader) map[string]service {
 	const keyDefault = "security.service.authorization.default"
 	allowed, blocked := r.Verbatim(keyDefault+".acl", "*"), r.Verbatim(keyDefault+".acl.blocked", "")
 	from, blockedAddresses := readHosts(r, keyDefault+".hosts", hosts{all: true}), readHosts(r, keyDefault+".hosts.blocked", hosts{})

@@ -2,6 +2,7 @@ package access
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -24,12 +25,21 @@ type Policy struct {
 // Users finds out who callers are.
 type Users struct {
 	policy Policy
-	cache  *groups.Cache[*User]
+	now    func() time.Time
+	log    logrus.FieldLogger
+	cache  atomic.Pointer[groups.Cache[*User]]
 }
 
 // NewUsers returns a Users with an empty cache.
 func NewUsers(policy Policy, now func() time.Time, log logrus.FieldLogger) *Users {
-	return &Users{policy, groups.NewCache(policy.Groups, now, log, policy.user)}
+	u := &Users{policy: policy, now: now, log: log}
+	u.Regroup(policy.Groups)
+	return u
+}
+
+// Regroup forgets everyone's groups, and finds them by these settings from now on.
+func (u *Users) Regroup(s groups.Settings) {
+	u.cache.Store(groups.NewCache(s, u.now, u.log, u.policy.user))
 }
 
 // Lookup returns the user whom a caller's name stands for.
@@ -37,7 +47,7 @@ func (u *Users) Lookup(ctx context.Context, name string) *User {
 	if !u.policy.Authenticated { // or else a realm that the rules have left on sets the user apart
 		name = security.SimpleName(name)
 	}
-	return u.cache.Lookup(ctx, name)
+	return u.cache.Load().Lookup(ctx, name)
 }
 
 // GroupsOf returns the groups of the user that [Users.Lookup] finds.

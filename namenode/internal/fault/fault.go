@@ -46,6 +46,9 @@ const (
 	InvalidRequest     Kind = "invalid request"
 	NotSnapshottable   Kind = "not snapshottable"
 	ReadOnlySnapshot   Kind = "snapshot is read-only"
+	Unauthorized       Kind = "not authorized"
+	Unhealthy          Kind = "unhealthy"
+	NoTransition       Kind = "no such transition"
 	// These two ask the client to send the call again: to this namenode, or to another.
 	Busy    Kind = "busy"
 	Standby Kind = "standby"

@@ -86,6 +86,8 @@ func subjectOf(req proto.Message) string {
 		return req.GetFilename()
 	case *hdfspb.GetPreferredBlockSizeRequest:
 		return req.GetFilename()
+	case *hdfspb.GenericRefreshRequest:
+		return req.GetIdentifier()
 	case interface{ GetSrc() string }:
 		return req.GetSrc()
 	case interface{ GetPath() string }:
@@ -105,6 +107,10 @@ func recordOutcome(log *audit.Log, call *hadooprpc.Call, e audit.Event, req, res
 		e.Allowed = resp.GetResult()
 	case *hdfspb.RenameResponse, *hdfspb.SetReplicationResponse, *hdfspb.IsFileClosedResponse:
 		if !resp.(interface{ GetResult() bool }).GetResult() {
+			return
+		}
+	case *hdfspb.GenericRefreshResponseCollection:
+		if resp.GetResponses()[0].GetExitStatus() != 0 {
 			return
 		}
 	case *hdfspb.GetDelegationTokenResponse:

@@ -113,7 +113,8 @@ func (p *Parts) authorize(ctx context.Context, protocol string, who audience, ca
 	}
 	c := caller{p.users.Lookup(ctx, call.User), call.RemoteAddr, call.LocalAddr, call.Attributes, call}
 	switch {
-	case who == superusers && !c.user.Super:
+	case who == superusers && !c.user.Super,
+		who == operators && !c.user.Super && c.authenticated() && !p.authorizer.Narrows(protocol):
 		err = c.user.SuperuserDenial()
 	case who == ticketHolders && call.Auth == hadooprpc.AuthToken:
 		err = errNeedsTicket

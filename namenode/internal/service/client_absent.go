@@ -25,7 +25,7 @@ var refusedFeatures = map[string][]string{
 	"cache directives": {
 		"addCacheDirective", "modifyCacheDirective", "removeCacheDirective", "addCachePool", "modifyCachePool", "removeCachePool",
 	},
-	"edit logs and inotify": {"getCurrentEditLogTxid", "getEditsFromTxid", "rollEdits"},
+	"edit logs and inotify": {"getCurrentEditLogTxid", "getEditsFromTxid"},
 }
 
 func (s clientService) registerRefused() {

@@ -3,7 +3,9 @@ package service
 import (
 	"cmp"
 	"context"
+	"sync/atomic"
 
+	"herdfs/internal/config"
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/bandwidth"
 	"herdfs/namenode/internal/fault"
@@ -25,7 +27,8 @@ func (s clientService) registerAdmin() {
 	handle(p, on, "refreshNodes", s.refreshNodes)
 	handle(p, on, "setBalancerBandwidth", s.setBalancerBandwidth)
 	handle(p, on, "saveNamespace", s.saveNamespace)
-	handle(p, on, "restoreFailedStorage", s.restoreFailedStorage)
+	handle(p, on, "rollEdits", s.rollEdits)
+	handle(p, on, "restoreFailedStorage", restoreFailedStorage(new(atomic.Bool)))
 
 	// No upgrade keeps an older state beside the present one, so all are final.
 	handle(p, on, "upgradeStatus", answer[*hdfspb.UpgradeStatusRequest](&hdfspb.UpgradeStatusResponse{UpgradeFinalized: new(true)}))
@@ -50,12 +53,20 @@ func (s clientService) saveNamespace(ctx context.Context, _ caller, _ *hdfspb.Sa
 	return &hdfspb.SaveNamespaceResponse{Saved: new(true)}, s.runner.Sync()
 }
 
-// restoreFailedStorage is a switch that is off, and cannot be turned on.
-func (clientService) restoreFailedStorage(_ context.Context, _ caller, req *hdfspb.RestoreFailedStorageRequest) (*hdfspb.RestoreFailedStorageResponse, error) {
-	if req.GetArg() == "true" {
-		return nil, fault.Unsupported.Errorf("HerdFS has no image or edit log, and so no directories of theirs to restore")
+// rollEdits has no log to roll, and so no transaction to name. It waits as saveNamespace does.
+func (s clientService) rollEdits(context.Context, caller, *hdfspb.RollEditsRequest) (*hdfspb.RollEditsResponse, error) {
+	return &hdfspb.RollEditsResponse{NewSegmentTxId: new(uint64(0))}, s.runner.Sync()
+}
+
+// restoreFailedStorage returns the handler of a switch that has no directories to restore. As in
+// Apache, it is one namenode's, until that restarts.
+func restoreFailedStorage(on *atomic.Bool) func(context.Context, caller, *hdfspb.RestoreFailedStorageRequest) (*hdfspb.RestoreFailedStorageResponse, error) {
+	return func(_ context.Context, _ caller, req *hdfspb.RestoreFailedStorageRequest) (*hdfspb.RestoreFailedStorageResponse, error) {
+		if req.GetArg() != "check" {
+			on.Store(req.GetArg() == "true")
+		}
+		return &hdfspb.RestoreFailedStorageResponse{Result: new(on.Load())}, nil
 	}
-	return &hdfspb.RestoreFailedStorageResponse{Result: new(false)}, nil
 }
 
 // rollingUpgrade finds none under way, and starts none: an operator who was told
@@ -73,4 +84,6 @@ type AdminSettings struct {
 	OpenFilesPage, CorruptBlocksPage int
 	// LogDir is where metaSave writes.
 	LogDir string
+	// LoadConfig reads the configuration anew.
+	LoadConfig func() (*config.Config, error)
 }

@@ -8,6 +8,7 @@ import (
 	"herdfs/dal"
 	"herdfs/hadooprpc"
 	"herdfs/internal/rpcauth"
+	"herdfs/internal/security"
 	"herdfs/internal/tokens"
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/members"
@@ -47,6 +48,9 @@ var javaClasses = map[fault.Kind]string{
 	fault.InvalidRequest:   "org.apache.hadoop.fs.InvalidRequestException",
 	fault.NotSnapshottable: "org.apache.hadoop.hdfs.protocol.SnapshotException",
 	fault.ReadOnlySnapshot: "org.apache.hadoop.hdfs.protocol.SnapshotAccessControlException",
+	fault.Unauthorized:     security.AuthorizationException,
+	fault.Unhealthy:        "org.apache.hadoop.ha.HealthCheckFailedException",
+	fault.NoTransition:     "org.apache.hadoop.ha.ServiceFailedException",
 	fault.Busy:             hadooprpc.RetriableException,
 	fault.Standby:          hadooprpc.StandbyException,
 }

@@ -15,27 +15,34 @@ import (
 
 var errCutOff = fault.Standby.Errorf("%v", members.ErrCutOff)
 
-// admitClient sends a client elsewhere while this namenode is leaving or cut off from
-// the store. With no other to send it to, the namenode does its best.
-//
-// The call is fenced. If the namenode froze until the retry cache had forgotten the
-// call, it might otherwise do it again on waking.
+// standby returns why clients are sent elsewhere, if they are: this namenode is leaving, or cut
+// off from the store. With no other to send them to, it does its best.
+func (p *Parts) standby(view *members.View) error {
+	switch {
+	case view.Barred != nil:
+		return fault.Standby.Errorf("%v", view.Barred)
+	case !view.HasPeers():
+		return nil
+	case view.CutOff():
+		return errCutOff
+	}
+	return context.Cause(p.namespace.Leaving)
+}
+
+// admitClient fences the call. If the namenode froze until the retry cache had forgotten
+// it, it might otherwise do it again on waking.
 func (p *Parts) admitClient(ctx context.Context) (admission, error) {
 	p.member.CountCall()
 	view := p.member.View()
 	admitted := admission{ctx: view.Fenced(ctx)}
-	switch {
-	case view.Barred != nil:
-		return admitted, fault.Standby.Errorf("%v", view.Barred)
-	case !view.HasPeers():
-		return admitted, nil
-	case view.CutOff():
-		return admitted, errCutOff
-	case retries.Known(ctx):
+	if view.HasPeers() && retries.Known(ctx) {
 		admitted.giveUp = view.Lost()
 	}
-	return admitted, context.Cause(p.namespace.Leaving)
+	return admitted, p.standby(view)
 }
+
+// admitAlways is for calls about this namenode alone, which need no store.
+func admitAlways(ctx context.Context) (admission, error) { return admission{ctx: ctx}, nil }
 
 // admitDatanode lets most things pass: a datanode calls every namenode, so there is
 // nowhere to send it.

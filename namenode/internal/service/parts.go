@@ -94,6 +94,8 @@ type Parts struct {
 	leave  context.CancelCauseFunc
 	// serving counts the calls that may outlive their answer.
 	serving sync.WaitGroup
+	// refreshing is held while settings are read again and put in force.
+	refreshing sync.Mutex
 
 	member     *members.Member
 	owners     *owners.Book
@@ -248,6 +250,8 @@ func (p *Parts) Register(server *hadooprpc.Server, log *audit.Log) {
 	namenodeService{p, on(hdfspb.NamenodeProtocol, p.admitClient)}.register()
 	usersService{p, on(hdfspb.GetUserMappingsProtocol, p.admitClient)}.register()
 	operatorService{p, on(hdfspb.OperatorProtocol, p.admitClient)}.register()
+	haService{p, on(hdfspb.HAServiceProtocol, admitAlways)}.register()
+	p.registerRefresh(func(name string) protocol { return on(name, admitAlways) })
 }
 
 // Wait returns once the parts have stopped using the store. Close the runner

@@ -23,6 +23,9 @@ const (
 	// ticketHolders leaves out those who have only a token, which could otherwise live for ever.
 	ticketHolders
 	superusers
+	// operators is anyone, as in Apache. But under Kerberos it is superusers, unless the ACL names
+	// the callers.
+	operators
 	datanodesOnly
 )
 
@@ -140,6 +143,7 @@ var rules = map[string]map[string]rule{
 		"refreshNodes":             {superusers, logged("refreshNodes")},
 		"setBalancerBandwidth":     {superusers, logged("setBalancerBandwidth")},
 		"saveNamespace":            {superusers, logged("saveNamespace")},
+		"rollEdits":                {superusers, logged("rollEditLog")},
 		"restoreFailedStorage":     {superusers, logged("checkRestoreFailedStorage")},
 		"finalizeUpgrade":          {superusers, logged("finalizeUpgrade")},
 		"rollingUpgrade":           {superusers, logged("queryRollingUpgrade")},
@@ -160,6 +164,23 @@ var rules = map[string]map[string]rule{
 	},
 	hdfspb.GetUserMappingsProtocol: {
 		"getGroupsForUser": {anyone, unlogged},
+	},
+	hdfspb.RefreshPolicyProtocol: {
+		"refreshServiceAcl": {operators, logged("refreshServiceAcl")},
+	},
+	hdfspb.RefreshUserMappingsProtocol: {
+		"refreshUserToGroupsMappings":         {operators, logged("refreshUserToGroupsMappings")},
+		"refreshSuperUserGroupsConfiguration": {operators, logged("refreshSuperUserGroupsConfiguration")},
+	},
+	hdfspb.GenericRefreshProtocol: {
+		"refresh": {superusers, logged("refresh")}, // It would be a way round the others' ACLs.
+	},
+	hdfspb.HAServiceProtocol: {
+		"getServiceStatus":     {anyone, unlogged},
+		"monitorHealth":        {superusers, unlogged},
+		"transitionToActive":   {superusers, unlogged},
+		"transitionToStandby":  {superusers, unlogged},
+		"transitionToObserver": {superusers, unlogged},
 	},
 	hdfspb.NamenodeProtocol: {
 		"versionRequest":     {anyone, unlogged},
