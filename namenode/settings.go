@@ -18,7 +18,6 @@ import (
 	"herdfs/internal/web"
 	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/audit"
-	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/members"
 	"herdfs/namenode/internal/namespace"
 	"herdfs/namenode/internal/service"
@@ -101,7 +100,7 @@ func readSettings(opts Options, formatting bool) (s settings, err error) {
 	s.SatisfierAttempts, s.AutoBalance = readSatisfierAttempts(r), readAutoBalance(r, len(s.siblings) > 0)
 	s.BatchedPaths = r.Int("dfs.batched.ls.limit", 100, 1, math.MaxInt32)
 	s.Trash = readTrash(r, s.Defaults.GetTrashInterval())
-	s.Admin, s.audit = readAdmin(r, opts), readAudit(r, self)
+	s.Admin, s.audit = readAdmin(r, conf, opts), readAudit(r, self)
 	s.Upkeep = readUpkeep(r, opts, int64(s.Defaults.GetReplication()))
 	s.SmallFiles = readSmallFiles(r, secure)
 	s.Quarantine = readQuarantine(r)
@@ -110,7 +109,7 @@ func readSettings(opts Options, formatting bool) (s settings, err error) {
 	s.Tokens = readTokens(r, secure, s.Timeouts)
 	s.Tokens.Blocks.Algorithm = s.SmallFiles.Handshake.Algorithm
 	s.Defaults.EncryptDataTransfer = new(secure.EncryptTransfer)
-	s.DeletionsPerHeartbeat = r.Int("dfs.block.invalidate.limit", 1000, 1, 10_000)
+	s.DeletionsPerHeartbeat = readDeletionLimit(r)
 	s.ReportWait = r.Duration("herdfs.namenode.report.wait", 10*time.Second, time.Millisecond)
 	s.Reports, s.scheme = readReports(r), readScheme(r)
 	s.HardLeaseLimit = time.Second * time.Duration(r.Int("dfs.namenode.lease-hard-limit-sec", 1200, 1, math.MaxInt32))
@@ -258,11 +257,4 @@ func readHeartbeats(r *config.Reader) members.Timing {
 		r.Fail(keyTimeout, fmt.Errorf("%v is less than twice %s, %v", timing.Timeout, keyInterval, timing.Interval))
 	}
 	return timing
-}
-
-func readTimeouts(r *config.Reader) datanodes.Timeouts {
-	heartbeat := r.Duration("dfs.heartbeat.interval", 3*time.Second, time.Second)
-	recheck := r.Duration("dfs.namenode.heartbeat.recheck-interval", 5*time.Minute, time.Millisecond)
-	stale := r.Duration("dfs.namenode.stale.datanode.interval", 30*time.Second, time.Millisecond)
-	return datanodes.Timeouts{Beat: heartbeat, Return: 3 * heartbeat, Stale: max(stale, 3*heartbeat), Dead: 2*recheck + 10*heartbeat}
 }

@@ -12,12 +12,14 @@ import (
 	"herdfs/namenode/internal/trash"
 )
 
-func readAdmin(r *config.Reader, opts Options) service.AdminSettings {
+func readAdmin(r *config.Reader, conf *config.Config, opts Options) service.AdminSettings {
 	return service.AdminSettings{
 		OpenFilesPage:     r.Int("dfs.namenode.list.openfiles.num.responses", 1000, 1, math.MaxInt32),
 		CorruptBlocksPage: r.Int("dfs.namenode.max-corrupt-file-blocks-returned", 100, 1, math.MaxInt32),
 		LogDir:            r.String("hadoop.log.dir", "${env.HADOOP_LOG_DIR:-${hadoop.tmp.dir}/logs}"),
 		LoadConfig:        opts.loadConfig,
+		StartedWith:       conf,
+		Changeables:       changeables,
 	}
 }
 
@@ -46,10 +48,9 @@ func readTrash(r *config.Reader, interval uint64) trash.Policy {
 }
 
 func readProtection(r *config.Reader) namespace.Protection {
-	const key = "fs.protected.directories"
-	protection, err := namespace.Protect(r.Strings(key), r.Bool("dfs.protected.subdirectories.enable", false))
+	protection, err := namespace.Protect(r.Strings(keyProtected), r.Bool(keyProtectedBelow, false))
 	if err != nil {
-		r.Fail(key, err)
+		r.Fail(keyProtected, err)
 	}
 	return protection
 }

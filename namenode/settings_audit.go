@@ -22,7 +22,7 @@ func readAudit(r *config.Reader, self config.Self) audit.Settings {
 }
 
 func readCallerContexts(r *config.Reader) audit.Contexts {
-	if !r.Bool("hadoop.caller.context.enabled", false) {
+	if !r.Bool(keyCallerContexts, false) {
 		return audit.Contexts{}
 	}
 	return audit.Contexts{

@@ -2,7 +2,6 @@ package namenode
 
 import (
 	"context"
-	"math"
 	"net"
 	"time"
 
@@ -14,13 +13,10 @@ import (
 
 func readUpkeep(r *config.Reader, opts Options, defaultReplication int64) service.UpkeepSettings {
 	positive := func(key string, def time.Duration) time.Duration { return readInterval(r, key, def, time.Second) }
-	streams := r.Int("dfs.namenode.replication.max-streams", 2, 1, math.MaxInt16)
 	return service.UpkeepSettings{
 		Settings: repair.Settings{
 			Interval:           positive("dfs.namenode.redundancy.interval.seconds", 3*time.Second),
-			Patience:           positive("dfs.namenode.reconstruction.pending.timeout-sec", 5*time.Minute),
-			Streams:            int64(streams),
-			UrgentStreams:      int64(max(streams, r.Int("dfs.namenode.replication.max-streams-hard-limit", 4, 1, math.MaxInt16))),
+			Pace:               readPace(r),
 			DrainInterval:      positive("dfs.namenode.decommission.interval", 30*time.Second),
 			MaintenanceMinimum: int64(r.Int("dfs.namenode.maintenance.replication.min", 1, 0, int(defaultReplication))),
 			DefaultReplication: defaultReplication,

@@ -88,6 +88,7 @@ var whoMayCall = []struct {
 	{hdfspb.RefreshPolicyProtocol, aSuperuser, `refreshServiceAcl`},
 	{hdfspb.RefreshUserMappingsProtocol, aSuperuser, `refreshUserToGroupsMappings refreshSuperUserGroupsConfiguration`},
 	{hdfspb.GenericRefreshProtocol, aSuperuser, `refresh`},
+	{hdfspb.ReconfigurationProtocol, aSuperuser, `startReconfiguration getReconfigurationStatus listReconfigurableProperties`},
 	{hdfspb.HAServiceProtocol, anyUser, `getServiceStatus`},
 	{hdfspb.HAServiceProtocol, aSuperuser, `monitorHealth transitionToActive transitionToStandby transitionToObserver`},
 	{hdfspb.NamenodeProtocol, anyUser, `versionRequest`},

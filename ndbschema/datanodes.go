@@ -60,6 +60,8 @@ type Storage struct {
 	// Forgotten means that what it reported has been, or is being, removed, and that it
 	// has not begun a report since.
 	Forgotten bool
+	// ReportedAt is when its last whole report ended.
+	ReportedAt int64
 }
 
 // Storages has a row for each storage that has ever been reported.
@@ -77,6 +79,7 @@ var Storages = dal.NewTable(dal.TableSpec[StorageKey, Storage]{
 		c.Int("reported_in", &s.ReportedIn)
 		c.Int("checked_at", &s.CheckedAt)
 		c.Bool("forgotten", &s.Forgotten)
+		c.Int("reported_at", &s.ReportedAt)
 	},
 	FullyReplicated: true,
 })

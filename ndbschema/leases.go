@@ -7,7 +7,12 @@ type Lease struct {
 	Inode     int64
 	Holder    string
 	GrantedAt int64
+	// Machine is the IP address of a holder that is writing.
+	Machine string
 }
+
+// maxIPText has room for an IPv6 address and its zone.
+const maxIPText = 64
 
 // Leases needs no guard, since a lease comes and goes with [Inode.Open].
 var Leases = dal.NewTable(dal.TableSpec[int64, Lease]{
@@ -18,6 +23,7 @@ var Leases = dal.NewTable(dal.TableSpec[int64, Lease]{
 	Values: func(l *Lease, c *dal.Columns) {
 		c.Bytes("holder", MaxText, &l.Holder)
 		c.Int("granted_at", &l.GrantedAt)
+		c.Bytes("client_machine", maxIPText, &l.Machine)
 	},
 })
 

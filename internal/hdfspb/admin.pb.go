@@ -243,15 +243,16 @@ func (*GetFsReplicatedBlockStatsRequest) Descriptor() ([]byte, []int) {
 }
 
 type GetFsReplicatedBlockStatsResponse struct {
-	state                 protoimpl.MessageState `protogen:"open.v1"`
-	LowRedundancy         *uint64                `protobuf:"varint,1,req,name=low_redundancy,json=lowRedundancy" json:"low_redundancy,omitempty"`
-	CorruptBlocks         *uint64                `protobuf:"varint,2,req,name=corrupt_blocks,json=corruptBlocks" json:"corrupt_blocks,omitempty"`
-	MissingBlocks         *uint64                `protobuf:"varint,3,req,name=missing_blocks,json=missingBlocks" json:"missing_blocks,omitempty"`
-	MissingReplOneBlocks  *uint64                `protobuf:"varint,4,req,name=missing_repl_one_blocks,json=missingReplOneBlocks" json:"missing_repl_one_blocks,omitempty"`
-	BlocksInFuture        *uint64                `protobuf:"varint,5,req,name=blocks_in_future,json=blocksInFuture" json:"blocks_in_future,omitempty"`
-	PendingDeletionBlocks *uint64                `protobuf:"varint,6,req,name=pending_deletion_blocks,json=pendingDeletionBlocks" json:"pending_deletion_blocks,omitempty"`
-	unknownFields         protoimpl.UnknownFields
-	sizeCache             protoimpl.SizeCache
+	state                          protoimpl.MessageState `protogen:"open.v1"`
+	LowRedundancy                  *uint64                `protobuf:"varint,1,req,name=low_redundancy,json=lowRedundancy" json:"low_redundancy,omitempty"`
+	CorruptBlocks                  *uint64                `protobuf:"varint,2,req,name=corrupt_blocks,json=corruptBlocks" json:"corrupt_blocks,omitempty"`
+	MissingBlocks                  *uint64                `protobuf:"varint,3,req,name=missing_blocks,json=missingBlocks" json:"missing_blocks,omitempty"`
+	MissingReplOneBlocks           *uint64                `protobuf:"varint,4,req,name=missing_repl_one_blocks,json=missingReplOneBlocks" json:"missing_repl_one_blocks,omitempty"`
+	BlocksInFuture                 *uint64                `protobuf:"varint,5,req,name=blocks_in_future,json=blocksInFuture" json:"blocks_in_future,omitempty"`
+	PendingDeletionBlocks          *uint64                `protobuf:"varint,6,req,name=pending_deletion_blocks,json=pendingDeletionBlocks" json:"pending_deletion_blocks,omitempty"`
+	HighestPrioLowRedundancyBlocks *uint64                `protobuf:"varint,7,opt,name=highest_prio_low_redundancy_blocks,json=highestPrioLowRedundancyBlocks" json:"highest_prio_low_redundancy_blocks,omitempty"`
+	unknownFields                  protoimpl.UnknownFields
+	sizeCache                      protoimpl.SizeCache
 }
 
 func (x *GetFsReplicatedBlockStatsResponse) Reset() {
@@ -322,6 +323,13 @@ func (x *GetFsReplicatedBlockStatsResponse) GetBlocksInFuture() uint64 {
 func (x *GetFsReplicatedBlockStatsResponse) GetPendingDeletionBlocks() uint64 {
 	if x != nil && x.PendingDeletionBlocks != nil {
 		return *x.PendingDeletionBlocks
+	}
+	return 0
+}
+
+func (x *GetFsReplicatedBlockStatsResponse) GetHighestPrioLowRedundancyBlocks() uint64 {
+	if x != nil && x.HighestPrioLowRedundancyBlocks != nil {
+		return *x.HighestPrioLowRedundancyBlocks
 	}
 	return 0
 }
@@ -1699,14 +1707,15 @@ var File_internal_hdfspb_admin_proto protoreflect.FileDescriptor
 const file_internal_hdfspb_admin_proto_rawDesc = "" +
 	"\n" +
 	"\x1binternal/hdfspb/admin.proto\x12\vherdfs.hdfs\x1a\x1cinternal/hdfspb/blocks.proto\x1a\x1einternal/hdfspb/datanode.proto\"\"\n" +
-	" GetFsReplicatedBlockStatsRequest\"\xb1\x02\n" +
+	" GetFsReplicatedBlockStatsRequest\"\xfd\x02\n" +
 	"!GetFsReplicatedBlockStatsResponse\x12%\n" +
 	"\x0elow_redundancy\x18\x01 \x02(\x04R\rlowRedundancy\x12%\n" +
 	"\x0ecorrupt_blocks\x18\x02 \x02(\x04R\rcorruptBlocks\x12%\n" +
 	"\x0emissing_blocks\x18\x03 \x02(\x04R\rmissingBlocks\x125\n" +
 	"\x17missing_repl_one_blocks\x18\x04 \x02(\x04R\x14missingReplOneBlocks\x12(\n" +
 	"\x10blocks_in_future\x18\x05 \x02(\x04R\x0eblocksInFuture\x126\n" +
-	"\x17pending_deletion_blocks\x18\x06 \x02(\x04R\x15pendingDeletionBlocks\"O\n" +
+	"\x17pending_deletion_blocks\x18\x06 \x02(\x04R\x15pendingDeletionBlocks\x12J\n" +
+	"\"highest_prio_low_redundancy_blocks\x18\a \x01(\x04R\x1ehighestPrioLowRedundancyBlocks\"O\n" +
 	"\x18GetDatanodeReportRequest\x123\n" +
 	"\x04type\x18\x01 \x02(\x0e2\x1f.herdfs.hdfs.DatanodeReportTypeR\x04type\"F\n" +
 	"\x19GetDatanodeReportResponse\x12)\n" +

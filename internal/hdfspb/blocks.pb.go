@@ -452,6 +452,7 @@ type DatanodeInfo struct {
 	NonDfsUsed          *uint64                  `protobuf:"varint,9,opt,name=non_dfs_used,json=nonDfsUsed" json:"non_dfs_used,omitempty"`
 	AdminState          *DatanodeInfo_AdminState `protobuf:"varint,10,opt,name=admin_state,json=adminState,enum=herdfs.hdfs.DatanodeInfo_AdminState,def=0" json:"admin_state,omitempty"`
 	LastUpdateMonotonic *uint64                  `protobuf:"varint,13,opt,name=last_update_monotonic,json=lastUpdateMonotonic" json:"last_update_monotonic,omitempty"`
+	LastBlockReportTime *uint64                  `protobuf:"varint,15,opt,name=last_block_report_time,json=lastBlockReportTime" json:"last_block_report_time,omitempty"`
 	NumBlocks           *uint32                  `protobuf:"varint,17,opt,name=num_blocks,json=numBlocks" json:"num_blocks,omitempty"`
 	unknownFields       protoimpl.UnknownFields
 	sizeCache           protoimpl.SizeCache
@@ -565,6 +566,13 @@ func (x *DatanodeInfo) GetAdminState() DatanodeInfo_AdminState {
 func (x *DatanodeInfo) GetLastUpdateMonotonic() uint64 {
 	if x != nil && x.LastUpdateMonotonic != nil {
 		return *x.LastUpdateMonotonic
+	}
+	return 0
+}
+
+func (x *DatanodeInfo) GetLastBlockReportTime() uint64 {
+	if x != nil && x.LastBlockReportTime != nil {
+		return *x.LastBlockReportTime
 	}
 	return 0
 }
@@ -847,7 +855,7 @@ const file_internal_hdfspb_blocks_proto_rawDesc = "" +
 	"\txfer_port\x18\x04 \x02(\rR\bxferPort\x12\x1b\n" +
 	"\tinfo_port\x18\x05 \x02(\rR\binfoPort\x12\x19\n" +
 	"\bipc_port\x18\x06 \x02(\rR\aipcPort\x12(\n" +
-	"\x10info_secure_port\x18\a \x01(\rR\x0einfoSecurePort\"\xd3\x04\n" +
+	"\x10info_secure_port\x18\a \x01(\rR\x0einfoSecurePort\"\x88\x05\n" +
 	"\fDatanodeInfo\x12'\n" +
 	"\x02id\x18\x01 \x02(\v2\x17.herdfs.hdfs.DatanodeIDR\x02id\x12\x1a\n" +
 	"\bcapacity\x18\x02 \x01(\x04R\bcapacity\x12\x19\n" +
@@ -863,7 +871,8 @@ const file_internal_hdfspb_blocks_proto_rawDesc = "" +
 	"\vadmin_state\x18\n" +
 	" \x01(\x0e2$.herdfs.hdfs.DatanodeInfo.AdminState:\x06NORMALR\n" +
 	"adminState\x122\n" +
-	"\x15last_update_monotonic\x18\r \x01(\x04R\x13lastUpdateMonotonic\x12\x1d\n" +
+	"\x15last_update_monotonic\x18\r \x01(\x04R\x13lastUpdateMonotonic\x123\n" +
+	"\x16last_block_report_time\x18\x0f \x01(\x04R\x13lastBlockReportTime\x12\x1d\n" +
 	"\n" +
 	"num_blocks\x18\x11 \x01(\rR\tnumBlocks\"w\n" +
 	"\n" +

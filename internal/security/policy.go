@@ -24,6 +24,7 @@ var aclKeys = map[string]string{
 	hdfspb.OperatorProtocol: "security.namenode.protocol.acl",
 
 	hdfspb.HAServiceProtocol:           "security.ha.service.protocol.acl",
+	hdfspb.ReconfigurationProtocol:     "security.reconfiguration.protocol.acl",
 	hdfspb.GenericRefreshProtocol:      "security.refresh.generic.protocol.acl",
 	hdfspb.RefreshCallQueueProtocol:    "security.refresh.callqueue.protocol.acl",
 	hdfspb.RefreshPolicyProtocol:       "security.refresh.policy.protocol.acl",

@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -60,6 +61,7 @@ type Event struct {
 // A Log is safe for concurrent use.
 type Log struct {
 	settings Settings
+	contexts atomic.Pointer[Contexts]
 	now      func() time.Time
 	faults   logrus.FieldLogger
 
@@ -77,7 +79,16 @@ func Open(s Settings, now func() time.Time, faults logrus.FieldLogger) (*Log, er
 	if err != nil {
 		return nil, err
 	}
-	return &Log{settings: s, now: now, faults: faults, out: out}, nil
+	l := &Log{settings: s, now: now, faults: faults, out: out}
+	l.SetContexts(s.Contexts)
+	return l, nil
+}
+
+// SetContexts replaces those of the settings, if there is a log.
+func (l *Log) SetContexts(c Contexts) {
+	if l != nil {
+		l.contexts.Store(&c)
+	}
 }
 
 var lines = sync.Pool{New: func() any { return new([]byte) }}
@@ -121,7 +132,7 @@ func (l *Log) format(line []byte, call *hadooprpc.Call, e Event) []byte {
 		line = appendText(append(line, "\ttrackingId="...), trackingID(call))
 	}
 	line = appendText(append(line, "\tproto="...), cmp.Or(call.Via, "rpc"))
-	line = l.settings.Contexts.append(line, call)
+	line = l.contexts.Load().append(line, call)
 	return append(line, '\n')
 }
 

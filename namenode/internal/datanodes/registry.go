@@ -23,13 +23,13 @@ import (
 
 // A Registry is one namenode's knowledge of the datanodes.
 type Registry struct {
-	runner   *dal.Runner
-	now      func() time.Time
-	timeouts Timeouts
+	runner *dal.Runner
+	now    func() time.Time
 
 	loading sync.Mutex
 
-	mu sync.RWMutex
+	mu       sync.RWMutex
+	timeouts Timeouts
 	// nodes is in order of id. It is replaced, never changed, so a [Roster] may
 	// share it.
 	nodes  []*Node
@@ -147,6 +147,13 @@ func (r *Registry) Roster() Roster {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
 	return Roster{Nodes: r.nodes, Now: r.now(), Timeouts: r.timeouts, Lists: r.lists}
+}
+
+// SetTimeouts changes those of later rosters.
+func (r *Registry) SetTimeouts(timeouts Timeouts) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.timeouts = timeouts
 }
 
 // Register admits a datanode, or notes its new address.

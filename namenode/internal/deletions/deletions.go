@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -39,6 +40,7 @@ type Order struct {
 // since a row stays queued until the datanode reports the replica gone.
 type Dispatcher struct {
 	Config
+	limit atomic.Int64
 
 	mu    sync.Mutex
 	ready map[int64]prepared // by datanode
@@ -50,7 +52,7 @@ type Config struct {
 	Nodes  *datanodes.Registry
 	Book   *owners.Book
 	Ledger reports.Ledger
-	// Limit is the most orders in one heartbeat.
+	// Limit is the most orders in one heartbeat, until [Dispatcher.SetLimit].
 	Limit int
 	// Bell is rung for another round of [Dispatcher.Prepare].
 	Bell chore.Bell
@@ -72,8 +74,13 @@ func (p prepared) lapsed(roster datanodes.Roster) bool {
 
 // NewDispatcher returns a Dispatcher with no orders ready.
 func NewDispatcher(config Config) *Dispatcher {
-	return &Dispatcher{Config: config, ready: map[int64]prepared{}}
+	d := &Dispatcher{Config: config, ready: map[int64]prepared{}}
+	d.SetLimit(config.Limit)
+	return d
 }
+
+// SetLimit applies to the orders that have yet to be prepared.
+func (d *Dispatcher) SetLimit(orders int) { d.limit.Store(int64(orders)) }
 
 // Take returns the orders that are ready for a datanode, and forgets them.
 func (d *Dispatcher) Take(tenure owners.Tenure) []Order {
@@ -185,7 +192,7 @@ func (d *Dispatcher) findDue(ctx context.Context, tenure owners.Tenure, now time
 			if deletion.Length > 0 {
 				b.surplus = append(b.surplus, deletion.BlockID)
 			}
-			if b.keys = append(b.keys, deletion.DeletionKey); len(b.keys) == d.Limit {
+			if b.keys = append(b.keys, deletion.DeletionKey); len(b.keys) >= int(d.limit.Load()) {
 				break
 			}
 		}

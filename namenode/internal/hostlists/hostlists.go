@@ -4,7 +4,11 @@
 package hostlists
 
 import (
+	"cmp"
+	"iter"
+	"maps"
 	"net/netip"
+	"slices"
 	"time"
 
 	"herdfs/ndbschema"
@@ -88,15 +92,32 @@ func (l Lists) Duty(ip string, port int64, now time.Time) Duty {
 	return rule.Duty
 }
 
+// Unmatched returns, in order of address, the entries of the include list that name none of some
+// datanodes. Those are given by IP address and port.
+func (l Lists) Unmatched(datanodes iter.Seq2[string, int64]) []Rule {
+	left := maps.Clone(l.rules)
+	for ip, port := range datanodes {
+		delete(left, endpoint{canonicalText(ip), port})
+		delete(left, endpoint{canonicalText(ip), 0})
+	}
+	maps.DeleteFunc(left, func(_ endpoint, r Rule) bool { return !r.Admitted || !r.Resolved() })
+	return slices.SortedFunc(maps.Values(left), func(a, b Rule) int { return cmp.Or(cmp.Compare(a.IP, b.IP), cmp.Compare(a.Port, b.Port)) })
+}
+
 // match merges the rule for the port with the rule for the whole machine.
 func (l Lists) match(ip string, port int64) Rule {
 	if len(l.rules) == 0 {
 		return Rule{}
 	}
-	if addr, err := netip.ParseAddr(ip); err == nil {
-		ip = canonical(addr)
-	}
+	ip = canonicalText(ip)
 	return l.rules[endpoint{ip, port}].merge(l.rules[endpoint{ip, 0}])
+}
+
+func canonicalText(ip string) string {
+	if addr, err := netip.ParseAddr(ip); err == nil {
+		return canonical(addr)
+	}
+	return ip
 }
 
 // canonical spells an address in the one way that rules do.

@@ -24,8 +24,8 @@ func TestClientsHaveARoundToRenewAfterAnOutage(t *testing.T) {
 	clock := func() time.Time { return now }
 	const alive, dead = 1, 2
 	must(runner.Update(t.Context(), func(tx *dal.Tx) error {
-		Grant(tx, &ndbschema.Inode{ID: alive}, "alive", now)
-		Grant(tx, &ndbschema.Inode{ID: dead}, "dead", now)
+		Grant(tx, &ndbschema.Inode{ID: alive}, "alive", "", now)
+		Grant(tx, &ndbschema.Inode{ID: dead}, "dead", "", now)
 		return nil
 	}))
 	var revoked []int64

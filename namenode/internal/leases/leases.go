@@ -28,10 +28,10 @@ const (
 // Apache HDFS.
 const Namenode = "HDFS_NameNode"
 
-// Grant opens file for holder. The caller stores the inode.
-func Grant(tx *dal.Tx, file *ndbschema.Inode, holder string, now time.Time) {
+// Grant opens file for holder, which is to write from machine if that is given. The caller stores the inode.
+func Grant(tx *dal.Tx, file *ndbschema.Inode, holder, machine string, now time.Time) {
 	file.Open = true
-	ndbschema.Leases.Insert(tx, &ndbschema.Lease{Inode: file.ID, Holder: holder, GrantedAt: now.UnixMilli()})
+	ndbschema.Leases.Insert(tx, &ndbschema.Lease{Inode: file.ID, Holder: holder, GrantedAt: now.UnixMilli(), Machine: machine})
 }
 
 // Transfer gives the lease on an open file to holder, as if it were new.

@@ -20,8 +20,9 @@ import (
 
 // An Appendage is a request to open a file again, for writing at its end.
 type Appendage struct {
-	Path   string
-	Holder string
+	Path string
+	// Machine is the IP address from which Holder calls.
+	Holder, Machine string
 	// NewBlock leaves the last block as it is, even if it has room.
 	NewBlock bool
 	// Reachable reports whether a replica's datanode is alive. It does not wait.
@@ -128,7 +129,7 @@ func (ns *Namespace) reopen(ctx context.Context, user *access.User, p path, req 
 			if err := leaveStore(c, tail, copies, now); err != nil {
 				return none, err
 			}
-			leases.Grant(tx, file, req.Holder, now)
+			leases.Grant(tx, file, req.Holder, req.Machine, now)
 			return retries.Answer{Result: file.ID}, req.resume(c, tail)
 		})
 	})

@@ -54,8 +54,9 @@ func (b builder) mkdirs(tx *dal.Tx, user *access.User, modes Modes, createParent
 
 // A NewFile is a request to create a file.
 type NewFile struct {
-	Path   string
-	Holder string
+	Path string
+	// Machine is the IP address from which Holder calls.
+	Holder, Machine string
 	Modes
 	Replication int64
 	BlockSize   int64
@@ -167,7 +168,7 @@ func (b builder) addFile(c *chain, req NewFile) (none retries.Answer, _ error) {
 		return none, fault.Unsupported.Errorf("Cannot create %s with all its data: it needs blocks", b.path)
 	}
 	if !whole {
-		leases.Grant(c.tx, file, req.Holder, b.now)
+		leases.Grant(c.tx, file, req.Holder, req.Machine, b.now)
 	}
 	if err := b.add(c, file); err != nil {
 		return none, err

@@ -49,7 +49,7 @@ func (ns *Namespace) DeleteIf(
 		case err != nil || c.target() == nil || len(c.path) == 0:
 			return verdict(false), err
 		}
-		if err := ns.Features.Protection.check(c); err != nil {
+		if err := ns.protection.Load().check(c); err != nil {
 			return none, err
 		}
 		if err := veto(tx, c.target()); err != nil {

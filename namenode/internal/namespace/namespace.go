@@ -7,6 +7,7 @@ package namespace
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -70,11 +71,16 @@ type Config struct {
 // any number may share one.
 type Namespace struct {
 	Config
-	freezers freezers
+	freezers   freezers
+	protection atomic.Pointer[Protection]
 }
 
 // New returns the namespace in a formatted store.
-func New(config Config) *Namespace { return &Namespace{Config: config} }
+func New(config Config) *Namespace {
+	ns := &Namespace{Config: config}
+	ns.SetProtection(config.Features.Protection)
+	return ns
+}
 
 // CreateRoot adds the root directory to a new store.
 func CreateRoot(tx *dal.Tx, owner, group string, now time.Time) {

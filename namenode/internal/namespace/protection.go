@@ -32,6 +32,9 @@ func Protect(dirs []string, below bool) (Protection, error) {
 	return protection, nil
 }
 
+// SetProtection replaces that of [Features].
+func (ns *Namespace) SetProtection(p Protection) { ns.protection.Store(&p) }
+
 // check refuses to take the target of c from its place, if a protected directory with
 // entries would go.
 func (p Protection) check(c *chain) error {

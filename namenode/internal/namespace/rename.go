@@ -93,7 +93,7 @@ func (ns *Namespace) Rename2(ctx context.Context, user *access.User, src, dst st
 }
 
 func (m *move) check(from, to *chain) error {
-	if err := m.ns.Features.Protection.check(from); err != nil {
+	if err := m.ns.protection.Load().check(from); err != nil {
 		return err
 	}
 	if err := from.checkRemove(); err != nil {

@@ -86,7 +86,7 @@ func (ns *Namespace) truncate(c *chain, holder string, length int64, now time.Ti
 		return nil, err
 	}
 	if tail.Recovering() {
-		leases.Grant(c.tx, file, holder, now)
+		leases.Grant(c.tx, file, holder, "", now)
 	}
 	file.ModTime = now.UnixMilli()
 	if !tail.Cut {

@@ -41,11 +41,12 @@ func (s *source) room(trouble ndbschema.Trouble) int {
 // Take returns orders for a datanode that is making so many copies already, the most urgent
 // first. After an error there may still be some.
 func (c *Crew) Take(ctx context.Context, tenure owners.Tenure, busy int64) (orders []Order, _ error) {
-	if _, offered := slices.BinarySearch(*c.sources.Load(), tenure.Datanode); !offered || busy >= c.UrgentStreams {
+	pace := c.pace.Load()
+	if _, offered := slices.BinarySearch(*c.sources.Load(), tenure.Datanode); !offered || busy >= pace.UrgentStreams {
 		return nil, nil
 	}
-	offers, err := c.firstOffers(ctx, tenure.Datanode, offersPerStream*int(c.UrgentStreams))
-	s := &source{id: tenure.Datanode, free: int(c.Streams - busy), freeIfUrgent: int(c.UrgentStreams - busy), chosen: map[int64][]blocks.Target{}}
+	offers, err := c.firstOffers(ctx, tenure.Datanode, offersPerStream*int(pace.UrgentStreams))
+	s := &source{id: tenure.Datanode, free: int(pace.Streams - busy), freeIfUrgent: int(pace.UrgentStreams - busy), chosen: map[int64][]blocks.Target{}}
 	if roster := c.Nodes.Roster(); roster.Duty(roster.Find(s.id)) != ndbschema.Serve {
 		s.free = s.freeIfUrgent
 	}

@@ -112,7 +112,7 @@ func (e *exam) widens(d *diagnosis, node *datanodes.Node) bool {
 
 // overdue holds for a time far ahead too, which a wrong clock has left.
 func (e *exam) overdue(since int64) bool {
-	return e.roster.Now.Sub(time.UnixMilli(since)).Abs() >= e.Patience
+	return e.roster.Now.Sub(time.UnixMilli(since)).Abs() >= e.patience()
 }
 
 // lasting returns the replicas that the block can count on in the long run.

@@ -35,17 +35,23 @@ const (
 type Settings struct {
 	// Interval is the time between looks at the queues.
 	Interval time.Duration
-	// Patience is how long a copy, or the report of a written replica, may take.
-	Patience time.Duration
-	// Streams is how many copies a datanode makes at once, and UrgentStreams how many if
-	// they are of last copies, or it is leaving service.
-	Streams, UrgentStreams int64
+	// Pace is what the crew starts with.
+	Pace Pace
 	// DrainInterval is the least time between surveys of a storage that is leaving service.
 	DrainInterval time.Duration
 	// MaintenanceMinimum is how many replicas stay in service while others are in maintenance.
 	MaintenanceMinimum int64
 	// DefaultReplication is enough to let a datanode go, for a block that asks for more.
 	DefaultReplication int64
+}
+
+// A Pace bounds copying.
+type Pace struct {
+	// Patience is how long a copy, or the report of a written replica, may take.
+	Patience time.Duration
+	// Streams is how many copies a datanode makes at once, and UrgentStreams how many if
+	// they are of last copies, or it is leaving service.
+	Streams, UrgentStreams int64
 }
 
 // Config is what a [Crew] works with.
@@ -67,6 +73,7 @@ type Crew struct {
 	Config
 	// sources are the datanodes that had offers when last looked at, in order.
 	sources atomic.Pointer[[]int64]
+	pace    atomic.Pointer[Pace]
 	tally   atomic.Pointer[Tally]
 	review  review
 }
@@ -75,8 +82,14 @@ type Crew struct {
 func NewCrew(config Config) *Crew {
 	c := &Crew{Config: config}
 	c.sources.Store(new([]int64))
+	c.SetPace(config.Pace)
 	return c
 }
+
+// SetPace applies to the orders that are given from now on, and those under way.
+func (c *Crew) SetPace(pace Pace) { c.pace.Store(&pace) }
+
+func (c *Crew) patience() time.Duration { return c.pace.Load().Patience }
 
 // examine runs an exam of some blocks in one operation, and then tells who must know.
 func (c *Crew) examine(ctx context.Context, ids []int64, run func(*exam, []*patient) error) (*exam, error) {

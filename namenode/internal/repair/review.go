@@ -39,10 +39,10 @@ func (t *Tally) add(r *ndbschema.Repair, onOrder bool) {
 		}
 	}
 	count(&t.UnderReplicated, r.Trouble <= ndbschema.Missing)
+	count(&t.LastCopies, r.Trouble == ndbschema.LastCopy)
 	count(&t.Corrupt, r.Corrupt > 0)
 	count(&t.Missing, r.Trouble == ndbschema.Missing)
 	count(&t.MissingSingles, r.Trouble == ndbschema.Missing && r.Wanted == 1)
-	count(&t.LastCopies, r.Trouble == ndbschema.LastCopy)
 	count(&t.Misplaced, r.Trouble == ndbschema.Misplaced)
 	count(&t.Surplus, r.Trouble == ndbschema.Surplus)
 	count(&t.Copying, onOrder && r.Trouble < ndbschema.Missing)
@@ -89,9 +89,9 @@ func (c *Crew) Review(ctx context.Context, share, shares int) error {
 			return err
 		}
 		wait := time.UnixMilli(repair.DueAt).Sub(roster.Now)
-		due := wait <= 0 || wait > 2*max(longestWait, c.Patience) // or else set by a wrong clock
+		due := wait <= 0 || wait > 2*max(longestWait, c.patience()) // or else set by a wrong clock
 		waiting := !repair.Offered && repair.Trouble != ndbschema.Missing
-		onOrder := roster.Now.Sub(time.UnixMilli(repair.OrderedAt)) < c.Patience
+		onOrder := roster.Now.Sub(time.UnixMilli(repair.OrderedAt)) < c.patience()
 		tally.add(repair, onOrder)
 		if inShare(repair.BlockID, share, shares) && (due || (gained && waiting) || (dropped && onOrder)) {
 			started := time.Now()

@@ -94,13 +94,13 @@ func (e *exam) nextLook(d *diagnosis, repair *ndbschema.Repair) time.Time {
 	age, limit := e.roster.Now.Sub(time.UnixMilli(repair.Since)), longestWait
 	switch {
 	case len(d.ordered) > 0:
-		return time.UnixMilli(repair.OrderedAt).Add(e.Patience)
+		return time.UnixMilli(repair.OrderedAt).Add(e.patience())
 	case repair.Offered:
-		age = max(age, e.Patience)
+		age = max(age, e.patience())
 	case len(d.late) > 0:
-		limit = e.Patience - age
+		limit = e.patience() - age
 	case repair.Trouble == ndbschema.Surplus:
-		limit = e.Patience
+		limit = e.patience()
 	}
 	return e.roster.Now.Add(max(e.Interval, min(age, limit)))
 }

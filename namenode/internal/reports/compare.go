@@ -122,7 +122,7 @@ func (r *Recorder) advance(ctx context.Context, c *Comparison, come []int, held 
 		return err
 	}
 	c.Wanted = slices.DeleteFunc(c.Wanted, func(bucket int) bool { return contains(come, bucket) })
-	if nothingNew := c.Mismatches == 0 && !c.FullCheck && c.Storage.ReportedIn == c.epoch; nothingNew || len(c.Wanted) > 0 {
+	if len(c.Wanted) > 0 {
 		return nil
 	}
 	now := r.now()
@@ -130,7 +130,7 @@ func (r *Recorder) advance(ctx context.Context, c *Comparison, come []int, held 
 		if s.Forgotten {
 			return ErrForgotten
 		}
-		if s.ReportedIn = c.epoch; c.FullCheck {
+		if s.ReportedIn, s.ReportedAt = c.epoch, now.UnixMilli(); c.FullCheck {
 			s.CheckedAt = now.UnixMilli()
 		}
 		return nil

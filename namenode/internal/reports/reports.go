@@ -45,6 +45,7 @@ type Recorder struct {
 	arrivals      *blocks.Arrivals
 	condemned     chore.Ringer
 	overheard     overheard
+	holdings      holdings
 
 	mu sync.Mutex
 	// turns keeps the reports of each storage from overlapping, as they would when

@@ -84,6 +84,8 @@ type AdminSettings struct {
 	OpenFilesPage, CorruptBlocksPage int
 	// LogDir is where metaSave writes.
 	LogDir string
-	// LoadConfig reads the configuration anew.
-	LoadConfig func() (*config.Config, error)
+	// StartedWith is the configuration, and LoadConfig reads it anew.
+	StartedWith *config.Config
+	LoadConfig  func() (*config.Config, error)
+	Changeables Changeables
 }

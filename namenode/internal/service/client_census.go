@@ -27,7 +27,7 @@ func (s clientService) listOpenFiles(ctx context.Context, _ caller, req *hdfspb.
 		Blocking: len(req.GetTypes()) > 0 && !slices.Contains(req.GetTypes(), hdfspb.OpenFilesType_ALL_OPEN_FILES),
 	})
 	for _, f := range files {
-		resp.Entries = append(resp.Entries, &hdfspb.OpenFilesBatchResponse{Id: &f.Inode, Path: &f.Path, ClientName: new(leases.ClientOf(f.Holder)), ClientMachine: new("")})
+		resp.Entries = append(resp.Entries, &hdfspb.OpenFilesBatchResponse{Id: &f.Inode, Path: &f.Path, ClientName: new(leases.ClientOf(f.Holder)), ClientMachine: &f.Machine})
 	}
 	resp.HasMore = &more
 	return resp, err

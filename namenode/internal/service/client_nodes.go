@@ -6,20 +6,60 @@ import (
 	"net"
 	"slices"
 	"strconv"
+	"time"
 
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/standings"
+	"herdfs/namenode/internal/topology"
 	"herdfs/ndbschema"
 )
 
 func (s clientService) getDatanodeReport(ctx context.Context, _ caller, req *hdfspb.GetDatanodeReportRequest) (*hdfspb.GetDatanodeReportResponse, error) {
 	nodes, err := s.reported(ctx, req.GetType())
+	if err != nil {
+		return nil, err
+	}
+	plain := make([]*datanodes.Node, len(nodes))
+	for i, node := range nodes {
+		plain[i] = node.Node
+	}
+	holdings, err := s.reports.Holdings(ctx, plain)
 	resp := new(hdfspb.GetDatanodeReportResponse)
 	for _, node := range nodes {
-		resp.Di = append(resp.Di, node.info())
+		info := node.info()
+		if holding, counted := holdings[node.ID]; counted {
+			info.NumBlocks, info.LastBlockReportTime = new(uint32(holding.Replicas)), new(uint64(holding.ReportedAt))
+		}
+		resp.Di = append(resp.Di, info)
+	}
+	if kind := req.GetType(); kind == hdfspb.DatanodeReportType_DEAD || kind == hdfspb.DatanodeReportType_ALL {
+		resp.Di = append(resp.Di, absentees(s.nodes.Roster())...)
 	}
 	return resp, err
+}
+
+// absentees are the included hosts that have never registered. Apache counts them as dead.
+func absentees(roster datanodes.Roster) (infos []*hdfspb.DatanodeInfo) {
+	const transferPort, infoPort, ipcPort = 9866, 9864, 9867 // Hadoop's defaults
+	known := func(yield func(string, int64) bool) {
+		for _, node := range roster.Nodes {
+			if !yield(node.IP, node.TransferPort) {
+				return
+			}
+		}
+	}
+	for _, rule := range roster.Lists.Unmatched(known) {
+		node := datanodes.Node{Datanode: ndbschema.Datanode{
+			IP: rule.IP, Host: rule.Host, TransferPort: cmp.Or(rule.Port, transferPort), InfoPort: infoPort, IPCPort: ipcPort, Rack: topology.DefaultRack,
+		}, Heard: time.UnixMilli(0)}
+		info := node.Info()
+		if roster.Duty(&node) == ndbschema.Decommission {
+			info.AdminState = hdfspb.DatanodeInfo_DECOMMISSIONED.Enum()
+		}
+		infos = append(infos, info)
+	}
+	return infos
 }
 
 func (s clientService) getDatanodeStorageReport(ctx context.Context, _ caller, req *hdfspb.GetDatanodeStorageReportRequest) (*hdfspb.GetDatanodeStorageReportResponse, error) {

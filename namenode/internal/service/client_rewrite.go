@@ -11,7 +11,7 @@ import (
 func (s clientService) append(ctx context.Context, c caller, req *hdfspb.AppendRequest) (*hdfspb.AppendResponse, error) {
 	newBlock := req.GetFlag()&uint32(hdfspb.CreateFlag_NEW_BLOCK) != 0
 	status, err := s.namespace.Append(ctx, c.user, namespace.Appendage{
-		Path: req.GetSrc(), Holder: c.holder(req.GetClientName()), NewBlock: newBlock, CopyOut: s.copyOut,
+		Path: req.GetSrc(), Holder: c.holder(req.GetClientName()), Machine: c.ip(), NewBlock: newBlock, CopyOut: s.copyOut,
 		Reachable: func(r ndbschema.Replica) bool { return s.nodes.Roster().Reachable(r) }, // as of after any copying
 		Doubtful:  s.silentInAZone,
 	})

@@ -24,10 +24,11 @@ func (s clientService) getFsReplicatedBlockStats(context.Context, caller, *hdfsp
 
 // blockStats gives -1 for what has yet to be counted.
 func (s clientService) blockStats() *hdfspb.GetFsReplicatedBlockStatsResponse {
-	t := cmp.Or(s.crew.Tally(), &repair.Tally{UnderReplicated: -1, Corrupt: -1, Missing: -1, MissingSingles: -1, Deletions: -1})
+	t := cmp.Or(s.crew.Tally(), &repair.Tally{UnderReplicated: -1, Corrupt: -1, Missing: -1, MissingSingles: -1, Deletions: -1, LastCopies: -1})
 	return &hdfspb.GetFsReplicatedBlockStatsResponse{
 		LowRedundancy: new(uint64(t.UnderReplicated)), CorruptBlocks: new(uint64(t.Corrupt)), MissingBlocks: new(uint64(t.Missing)),
 		MissingReplOneBlocks: new(uint64(t.MissingSingles)), PendingDeletionBlocks: new(uint64(t.Deletions)),
-		BlocksInFuture: new(uint64(0)), // Apache counts those only while it starts.
+		HighestPrioLowRedundancyBlocks: new(uint64(t.LastCopies)),
+		BlocksInFuture:                 new(uint64(0)), // Apache counts those only while it starts.
 	}
 }

@@ -35,6 +35,7 @@ func newFile(c caller, req *hdfspb.CreateRequest) (namespace.NewFile, error) {
 	return namespace.NewFile{
 		Path:         req.GetSrc(),
 		Holder:       c.holder(req.GetClientName()),
+		Machine:      c.ip(),
 		Modes:        modesOf(req.GetMasked(), req.GetUnmasked()),
 		Policy:       policy,
 		Replication:  int64(req.GetReplication()),

@@ -19,6 +19,7 @@ import (
 	"herdfs/internal/fair"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/host"
+	"herdfs/internal/reconfig"
 	"herdfs/internal/security"
 	"herdfs/internal/tokens"
 	"herdfs/namenode/internal/access"
@@ -95,7 +96,8 @@ type Parts struct {
 	// serving counts the calls that may outlive their answer.
 	serving sync.WaitGroup
 	// refreshing is held while settings are read again and put in force.
-	refreshing sync.Mutex
+	refreshing   sync.Mutex
+	reconfigurer *reconfig.Service
 
 	member     *members.Member
 	owners     *owners.Book
@@ -218,6 +220,7 @@ func Assemble(
 		Policy: settings.Quarantine, Runner: runner, Nodes: nodes, Now: now, Log: log,
 		Condemned: chore.Ringers{p.bells.condemned, p.member}, Readmit: p.reports.Readmit,
 	})
+	p.reconfigurer = p.newReconfigurer(now)
 	return p, nil
 }
 
@@ -251,6 +254,7 @@ func (p *Parts) Register(server *hadooprpc.Server, log *audit.Log) {
 	usersService{p, on(hdfspb.GetUserMappingsProtocol, p.admitClient)}.register()
 	operatorService{p, on(hdfspb.OperatorProtocol, p.admitClient)}.register()
 	haService{p, on(hdfspb.HAServiceProtocol, admitAlways)}.register()
+	p.registerReconfiguration(on(hdfspb.ReconfigurationProtocol, admitAlways))
 	p.registerRefresh(func(name string) protocol { return on(name, admitAlways) })
 }
 
@@ -258,6 +262,7 @@ func (p *Parts) Register(server *hadooprpc.Server, log *audit.Log) {
 // first.
 func (p *Parts) Wait() {
 	p.serving.Wait()
+	p.reconfigurer.Close()
 	p.mover.Transfers.Close()
 	p.namespace.InodeIDs.Wait()
 	p.namespace.BlockIDs.Wait()

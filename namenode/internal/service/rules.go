@@ -175,6 +175,11 @@ var rules = map[string]map[string]rule{
 	hdfspb.GenericRefreshProtocol: {
 		"refresh": {superusers, logged("refresh")}, // It would be a way round the others' ACLs.
 	},
+	hdfspb.ReconfigurationProtocol: {
+		"startReconfiguration":         {superusers, logged("startNamenodeReconfiguration")},
+		"getReconfigurationStatus":     {superusers, logged("getNamenodeReconfigurationStatus")},
+		"listReconfigurableProperties": {superusers, logged("listNamenodeReconfigurableProperties")},
+	},
 	hdfspb.HAServiceProtocol: {
 		"getServiceStatus":     {anyone, unlogged},
 		"monitorHealth":        {superusers, unlogged},
