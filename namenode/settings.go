@@ -101,6 +101,7 @@ func readSettings(opts Options, formatting bool) (s settings, err error) {
 	s.BatchedPaths = r.Int("dfs.batched.ls.limit", 100, 1, math.MaxInt32)
 	s.Trash = readTrash(r, s.Defaults.GetTrashInterval())
 	s.Admin, s.audit = readAdmin(r, conf, opts), readAudit(r, self)
+	s.Admin.ReadQueue = func(r *config.Reader) fair.Options { return readFairness(r, s) }
 	s.Upkeep = readUpkeep(r, opts, int64(s.Defaults.GetReplication()))
 	s.SmallFiles = readSmallFiles(r, secure)
 	s.Quarantine = readQuarantine(r)

@@ -87,6 +87,7 @@ var whoMayCall = []struct {
 	{hdfspb.GetUserMappingsProtocol, anyUser, `getGroupsForUser`},
 	{hdfspb.RefreshPolicyProtocol, aSuperuser, `refreshServiceAcl`},
 	{hdfspb.RefreshUserMappingsProtocol, aSuperuser, `refreshUserToGroupsMappings refreshSuperUserGroupsConfiguration`},
+	{hdfspb.RefreshCallQueueProtocol, aSuperuser, `refreshCallQueue`},
 	{hdfspb.GenericRefreshProtocol, aSuperuser, `refresh`},
 	{hdfspb.ReconfigurationProtocol, aSuperuser, `startReconfiguration getReconfigurationStatus listReconfigurableProperties`},
 	{hdfspb.HAServiceProtocol, anyUser, `getServiceStatus`},

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"herdfs/internal/config"
+	"herdfs/internal/fair"
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/bandwidth"
 	"herdfs/namenode/internal/fault"
@@ -88,4 +89,5 @@ type AdminSettings struct {
 	StartedWith *config.Config
 	LoadConfig  func() (*config.Config, error)
 	Changeables Changeables
+	ReadQueue   func(*config.Reader) fair.Options
 }

@@ -34,6 +34,13 @@ var refreshers = map[string]refresher{
 		}
 		return r.Err()
 	},
+	hdfspb.RefreshCallQueue: func(p *Parts, _ context.Context, r *config.Reader) error {
+		options := p.settings.Admin.ReadQueue(r)
+		if r.Err() == nil {
+			p.queue.Configure(options)
+		}
+		return r.Err()
+	},
 }
 
 // registerRefresh adds the protocols of dfsadmin's -refresh commands. Each namenode reads its own
@@ -46,6 +53,8 @@ func (p *Parts) registerRefresh(on func(name string) protocol) {
 		refreshing[*hdfspb.RefreshUserToGroupsMappingsRequest](p, hdfspb.RefreshGroups, new(hdfspb.RefreshUserToGroupsMappingsResponse)))
 	handle(p, users, "refreshSuperUserGroupsConfiguration",
 		refreshing[*hdfspb.RefreshSuperUserGroupsConfigurationRequest](p, hdfspb.RefreshProxyUsers, new(hdfspb.RefreshSuperUserGroupsConfigurationResponse)))
+	handle(p, on(hdfspb.RefreshCallQueueProtocol), "refreshCallQueue",
+		refreshing[*hdfspb.RefreshCallQueueRequest](p, hdfspb.RefreshCallQueue, new(hdfspb.RefreshCallQueueResponse)))
 	handle(p, on(hdfspb.GenericRefreshProtocol), "refresh", p.refreshByKey)
 }
 

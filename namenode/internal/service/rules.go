@@ -172,6 +172,9 @@ var rules = map[string]map[string]rule{
 		"refreshUserToGroupsMappings":         {operators, logged("refreshUserToGroupsMappings")},
 		"refreshSuperUserGroupsConfiguration": {operators, logged("refreshSuperUserGroupsConfiguration")},
 	},
+	hdfspb.RefreshCallQueueProtocol: {
+		"refreshCallQueue": {operators, logged("refreshCallQueue")},
+	},
 	hdfspb.GenericRefreshProtocol: {
 		"refresh": {superusers, logged("refresh")}, // It would be a way round the others' ACLs.
 	},
