@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"herdfs/internal/javaregexp"
 )
 
 // Rules map principals to user names, as hadoop.security.auth_to_local says.
@@ -69,7 +71,7 @@ func parseRule(match []string) (r rule, err error) {
 		return r, err
 	}
 	if filter := part("filter"); filter != "" {
-		if r.filter, err = compileJava(`\A`, filter[1:len(filter)-1], `\z`); err != nil {
+		if r.filter, err = javaregexp.Compile(`\A`, filter[1:len(filter)-1], `\z`); err != nil {
 			return r, err
 		}
 	}
