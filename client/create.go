@@ -22,18 +22,35 @@ const chunkSize = 512
 // newFileChecksum is Hadoop's default, so that distcp finds the same checksum on both sides.
 var newFileChecksum = transfer.Checksum{Algorithm: transfer.CRC32C, ChunkSize: chunkSize}
 
-// newFile describes a file that is to be made. A zero replication or block size is the default.
+// CreateOptions describe the file that [Client.CreateWith] makes.
+type CreateOptions struct {
+	// Replication and BlockSize are the defaults if they are zero.
+	Replication int
+	BlockSize   int64
+	// Perm is the file's mode. No umask is applied to it.
+	Perm fs.FileMode
+	// Unmasked, if set, is what Perm was before the caller applied a umask. It takes the place
+	// of Perm in a directory that has a default ACL.
+	Unmasked *fs.FileMode
+	// Overwrite replaces a file that has the name. Parents makes the directories that are missing.
+	Overwrite, Parents bool
+	// LazyPersist gives the file the storage policy of that name.
+	LazyPersist bool
+}
+
+// newFile describes a file that is to be made.
 type newFile struct {
-	name        string
-	replication int
-	blockSize   int64
-	perm        fs.FileMode
-	overwrite   bool
+	name string
+	CreateOptions
+}
+
+func plainFile(name string, perm fs.FileMode) newFile {
+	return newFile{name, CreateOptions{Perm: perm}}
 }
 
 // request leaves zeros where the namenode's defaults apply.
 func (c *Client) request(f newFile) (*hdfspb.CreateRequest, error) {
-	replication, blockSize := cmp.Or(f.replication, c.options.Replication), cmp.Or(f.blockSize, c.options.BlockSize)
+	replication, blockSize := cmp.Or(f.Replication, c.options.Replication), cmp.Or(f.BlockSize, c.options.BlockSize)
 	switch {
 	case replication < 0 || replication > math.MaxInt16:
 		return nil, fmt.Errorf("%w: a replication of %d", fs.ErrInvalid, replication)
@@ -42,13 +59,20 @@ func (c *Client) request(f newFile) (*hdfspb.CreateRequest, error) {
 	}
 	// The second flag keeps Apache's namenode from expecting erasure-coded blocks.
 	flags := hdfspb.CreateFlag_CREATE | hdfspb.CreateFlag_SHOULD_REPLICATE
-	if f.overwrite {
+	if f.Overwrite {
 		flags |= hdfspb.CreateFlag_OVERWRITE
 	}
-	return &hdfspb.CreateRequest{
-		Src: source(f.name), Masked: permission(f.perm), ClientName: &c.name, CreateFlag: new(uint32(flags)), CreateParent: new(false),
+	if f.LazyPersist {
+		flags |= hdfspb.CreateFlag_LAZY_PERSIST
+	}
+	req := &hdfspb.CreateRequest{
+		Src: source(f.name), Masked: permission(f.Perm), ClientName: &c.name, CreateFlag: new(uint32(flags)), CreateParent: &f.Parents,
 		Replication: new(uint32(replication)), BlockSize: new(uint64(blockSize)),
-	}, nil
+	}
+	if f.Unmasked != nil {
+		req.Unmasked = permission(*f.Unmasked)
+	}
+	return req, nil
 }
 
 // Create is [Client.CreateFile] with the default replication and block size, and mode 0644.
@@ -60,7 +84,12 @@ func (c *Client) Create(name string) (*FileWriter, error) {
 // fails with [fs.ErrExist] if the name is taken. A replication or block size of 0 means the
 // default. No umask is applied to perm.
 func (c *Client) CreateFile(name string, replication int, blockSize int64, perm fs.FileMode) (*FileWriter, error) {
-	w, err := c.create(newFile{name: name, replication: replication, blockSize: blockSize, perm: perm})
+	return c.CreateWith(name, CreateOptions{Replication: replication, BlockSize: blockSize, Perm: perm})
+}
+
+// CreateWith is [Client.CreateFile] with more to choose.
+func (c *Client) CreateWith(name string, options CreateOptions) (*FileWriter, error) {
+	w, err := c.create(newFile{name, options})
 	return w, c.pathError("create", name, err)
 }
 
@@ -107,14 +136,14 @@ func (c *Client) Append(name string) (*FileWriter, error) {
 
 // CreateEmptyFile makes an empty file of mode 0644. It fails with [fs.ErrExist] if the name is taken.
 func (c *Client) CreateEmptyFile(name string) error {
-	return c.writeAll(newFile{name: name, perm: defaultPerm}, payload{whole: true})
+	return c.writeAll(plainFile(name, defaultPerm), payload{whole: true})
 }
 
 // WriteFile makes a file of data, in place of any that is there. A small file that the
 // namenode takes appears whole or not at all. Any other is seen as it grows, and a failure
 // may leave part of it.
 func (c *Client) WriteFile(name string, data []byte, perm fs.FileMode) error {
-	return c.writeAll(newFile{name: name, perm: perm, overwrite: true}, payload{head: data, whole: true})
+	return c.writeAll(newFile{name, CreateOptions{Perm: perm, Overwrite: true}}, payload{head: data, whole: true})
 }
 
 // CopyToRemote copies the local file src to dst, with mode 0644. It fails with [fs.ErrExist]
@@ -129,7 +158,7 @@ func (c *Client) CopyToRemote(src, dst string) error {
 	if err != nil {
 		return err
 	}
-	return c.writeAll(newFile{name: dst, perm: defaultPerm}, p)
+	return c.writeAll(plainFile(dst, defaultPerm), p)
 }
 
 // A payload is the content of a new file: head and then, unless that is the whole, rest.

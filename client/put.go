@@ -37,7 +37,7 @@ func (c *Client) Put(name string, content io.Reader, size int64, perm fs.FileMod
 	}
 	if c.isSmall(p) {
 		// This never overwrites, since that would need other permissions than a rename does.
-		_, err := c.createWithData(newFile{name: name, perm: perm}, p.head, true)
+		_, err := c.createWithData(plainFile(name, perm), p.head, true)
 		_, refused := errors.AsType[*remoteError](err)
 		declined := errors.Is(err, errNoSmallFiles) || isException(err, unsupportedException)
 		if renameMaySucceed := declined || refused && options.Overwrite; !renameMaySucceed {
@@ -46,7 +46,7 @@ func (c *Client) Put(name string, content io.Reader, size int64, perm fs.FileMod
 	}
 
 	temporary := path.Join(path.Dir(path.Clean(name)), "."+rand.Text()+"._COPYING_")
-	err := c.putByWayOf(newFile{name: temporary, perm: perm}, name, p, options)
+	err := c.putByWayOf(plainFile(temporary, perm), name, p, options)
 	if err != nil {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(c.ctx), cleanUpTime)
 		defer cancel()

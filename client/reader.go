@@ -234,25 +234,6 @@ func (f *FileReader) Readdirnames(n int) ([]string, error) {
 	return names, err
 }
 
-// Checksum returns the MD5 of the MD5s of the CRCs of the file's blocks: the last 16 bytes of
-// what `hdfs dfs -checksum` prints. It depends on the size of the blocks as well as their bytes.
-func (f *FileReader) Checksum() (sum []byte, _ error) {
-	if err := f.check(); err != nil {
-		return nil, f.fail("checksum", err)
-	}
-	err := f.bounded(func(c *Client) (err error) {
-		l := f.layout
-		if l == nil {
-			if l, err = c.newLayout(pathByID(f.info.status.GetFileId()), f.info.status); err != nil {
-				return err
-			}
-		}
-		sum, err = l.checksum(c, f.info.Size())
-		return err
-	})
-	return sum, f.fail("checksum", err)
-}
-
 // Close drops the reader's connection, if it has one. It waits for a Read that is under way.
 func (f *FileReader) Close() error {
 	if f.closed.Swap(true) {

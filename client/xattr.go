@@ -3,7 +3,6 @@ package client
 import (
 	"fmt"
 	"io/fs"
-	"strings"
 
 	"herdfs/internal/hdfspb"
 )
@@ -40,7 +39,7 @@ func (c *Client) xattrs(name string, keys []string) (map[string]string, error) {
 	}
 	attrs := make(map[string]string, len(resp.XAttrs))
 	for _, attr := range resp.XAttrs {
-		attrs[strings.ToLower(attr.GetNamespace().String())+"."+attr.GetName()] = string(attr.Value)
+		attrs[attr.FullName()] = string(attr.Value)
 	}
 	return attrs, nil
 }
@@ -66,10 +65,9 @@ func (c *Client) RemoveXAttr(name, key string) error {
 }
 
 func parseXAttrKey(key string) (*hdfspb.XAttr, error) {
-	prefix, name, _ := strings.Cut(key, ".")
-	namespace, ok := hdfspb.XAttr_XAttrNamespace_value[strings.ToUpper(prefix)]
-	if !ok || name == "" {
+	attr := hdfspb.XAttrNamed(key)
+	if attr == nil {
 		return nil, fmt.Errorf("%w: the key %q is not a namespace and a name, as in user.colour", fs.ErrInvalid, key)
 	}
-	return &hdfspb.XAttr{Namespace: hdfspb.XAttr_XAttrNamespace(namespace).Enum(), Name: &name}, nil
+	return attr, nil
 }

@@ -164,7 +164,7 @@ func TestAReaderOutlastsMoves(t *testing.T) {
 			block, replicas := blockio.Unpack(located[0])
 			sum, err := d.transfers.Digest(t.Context(), d.transfers.Addr(replicas[0].Node), block)
 			must(t, err)
-			return sum
+			return sum.BlockChecksum
 		}
 		d.run("rename /off/f /f")
 		must(t, d.append("/f", nil))

@@ -146,8 +146,8 @@ func (r *Reader) Close() {
 }
 
 // Digest returns the MD5 of the checksums that a server keeps for a block's first
-// b.Length bytes.
-func (c *Client) Digest(ctx context.Context, addr string, b Block) ([]byte, error) {
+// b.Length bytes, and what kind they are.
+func (c *Client) Digest(ctx context.Context, addr string, b Block) (*hdfspb.OpBlockChecksumResponse, error) {
 	req := &hdfspb.OpBlockChecksum{Header: b.header()}
 	cn, resp, err := c.query(ctx, addr, req.Header, transfer.OpBlockChecksum, req)
 	if err == nil {
@@ -159,5 +159,5 @@ func (c *Client) Digest(ctx context.Context, addr string, b Block) ([]byte, erro
 	if err != nil {
 		return nil, cmp.Or(context.Cause(ctx), fmt.Errorf("summing block %d on %s: %w", b.ID, addr, err))
 	}
-	return resp.ChecksumResponse.BlockChecksum, nil
+	return resp.ChecksumResponse, nil
 }

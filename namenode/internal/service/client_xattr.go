@@ -19,7 +19,7 @@ func (s clientService) registerXAttrs() {
 func (s clientService) getXAttrs(ctx context.Context, c caller, req *hdfspb.GetXAttrsRequest) (*hdfspb.GetXAttrsResponse, error) {
 	names := make([]string, len(req.GetXAttrs()))
 	for i, attr := range req.GetXAttrs() {
-		names[i] = xattrName(attr)
+		names[i] = attr.FullName()
 	}
 	attrs, err := s.namespace.XAttrs(ctx, c.user, req.GetSrc(), names)
 	return &hdfspb.GetXAttrsResponse{XAttrs: xattrMessages(attrs)}, err
@@ -33,17 +33,12 @@ func (s clientService) listXAttrs(ctx context.Context, c caller, req *hdfspb.Lis
 func (s clientService) setXAttr(ctx context.Context, c caller, req *hdfspb.SetXAttrRequest) (*hdfspb.SetXAttrResponse, error) {
 	has := func(flag hdfspb.XAttrSetFlag) bool { return req.GetFlag()&uint32(flag) != 0 }
 	flags := namespace.XAttrFlags{Create: has(hdfspb.XAttrSetFlag_XATTR_CREATE), Replace: has(hdfspb.XAttrSetFlag_XATTR_REPLACE)}
-	attr := namespace.XAttr{Name: xattrName(req.GetXAttr()), Value: req.GetXAttr().GetValue()}
+	attr := namespace.XAttr{Name: req.GetXAttr().FullName(), Value: req.GetXAttr().GetValue()}
 	return new(hdfspb.SetXAttrResponse), s.namespace.SetXAttr(ctx, c.user, req.GetSrc(), attr, flags)
 }
 
 func (s clientService) removeXAttr(ctx context.Context, c caller, req *hdfspb.RemoveXAttrRequest) (*hdfspb.RemoveXAttrResponse, error) {
-	return new(hdfspb.RemoveXAttrResponse), s.namespace.RemoveXAttr(ctx, c.user, req.GetSrc(), xattrName(req.GetXAttr()))
-}
-
-// xattrName returns the name as users write it, such as "user.origin".
-func xattrName(attr *hdfspb.XAttr) string {
-	return strings.ToLower(attr.GetNamespace().String()) + "." + attr.GetName()
+	return new(hdfspb.RemoveXAttrResponse), s.namespace.RemoveXAttr(ctx, c.user, req.GetSrc(), req.GetXAttr().FullName())
 }
 
 func xattrMessages(attrs []namespace.XAttr) []*hdfspb.XAttr {
