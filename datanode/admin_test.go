@@ -129,7 +129,9 @@ func TestAFailedDiskIsReplacedUnderItsOwnName(t *testing.T) {
 		n.disk.FailUnder(dirs[0], nil)
 		must(t, os.RemoveAll(dirs[0]))
 		must(t, n.setVolumes(dirs...))
-		nn.await("two sound volumes", func(s *namenodeState) bool { return len(s.heartbeat.Reports) == 2 && s.heartbeat.GetFailedVolumes() == 0 })
+		nn.await("two sound volumes", func(s *namenodeState) bool {
+			return len(s.heartbeat.Reports) == 2 && s.heartbeat.GetFailedVolumes() == 0
+		})
 		if slices.Contains(nn.storages(), bad) {
 			t.Fatal("the new disk has the old one's id")
 		}

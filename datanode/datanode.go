@@ -22,6 +22,7 @@ import (
 	"herdfs/datanode/internal/recovery"
 	"herdfs/datanode/internal/replicas"
 	"herdfs/datanode/internal/scanners"
+	"herdfs/datanode/internal/webdata"
 	"herdfs/internal/disk"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/host"
@@ -52,6 +53,7 @@ const notAccepted = "no namenode has accepted the datanode yet"
 type Node struct {
 	transferAddr string
 	web          *web.Server
+	webhdfs      *webdata.Handler
 	nameservices *nameservices
 	stop         context.CancelFunc
 	serving      chan struct{} // closed once any nameservice is ready

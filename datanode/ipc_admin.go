@@ -155,7 +155,11 @@ func (a *administrator) refreshNamenodes(context.Context, *nothing) (*nothing, e
 	if err != nil {
 		return nil, err
 	}
-	return new(nothing), a.node.nameservices.refresh(fresh.nameservices)
+	if err := a.node.nameservices.refresh(fresh.nameservices); err != nil {
+		return nil, err
+	}
+	a.node.webhdfs.SetNameservices(fresh.webhdfs.Nameservices)
+	return new(nothing), nil
 }
 
 func (a *administrator) triggerBlockReport(ctx context.Context, req *hdfspb.TriggerBlockReportRequest) (*nothing, error) {

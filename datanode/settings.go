@@ -13,6 +13,7 @@ import (
 	"herdfs/datanode/internal/reporting"
 	"herdfs/datanode/internal/scanners"
 	"herdfs/datanode/internal/volume"
+	"herdfs/datanode/internal/webdata"
 	"herdfs/internal/blockserver"
 	"herdfs/internal/config"
 	"herdfs/internal/handshake"
@@ -47,6 +48,7 @@ type settings struct {
 	reporting reporting.Options
 	scanners  scanners.Options
 	web       web.Settings
+	webhdfs   webdata.Settings
 }
 
 func readSettings(dir string, overrides map[string]string) (settings, error) {
@@ -88,6 +90,7 @@ func readSettings(dir string, overrides map[string]string) (settings, error) {
 	s.security.CheckServer(r, s.security.Datanode)
 	s.policy = security.ReadPolicy(r, s.security)
 	s.web = web.ReadDatanode(r, s.security, s.transferAddr)
+	s.webhdfs = readWebHDFS(r, s.security)
 	s.transfer.Handshake = handshake.ReadServer(r, s.security)
 	if err := s.transfer.Handshake.CheckDatanode(s.transferAddr); err != nil {
 		r.Fail(keyTransferAddr, err)

@@ -5,4 +5,5 @@ import "herdfs/internal/web"
 // mount adds the HTTP routes to n.web, a line for each subject. Each route needs a row in docs/http.md.
 func (n *Node) mount() {
 	n.web.Handle("GET /imagetransfer", web.Users, refuseImage)
+	n.mountWebHDFS()
 }

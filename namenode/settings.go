@@ -23,6 +23,7 @@ import (
 	"herdfs/namenode/internal/service"
 	"herdfs/namenode/internal/storagepolicy"
 	"herdfs/namenode/internal/topology"
+	"herdfs/namenode/internal/webnames"
 	"herdfs/ndbschema"
 )
 
@@ -53,6 +54,7 @@ type settings struct {
 	principal            security.Service
 	loginHost            string // for the principal's _HOST; empty means the machine's name
 	audit                audit.Settings
+	webhdfs              webnames.Settings
 	web                  web.Settings
 	// ignored are keys that are set, and that an operator may think are in force.
 	ignored []string
@@ -77,6 +79,7 @@ func readSettings(opts Options, formatting bool) (s settings, err error) {
 	s.Zone = self.Zone()
 	s.nameservice, s.siblings = self.Name(), self.Siblings()
 	s.store = readStore(r, self)
+	s.webhdfs = readWebHDFS(r, self)
 	s.cacheSize = r.Size("herdfs.store.cache.size", 0, 0, math.MaxInt64)
 	s.batchSize = r.Int("herdfs.store.batch.size", dal.DefaultBatchSize, 1, 4096)
 	s.reserve = r.Size(keyReserve, defaultReserve, 0, 1<<30)

@@ -25,9 +25,12 @@ func readAdmin(r *config.Reader, conf *config.Config, opts Options) service.Admi
 
 func (o Options) loadConfig() (*config.Config, error) { return config.Load(o.ConfDir, o.Settings) }
 
+const keyHomes = "dfs.user.home.dir.prefix"
+
+func readHomes(r *config.Reader) string { return path.Clean(r.String(keyHomes, "/user")) }
+
 // readTrash takes the interval that clients are told, in minutes.
 func readTrash(r *config.Reader, interval uint64) trash.Policy {
-	const keyHomes = "dfs.user.home.dir.prefix"
 	// Some write a huge number for "never", which a Duration could not hold.
 	const century = 100 * 365 * 24 * 60
 	minutes := func(n float64) time.Duration { return time.Duration(max(0, min(n, century)) * float64(time.Minute)) }
@@ -38,7 +41,7 @@ func readTrash(r *config.Reader, interval uint64) trash.Policy {
 	policy := trash.Policy{
 		Keep:         minutes(float64(interval)),
 		Every:        minutes(r.Float("fs.trash.checkpoint.interval", 0)),
-		Homes:        path.Clean(r.String(keyHomes, "/user")),
+		Homes:        readHomes(r),
 		DeleteStrays: r.Bool("fs.trash.clean.trashroot.enable", false),
 	}
 	if !namespace.IsValidPath(policy.Homes) {

@@ -30,6 +30,11 @@ const (
 	ObserverRead       ProxyProvider = "ObserverReadProxyProvider"
 )
 
+// HasProxyProvider reports whether Java's clients can take a nameservice for the authority of a URL.
+func (r *Reader) HasProxyProvider(nameservice string) bool {
+	return r.Has(keyProxyProvider + "." + nameservice)
+}
+
 // ParseProxyProvider reads a provider's short name, or that of its class.
 func ParseProxyProvider(name string) (ProxyProvider, error) {
 	switch strings.TrimPrefix(name, providerPackage) {

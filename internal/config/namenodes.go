@@ -67,6 +67,18 @@ func (r *Reader) Namenodes() []Nameservice {
 	return services
 }
 
+// NamenodesForClients is [Reader.Namenodes] with the addresses at which they serve clients,
+// wherever those are set.
+func (r *Reader) NamenodesForClients() []Nameservice {
+	services := r.Namenodes()
+	for _, ns := range services {
+		for i, id := range r.members(ns.ID) {
+			ns.Addrs[i] = cmp.Or(r.namenodeAddr(id.key(keyRPCAddr)), ns.Addrs[i])
+		}
+	}
+	return services
+}
+
 // ClientNamenodes returns the addresses that a client tries for the authority
 // of an hdfs:// URL, which is a nameservice, a host or host:port. An empty
 // authority means that of fs.defaultFS.

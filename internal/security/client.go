@@ -26,6 +26,8 @@ const (
 type Client struct {
 	settings Settings
 	user     string
+	// proxy is who acts for user, if security is off.
+	proxy string
 	// chosen says that the user was asked for by name, so that no token may stand for another.
 	chosen bool
 	login  *login // nil without Kerberos
@@ -69,6 +71,13 @@ func ReadClient(r *config.Reader, authority string, addrs []string) (*Client, er
 		authority = ""
 	}
 	return c.For(Namespace{authority, addrs}), nil
+}
+
+// Guest returns a client through which a server acts for one of its callers, and which has none of
+// the server's own credentials. Without security it is user, for whom proxy acts if that is set.
+// With security it is of use only after [Client.WithToken].
+func Guest(s Settings, user, proxy string) *Client {
+	return &Client{settings: s, user: user, proxy: proxy}
 }
 
 func (c *Client) copy() *Client {
@@ -123,7 +132,7 @@ func (c *Client) WithBlockToken(token *hdfspb.Token, protocol string) hadooprpc.
 }
 
 func (c *Client) options(protocol string, server *Service, token *hdfspb.Token) hadooprpc.ClientOptions {
-	options := hadooprpc.ClientOptions{User: c.user, Protocol: protocol}
+	options := hadooprpc.ClientOptions{User: c.user, RealUser: c.proxy, Protocol: protocol}
 	if c.login == nil && token == nil {
 		return options
 	}

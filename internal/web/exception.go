@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
 	"strings"
 
 	"herdfs/hadooprpc"
@@ -34,8 +35,10 @@ func WriteException(w http.ResponseWriter, status int, err error) {
 	body.RemoteException.Exception = exception.Class[strings.LastIndexAny(exception.Class, ".$")+1:]
 	body.RemoteException.JavaClassName, body.RemoteException.Message = exception.Class, exception.Message
 	w.Header().Set("Content-Type", "application/json")
+	text, _ := json.Marshal(body) // It has only strings.
+	w.Header().Set("Content-Length", strconv.Itoa(len(text)))
 	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(body) // It fails only if the client has gone.
+	_, _ = w.Write(text) // It fails only if the client has gone.
 }
 
 func exceptionOf(err error) *hadooprpc.Error {

@@ -106,10 +106,13 @@ func (e Entry) String() string {
 	return text
 }
 
+// ParseAction reads an action such as "r-x". It returns a negative one for any other text.
+func ParseAction(text string) Action { return Action(slices.Index(grantNames, text)) }
+
 func parseEntry(text string) (e Entry, ok bool) {
 	text, e.Default = strings.CutPrefix(text, defaultPrefix)
 	class, rest, _ := strings.Cut(text, ":")
 	end := strings.LastIndexByte(rest, ':') // A name may hold colons.
-	e.Class, e.Name, e.Grant = Class(slices.Index(classNames, class)), rest[:max(end, 0)], Action(slices.Index(grantNames, rest[end+1:]))
+	e.Class, e.Name, e.Grant = Class(slices.Index(classNames, class)), rest[:max(end, 0)], ParseAction(rest[end+1:])
 	return e, e.Class >= 0 && end >= 0 && e.Grant >= 0
 }
