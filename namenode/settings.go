@@ -108,6 +108,7 @@ func readSettings(opts Options, formatting bool) (s settings, err error) {
 	s.Upkeep = readUpkeep(r, opts, int64(s.Defaults.GetReplication()))
 	s.SmallFiles = readSmallFiles(r, secure)
 	s.Quarantine = readQuarantine(r)
+	s.Features.Retention, s.Undelete = readUndelete(r, s.Defaults)
 	s.Topology = readTopology(r)
 	s.Timeouts = readTimeouts(r)
 	s.Tokens = readTokens(r, secure, s.Timeouts)

@@ -96,6 +96,7 @@ var whoMayCall = []struct {
 	{hdfspb.NamenodeProtocol, aSuperuser, `getBlockKeys isUpgradeFinalized getBlocks`},
 	{hdfspb.OperatorProtocol, aSuperuser, `
 		listNodes getNamenodes refreshHostLists listQuarantines listQuarantined releaseQuarantine releaseHold getSmallFiles
+		listKept restoreKept purgeKept
 		getUsage sampleBlocks checkMoves getHints warmHints`},
 	{hdfspb.DatanodeProtocol, aDatanode, `
 		versionRequest sendHeartbeat blockReport bucketScheme hashReport bucketReport blockReceivedAndDeleted

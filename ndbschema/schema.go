@@ -36,6 +36,7 @@ func Layouts() []*dal.Layout {
 		BlockChecks.Layout(), FileChecks.Layout(), Repairs.Layout(), CopyOffers.Layout(), HostRules.Layout(), Watches.Layout(),
 		Spreads.Layout(), Contents.Layout(), ContentPages.Layout(), ContentTallies.Layout(), Moves.Layout(), Satisfactions.Layout(),
 		BlockKeys.Layout(), DelegationKeys.Layout(), DelegationTokens.Layout(),
+		KeptTrees.Layout(), KeptChecks.Layout(), KeptTotals.Layout(),
 	)
 }
 

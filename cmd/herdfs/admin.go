@@ -17,7 +17,7 @@ func adminCommand() *cobra.Command {
 		Long: `Look after a running cluster. Any one of its namenodes will do, and the user must
 be a superuser: $` + envUser + `, or else the login name. Under Kerberos it is
 whoever has run kinit.`,
-	}, namenodesCommand(), nodesCommand(), refreshNodesCommand(), quarantineCommand(), holdsCommand(), smallFilesCommand(),
+	}, namenodesCommand(), nodesCommand(), refreshNodesCommand(), quarantineCommand(), holdsCommand(), smallFilesCommand(), undeleteCommand(),
 		adminDatanodeCommand(),
 	)
 }

@@ -60,8 +60,13 @@ func forOperators(server string, err error) error {
 	case remote.Class == hadooprpc.NoSuchProtocolException, remote.Class == hadooprpc.NoSuchMethodException:
 		return fmt.Errorf("%s does not have this command: it is not HerdFS, or is an older release", server)
 	}
-	return errors.New(remote.Message)
+	return refusalError(remote.Message)
 }
+
+// A refusalError is an answer that says no.
+type refusalError string
+
+func (e refusalError) Error() string { return string(e) }
 
 // A Datanode says which datanode a result is about.
 type Datanode struct {

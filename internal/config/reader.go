@@ -139,7 +139,7 @@ func (r *Reader) Size(key string, def, lo, hi int64) int64 {
 // Duration returns a time such as "30s". A number without a suffix counts in
 // unit. The result may be zero or negative, by which some keys mean "off".
 func (r *Reader) Duration(key string, def, unit time.Duration) time.Duration {
-	return read(r, key, def, func(s string) (time.Duration, error) { return parseDuration(s, unit) })
+	return read(r, key, def, func(s string) (time.Duration, error) { return ParseDuration(s, unit) })
 }
 
 // Addr returns a network address as host:port.

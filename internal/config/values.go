@@ -96,7 +96,8 @@ var timeUnits = map[string]time.Duration{
 	"s": time.Second, "m": time.Minute, "h": time.Hour, "d": 24 * time.Hour,
 }
 
-func parseDuration(s string, bareUnit time.Duration) (time.Duration, error) {
+// ParseDuration reads a time as Hadoop writes it, such as 30s or 7d.
+func ParseDuration(s string, bareUnit time.Duration) (time.Duration, error) {
 	n, suffix, err := splitSuffix(s)
 	unit, known := timeUnits[suffix]
 	switch {

@@ -30,13 +30,14 @@ type Session struct {
 	stamps    map[string]stamps
 	datanodes map[string]*hdfspb.DatanodeRegistration
 	ids       map[string]string
+	kept      map[string]*hdfspb.KeptId // by path
 	pool      string
 }
 
 // NewSession returns a session with the namenode at addr, which ends with t.
 func NewSession(t testing.TB, addr string) *Session {
 	s := &Session{
-		t: t, fileIDs: map[string]uint64{}, stamps: map[string]stamps{}, ids: map[string]string{},
+		t: t, fileIDs: map[string]uint64{}, stamps: map[string]stamps{}, ids: map[string]string{}, kept: map[string]*hdfspb.KeptId{},
 		blocks: map[string]*hdfspb.ExtendedBlock{}, datanodes: map[string]*hdfspb.DatanodeRegistration{},
 	}
 	s.Connect(addr)
@@ -48,7 +49,7 @@ func NewSession(t testing.TB, addr string) *Session {
 func (s *Session) Fork() *Session {
 	fork := NewSession(s.t, s.addr)
 	fork.fileIDs, fork.blocks, fork.datanodes, fork.pool = maps.Clone(s.fileIDs), maps.Clone(s.blocks), maps.Clone(s.datanodes), s.pool
-	fork.stamps, fork.ids, fork.LogIn = maps.Clone(s.stamps), maps.Clone(s.ids), s.LogIn
+	fork.stamps, fork.ids, fork.kept, fork.LogIn = maps.Clone(s.stamps), maps.Clone(s.ids), maps.Clone(s.kept), s.LogIn
 	return fork
 }
 
@@ -137,6 +138,7 @@ var commands = map[string]func(*Session, command) (string, error){
 	"ask": askAny, "groups": groups, "lsmany": listMany,
 	"openfiles": openFiles, "corrupt": corruptFiles, "datanodes": datanodeReport, "bandwidth": bandwidth,
 	"fullness": fullness, "sample": sample, "getblocks": getBlocks, "moved": moved,
+	"kept": listKept, "restore": restore, "purge": purge,
 	"register": register, "heartbeat": heartbeat, "role": role,
 	"report": report, "fullreport": fullReport, "sync": syncReports,
 }

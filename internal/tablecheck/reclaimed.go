@@ -7,8 +7,8 @@ import (
 	"herdfs/ndbschema"
 )
 
-// Reclaimed reports whether nothing that was deleted is left in the tree's tables. It is for
-// tests, and holds every inode in memory.
+// Reclaimed reports whether nothing that was deleted is left in the tree's tables, but what is kept.
+// It is for tests, and holds every inode in memory.
 func Reclaimed(ctx context.Context, runner *dal.Runner) (bool, error) {
 	for _, err := range ndbschema.Reclaims.All(ctx, runner) {
 		return false, err
@@ -25,7 +25,8 @@ func Reclaimed(ctx context.Context, runner *dal.Runner) (bool, error) {
 		if err != nil {
 			return false, err
 		}
-		children[inode.Parent] = append(children[inode.Parent], inode)
+		parent := max(inode.Parent, 0) // The top of a kept tree is a root too.
+		children[parent] = append(children[parent], inode)
 	}
 	reached := map[int64]bool{}
 	for queue := children[0]; len(queue) > 0; queue = queue[1:] {

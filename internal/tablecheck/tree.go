@@ -65,6 +65,8 @@ func checkPlace(r *reading, inode *ndbschema.Inode) {
 	}
 	switch {
 	case inode.InodeKey == ndbschema.InodeKey{}:
+	case inode.IsKept():
+		checkKeptPlace(r, inode)
 	case !isDirectory(r, inode.Parent):
 		r.failf("inode %d at %v is an orphan", inode.ID, inode.InodeKey)
 	case inode.IsDir() && isOwnAncestor(r, inode):

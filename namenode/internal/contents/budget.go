@@ -2,6 +2,7 @@ package contents
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -76,6 +77,23 @@ func (b *Budget) closure(a *account) error {
 		return fmt.Errorf("its budget of %d bytes is spent; raise %s", a.Budget, a.Key)
 	}
 	return b.runner.BulkRoom(a.class)
+}
+
+// Excess returns how many bytes would have to leave a tier for a share of its budget to be free.
+// If the store itself has no room for the tier, that is the whole share. It does not wait.
+func (b *Budget) Excess(tier ndbschema.Tier, share float64) int64 {
+	a := &b.disk
+	if tier == ndbschema.InMemory {
+		a = &b.memory
+	}
+	free := max(1, int64(share*float64(a.Budget)))
+	switch {
+	case a.Limit == 0:
+		return 0
+	case errors.Is(b.runner.BulkRoom(a.class), dal.ErrBulkFull):
+		return free
+	}
+	return max(0, a.spent.Load()+free-a.Budget)
 }
 
 // A Standing is how a tier stands.

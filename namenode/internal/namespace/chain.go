@@ -28,6 +28,8 @@ type chain struct {
 	charged quota.Usage
 	// optedOut means that the nearest directory with a wish keeps small files out of the store.
 	optedOut bool
+	// kept means that the path starts at the top of a kept tree, and not at the root.
+	kept bool
 }
 
 // A mark is a directory that matters to all below it, for its quota or storage policy.

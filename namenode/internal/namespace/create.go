@@ -148,7 +148,7 @@ func (b builder) clear(c *chain) (reclaim bool, err error) {
 	if err := c.refund(quota.Of(c.target())); err != nil {
 		return false, err
 	}
-	reclaim, err = destroy(c.tx, c.target(), b.now)
+	reclaim, err = b.ns.remove(c, overwritten, b.now)
 	c.pop()
 	return reclaim, err
 }

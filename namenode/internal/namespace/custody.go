@@ -31,18 +31,32 @@ func InodesByID(tx *dal.Tx, ids []int64) ([]*ndbschema.Inode, error) {
 }
 
 // PlacementOf returns the policy by which a file's replicas may be added and removed. It
-// is nil if they may not, because the file has been deleted or safe mode is on.
+// is nil if they may not, because the file is being reclaimed or safe mode is on.
 func (ns *Namespace) PlacementOf(tx *dal.Tx, file int64) (*storagepolicy.Policy, error) {
 	root, err := rootOf(tx)
 	if err != nil || root.Has(ndbschema.SafeMode) {
 		return nil, err
 	}
 	var nearest int64
-	found, err := climb(tx, file, func(inode *ndbschema.Inode) { nearest = cmp.Or(nearest, inode.Policy) })
-	if !found {
+	var top ndbschema.InodeKey
+	found, err := climb(tx, file, func(inode *ndbschema.Inode) { nearest, top = cmp.Or(nearest, inode.Policy), inode.InodeKey })
+	switch {
+	case found:
+		return ns.policyByID(cmp.Or(nearest, root.Policy)), nil
+	case err != nil || !top.IsKept():
 		return nil, err
 	}
-	return ns.policyByID(cmp.Or(nearest, root.Policy)), nil
+	kept, err := keptAt(tx, top)
+	if err != nil {
+		return nil, err
+	}
+	return ns.policyByID(cmp.Or(nearest, kept.Policy)), nil
+}
+
+// IsKept reports whether the inode with an id is in a kept tree.
+func IsKept(tx *dal.Tx, id int64) (kept bool, err error) {
+	_, err = climb(tx, id, func(inode *ndbschema.Inode) { kept = inode.IsKept() })
+	return kept, err
 }
 
 // PathOf returns the path of the inode with an id, or "" if it has been deleted.

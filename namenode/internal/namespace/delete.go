@@ -12,7 +12,7 @@ import (
 )
 
 // Delete removes a file or directory, and answers false if there is none or it
-// is the root. A subtree is detached at once and reclaimed later.
+// is the root. A subtree is detached at once, and reclaimed after the retention.
 func (ns *Namespace) Delete(ctx context.Context, user *access.User, src string, recursive bool) (bool, error) {
 	return ns.DeleteIf(ctx, user, src, recursive, func(*dal.Tx, *ndbschema.Inode) error { return nil })
 }
@@ -58,7 +58,7 @@ func (ns *Namespace) DeleteIf(
 		if err := c.refund(quota.Subtree(c.target(), below)); err != nil {
 			return none, err
 		}
-		reclaim, err = destroy(tx, c.target(), now)
+		reclaim, err = ns.remove(c, deleted, now)
 		return verdict(true), err
 	})
 	if reclaim {

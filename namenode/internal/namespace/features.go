@@ -12,6 +12,8 @@ type Features struct {
 	Permissions bool
 	Supergroup  string
 	Protection  Protection
+	// Retention is how long what this namenode deletes is kept. With 0 it is not.
+	Retention time.Duration
 
 	ACLs bool
 	// ACLsOverrideUmask has default ACLs ignore the client's umask, as in POSIX.

@@ -88,7 +88,7 @@ func (ns *Namespace) Revoke(ctx context.Context, inode int64, limit time.Duratio
 func (ns *Namespace) revoke(ctx context.Context, inode int64, limit time.Duration, now time.Time) error {
 	var lapsed *ndbschema.Lease
 	tail, err := dal.Update(ctx, ns.Runner, func(tx *dal.Tx) (*blocks.Tail, error) {
-		c, err := byID(tx, inode)
+		c, err := byIDEvenIfKept(tx, inode)
 		if c == nil || !c.target().Open {
 			return nil, err
 		}

@@ -35,7 +35,7 @@ func (ns *Namespace) UpdatePipeline(ctx context.Context, holder string, block bl
 // withOpenBlock is [Namespace.updateTail] for a writer that names only the block.
 func withOpenBlock(tx *dal.Tx, holder string, blockID int64, change func(*blocks.Tail) error) error {
 	c, err := byBlock(tx, blockID)
-	if c == nil {
+	if c == nil || c.kept {
 		return cmp.Or(err, notOpen(blockID))
 	}
 	tail, err := blocks.LoadTail(tx, c.target())

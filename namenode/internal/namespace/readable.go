@@ -22,8 +22,11 @@ func (ns *Namespace) Readable(ctx context.Context, user *access.User, src string
 func (ns *Namespace) CheckBlockReadable(ctx context.Context, user *access.User, blockID int64) error {
 	_, err := dal.View(ctx, ns.Runner, func(tx *dal.Tx) (none struct{}, _ error) {
 		c, err := byBlock(tx, blockID)
-		if c == nil {
+		switch {
+		case c == nil, c.kept && user.Super:
 			return none, err
+		case c.kept:
+			return none, fault.Denied
 		}
 		if c, err = resolve(tx, user, c.path); err != nil {
 			return none, err

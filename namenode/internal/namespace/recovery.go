@@ -14,7 +14,7 @@ import (
 func (ns *Namespace) OrderRecovery(ctx context.Context, seen ndbschema.Recovery, primary, epoch int64) (*blocks.Order, error) {
 	now := ns.Now()
 	order, err := dal.Update(ctx, ns.Runner, func(tx *dal.Tx) (*blocks.Order, error) {
-		c, err := byID(tx, seen.Inode)
+		c, err := byIDEvenIfKept(tx, seen.Inode)
 		if c == nil {
 			return nil, err
 		}
@@ -62,13 +62,13 @@ func (ns *Namespace) ConcludeRecovery(ctx context.Context, outcome blocks.Outcom
 	return err
 }
 
-// byBlock returns the chain to the file that has a block, or nil.
+// byBlock returns the chain to the file that has a block, even if that is kept, or nil.
 func byBlock(tx *dal.Tx, blockID int64) (*chain, error) {
 	ref, err := ndbschema.BlockRefs.Get(tx, blockID)
 	if ref == nil {
 		return nil, err
 	}
-	return byID(tx, ref.Key.Inode)
+	return byIDEvenIfKept(tx, ref.Key.Inode)
 }
 
 // announce wakes the jobs that a change to a tail, if any, may have left work for.

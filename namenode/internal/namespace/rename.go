@@ -204,7 +204,7 @@ func (m *move) apply(from, to *chain, below quota.Usage) (err error) {
 		moved = quota.Subtree(inode, below)
 	}
 	if old := to.target(); old != nil {
-		if m.reclaim, err = destroy(tx, old, m.now); err != nil {
+		if m.reclaim, err = m.ns.remove(to, overwritten, m.now); err != nil {
 			return err
 		}
 		replaced = quota.Of(old)

@@ -150,7 +150,7 @@ func pathOf(tx *dal.Tx, id int64) (p path, found bool, err error) {
 }
 
 // climb visits an inode and the directories above it, and reports whether those lead to
-// the root, which it does not visit.
+// the root, which it does not visit. It stops at the top of a kept tree.
 func climb(tx *dal.Tx, id int64, visit func(*ndbschema.Inode)) (found bool, _ error) {
 	for visited := map[int64]bool{}; id != ndbschema.RootID; {
 		if visited[id] {
@@ -162,7 +162,9 @@ func climb(tx *dal.Tx, id int64, visit func(*ndbschema.Inode)) (found bool, _ er
 			// Without locks, a rename may show in inodes before it does in inode_ids.
 			return false, cmp.Or(err, tx.RequireLocks())
 		}
-		visit(inode)
+		if visit(inode); inode.IsKept() {
+			return false, nil
+		}
 		id = inode.Parent
 	}
 	return true, nil

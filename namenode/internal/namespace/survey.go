@@ -195,20 +195,24 @@ func (s *survey) walkInline(c *chain, t *subtree) error {
 	return nil
 }
 
-func (s *survey) walkFrozen(ctx context.Context, t *subtree) error {
-	step := func(ctx context.Context, read func(*dal.Tx) error) error {
-		if err := context.Cause(s.ns.Leaving); err != nil {
+// lockedStepper is for a subtree that writers have just been shut out of.
+func (ns *Namespace) lockedStepper(ctx context.Context) stepper {
+	return inTurn(ctx, func(ctx context.Context, read func(*dal.Tx) error) error {
+		if err := context.Cause(ns.Leaving); err != nil {
 			return err
 		}
-		return s.ns.view(ctx, func(tx *dal.Tx) error {
-			// The last commit before the freeze may not all show yet.
+		return ns.view(ctx, func(tx *dal.Tx) error {
+			// Their last commit may not all show yet.
 			if err := tx.RequireLocks(); err != nil {
 				return err
 			}
 			return read(tx)
 		})
-	}
-	err := walk(t.path, &t.top, inTurn(ctx, step), t.visit)
+	})
+}
+
+func (s *survey) walkFrozen(ctx context.Context, t *subtree) error {
+	err := walk(t.path, &t.top, s.ns.lockedStepper(ctx), t.visit)
 	if err != nil && !errors.Is(err, fault.Denied) {
 		return err
 	}

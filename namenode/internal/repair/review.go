@@ -84,6 +84,7 @@ func (c *Crew) Review(ctx context.Context, share, shares int) error {
 
 	tally, queue := new(Tally), c.newQueue((*exam).treatAll)
 	var working time.Duration
+	var traced []*ndbschema.Repair
 	for repair, err := range ndbschema.Repairs.All(ctx, c.Runner) {
 		if err != nil {
 			return err
@@ -92,7 +93,9 @@ func (c *Crew) Review(ctx context.Context, share, shares int) error {
 		due := wait <= 0 || wait > 2*max(longestWait, c.patience()) // or else set by a wrong clock
 		waiting := !repair.Offered && repair.Trouble != ndbschema.Missing
 		onOrder := roster.Now.Sub(time.UnixMilli(repair.OrderedAt)) < c.patience()
-		tally.add(repair, onOrder)
+		if tally.add(repair, onOrder); damaged(repair) && len(traced) < mostTraced {
+			traced = append(traced, repair)
+		}
 		if inShare(repair.BlockID, share, shares) && (due || (gained && waiting) || (dropped && onOrder)) {
 			started := time.Now()
 			if err := queue.add(ctx, repair.BlockID); err != nil {
@@ -100,6 +103,9 @@ func (c *Crew) Review(ctx context.Context, share, shares int) error {
 			}
 			working += time.Since(started)
 		}
+	}
+	if err := c.discountKept(ctx, tally, traced); err != nil {
+		return err
 	}
 	for _, err := range ndbschema.Deletions.All(ctx, c.Runner) {
 		if err != nil {

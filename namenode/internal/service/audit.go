@@ -64,6 +64,8 @@ func attempt(cmd string, req proto.Message) audit.Event {
 		e.Dst = req.GetDst()
 	case *hdfspb.Rename2Request:
 		e.Cmd, e.Dst = "rename (options="+javaList(renameOptions(req))+")", req.GetDst()
+	case *hdfspb.RestoreKeptRequest:
+		e.Dst = cmp.Or(req.GetDst(), req.GetSrc())
 	case *hdfspb.SetQuotaRequest:
 		e.Cmd = quotaCommand(int64(req.GetNamespaceQuota()), int64(req.GetStoragespaceQuota()))
 	case *hdfspb.SetSafeModeRequest:

@@ -30,7 +30,7 @@ func (b bells) all() []chore.Bell {
 // its owner.
 func (p *Parts) Chores() []chore.Chore {
 	leader := p.member.AsLeader
-	return slices.Concat(p.upkeepChores(), p.smallFileChores(), p.warmingChores(), p.relocationChores(), p.tokenChores(), []chore.Chore{
+	return slices.Concat(p.upkeepChores(), p.smallFileChores(), p.warmingChores(), p.relocationChores(), p.tokenChores(), p.undeleteChores(), []chore.Chore{
 		{Name: "reclaim", Round: leader(p.namespace.Reclaim), Interval: time.Minute, Rest: 50 * time.Millisecond, Bell: p.bells.deleted},
 		{Name: "sweep", Round: leader(p.sweep), Interval: 10 * time.Minute},
 		// A namenode that is frozen with a call in hand must be evicted before the answer goes.

@@ -46,6 +46,7 @@ import (
 	"herdfs/namenode/internal/schedule"
 	"herdfs/namenode/internal/topology"
 	"herdfs/namenode/internal/trash"
+	"herdfs/namenode/internal/undelete"
 	"herdfs/namenode/internal/vitals"
 	"herdfs/namenode/internal/warming"
 	"herdfs/ndbschema"
@@ -75,6 +76,7 @@ type Settings struct {
 	AutoBalance           autobalance.Settings
 	Trash                 trash.Policy
 	Quarantine            quarantine.Policy
+	Undelete              undelete.Margins
 	Upkeep                UpkeepSettings
 	SmallFiles            SmallFileSettings
 	Admin                 AdminSettings
@@ -118,6 +120,7 @@ type Parts struct {
 	sampler    *samples.Sampler
 	warden     *quarantine.Warden
 	mover      *mover.Mover
+	keeper     *undelete.Keeper
 	dataPort   *blockserver.Server
 	vitals     *vitals.Reader
 	warmer     *warming.Warmer // nil if it is off
@@ -206,6 +209,7 @@ func Assemble(
 		Moving:     chore.Ringers{p.bells.moving, p.member},
 	})
 	p.assembleSmallFiles()
+	p.keeper = p.newKeeper()
 	p.assembleWarmer()
 	p.vitals = vitals.NewReader(p.readVitals)
 	p.recoveries = recoveries.NewDispatcher(runner, p.namespace.OrderRecovery, settings.Timeouts.Beat, p.bells.recovering)
