@@ -68,6 +68,7 @@ type fakeReplica struct {
 type fakeFile struct {
 	id, mtime uint64
 	mark      *hdfspb.XAttr
+	notice    []byte
 	// refusal is the exception that an append gets. A file without one is closed.
 	refusal string
 }
@@ -244,7 +245,11 @@ func (f *fake) onFile(req interface{ GetSrc() string }, resp proto.Message) erro
 	case *hdfspb.AppendRequest:
 		return exception(f.file.refusal)
 	case *hdfspb.SetXAttrRequest:
-		f.file.mark = req.XAttr
+		if req.XAttr.GetName() == noticeName {
+			f.file.notice = req.XAttr.Value
+		} else {
+			f.file.mark = req.XAttr
+		}
 	case *hdfspb.GetXAttrsRequest:
 		proto.Merge(resp, &hdfspb.GetXAttrsResponse{XAttrs: []*hdfspb.XAttr{f.file.mark}})
 	case *hdfspb.SetTimesRequest:

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -57,6 +58,8 @@ type lock struct {
 	log    logrus.FieldLogger
 	// lost is called if a file is taken away.
 	lost func(error)
+	// notice is the latest, which is posted along with the next touch.
+	notice atomic.Pointer[Notice]
 
 	dead    string // the mark of a holder that has been seen to be gone
 	held    []heldFile
@@ -202,15 +205,14 @@ func markOf(ctx context.Context, s *namespace, path string) (string, error) {
 // mark may fail, since the lease alone is a sound lock.
 func (l *lock) mark(ctx context.Context, s *namespace, path string) {
 	host, _ := os.Hostname() // It is only for people to read.
-	attr := &hdfspb.XAttr{Namespace: hdfspb.XAttr_USER.Enum(), Name: new(markName), Value: fmt.Appendf(nil, "process %d on %s", os.Getpid(), host)}
-	req := &hdfspb.SetXAttrRequest{Src: &path, XAttr: attr, Flag: new(uint32(hdfspb.XAttrSetFlag_XATTR_CREATE))}
-	if err := s.call(ctx, s.files, "setXAttr", req, new(hdfspb.SetXAttrResponse)); err != nil && ctx.Err() == nil {
+	if err := setXAttr(ctx, s, path, markName, fmt.Appendf(nil, "process %d on %s", os.Getpid(), host)); err != nil && ctx.Err() == nil {
 		l.log.WithError(err).Warn("cannot mark the lock: if this run is killed, the next must wait for its lease to lapse")
 	}
 }
 
 // keep touches a file and renews its lease. It rides out any failure but the loss of the file.
 func (l *lock) keep(ctx context.Context, s *namespace, path string) {
+	var posted *Notice
 	for pause(ctx, touchInterval) == nil {
 		touch := &hdfspb.SetTimesRequest{Src: &path, Mtime: new(uint64(time.Now().UnixMilli())), Atime: new(uint64(math.MaxUint64))}
 		if refused(s.call(ctx, s.files, "setTimes", touch, new(hdfspb.SetTimesResponse)), notFoundException) {
@@ -218,6 +220,7 @@ func (l *lock) keep(ctx context.Context, s *namespace, path string) {
 			return
 		}
 		_ = s.call(ctx, s.files, "renewLease", &hdfspb.RenewLeaseRequest{ClientName: &l.client}, new(hdfspb.RenewLeaseResponse))
+		posted = l.post(ctx, s, path, posted)
 	}
 }
 

@@ -59,6 +59,7 @@ func (r *run) perform(ctx context.Context, as role, work func(context.Context) e
 	working, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	l := newLock(as, r.log, stop)
+	r.keepInformed(l)
 	if !r.DryRun {
 		err = l.take(working, r.spaces)
 	}
@@ -73,6 +74,23 @@ func (r *run) perform(ctx context.Context, as role, work func(context.Context) e
 		return Report{}, err
 	}
 	return r.report(), err
+}
+
+// keepInformed has the run's progress go to its lock too.
+func (r *run) keepInformed(l *lock) {
+	first := Notice{Began: time.Now()}
+	if l.role == balancing {
+		first.Policy, first.Threshold = r.Goal.Policy, r.Goal.Threshold
+	}
+	l.notice.Store(&first)
+	show := r.Progress
+	r.Progress = func(p Progress) {
+		next := first
+		next.Round, next.Copied, next.Total = p.Round, p.Copied, p.Total
+		if l.notice.Store(&next); show != nil {
+			show(p)
+		}
+	}
 }
 
 // begin notes how things stand before any move.
