@@ -6,4 +6,5 @@ import "herdfs/internal/web"
 func (n *Node) mount() {
 	n.web.Handle("GET /imagetransfer", web.Users, refuseImage)
 	n.mountWebHDFS()
+	n.mountConsole()
 }

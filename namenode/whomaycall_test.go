@@ -97,7 +97,7 @@ var whoMayCall = []struct {
 	{hdfspb.OperatorProtocol, aSuperuser, `
 		listNodes getNamenodes refreshHostLists listQuarantines listQuarantined releaseQuarantine releaseHold getSmallFiles
 		listKept restoreKept purgeKept
-		getUsage sampleBlocks checkMoves getHints warmHints`},
+		getUsage sampleBlocks checkMoves getHints warmHints getLoad`},
 	{hdfspb.DatanodeProtocol, aDatanode, `
 		versionRequest sendHeartbeat blockReport bucketScheme hashReport bucketReport blockReceivedAndDeleted
 		commitBlockSynchronization errorReport reportBadBlocks registerDatanode`},

@@ -3,6 +3,9 @@ package service
 import (
 	"context"
 
+	"google.golang.org/protobuf/proto"
+
+	"herdfs/hadooprpc"
 	"herdfs/internal/hdfspb"
 )
 
@@ -25,4 +28,16 @@ func (p *Parts) addresses() (self string, all []string) {
 		}
 	}
 	return self, all
+}
+
+// callPeer calls another namenode's OperatorProtocol, as this one's own user.
+func (p *Parts) callPeer(ctx context.Context, addr, method string, req, resp proto.Message) error {
+	options := p.settings.Login.Client().Namenode(hdfspb.OperatorProtocol)
+	options.Dial = p.dial
+	client, err := hadooprpc.Dial(ctx, addr, options)
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	return client.Call(ctx, method, req, resp)
 }

@@ -36,6 +36,7 @@ func (s operatorService) register() {
 	handle(p, on, "checkMoves", s.checkMoves)
 	handle(p, on, "getHints", s.getHints)
 	handle(p, on, "warmHints", s.warmHints)
+	handle(p, on, "getLoad", p.getLoad)
 }
 
 // storedDatanodes returns every datanode by id, even one that only other namenodes

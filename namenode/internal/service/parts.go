@@ -123,6 +123,7 @@ type Parts struct {
 	keeper     *undelete.Keeper
 	dataPort   *blockserver.Server
 	vitals     *vitals.Reader
+	history    vitals.History
 	warmer     *warming.Warmer // nil if it is off
 
 	// These are nil if their kind of token is off.

@@ -211,6 +211,7 @@ var rules = map[string]map[string]rule{
 		"getUsage":          {superusers, unlogged},
 		"sampleBlocks":      {superusers, unlogged},
 		"checkMoves":        {superusers, unlogged},
+		"getLoad":           {superusers, unlogged},
 		"getHints":          {superusers, unlogged},
 		"warmHints":         {superusers, unlogged},
 	},

@@ -25,12 +25,7 @@ func (p *Parts) assembleWarmer() {
 	if p.settings.WarmInterval <= 0 {
 		return
 	}
-	options := p.settings.Login.Client().Namenode(hdfspb.OperatorProtocol)
-	options.Dial = p.dial
-	p.warmer = warming.New(warming.Config{
-		Namenodes: p.addresses, Now: p.namespace.Now,
-		Send: func(ctx context.Context, addr string, dirs []string) error { return warm(ctx, addr, options, dirs) },
-	})
+	p.warmer = warming.New(warming.Config{Namenodes: p.addresses, Now: p.namespace.Now, Send: p.warm})
 }
 
 func (p *Parts) warmingChores() []chore.Chore {
@@ -50,14 +45,10 @@ func (p *Parts) noteUse(c caller, req proto.Message) {
 }
 
 // warm fails only if the neighbour refuses. One that is gone or cut off will soon be evicted.
-func warm(ctx context.Context, addr string, options hadooprpc.ClientOptions, dirs []string) error {
+func (p *Parts) warm(ctx context.Context, addr string, dirs []string) error {
 	ctx, cancel := context.WithTimeout(ctx, warmTimeout)
 	defer cancel()
-	client, err := hadooprpc.Dial(ctx, addr, options)
-	if err == nil {
-		defer client.Close()
-		err = client.Call(ctx, "warmHints", &hdfspb.WarmHintsRequest{Directories: dirs}, new(hdfspb.WarmHintsResponse))
-	}
+	err := p.callPeer(ctx, addr, "warmHints", &hdfspb.WarmHintsRequest{Directories: dirs}, new(hdfspb.WarmHintsResponse))
 	if remote, ok := errors.AsType[*hadooprpc.Error](err); ok && remote.Class != hadooprpc.StandbyException || rpcauth.Failed(err) {
 		return fmt.Errorf("the namenode %s: %w", addr, err)
 	}
