@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"herdfs/hadooprpc/internal/ipcpb"
+	"herdfs/internal/fair"
 )
 
 func TestHeadersMatchGeneratedCode(t *testing.T) {
@@ -83,26 +84,38 @@ func FuzzFrames(f *testing.F) {
 
 // BenchmarkCall counts both ends of a call over loopback, with 32 callers a core.
 func BenchmarkCall(b *testing.B) {
-	for _, name := range []string{"connection each", "one connection"} {
-		b.Run(name, func(b *testing.B) {
-			addr := newRig(b, ServerOptions{}).serveTCP()
-			shared := dialClient(b, addr, nil)
-			ctx := context.WithoutCancel(b.Context())
-			b.ReportAllocs()
-			b.SetParallelism(32)
-			b.RunParallel(func(pb *testing.PB) {
-				c := shared
-				if name == "connection each" {
-					c = dialClient(b, addr, nil)
-				}
-				req, resp := wrapperspb.String("/a/path/of/ordinary/length"), &text{}
-				for pb.Next() {
-					if err := c.Call(ctx, "echo", req, resp); err != nil {
-						b.Error(err)
-						return
-					}
-				}
-			})
+	for _, name := range []string{"alone", "connection each", "one connection"} {
+		b.Run(name, func(b *testing.B) { benchmarkCall(b, name, ServerOptions{}) })
+		b.Run(name+" queued", func(b *testing.B) {
+			benchmarkCall(b, name, queueing(b, fair.Options{Window: 64, Places: defaultMaxCalls, Size: defaultMaxCalls}))
 		})
 	}
+}
+
+func benchmarkCall(b *testing.B, name string, opts ServerOptions) {
+	addr := newRig(b, opts).serveTCP()
+	shared := dialClient(b, addr, nil)
+	ctx := context.WithoutCancel(b.Context())
+	repeat := func(c *Client, next func() bool) {
+		req, resp := wrapperspb.String("/a/path/of/ordinary/length"), &text{}
+		for next() {
+			if err := c.Call(ctx, "echo", req, resp); err != nil {
+				b.Error(err)
+				return
+			}
+		}
+	}
+	b.ReportAllocs()
+	if name == "alone" {
+		repeat(shared, b.Loop)
+		return
+	}
+	b.SetParallelism(32)
+	b.RunParallel(func(pb *testing.PB) {
+		c := shared
+		if name == "connection each" {
+			c = dialClient(b, addr, nil)
+		}
+		repeat(c, pb.Next)
+	})
 }

@@ -78,9 +78,9 @@ func (c *Client) doOnTree(o op, i int) error {
 	case opStatDir:
 		return c.stat(dir, hdfspb.HdfsFileStatus_IS_DIR)
 	case opListDir:
-		return c.list(dir, filePrefix, len(c.tree.filesIn(i/filesPerDir)))
+		return c.List(dir.path, filePrefix, len(c.tree.filesIn(i/filesPerDir)))
 	case opListFile:
-		return c.list(file, "", 1)
+		return c.List(file.path, "", 1)
 	case opChmod:
 		return c.Chmod(file.path, 0o600|file.edits.Add(1)%0o100)
 	case opChown:
@@ -127,17 +127,17 @@ func (c *Client) locate(file *inode) error {
 	return nil
 }
 
-// list checks that want entries of a listing have names that start with prefix.
-func (c *Client) list(node *inode, prefix string, want int) error {
+// List checks that want entries of a listing have names that start with prefix.
+func (c *Conn) List(path, prefix string, want int) error {
 	// Decoded in full, a listing would cost the generator about what it costs
 	// the server. An empty message keeps the bytes as they came.
 	var resp emptypb.Empty
-	req := &hdfspb.GetListingRequest{Src: &node.path, StartAfter: []byte{}, NeedLocation: new(false)}
-	if err := c.call("getListing", node.path, req, &resp); err != nil {
+	req := &hdfspb.GetListingRequest{Src: &path, StartAfter: []byte{}, NeedLocation: new(false)}
+	if err := c.call("getListing", path, req, &resp); err != nil {
 		return err
 	}
 	if got := countEntries(resp.ProtoReflect().GetUnknown(), prefix); got != want {
-		return fmt.Errorf("getListing %s: wrong reply: %d of the tree's files, not %d", node.path, got, want)
+		return fmt.Errorf("getListing %s: wrong reply: %d of the tree's files, not %d", path, got, want)
 	}
 	return nil
 }

@@ -29,6 +29,20 @@ func Direct(addrs ...string) Dialer {
 	}
 }
 
+// Shared has all the clients act as one user, and deals them to so many connections. It is
+// for one generator.
+func Shared(addr, user string, connections int) Dialer {
+	open := make([]Caller, connections)
+	return func(ctx context.Context, client int, options hadooprpc.ClientOptions) (_ Caller, err error) {
+		i := client % connections
+		if open[i] == nil {
+			options.User = user
+			open[i], err = Direct(addr)(ctx, client, options)
+		}
+		return open[i], err
+	}
+}
+
 type direct struct{ *hadooprpc.Client }
 
 func (d direct) Close() { d.Client.Close() }
