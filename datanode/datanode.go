@@ -77,7 +77,7 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	if s.hostname == "" {
+	if s.hostname = cmp.Or(s.hostname, s.advertised.ip); s.hostname == "" {
 		if s.hostname, err = os.Hostname(); err != nil {
 			return nil, fmt.Errorf("set dfs.datanode.hostname: %w", err)
 		}
@@ -135,6 +135,7 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 		XferPort:     new(uint32(transferPort.addr.Port())),
 		IpcPort:      new(uint32(ipcPort.addr.Port())),
 	}
+	s.advertised.apply(s.reporting.ID)
 	httpPort, httpsPort := routes.Ports()
 	s.reporting.ID.InfoPort, s.reporting.ID.InfoSecurePort = &httpPort, &httpsPort
 

@@ -38,6 +38,7 @@ type settings struct {
 	transferAddr string
 	ipcAddr      string
 	hostname     string
+	advertised   advertised
 	nameservices []config.Nameservice
 
 	security  security.Settings
@@ -95,6 +96,8 @@ func readSettings(dir string, overrides map[string]string) (settings, error) {
 	if err := s.transfer.Handshake.CheckDatanode(s.transferAddr); err != nil {
 		r.Fail(keyTransferAddr, err)
 	}
+	s.advertised = readAdvertised(r, s.transfer.Handshake, s.transferAddr)
+	s.reporting.AdvertisedIP = s.advertised.ip
 	s.keys = tokens.KeyringOptions{Protobuf: r.Bool("dfs.block.access.token.protobuf.enable", false), Algorithm: s.transfer.Handshake.Algorithm}
 	return s, r.Err()
 }

@@ -279,6 +279,9 @@ func TestBadSettings(t *testing.T) {
 		"dfs.encrypt.data.transfer":             "true", // without block tokens
 		"dfs.datanode.address":                  nn.addr,
 		"dfs.datanode.ipc.address":              nn.addr,
+		"herdfs.datanode.advertised.ip":         "a.name",
+		"herdfs.datanode.advertised.port":       "0",
+		"herdfs.datanode.advertised.https.port": "65536",
 	}) {
 		n := newNode(t, nn, settings{key: value})
 		wantError(t, n.launch(), key)

@@ -17,7 +17,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"net"
 	"slices"
 	"sync"
@@ -55,6 +54,13 @@ type Options struct {
 	// HTTPAddr is likewise the first namenode's address for HTTP, or for HTTPS if
 	// dfs.http.policy is HTTPS_ONLY. The default is a free port on the host of RPCAddr.
 	HTTPAddr string
+	// DatanodePort, if set, is the first of the datanodes' ports. Each takes the next four:
+	// for data transfer, IPC, HTTP and HTTPS.
+	DatanodePort int
+	// AdvertisedAddr, if set, is where clients find the first namenode, as from outside a
+	// container: a host, or host:port. Every address that the cluster hands out, and those in
+	// [Cluster.ConfDir], have that host, and a port moved by as much as this one is.
+	AdvertisedAddr string
 	// ConfDir names Hadoop's XML files, and Settings override them. Addresses
 	// and storage directories in the files are ignored, so that a cluster never
 	// joins the real one that they describe; in Settings they are an error.
@@ -71,6 +77,7 @@ type Cluster struct {
 	datanodes []*datanode.Node
 	addrs     []string // the namenodes'
 	http      []httpAddrs
+	ports     switchboard
 
 	life     context.Context // ends, with the cause, when the cluster fails or is closed
 	end      context.CancelCauseFunc
@@ -108,6 +115,7 @@ func (c *Cluster) start(ctx context.Context, opts Options) error {
 		return err
 	}
 	p.nameHosts(ctx)
+	c.ports.mapping = p.outside
 	if err := c.startNamenodes(ctx, p, opts.Log); err != nil {
 		return err
 	}
@@ -116,6 +124,7 @@ func (c *Cluster) start(ctx context.Context, opts Options) error {
 			ConfDir:  p.confDir,
 			Settings: p.datanodeSettings(i, c.addrs),
 			Log:      opts.Log.WithField("node", datanodeName(i)),
+			Listen:   c.ports.listen,
 			Dial:     c.dial,
 		})
 		if err != nil {
@@ -140,13 +149,13 @@ func (c *Cluster) start(ctx context.Context, opts Options) error {
 			}
 		})
 	}
-	maps.Copy(p.client, httpClientSettings(c.http))
-	return p.writeClientConf(c.addrs)
+	return c.writeClientConf(p)
 }
 
 func (c *Cluster) startNamenodes(ctx context.Context, p *plan, log logrus.FieldLogger) error {
 	for i := range p.rpcAddrs {
 		opts := namenode.Options{ConfDir: p.confDir, Settings: p.namenodeSettings(i), Log: log.WithField("node", p.namenodeName(i))}
+		opts.Listen, opts.Dial = c.ports.listen, c.ports.dial
 		start := c.startFirstNamenode
 		if i > 0 {
 			start, opts.Beside = namenode.Start, c.namenodes[0]
@@ -191,7 +200,7 @@ func (c *Cluster) startFirstNamenode(ctx context.Context, opts namenode.Options)
 func (c *Cluster) dial(ctx context.Context, addr string) (net.Conn, error) {
 	host, _, _ := net.SplitHostPort(c.Addr())
 	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(host)}}
-	return dialer.DialContext(ctx, "tcp", addr)
+	return dialer.DialContext(ctx, "tcp", c.ports.leadsTo(addr))
 }
 
 // Addr returns the first namenode's address, as host:port.

@@ -41,6 +41,8 @@ type plan struct {
 	zones              int
 	rpcAddrs           []string    // for each namenode to bind
 	http               []httpAddrs // likewise
+	datanodeAddrs      []string    // four for each, or nil if they take free ports
+	outside            mapping
 	confDir            string
 	settings           map[string]string // those that every server starts from
 	client             map[string]string // those that clients must share
@@ -84,6 +86,9 @@ func newPlan(dir *directory, opts Options) (*plan, error) {
 		return nil, fmt.Errorf("RPC address %q: %w", rpcAddr, err)
 	}
 	placement := placementSettings(rpcAddr, net.JoinHostPort(host, "0"))
+	for _, key := range advertisingKeys {
+		placement[key] = ""
+	}
 	if err := refuseAny(opts.Settings, placement); err != nil {
 		return nil, err
 	}
@@ -111,12 +116,15 @@ func newPlan(dir *directory, opts Options) (*plan, error) {
 	if err := p.planHTTP(r, opts, host); err != nil {
 		return nil, err
 	}
+	if err := p.planAddresses(r, opts); err != nil {
+		return nil, err
+	}
 	p.security = security.ClientSettings(r)
 	secure := security.Read(r)
 	if secure.KerberosConf != "" {
 		p.security[security.KeyKerberosConf] = secure.KerberosConf
 	}
-	p.namesHosts = secure.Kerberos && !r.Has(keyHostname)
+	p.namesHosts = secure.Kerberos && !r.Has(keyHostname) && p.settings[keyHostname] == ""
 	return p, r.Err()
 }
 
@@ -213,6 +221,7 @@ func (p *plan) namenodeSettings(i int) map[string]string {
 	settings := p.serverSettings(i)
 	settings[keyRPCAddr] = p.rpcAddrs[i]
 	settings[web.KeyNamenodeHTTP], settings[web.KeyNamenodeHTTPS] = p.http[i].plain, p.http[i].secure
+	p.advertiseNamenode(i, settings)
 	return settings
 }
 
@@ -227,6 +236,7 @@ func (p *plan) datanodeSettings(i int, namenodeAddrs []string) map[string]string
 	}
 	settings := p.serverSettings(i)
 	maps.Copy(settings, nameservice(namenodeAddrs).DatanodeSettings())
+	p.placeDatanode(i, settings)
 	settings[keyDataDirs] = strings.Join(volumes, ",")
 	return settings
 }

@@ -5,13 +5,10 @@
 package namenode
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net"
-	"os"
-	"strconv"
 	"sync"
 	"time"
 
@@ -149,7 +146,7 @@ func (n *Node) start(ctx context.Context) error {
 	listeners, err := n.listen(ctx)
 	var address string
 	if err == nil {
-		n.addr, address = listeners[0].Addr().String(), memberAddress(listeners[0].Addr(), env.settings.host)
+		n.addr, address = listeners[0].Addr().String(), env.settings.memberAddress(listeners[0].Addr())
 		err = n.listenHTTP(ctx, listeners, address)
 	}
 	if err == nil {
@@ -194,20 +191,6 @@ func (n *Node) listen(ctx context.Context) (listeners []net.Listener, err error)
 		listeners = append(listeners, listener)
 	}
 	return listeners, nil
-}
-
-// memberAddress is where clients and other namenodes are to find this one, which a
-// wildcard would not tell them. It takes the configured host instead, or the machine's name.
-func memberAddress(bound net.Addr, configured string) string {
-	tcp, ok := bound.(*net.TCPAddr)
-	if !ok || !tcp.IP.IsUnspecified() {
-		return bound.String()
-	}
-	host := configured
-	if host == "" || net.ParseIP(host).IsUnspecified() {
-		host, _ = os.Hostname()
-	}
-	return net.JoinHostPort(cmp.Or(host, tcp.IP.String()), strconv.Itoa(tcp.Port))
 }
 
 // Addr returns the host:port on which clients are served.

@@ -130,7 +130,7 @@ func TestANamenodePublishesAnAddressThatOthersCanUse(t *testing.T) {
 		{"::", "0.0.0.0", machine + ":8020"},
 		{"0.0.0.0", "", machine + ":8020"},
 	} {
-		if got := memberAddress(&net.TCPAddr{IP: net.ParseIP(c.bound), Port: 8020}, c.configured); got != c.want {
+		if got := withoutWildcard(&net.TCPAddr{IP: net.ParseIP(c.bound), Port: 8020}, c.configured); got != c.want {
 			t.Errorf("bound to %s and configured as %q, it publishes %s and not %s", c.bound, c.configured, got, c.want)
 		}
 	}

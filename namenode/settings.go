@@ -107,6 +107,7 @@ func readSettings(opts Options, formatting bool) (s settings, err error) {
 	s.Admin.ReadQueue = func(r *config.Reader) fair.Options { return readFairness(r, s) }
 	s.Upkeep = readUpkeep(r, opts, int64(s.Defaults.GetReplication()))
 	s.SmallFiles = readSmallFiles(r, secure)
+	s.Publicity = readPublicity(r, self, s)
 	s.Quarantine = readQuarantine(r)
 	s.Features.Retention, s.Undelete = readUndelete(r, s.Defaults)
 	s.Topology = readTopology(r)

@@ -28,6 +28,8 @@ and prints "ready hdfs://ADDRESS" once a write would succeed.`,
 	flags.StringVar(&opts.RPCAddr, "rpc-addr", config.DefaultNamenodeAddr, "the first namenode's `address`; the others take the next ports, or free ones if it is 0")
 	flags.StringVar(&opts.HTTPAddr, "http-addr", "127.0.0.1:"+web.NamenodeHTTPPort,
 		"the first namenode's HTTP `address`; the default follows --rpc-addr's host, and gives way to a free port")
+	flags.IntVar(&opts.DatanodePort, "datanode-port", 0, "the first `port` of the datanodes, which take four each (default free ones)")
+	flags.StringVar(&opts.AdvertisedAddr, "advertised-addr", "", "where clients find the first namenode, as `host[:port]`; all other ports are moved by as much")
 	flags.IntVar(&opts.Namenodes, "namenodes", 1, "how many namenodes")
 	flags.IntVar(&opts.Zones, "zones", 1, "how many availability zones the datanodes and namenodes are dealt to")
 	addStoreFlag(cmd, "a folder in --dir")

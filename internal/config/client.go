@@ -95,7 +95,10 @@ func (r *Reader) ClientNameservice(id string) (Nameservice, error) {
 	} else if !slices.Contains(all, id) {
 		r.Fail(keyNameservices, fmt.Errorf("%q is not listed; choose one of %s", id, strings.Join(all, ", ")))
 	}
-	addrs := r.rpcAddrs(configured)
+	var addrs []string
+	for _, member := range r.members(configured) {
+		addrs = append(addrs, r.advertisedRPC(member))
+	}
 	if r.err != nil {
 		return Nameservice{}, r.err
 	}

@@ -15,7 +15,7 @@ func (r *Reader) NamenodeZones() map[string]string {
 	for _, ns := range r.internalNameservices() {
 		for _, id := range r.members(ns) {
 			if key := r.specific(id, KeyZone); key != KeyZone {
-				zones[r.rpcAddr(id)] = r.zone(key)
+				zones[r.advertisedRPC(id)] = r.zone(key)
 			}
 		}
 	}

@@ -120,7 +120,12 @@ func (s Self) Addrs() (rpc, service string) {
 		}
 		return addr
 	}
-	return bind(r.rpcAddr(id), keyRPCBindHost), bind(r.namenodeAddr(r.specific(id, keyServiceAddr)), keyServiceBindHost)
+	service = bind(r.namenodeAddr(r.specific(id, keyServiceAddr)), keyServiceBindHost)
+	portKey := s.Key(KeyServiceBindPort)
+	if service == "" && r.Has(portKey) {
+		r.Fail(portKey, fmt.Errorf("there is no such port unless %s is set", keyServiceAddr))
+	}
+	return bind(r.rpcAddr(id), keyRPCBindHost), r.AdvertisedPort(portKey).Of(service)
 }
 
 // Host returns the host at which clients reach the namenode, if it has an id and so an

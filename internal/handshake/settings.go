@@ -104,6 +104,15 @@ func (s Settings) CheckDatanode(addr string) error {
 	return nil
 }
 
+// CheckAdvertised refuses a pair of ports of which only one calls for a handshake. A server
+// goes by the port that it has bound, and its clients by the one that they dial.
+func (s Settings) CheckAdvertised(bound, advertised string) error {
+	if s.required(bound) != s.required(advertised) {
+		return fmt.Errorf("with %s, either both or neither of %s and %s must have a port below %d", keyProtection, bound, advertised, firstUnprivilegedPort)
+	}
+	return nil
+}
+
 // ciphersOf returns the choice that an algorithm's name leaves. Nil is any.
 func ciphersOf(algorithm string) ([]digest.Cipher, error) {
 	if algorithm == "" {

@@ -65,3 +65,22 @@ func TestDatanodeMustProveItself(t *testing.T) {
 		}
 	}
 }
+
+func TestBothEndsOfAMappedPortMustAgreeOnTheHandshake(t *testing.T) {
+	for _, test := range []struct {
+		extra             keys
+		bound, advertised string
+		agree             bool
+	}{
+		{keys{keyProtection: "integrity"}, "in:9866", "out:19866", true},
+		{keys{keyProtection: "integrity"}, "in:9866", "out:1004", false},
+		{keys{keyProtection: "integrity"}, "in:1004", "out:9866", false},
+		{keys{keyEncrypt: "true"}, "in:9866", "out:1004", true},
+	} {
+		s, err := readServer(t, test.extra)
+		must(t, err)
+		if err := s.CheckAdvertised(test.bound, test.advertised); (err == nil) != test.agree {
+			t.Errorf("%+v: got %v", test, err)
+		}
+	}
+}

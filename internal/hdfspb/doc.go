@@ -25,6 +25,8 @@ const (
 const (
 	// AttributeZone is the caller's zone.
 	AttributeZone = "zone"
+	// AttributeIP is the address that a datanode advertises, if it is not to be taken from the connection.
+	AttributeIP = "ip"
 	// AttributeRouting is RoutingRing if the client chooses namenodes by the ring.
 	AttributeRouting = "routing"
 	RoutingRing      = "ring"

@@ -62,7 +62,7 @@ func (s *Server) listen(ctx context.Context, a Address, others []net.Addr) (*por
 // Addrs returns the addresses that are bound. Either is empty if it is not served.
 func (s *Server) Addrs() (plain, secure string) { return s.plain.addr(), s.secure.addr() }
 
-// Ports returns their ports, or 0.
+// Ports returns the ports that others are to dial, or 0.
 func (s *Server) Ports() (plain, secure uint32) { return s.plain.number(), s.secure.number() }
 
 // URL returns where others find the server, such as https://nn1:9871, or "" if it has no port.
@@ -75,7 +75,7 @@ func (s *Server) URL(defaultHost string) string {
 	if p == nil {
 		return ""
 	}
-	return scheme + "://" + net.JoinHostPort(cmp.Or(p.address.Host, defaultHost), strconv.Itoa(int(p.number())))
+	return scheme + "://" + net.JoinHostPort(cmp.Or(p.address.Public.Host, defaultHost), strconv.Itoa(int(p.number())))
 }
 
 func (p *port) addr() string {
@@ -86,6 +86,9 @@ func (p *port) addr() string {
 }
 
 func (p *port) number() uint32 {
+	if p == nil {
+		return 0
+	}
 	addr, _ := netip.ParseAddrPort(p.addr())
-	return uint32(addr.Port())
+	return uint32(cmp.Or(p.address.Public.Port, addr.Port()))
 }

@@ -50,8 +50,8 @@ func ReadPolicy(r *config.Reader) Policy {
 type Address struct {
 	// Key is the setting, and Bind the host:port to listen on.
 	Key, Bind string
-	// Host is where others find the port, if the setting says.
-	Host string
+	// Public is where others find the port, as far as the settings say.
+	Public config.Advertised
 	// Optional means that a free port will do if that one cannot be had.
 	Optional bool
 }
@@ -81,7 +81,7 @@ type Settings struct {
 }
 
 // Host returns the host that the settings name, if any.
-func (s Settings) Host() string { return cmp.Or(s.Secure.Host, s.Plain.Host) }
+func (s Settings) Host() string { return cmp.Or(s.Secure.Public.Host, s.Plain.Public.Host) }
 
 // Warnings says what an operator may not expect of the settings.
 func (s Settings) Warnings() (warnings []error) {
@@ -98,15 +98,16 @@ func (s Settings) Warnings() (warnings []error) {
 
 // ReadNamenode returns the settings of a namenode whose RPC port is bound to rpcAddr.
 func ReadNamenode(r *config.Reader, secure security.Settings, self config.Self, rpcAddr string) Settings {
-	address := func(key, defaultPort string) Address {
-		a := readAddress(r, self.Key(key), defaultPort, rpcAddr)
+	address := func(key, advertisedKey, defaultPort string) Address {
+		a := readAddress(r, self.Key(key), defaultPort, rpcAddr, r.Advertised(self.Key(advertisedKey)))
 		if host := strings.Trim(r.String(self.Key(strings.TrimSuffix(key, "address")+"bind-host"), ""), "[]"); host != "" {
 			_, port, _ := net.SplitHostPort(a.Bind)
 			a.Bind = net.JoinHostPort(host, port)
 		}
 		return a
 	}
-	s := read(r, secure, address(KeyNamenodeHTTP, NamenodeHTTPPort), address(KeyNamenodeHTTPS, NamenodeHTTPSPort))
+	s := read(r, secure,
+		address(KeyNamenodeHTTP, config.KeyAdvertisedHTTP, NamenodeHTTPPort), address(KeyNamenodeHTTPS, config.KeyAdvertisedHTTPS, NamenodeHTTPSPort))
 	if secure.Kerberos {
 		s.Service = security.ReadWeb(r, security.OwnNamenode(r, self), self.Key("dfs.namenode.kerberos.internal.spnego.principal"))
 	}
@@ -116,7 +117,8 @@ func ReadNamenode(r *config.Reader, secure security.Settings, self config.Self, 
 // ReadDatanode returns the settings of a datanode whose transfer port is bound to transferAddr.
 func ReadDatanode(r *config.Reader, secure security.Settings, transferAddr string) Settings {
 	s := read(r, secure,
-		readAddress(r, KeyDatanodeHTTP, datanodeHTTPPort, transferAddr), readAddress(r, KeyDatanodeHTTPS, datanodeHTTPSPort, transferAddr))
+		readAddress(r, KeyDatanodeHTTP, datanodeHTTPPort, transferAddr, r.AdvertisedPort(config.KeyAdvertisedHTTPPort)),
+		readAddress(r, KeyDatanodeHTTPS, datanodeHTTPSPort, transferAddr, r.AdvertisedPort(config.KeyAdvertisedHTTPSPort)))
 	if secure.Kerberos {
 		s.Service = security.ReadWeb(r, secure.Datanode)
 	}
@@ -125,10 +127,12 @@ func ReadDatanode(r *config.Reader, secure security.Settings, transferAddr strin
 
 // readAddress has an address that is not set follow the daemon's main one, so that HTTP is open
 // no wider than that, and is never why a second daemon on the machine cannot start.
-func readAddress(r *config.Reader, key, defaultPort, main string) Address {
-	a := Address{Key: key, Bind: r.Addr(key, ""), Optional: r.Bool(KeyFindPort, !r.Has(key))}
+func readAddress(r *config.Reader, key, defaultPort, main string, public config.Advertised) Address {
+	a := Address{Key: key, Bind: r.Addr(key, ""), Public: public}
+	// A port that something outside leads to must not move.
+	a.Optional = r.Bool(KeyFindPort, !r.Has(key)) && public.Port == 0
 	if host, _, err := net.SplitHostPort(a.Bind); err == nil && !net.ParseIP(host).IsUnspecified() {
-		a.Host = host
+		a.Public.Host = cmp.Or(public.Host, host)
 	}
 	host, port, _ := net.SplitHostPort(main)
 	if port != "0" {

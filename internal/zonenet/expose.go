@@ -15,17 +15,22 @@ func (h *Host) Expose(ctx context.Context, server string) (netip.AddrPort, error
 	if err != nil {
 		return netip.AddrPort{}, err
 	}
-	context.AfterFunc(ctx, func() { _ = l.Close() })
-	go func() {
-		for {
-			client, err := l.Accept()
-			if err != nil {
-				return
-			}
-			go relay(ctx, client, server)
-		}
-	}()
+	go Forward(ctx, l, server)
 	return netip.ParseAddrPort(l.Addr().String())
+}
+
+// Forward relays each of l's connections to a server, until ctx ends. It closes l.
+func Forward(ctx context.Context, l net.Listener, server string) {
+	context.AfterFunc(ctx, func() { _ = l.Close() })
+	var relays sync.WaitGroup
+	defer relays.Wait()
+	for {
+		client, err := l.Accept()
+		if err != nil {
+			return
+		}
+		relays.Go(func() { relay(ctx, client, server) })
+	}
 }
 
 // relay passes on every failure in the only way that TCP has, by hanging up.

@@ -73,7 +73,7 @@ func (l *link) connect(ctx context.Context) (err error) {
 		return watchedConn{conn, lost}, nil
 	}
 	options := l.opts.Caller.Namenode(hdfspb.DatanodeProtocol)
-	options.Dial, options.Attributes = dial, map[string]string{hdfspb.AttributeZone: l.opts.Zone}
+	options.Dial, options.Attributes = dial, map[string]string{hdfspb.AttributeZone: l.opts.Zone, hdfspb.AttributeIP: l.opts.AdvertisedIP}
 	if l.client, err = hadooprpc.Dial(ctx, l.addr, options); err == nil {
 		l.lost = lost
 	}

@@ -32,6 +32,8 @@ type Options struct {
 	ID     *hdfspb.DatanodeID
 	// Zone is empty if the node has none of its own.
 	Zone string
+	// AdvertisedIP is empty if clients are to be sent to the address that the node calls from.
+	AdvertisedIP string
 	// Transfers returns the node's load.
 	Transfers func() int
 	// Recover leads the recovery of a block, and returns what to tell the namenode.

@@ -77,11 +77,11 @@ func (s datanodeService) registerDatanode(ctx context.Context, c caller, req *hd
 	if err := s.checkClaim(id.GetDatanodeUuid(), c); err != nil {
 		return nil, err
 	}
-	// Clients are sent to the address that the datanode was seen at.
-	id.IpAddr = new(c.ip())
-	if err := s.nodes.Admit(ctx, id.GetIpAddr(), int64(id.GetXferPort())); err != nil {
+	ip, err := s.admitAddress(ctx, c, id)
+	if err != nil {
 		return nil, err
 	}
+	id.IpAddr = &ip
 	place, err := s.placeDatanode(ctx, c, id)
 	if err != nil {
 		return nil, err

@@ -3,6 +3,7 @@ package service
 import (
 	"sync"
 
+	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/fault"
 )
 
@@ -25,8 +26,12 @@ func (c *claims) isAnothers(uuid string, by caller) bool {
 // checkClaim lets a datanode's disks move to another host, but only once it has fallen silent.
 func (s datanodeService) checkClaim(uuid string, c caller) error {
 	roster := s.nodes.Roster()
-	if node := roster.Find(s.nodes.ID(uuid)); node != nil && roster.Live(node) && !roster.Stale(node) && s.claims.isAnothers(uuid, c) {
+	if node := roster.Find(s.nodes.ID(uuid)); node != nil && s.runsUnderAnother(roster, node, c) {
 		return fault.Denied.Errorf("%s cannot register as datanode %q, which is running on %s under another principal", c.call.Principal, uuid, node.IP)
 	}
 	return nil
+}
+
+func (s datanodeService) runsUnderAnother(roster datanodes.Roster, n *datanodes.Node, c caller) bool {
+	return roster.Live(n) && !roster.Stale(n) && s.claims.isAnothers(n.UUID, c)
 }

@@ -51,25 +51,25 @@ func (l *locator) describeNamenodes() (described []*hdfspb.DatanodeInfo) {
 	}
 	all := slices.Concat(near, far)
 	for _, n := range all[:min(most, len(all))] {
-		addr := n.Address
-		if n.ID == self.ID {
-			addr = l.caller.local.String() // The caller is known to reach that.
-		}
-		described = append(described, l.describeNamenode(&n, addr))
+		described = append(described, l.describeNamenode(&n, n.ID == self.ID))
 	}
 	return described
 }
 
-func (l *locator) describeNamenode(n *ndbschema.Namenode, addr string) *hdfspb.DatanodeInfo {
+func (l *locator) describeNamenode(n *ndbschema.Namenode, self bool) *hdfspb.DatanodeInfo {
+	own, _, _ := net.SplitHostPort(n.Address)
+	addr, name := n.Address, own
+	if self {
+		addr, name = l.dataAddress(l.caller, n.Address)
+	}
 	host, portText, _ := net.SplitHostPort(addr)
 	port, _ := strconv.ParseUint(portText, 10, 16)
-	name, _, _ := net.SplitHostPort(n.Address)
 	name = cmp.Or(name, host)
 	return &hdfspb.DatanodeInfo{
 		Id: &hdfspb.DatanodeID{
 			IpAddr: &host, HostName: &name, DatanodeUuid: new("namenode-" + strconv.FormatInt(n.ID, 10)),
 			XferPort: new(uint32(port)), InfoPort: new(uint32(0)), IpcPort: new(uint32(port)),
 		},
-		Location: new(l.rackOfNamenode(l.ctx, n.Zone, host, name)),
+		Location: new(l.rackOfNamenode(l.ctx, n.Zone, host, cmp.Or(own, host))),
 	}
 }

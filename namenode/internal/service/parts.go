@@ -55,6 +55,7 @@ import (
 // Settings are what the parts take from the configuration.
 type Settings struct {
 	Zone                  string
+	Publicity             Publicity
 	Limits                namespace.Limits
 	Features              namespace.Features
 	Defaults              *hdfspb.FsServerDefaults
