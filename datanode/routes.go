@@ -4,4 +4,5 @@ package datanode
 // It runs just before the node begins to serve, so all the parts exist.
 func (n *Node) mount(calls *ipcService, s settings) {
 	n.mountWebHDFS(s.webhdfs, calls.opts)
+	n.web.HandleLogLevel()
 }

@@ -7,4 +7,5 @@ func (n *Node) mount() {
 	n.web.Handle("GET /imagetransfer", web.Users, refuseImage)
 	n.mountWebHDFS()
 	n.mountConsole()
+	n.web.HandleLogLevel()
 }

@@ -34,7 +34,8 @@ type setup struct {
 func serverCommand(cmd *cobra.Command, run func(context.Context, setup) error) *cobra.Command {
 	flags := cmd.Flags()
 	confDir, defines := addConfFlags(cmd)
-	logLevel := flags.String("log-level", "info", "lowest `level` to log: debug, info, warn or error")
+	addSettingFlag(cmd, "log-level", logging.KeyLevel, "lowest `level` to log: debug, info (the default), warn or error")
+	addSettingFlag(cmd, "log-format", logging.KeyFormat, "the `format` of the log: text (the default) or json")
 	cpuProfile := flags.String("cpu-profile", "", "write a CPU profile of the whole run to `file`")
 
 	cmd.Args = cobra.NoArgs
@@ -46,14 +47,34 @@ func serverCommand(cmd *cobra.Command, run func(context.Context, setup) error) *
 		if err := applySettingFlags(flags, settings); err != nil {
 			return err
 		}
-		log, err := logging.New(os.Stderr, *logLevel)
+		log, err := newLog(*confDir, settings)
 		if err != nil {
 			return err
 		}
 		allowForBlockedThreads()
-		return profiled(*cpuProfile, func() error { return run(cmd.Context(), setup{*confDir, settings, log}) })
+		err = profiled(*cpuProfile, func() error { return run(cmd.Context(), setup{*confDir, settings, log}) })
+		if _, printed := errors.AsType[exitError](err); err != nil && !printed && logging.IsJSON(log) {
+			// Whatever reads the log could not parse a plain complaint.
+			log.WithError(err).Error(cmd.CommandPath() + " has failed")
+			return exitError(1)
+		}
+		return err
 	}
 	return cmd
+}
+
+// newLog returns the log that a server's settings ask for.
+func newLog(confDir string, settings map[string]string) (*logrus.Logger, error) {
+	conf, err := config.Load(confDir, settings)
+	if err != nil {
+		return nil, err
+	}
+	r := conf.Reader()
+	log, err := logging.New(os.Stderr, r.String(logging.KeyLevel, "info"))
+	if err != nil {
+		return nil, err
+	}
+	return log, errors.Join(logging.SetFormat(log, r.String(logging.KeyFormat, "text")), r.Err())
 }
 
 // allowForBlockedThreads gives a small machine more scheduler slots than cores,

@@ -13,21 +13,40 @@ import (
 	"github.com/sirupsen/logrus"
 )
 
+// The settings of a server's log.
+const (
+	KeyLevel  = "herdfs.log.level"
+	KeyFormat = "herdfs.log.format"
+)
+
+const timeLayout = "2006-01-02T15:04:05.000Z07:00"
+
 // New returns a logger that writes to w, normally standard error, the entries
 // at or above level: debug, info, warn or error.
 //
 // An entry is always one line. Paths and user names come from clients, so
 // whatever could end a line or steer a terminal is escaped.
 func New(w io.Writer, level string) (*logrus.Logger, error) {
-	threshold, err := logrus.ParseLevel(level)
-	if err != nil || threshold < logrus.ErrorLevel {
-		return nil, fmt.Errorf("log level %q: want debug, info, warn or error", level)
-	}
 	log := logrus.New()
 	log.SetOutput(w)
-	log.SetLevel(threshold)
 	log.SetFormatter(formatter{})
+	if err := SetLevel(log, level); err != nil {
+		return nil, err
+	}
 	return log, nil
+}
+
+// SetFormat has a logger from [New] write text or json.
+func SetFormat(log *logrus.Logger, format string) error {
+	switch strings.ToLower(format) {
+	case "text":
+		log.SetFormatter(formatter{})
+	case "json":
+		log.SetFormatter(jsonFormatter{})
+	default:
+		return fmt.Errorf("log format %q: want text or json", format)
+	}
+	return nil
 }
 
 // formatter writes logfmt: time, level, message, and then the fields by name.
@@ -35,7 +54,7 @@ func New(w io.Writer, level string) (*logrus.Logger, error) {
 type formatter struct{}
 
 func (formatter) Format(e *logrus.Entry) ([]byte, error) {
-	line := e.Time.AppendFormat([]byte("time="), "2006-01-02T15:04:05.000Z07:00")
+	line := e.Time.AppendFormat([]byte("time="), timeLayout)
 	line = fmt.Appendf(line, " level=%s msg=%s", e.Level, quote(e.Message))
 	for _, key := range slices.Sorted(maps.Keys(e.Data)) {
 		line = fmt.Appendf(line, " %s=%s", quote(key), quote(fmt.Sprint(e.Data[key])))
