@@ -1,6 +1,7 @@
 package console_test
 
 import (
+	"errors"
 	"fmt"
 	"html"
 	"io"
@@ -122,6 +123,7 @@ func TestOnACluster(t *testing.T) {
 	s.Cluster, err = devcluster.Start(t.Context(), devcluster.Options{Dir: t.TempDir(), Namenodes: 2, Datanodes: 2, Zones: 2, Settings: map[string]string{
 		"hadoop.user.group.static.mapping.overrides": "boss=supergroup;ann=;bob=;dr.who=", "dfs.replication": "2", "herdfs.audit.log.file": s.auditLog,
 		"dfs.namenode.fs-limits.min-block-size": "512", "dfs.ls.limit": "300", "dfs.namenode.accesstime.precision": "1", "herdfs.namenode.drain.time": "0s",
+		"herdfs.undelete.retention": "3d", "dfs.datanode.hostname": "127.0.0.1",
 	}})
 	must(t, err)
 	t.Cleanup(func() { must(t, s.Close()) })
@@ -129,7 +131,7 @@ func TestOnACluster(t *testing.T) {
 	must(t, boss.Chmod("/", 0o777))
 	for name, test := range map[string]func(*testing.T, site){
 		"doors": testDoors, "permissions": testPermissions, "names": testNames, "paging": testPaging,
-		"details": testDetails, "open files": testOpenFiles, "users": testUsers,
+		"details": testDetails, "open files": testOpenFiles, "users": testUsers, "deleted": testDeleted,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, s) })
 	}
@@ -190,6 +192,9 @@ func testNames(t *testing.T, s site) {
 		p := s.get(t, "/console/files?path=/names&user.name=ann").click(shown)
 		p.click("What fills it?").click(logging.Escape(owner)).is(http.StatusOK, "Only what "+logging.Escape(owner)+" owns", shown+" 100% 8 B")
 		p = p.click(shown).is(http.StatusOK, "4 bytes", "Owner "+logging.Escape(owner), "User ann")
+		if got := p.click("Download").body; got != "four" {
+			t.Errorf("downloading %q gives %q", name, got)
+		}
 		if strings.Contains(p.body, "<script") || strings.ContainsAny(p.body, "\u202e\x00\x1b\r") {
 			t.Errorf("%q is on the page as it is", name)
 		}
@@ -265,4 +270,25 @@ func testUsers(t *testing.T, s site) {
 	}
 	s.get(t, "/console/activity?span=5m&user.name=boss").is(http.StatusOK, "calls to 2 namenodes", "far-user", "getFileInfo 7")
 	s.get(t, "/console/activity?span=5m&user.name=ann").is(http.StatusOK, "Another user", "!far-user")
+}
+
+func testDeleted(t *testing.T, s site) {
+	const files = 201 // one more than a page
+	ann := s.as(t, "ann", 0)
+	must(t, ann.Mkdir("/lost", 0o755))
+	var deleting errgroup.Group
+	for i := range files {
+		if i == files-1 {
+			must(t, deleting.Wait())
+		}
+		deleting.Go(func() error {
+			name := fmt.Sprintf("/lost/<f%03d>", i)
+			return errors.Join(ann.WriteFile(name, nil, 0o644), ann.Remove(name))
+		})
+	}
+	must(t, deleting.Wait())
+	s.get(t, "/console/deleted?user.name=ann").is(http.StatusOK, "Only a superuser", "!/lost")
+	first := s.get(t, "/console/deleted?user.name=boss&path=/lost").is(http.StatusOK, "kept for 3 days", "/lost/<f000>", "/lost/<f199>", "!f200")
+	first.click("Last hour").click("Next page").is(http.StatusOK, "/lost/<f200>", "!f199", "!Next page")
+	s.get(t, "/console/deleted?user.name=boss&path=/found").is(http.StatusOK, "Nothing of the kind is kept")
 }

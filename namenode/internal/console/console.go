@@ -67,6 +67,7 @@ func Mount(handle func(string, web.Who, web.Handler), config Config) {
 		{"open", web.Monitors, c.openFiles},
 		{"files", web.Users, c.files},
 		{"space", web.Users, c.space},
+		{"deleted", web.Users, c.deleted},
 	} {
 		handle("GET "+root+p.name, p.who, c.serve(p.name, p.show))
 	}

@@ -3,12 +3,12 @@ package console
 import (
 	"cmp"
 	"context"
-	"net/url"
 	"path"
 	"strings"
 	"time"
 
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/webhdfs"
 	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/storagepolicy"
 )
@@ -215,7 +215,7 @@ func (v *visit) describeContents(page *filePage) error {
 	if more {
 		page.Next = from + pageRows
 	}
-	page.Download = (&url.URL{Path: "../webhdfs/v1" + v.Path(), RawQuery: with(v.Identity(), "op", "OPEN").Encode()}).String()
+	page.Download = ".." + webhdfs.Prefix + webhdfs.EscapePath(v.Path()) + "?" + with(v.Identity(), "op", "OPEN").Encode()
 	return nil
 }
 

@@ -38,8 +38,6 @@ type visit struct {
 	Now  time.Time
 	// Base leads from the request's URL to the pages.
 	Base string
-	// Reloads means that the page can reload itself.
-	Reloads bool
 }
 
 func (c *console) newVisit(w http.ResponseWriter, r *http.Request, call *hadooprpc.Call, page string) *visit {
@@ -80,7 +78,7 @@ type tab struct{ Page, Label string }
 func (*visit) Tabs() []tab {
 	return []tab{
 		{"overview", "Overview"}, {"datanodes", "Datanodes"}, {"progress", "Progress"}, {"activity", "Activity"},
-		{"open", "Open files"}, {"files", "Files"}, {"space", "Space"},
+		{"open", "Open files"}, {"files", "Files"}, {"space", "Space"}, {"deleted", "Deleted"},
 	}
 }
 
@@ -154,7 +152,7 @@ func (v *visit) Live() bool { return v.Param(paramLive) != "" }
 
 // offerReload is for a page of figures that change.
 func (v *visit) offerReload() {
-	if v.Reloads = true; v.Live() {
+	if v.Live() {
 		v.reload(liveInterval, v.Here())
 	}
 }
