@@ -59,6 +59,9 @@ func actAsLightUser(ctx context.Context, arg string) error {
 	if i < 0 {
 		return fmt.Errorf("unknown flood %q", e.Flood)
 	}
+	if err := wakePromptly(); err != nil {
+		return err
+	}
 	g, err := load.NewGenerator(ctx, nil, lightClients, load.Shared(e.Addr, lightUser, 1))
 	if err != nil {
 		return err

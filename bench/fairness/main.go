@@ -18,7 +18,7 @@ import (
 type options struct {
 	launcher           systems.Launcher
 	floods             []flood
-	mysql              bool
+	mysql, apart       bool
 	connections, depth int
 	rate, rounds       int
 	duration           time.Duration
@@ -48,7 +48,12 @@ func run(ctx context.Context, args []string, dir string) error {
 func (opts *options) benchmark(ctx context.Context, engine string, newStore func(name string) (*systems.Store, error)) error {
 	b := &benchmark{options: opts}
 	defer b.stop()
-	if err := b.start(ctx, newStore); err != nil {
+	start := func() error { return b.start(ctx, newStore) }
+	if opts.apart {
+		together := start
+		start = func() error { return apart(together) }
+	}
+	if err := start(); err != nil {
 		return err
 	}
 	results, err := b.measure(ctx)
@@ -65,6 +70,7 @@ func parseFlags(args []string) (*options, error) {
 	flags := flag.NewFlagSet("fairness", flag.ContinueOnError)
 	command.ListFlag(flags, "floods", &opts.floods, floods, func(f flood) string { return f.name })
 	flags.BoolVar(&opts.mysql, "mysql", false, "use a MySQL database in place of the embedded store")
+	flags.BoolVar(&opts.apart, "apart", true, "give the namenodes half of the cores, and the clients the rest")
 	flags.IntVar(&opts.connections, "connections", 256, "connections of the flood")
 	flags.IntVar(&opts.depth, "depth", 16, "calls in flight on each connection of a pipelined flood")
 	flags.IntVar(&opts.rate, "rate", 400, "the light user's operations a second")

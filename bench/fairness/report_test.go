@@ -17,7 +17,7 @@ func TestSaturationIsTheFirstLoadNearTheBest(t *testing.T) {
 func TestAFloodIsJudgedAgainstSaturation(t *testing.T) {
 	taking := func(d time.Duration) round {
 		r := load.Round{Elapsed: time.Second, Latencies: []time.Duration{d}}
-		return round{r, r}
+		return round{heavy: r, light: r}
 	}
 	base, flood, unfair := pressure{8, 1, false}, pressure{256, 1, false}, pressure{256, 1, true}
 	for p99, verdict := range map[time.Duration]string{6 * time.Second: "3: met", 7 * time.Second: "3: MISSED"} {

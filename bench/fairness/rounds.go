@@ -46,8 +46,11 @@ func (p pressure) node() int {
 	return 0
 }
 
-// A round is what each user saw.
-type round struct{ heavy, light load.Round }
+// A round is what each user saw, and the processor time that the server used meanwhile.
+type round struct {
+	heavy, light load.Round
+	cpu          time.Duration
+}
 
 // A result is the rounds of one flood.
 type result struct {
@@ -162,6 +165,11 @@ func (b *benchmark) runRound(ctx context.Context, f flood, p pressure) (r round,
 	if e.Dir, err = b.newDir(p); err != nil {
 		return r, err
 	}
+	clock := b.nodes[p.node()].CPU()
+	before, err := clock()
+	if err != nil {
+		return r, err
+	}
 	done, failed := make(chan struct{}), make(chan error, 1)
 	var light load.Round
 	r.heavy, err = b.press(ctx, f, p, load.Schedule{Until: done}, func() {
@@ -175,8 +183,9 @@ func (b *benchmark) runRound(ctx context.Context, f flood, p pressure) (r round,
 	if err != nil {
 		return r, err
 	}
-	err = <-failed
-	r.light = light
+	after, err := clock()
+	err = errors.Join(err, <-failed)
+	r.light, r.cpu = light, after-before
 	return r, err
 }
 

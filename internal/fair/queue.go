@@ -11,9 +11,10 @@ const (
 	// roundPerProcessor is the cost of a round for each processor. It is enough to make the
 	// poll between rounds cheap, and is over in a fraction of a millisecond.
 	roundPerProcessor = 8
-	// lateUnit is the delay for which a round grows by a unit. Rounds come every 10 ms at
-	// best while other work leaves no processor idle, and the calls must not starve then.
-	lateUnit = 100 * time.Microsecond
+	// While other work leaves no processor idle, Go polls only after forcedPoll. So that the
+	// calls do not starve then, such a round grows by a unit for each lateUnit that it waited.
+	forcedPoll = 10 * time.Millisecond
+	lateUnit   = 100 * time.Microsecond
 	// A user who has had the server alone for solitude has a window soloFactor times as wide.
 	solitude   = 10 * time.Second
 	soloFactor = 16
@@ -107,7 +108,10 @@ func (q *Queue) runRounds() {
 	for more := true; more; {
 		began := time.Now()
 		q.poller.await()
-		budget := q.budget + int(time.Since(began)/lateUnit)
+		budget := q.budget
+		if waited := time.Since(began); waited >= forcedPoll {
+			budget += int(waited / lateUnit)
+		}
 
 		var decided tickets
 		q.mu.Lock()
