@@ -3,8 +3,12 @@ package devcluster_test
 import (
 	"bytes"
 	"context"
+	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
 	"net"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -16,6 +20,7 @@ import (
 	"herdfs/internal/config"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/porttest"
+	"herdfs/internal/tokens"
 )
 
 // The indexes of the first ports of each kind, for two namenodes and two datanodes.
@@ -29,6 +34,7 @@ func TestClientsUseOnlyAdvertisedAddresses(t *testing.T) {
 	c := start(t, devcluster.Options{
 		Dir: t.TempDir(), Namenodes: 2, Datanodes: 2, RPCAddr: ports.Inside(rpcPort), HTTPAddr: ports.Inside(httpPort),
 		DatanodePort: porttest.First + datanodePort, AdvertisedAddr: ports.Outside(rpcPort),
+		Settings: map[string]string{"dfs.namenode.delegation.token.always-use": "true"},
 	})
 	var outside []string
 	for i := range mappedPorts {
@@ -107,6 +113,30 @@ func TestClientsUseOnlyAdvertisedAddresses(t *testing.T) {
 		must(t, err)
 		r := conf.Reader()
 		wantAddrs(t, []string{r.String("dfs.namenode.http-address.herdfs.nn1", ""), r.String("dfs.namenode.http-address.herdfs.nn2", "")}, outside[httpPort:][:2])
+	})
+	t.Run("WebHDFS", func(t *testing.T) {
+		web := &http.Client{Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}}
+		ask := func(method, path, op string, body []byte) []byte {
+			url := fmt.Sprint("http://", outside[httpPort], "/webhdfs/v1", path, "?user.name=", config.UserName(), "&op=", op)
+			req, err := http.NewRequestWithContext(t.Context(), method, url, bytes.NewReader(body))
+			must(t, err)
+			resp, err := web.Do(req)
+			must(t, err)
+			answer, err := io.ReadAll(resp.Body)
+			must(t, errors.Join(err, resp.Body.Close()))
+			return answer
+		}
+		for _, written := range [][]byte{content[:100_000], []byte("small")} {
+			ask(http.MethodPut, "/web", "CREATE&overwrite=true", written)
+			if got := ask(http.MethodGet, "/web", "OPEN", nil); !bytes.Equal(got, written) {
+				t.Errorf("read %.200q", got)
+			}
+		}
+		var issued struct{ Token struct{ URLString string } }
+		must(t, json.Unmarshal(ask(http.MethodGet, "/", "GETDELEGATIONTOKEN", nil), &issued))
+		token, err := tokens.ParseURLString(issued.Token.URLString)
+		must(t, err)
+		wantAddrs(t, []string{token.GetService()}, outside[:1])
 	})
 }
 

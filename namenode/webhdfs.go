@@ -26,7 +26,8 @@ func readWebHDFS(r *config.Reader, self config.Self) webnames.Settings {
 
 func (n *Node) mountWebHDFS() {
 	h := &webnames.Handler{
-		Settings: n.env.settings.webhdfs, Addr: n.configuredAddr(), Datanodes: n.parts.NearestDatanodes,
+		Settings: n.env.settings.webhdfs, Datanodes: n.parts.NearestDatanodes,
+		Addr: n.configuredAddr(), TokenService: n.env.settings.Publicity.Address.Of(n.configuredAddr()),
 		Invoke: func(ctx context.Context, call *hadooprpc.Call, method string, req, resp proto.Message) error {
 			return n.server.Invoke(ctx, call, hdfspb.ClientProtocol, method, req, resp)
 		},

@@ -30,7 +30,7 @@ func (x *exchange) issueToken() (*hdfspb.Token, error) {
 	if x.tls {
 		kind = "SWEBHDFS delegation"
 	}
-	resp.Token.Kind, resp.Token.Service = new(cmp.Or(x.TokenKind, kind)), new(cmp.Or(x.Service, x.Addr))
+	resp.Token.Kind, resp.Token.Service = new(cmp.Or(x.TokenKind, kind)), new(cmp.Or(x.Service, x.TokenService))
 	return resp.Token, nil
 }
 

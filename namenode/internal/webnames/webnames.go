@@ -26,8 +26,9 @@ type Settings struct {
 // A Handler serves WebHDFS.
 type Handler struct {
 	Settings
-	// Addr is the host:port at which clients reach this namenode by RPC.
-	Addr string
+	// Addr is the host:port at which datanodes reach this namenode by RPC, and TokenService
+	// that at which clients do.
+	Addr, TokenService string
 	// Invoke calls a method of ClientProtocol.
 	Invoke func(ctx context.Context, call *hadooprpc.Call, method string, req, resp proto.Message) error
 	// Datanodes yields those that are not known to be dead, the best for a caller first.
