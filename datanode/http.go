@@ -2,11 +2,8 @@ package datanode
 
 import (
 	"context"
-	"sync"
 	"time"
 
-	"herdfs/internal/config"
-	"herdfs/internal/groups"
 	"herdfs/internal/web"
 )
 
@@ -24,30 +21,6 @@ func listenHTTP(ctx context.Context, opts web.Options, transfer, ipc port) (*web
 		return nil, err
 	}
 	return server, nil
-}
-
-// lazyGroups reads the settings for groups at their first use, since a datanode can run without them.
-func lazyGroups(opts Options) func(context.Context, string) []string {
-	load := sync.OnceValues(func() (func(context.Context, string) []string, error) {
-		conf, err := config.Load(opts.ConfDir, opts.Settings)
-		if err != nil {
-			return nil, err
-		}
-		r := conf.Reader()
-		mapping := groups.Read(r)
-		if r.Err() != nil {
-			return nil, r.Err()
-		}
-		return groups.NewCache(mapping, time.Now, opts.Log, groups.Plain).Lookup, nil
-	})
-	return func(ctx context.Context, user string) []string {
-		lookup, err := load()
-		if err != nil {
-			opts.Log.WithError(err).Warn("cannot find a user's groups")
-			return nil
-		}
-		return lookup(ctx, user)
-	}
 }
 
 // serveHTTP serves until ctx ends, and returns once no request is running.

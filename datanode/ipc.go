@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net"
-	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -13,8 +12,6 @@ import (
 	"herdfs/datanode/internal/recovery"
 	"herdfs/datanode/internal/replicas"
 	"herdfs/hadooprpc"
-	"herdfs/internal/config"
-	"herdfs/internal/groups"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/rpcauth"
 	"herdfs/internal/security"
@@ -127,26 +124,12 @@ func (s *ipcService) requireOperator(ctx context.Context, call *hadooprpc.Call, 
 	if err := requireUser(call, method); err != nil {
 		return err
 	}
-	if call.User != s.user && !s.inSupergroup(ctx, call.User) {
+	if call.User != s.user && !readMembership(s.opts).inSupergroup(ctx, call.User) {
 		return &hadooprpc.Error{
 			Class: accessControlException, Message: "only " + s.user + ", who runs the datanode, and the supergroup may call " + method,
 		}
 	}
 	return nil
-}
-
-// inSupergroup reads the settings for groups only now, since a datanode can run without them.
-func (s *ipcService) inSupergroup(ctx context.Context, user string) bool {
-	conf, err := config.Load(s.opts.ConfDir, s.opts.Settings)
-	if err == nil {
-		r := conf.Reader()
-		mapping, supergroup := groups.Read(r), r.String("dfs.permissions.superusergroup", "supergroup")
-		if err = r.Err(); err == nil {
-			return slices.Contains(groups.NewCache(mapping, time.Now, s.opts.Log, groups.Plain).Lookup(ctx, user), supergroup)
-		}
-	}
-	s.opts.Log.WithError(err).Warn("cannot find a user's groups")
-	return false
 }
 
 // serveIPC serves l until ctx ends, and returns once the server is idle.
