@@ -15,6 +15,7 @@ import (
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/host"
 	"herdfs/internal/security"
+	"herdfs/internal/web"
 )
 
 func configCommand() *cobra.Command {
@@ -55,6 +56,9 @@ come from the configuration, or else they are asked.`,
 			secure = security.Read(r)
 			shared := security.ClientSettings(r)
 			all, err := r.ClientSettings(*name, provider)
+			if err == nil {
+				web.AddClientAddrs(all, r)
+			}
 			maps.Copy(shared, all)
 			return shared, cmp.Or(err, r.Err())
 		}

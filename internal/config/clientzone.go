@@ -27,12 +27,19 @@ type ClientFile map[string]string
 
 // Namenodes returns the addresses of the namenodes of every nameservice.
 func (f ClientFile) Namenodes() (addrs []string) {
-	for _, ns := range f.list(keyNameservices) {
-		for _, name := range f.list(namenodeID{nameservice: ns}.key(keyNamenodeIDs)) {
-			addrs = append(addrs, f[namenodeID{ns, name}.key(keyRPCAddr)])
-		}
+	for _, id := range f.members() {
+		addrs = append(addrs, f[id.key(keyRPCAddr)])
 	}
 	return addrs
+}
+
+func (f ClientFile) members() (ids []namenodeID) {
+	for _, ns := range f.list(keyNameservices) {
+		for _, name := range f.list(namenodeID{nameservice: ns}.key(keyNamenodeIDs)) {
+			ids = append(ids, namenodeID{ns, name})
+		}
+	}
+	return ids
 }
 
 func (f ClientFile) list(key string) []string { return strings.Split(f[key], ",") }

@@ -35,3 +35,16 @@ func (r *Reader) isSoleNamenode(rpc string) bool {
 	probe := Reader{conf: r.conf} // whose errors do not count
 	return probe.rpcAddr(namenodeID{}) == rpc
 }
+
+// AddAddrsAt gives each of f's namenodes its address of [Reader.NamenodeAddrsAt], unless r has no
+// such key at all.
+func (f ClientFile) AddAddrsAt(r *Reader, base, defaultPort string) {
+	if !slices.ContainsFunc(r.Keys(base), r.Has) {
+		return
+	}
+	for _, id := range f.members() {
+		if addrs, err := r.NamenodeAddrsAt(f[id.key(keyRPCAddr)], base, defaultPort); err == nil {
+			f[id.key(base)] = addrs[0]
+		}
+	}
+}

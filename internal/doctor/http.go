@@ -27,7 +27,7 @@ func (e *Exam) HTTP(ctx context.Context, s web.Settings, secure security.Setting
 		}
 	}
 	if s.Secure.Bind != "" {
-		e.certificate(ctx, s, cmp.Or(s.Secure.Public.Host, host))
+		e.certificate(ctx, s, cmp.Or(s.Host(), host))
 	}
 	if secure.Kerberos && s.Closed == nil {
 		e.spnego(ctx, s, secure, own, host)

@@ -65,6 +65,10 @@ func (s *Server) admit(w http.ResponseWriter, r *http.Request, who Who) (*hadoop
 			return nil, err
 		}
 	}
+	if who == Monitors && s.opts.Settings.TLS.isMonitor(r.TLS) {
+		call.User = s.opts.Settings.staticUser // A certificate's name is no user's.
+		return call, nil
+	}
 	if err := s.identify(w, r, who, call); err != nil {
 		return nil, err
 	}

@@ -37,6 +37,12 @@ func NamenodeURLs(r *config.Reader, authority string) ([]string, error) {
 	return urls, err
 }
 
+// AddClientAddrs adds to a client's file the HTTP addresses that r has for its namenodes.
+func AddClientAddrs(file config.ClientFile, r *config.Reader) {
+	file.AddAddrsAt(r, KeyNamenodeHTTP, NamenodeHTTPPort)
+	file.AddAddrsAt(r, KeyNamenodeHTTPS, NamenodeHTTPSPort)
+}
+
 // A Client calls HerdFS's or Apache's servers as a user. It keeps no connection open, and is safe
 // for concurrent use.
 type Client struct {

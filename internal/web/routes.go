@@ -18,7 +18,8 @@ const (
 	Anyone Who = "anyone"
 	// Users are all who are authenticated.
 	Users Who = "users"
-	// Monitors are Users, or Admins if hadoop.security.instrumentation.requires.admin is on.
+	// Monitors are Users, or Admins if hadoop.security.instrumentation.requires.admin is on;
+	// and, as the static user, the holders of herdfs.http.monitor.certificates.
 	Monitors Who = "monitors"
 	// Operators are Admins or, as in Hadoop, everyone on a simple cluster that does not have
 	// hadoop.security.authorization on.

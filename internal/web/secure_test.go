@@ -157,6 +157,25 @@ func TestDelegationTokens(t *testing.T) {
 	}
 }
 
+func TestMonitorsCertificates(t *testing.T) {
+	site := webtest.NewSite(t)
+	r := startSecure(t, site, settings{"herdfs.http.monitor.certificates": "scraper", "ssl.server.truststore.location": site.Authority.Trust})
+	r.want("/monitors", "401")
+	r.want("/users", "200", ticket(t, site.Login("una"), "localhost"))
+	call := func(keys, path string) string {
+		site.Settings["ssl.client.keystore.location"] = keys
+		return do(t, site.Client(nil), r.url(path))
+	}
+	listed := site.Authority.Issue("scraper")
+	wantText(t, call(listed, "/monitors?doas=hdfs"), "200 <dr.who (")
+	wantText(t, call(listed, "/users"), "401")
+	wantText(t, call(listed, "/operators"), "401")
+	wantText(t, call(site.Authority.Issue("other"), "/monitors"), "401")
+	if got := call(webtest.NewAuthority(t).Issue("scraper"), "/monitors"); strings.HasPrefix(got, "200") {
+		t.Errorf("with another authority's certificate: %s", got)
+	}
+}
+
 func TestTLS(t *testing.T) {
 	site := webtest.NewSite(t)
 	authority, base := site.Authority, site.Authority.Settings()

@@ -76,12 +76,18 @@ type Settings struct {
 	ignored                 []string
 
 	headers             http.Header
-	idle                time.Duration
+	idle, stall         time.Duration
 	maxHeader, maxConns int
 }
 
-// Host returns the host that the settings name, if any.
-func (s Settings) Host() string { return cmp.Or(s.Secure.Public.Host, s.Plain.Public.Host) }
+// Host returns the name, if the settings give one, by which clients know the server. An IP address
+// may say only where it listens.
+func (s Settings) Host() string {
+	if host := cmp.Or(s.Secure.Public.Host, s.Plain.Public.Host); net.ParseIP(host) == nil {
+		return host
+	}
+	return ""
+}
 
 // Warnings says what an operator may not expect of the settings.
 func (s Settings) Warnings() (warnings []error) {
@@ -151,6 +157,7 @@ func read(r *config.Reader, secure security.Settings, plain, tls Address) Settin
 		supergroup:        r.String("dfs.permissions.superusergroup", "supergroup"),
 		monitorsAreAdmins: r.Bool("hadoop.security.instrumentation.requires.admin", false),
 		idle:              readTimeout(r, "hadoop.http.idle_timeout.ms", time.Minute),
+		stall:             readTimeout(r, "herdfs.http.stall.timeout", time.Hour),
 		maxHeader:         r.Int("hadoop.http.max.request.header.size", 64<<10, 1<<10, 16<<20),
 		maxConns:          r.Int("herdfs.http.max.connections", 4096, 1, 1<<20),
 		headers:           readHeaders(r),

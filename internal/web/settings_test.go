@@ -6,6 +6,7 @@ import (
 	"net"
 	"testing"
 
+	"herdfs/internal/config"
 	"herdfs/internal/security"
 	"herdfs/internal/web"
 	"herdfs/internal/web/webtest"
@@ -22,11 +23,11 @@ func TestNamenodeAddresses(t *testing.T) {
 		settings  settings
 		rpc, want string
 	}{
-		{nil, "127.0.0.1:8020", "{dfs.namenode.http-address 127.0.0.1:9870  true}"},
-		{nil, "[::1]:0", "{dfs.namenode.http-address [::1]:0  true}"},
-		{settings{"dfs.http.address": "nn:1"}, "nn:8020", "{dfs.namenode.http-address nn:1 nn false}"},
-		{with(pair, settings{web.KeyFindPort: "true"}), "nnb:8020", "{dfs.namenode.http-address.ns.b 0.0.0.0:2  true}"},
-		{with(pair, settings{"dfs.ha.namenode.id": "a", "dfs.namenode.http-bind-host.ns": "::"}), "nna:8020", "{dfs.namenode.http-address.ns.a [::]:1 weba false}"},
+		{nil, "127.0.0.1:8020", "{dfs.namenode.http-address 127.0.0.1:9870 { 0} true}"},
+		{nil, "[::1]:0", "{dfs.namenode.http-address [::1]:0 { 0} true}"},
+		{settings{"dfs.http.address": "nn:1"}, "nn:8020", "{dfs.namenode.http-address nn:1 {nn 0} false}"},
+		{with(pair, settings{web.KeyFindPort: "true"}), "nnb:8020", "{dfs.namenode.http-address.ns.b 0.0.0.0:2 { 0} true}"},
+		{with(pair, settings{"dfs.ha.namenode.id": "a", "dfs.namenode.http-bind-host.ns": "::"}), "nna:8020", "{dfs.namenode.http-address.ns.a [::]:1 {weba 0} false}"},
 	} {
 		r := webtest.Reader(t, c.settings)
 		wantText(t, fmt.Sprint(web.ReadNamenode(r, security.Settings{}, r.Namenode(), c.rpc).Plain), c.want)
@@ -51,6 +52,16 @@ func TestNamenodeURLs(t *testing.T) {
 		must(t, err)
 		wantText(t, fmt.Sprint(urls), c.want)
 	}
+}
+
+func TestAClientsFileHasTheAddresses(t *testing.T) {
+	r := webtest.Reader(t, pair)
+	file, err := r.ClientSettings("", config.ConfiguredFailover)
+	must(t, err)
+	web.AddClientAddrs(file, r)
+	urls, err := web.NamenodeURLs(webtest.Reader(t, file), "")
+	must(t, err)
+	wantText(t, fmt.Sprint(urls), "[http://weba:1 http://nnb:2]")
 }
 
 func TestBadSettingsAreNamed(t *testing.T) {

@@ -71,13 +71,19 @@ func (c clientTLS) verify(chain []*x509.Certificate, roots *x509.CertPool, hostn
 	return VerifyHostname(chain[0], hostname)
 }
 
-// VerifyHostname fails unless a certificate is for a host. As in Java, its common name counts if
-// it has no DNS names, and keytool gives it none unless asked.
+// namesIn returns whom a certificate is for. As in Java, its common name counts if it has no DNS
+// names, and keytool gives it none unless asked.
+func namesIn(certificate *x509.Certificate) []string {
+	if len(certificate.DNSNames) == 0 {
+		return []string{certificate.Subject.CommonName}
+	}
+	return certificate.DNSNames
+}
+
+// VerifyHostname fails unless a certificate is for a host.
 func VerifyHostname(certificate *x509.Certificate, hostname string) error {
 	named := *certificate
-	if len(named.DNSNames) == 0 {
-		named.DNSNames = []string{named.Subject.CommonName}
-	}
+	named.DNSNames = namesIn(certificate)
 	if named.VerifyHostname(hostname) != nil {
 		return fmt.Errorf("the certificate is for %q, and not for %s", named.DNSNames, hostname)
 	}

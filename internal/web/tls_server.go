@@ -23,6 +23,8 @@ type TLS struct {
 	// inProvider means that the keystore's password can only be in a credential provider.
 	inProvider     bool
 	needClientAuth bool
+	// monitors are the names whose certificates admit their holders as [Monitors].
+	monitors       []string
 	reload         time.Duration
 	oldest, newest uint16
 	suites         []uint16
@@ -34,13 +36,25 @@ func readTLS(r *config.Reader) (t TLS) {
 		t.keys, t.trust = readStore(r, "ssl.server.keystore"), readStore(r, "ssl.server.truststore")
 		t.inProvider = r.Has("hadoop.security.credential.provider.path") && !r.Has("ssl.server.keystore.password")
 		t.needClientAuth = r.Bool("dfs.client.https.need-auth", false) || r.Bool("ssl.server.need.client.auth", false)
+		t.monitors = r.Strings("herdfs.http.monitor.certificates")
 		t.reload = r.Duration("ssl.server.stores.reload.interval", 10*time.Second, time.Millisecond)
 		t.suites = readSuites(r, t.oldest == tls.VersionTLS12)
-		if t.needClientAuth && t.trust.path == "" {
-			r.Fail(t.trust.key, errors.New("it must be set while clients need certificates"))
+		if t.checksClients() && t.trust.path == "" {
+			r.Fail(t.trust.key, errors.New("it must be set while clients' certificates are checked"))
 		}
 	})
 	return t
+}
+
+func (t TLS) checksClients() bool { return t.needClientAuth || len(t.monitors) > 0 }
+
+// isMonitor reports whether a connection's client has proved to have a monitor's certificate.
+// A wildcard in the certificate stands only for itself.
+func (t TLS) isMonitor(conn *tls.ConnectionState) bool {
+	if conn == nil || len(conn.VerifiedChains) == 0 {
+		return false
+	}
+	return slices.ContainsFunc(namesIn(conn.VerifiedChains[0][0]), func(name string) bool { return slices.Contains(t.monitors, name) })
 }
 
 // readVersions passes over the versions before 1.2, as current JDKs do.
@@ -94,10 +108,13 @@ func (t TLS) Load() (*tls.Config, error) {
 		return nil, err
 	}
 	c := &tls.Config{Certificates: []tls.Certificate{own}, MinVersion: t.oldest, MaxVersion: t.newest, CipherSuites: t.suites}
-	if t.needClientAuth {
+	if t.checksClients() {
 		// A resumed session would outlast its issuer's removal from the truststore.
-		c.ClientAuth, c.SessionTicketsDisabled = tls.RequireAndVerifyClientCert, true
+		c.ClientAuth, c.SessionTicketsDisabled = tls.VerifyClientCertIfGiven, true
 		c.ClientCAs, err = t.trust.trusted()
+	}
+	if t.needClientAuth {
+		c.ClientAuth = tls.RequireAndVerifyClientCert
 	}
 	return c, err
 }

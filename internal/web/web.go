@@ -91,6 +91,7 @@ func New(ctx context.Context, opts Options) (_ *Server, err error) {
 	s.server = &http.Server{
 		Handler:           http.HandlerFunc(s.serve),
 		BaseContext:       func(net.Listener) context.Context { return running },
+		ConnContext:       withConn,
 		ConnState:         s.conns.note,
 		ReadHeaderTimeout: settings.idle,
 		IdleTimeout:       settings.idle,
@@ -146,7 +147,7 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 	}
 	defer s.contain(r)
 	maps.Copy(w.Header(), s.opts.Settings.headers.Clone())
-	r = withPatientBody(w, r, s.opts.Settings.idle)
+	r = withPatientBody(r)
 	route, err := s.find(w, r)
 	var call *hadooprpc.Call
 	if err == nil {
@@ -156,6 +157,9 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 		s.refuse(w, r, err)
 		return
 	}
+	// A job may keep a file open while it computes, but only a caller who is let in gets such leeway.
+	connOf(r).allow(s.opts.Settings.stall)
+	defer connOf(r).allow(s.opts.Settings.idle)
 	route.handler(w, r, call)
 }
 

@@ -119,7 +119,8 @@ func (r *rig) open(request string) net.Conn {
 }
 
 func TestStalledPeersAreCutOff(t *testing.T) {
-	r, err := newRig(t, settings{"hadoop.http.idle_timeout.ms": "300"})
+	t.Parallel()
+	r, err := newRig(t, settings{"hadoop.http.idle_timeout.ms": "1000", "herdfs.http.stall.timeout": "50"})
 	must(t, err)
 	failed := make(chan error, 2)
 	r.Handle("/copy", web.Users, func(w http.ResponseWriter, request *http.Request, _ *hadooprpc.Call) {
@@ -139,6 +140,27 @@ func TestStalledPeersAreCutOff(t *testing.T) {
 			t.Errorf("a stalled transfer ended with %v", err)
 		}
 	}
+}
+
+func TestATransferMayPause(t *testing.T) {
+	t.Parallel()
+	r, err := newRig(t, settings{"hadoop.http.idle_timeout.ms": "1000"})
+	must(t, err)
+	begun := make(chan struct{})
+	r.Handle("/echo", web.Users, func(w http.ResponseWriter, request *http.Request, _ *hadooprpc.Call) {
+		close(begun)
+		body, _ := io.ReadAll(request.Body)
+		_, _ = w.Write(body)
+	})
+	r.start()
+	paused := r.open("PUT /echo HTTP/1.1\r\nHost: h\r\nContent-Length: 8\r\n\r\nhalf")
+	<-begun
+	_, _ = io.Copy(io.Discard, r.open("")) // It is cut off for idling, and began later.
+	_, err = io.WriteString(paused, "rest")
+	must(t, err)
+	response, err := http.ReadResponse(bufio.NewReader(paused), nil)
+	must(t, err)
+	wantText(t, text(t, response), "200 halfrest")
 }
 
 // hold adds /hold, whose handler signals, and then waits to be released or cut off.

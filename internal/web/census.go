@@ -1,0 +1,75 @@
+package web
+
+import (
+	"crypto/tls"
+	"net"
+	"net/http"
+	"sync"
+)
+
+// A census knows the open connections, and bounds their number.
+type census struct {
+	limit int
+
+	mu     sync.Mutex
+	states map[net.Conn]http.ConnState
+	closed bool
+}
+
+// note is [http.Server.ConnState]. At the limit a newcomer takes the place of a connection that is
+// serving no request, so that those who say nothing cannot shut the others out.
+func (c *census) note(conn net.Conn, state http.ConnState) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	_, known := c.states[conn]
+	switch {
+	case state == http.StateClosed || state == http.StateHijacked:
+		delete(c.states, conn)
+	case known:
+		c.states[conn] = state
+	case state != http.StateNew: // It has been dropped.
+	case c.closed || len(c.states) >= c.limit && !c.dropQuiet():
+		drop(conn)
+	default:
+		c.states[conn] = state
+	}
+}
+
+// dropQuiet closes one connection that is serving no request, if there is one.
+func (c *census) dropQuiet() bool {
+	for conn, state := range c.states {
+		if state != http.StateActive {
+			delete(c.states, conn)
+			drop(conn)
+			return true
+		}
+	}
+	return false
+}
+
+// close drops every such connection, and all that come later.
+func (c *census) close() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for c.closed = true; c.dropQuiet(); {
+	}
+}
+
+// dropAll closes the rest too.
+func (c *census) dropAll() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for conn := range c.states {
+		drop(conn)
+	}
+}
+
+// drop does not wait for the peer, as closing TLS would.
+func drop(conn net.Conn) { _ = beneathTLS(conn).Close() }
+
+func beneathTLS(conn net.Conn) net.Conn {
+	if secure, ok := conn.(*tls.Conn); ok {
+		return secure.NetConn()
+	}
+	return conn
+}
