@@ -76,10 +76,8 @@ func TestAWindowNarrowsInCompany(t *testing.T) {
 		check(t, "in company", r.state(), "{11 39 0 [{a 8 32} {b 3 7}]}")
 		r.open()
 		time.Sleep(solitude)
-		r.gate, r.open = make(chan struct{}), nil
-		r.send(40, Ticket{User: "b"}, r.block)
+		r.send(40, Ticket{User: "b"}, func(context.Context) { time.Sleep(time.Second) })
 		check(t, "alone again", r.state(), "{8 32 0 [{b 8 32}]}")
-		close(r.gate)
 	})
 }
 
