@@ -8,4 +8,5 @@ func (n *Node) mount() {
 	n.mountWebHDFS()
 	n.mountConsole()
 	n.web.HandleLogLevel()
+	n.web.Handle("GET /fsck", web.Users, web.Changing(n.serveFsck))
 }

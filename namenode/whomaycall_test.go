@@ -65,6 +65,8 @@ var whoMayCall = []struct {
 		getSnapshotListing getErasureCodingPolicy setErasureCodingPolicy getEZForPath
 		setPermission setOwner setTimes setReplication
 		mkdirs createSymlink create createWithData append truncate concat recoverLease rename rename2 delete`},
+	{hdfspb.ClientProtocol, permitted, `checkFiles deleteLostFile`},
+	{hdfspb.ClientProtocol, aSuperuser, `checkBlock listLostBlocks checkTables`},
 	{hdfspb.ClientProtocol, leaseHolder, `
 		addBlock getAdditionalDatanode updateBlockForPipeline updatePipeline fsync completeWithData abandonBlock complete`},
 	{hdfspb.ClientProtocol, noToken, `getDelegationToken`},

@@ -119,7 +119,9 @@ type LiveNamenode struct {
 	Address *string `protobuf:"bytes,1,opt,name=address" json:"address,omitempty"`
 	Zone    *string `protobuf:"bytes,2,opt,name=zone" json:"zone,omitempty"`
 	// Set on the one that sent the list.
-	Answering     *bool `protobuf:"varint,3,opt,name=answering" json:"answering,omitempty"`
+	Answering *bool `protobuf:"varint,3,opt,name=answering" json:"answering,omitempty"`
+	// Where it serves HTTP, such as https://nn1:9871, if it does.
+	Url           *string `protobuf:"bytes,4,opt,name=url" json:"url,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -175,6 +177,13 @@ func (x *LiveNamenode) GetAnswering() bool {
 	return false
 }
 
+func (x *LiveNamenode) GetUrl() string {
+	if x != nil && x.Url != nil {
+		return *x.Url
+	}
+	return ""
+}
+
 var File_internal_hdfspb_members_proto protoreflect.FileDescriptor
 
 const file_internal_hdfspb_members_proto_rawDesc = "" +
@@ -184,11 +193,12 @@ const file_internal_hdfspb_members_proto_rawDesc = "" +
 	"\x13GetNamenodesRequest\"f\n" +
 	"\x14GetNamenodesResponse\x126\n" +
 	"\tnamenodes\x18\x01 \x03(\v2\x18.herdfs.own.LiveNamenodeR\tnamenodes\x12\x16\n" +
-	"\x06poolId\x18\x02 \x01(\tR\x06poolId\"Z\n" +
+	"\x06poolId\x18\x02 \x01(\tR\x06poolId\"l\n" +
 	"\fLiveNamenode\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x12\n" +
 	"\x04zone\x18\x02 \x01(\tR\x04zone\x12\x1c\n" +
-	"\tanswering\x18\x03 \x01(\bR\tansweringB\x18Z\x16herdfs/internal/hdfspb"
+	"\tanswering\x18\x03 \x01(\bR\tanswering\x12\x10\n" +
+	"\x03url\x18\x04 \x01(\tR\x03urlB\x18Z\x16herdfs/internal/hdfspb"
 
 var (
 	file_internal_hdfspb_members_proto_rawDescOnce sync.Once

@@ -79,6 +79,21 @@ func (c Census) blocksADrain(tx *dal.Tx, inode int64) (bool, error) {
 // Missing names a file in dir for each block whose id is above after, and which has no sound
 // replica. It stops at limit names, and returns the id to go on from.
 func (c Census) Missing(ctx context.Context, dir string, after int64, limit int) (paths []string, last int64, _ error) {
+	lost, last, err := c.LostBlocks(ctx, dir, after, limit)
+	for _, b := range lost {
+		paths = append(paths, b.Path)
+	}
+	return paths, last, err
+}
+
+// A LostBlock has no sound replica.
+type LostBlock struct {
+	ID, Replication int64
+	Path            string
+}
+
+// LostBlocks is [Census.Missing], and says more of each.
+func (c Census) LostBlocks(ctx context.Context, dir string, after int64, limit int) (lost []LostBlock, last int64, _ error) {
 	last = after
 	for repair, err := range ndbschema.Repairs.Above(ctx, c.Namespace.Runner, &after) {
 		var path string
@@ -89,13 +104,13 @@ func (c Census) Missing(ctx context.Context, dir string, after int64, limit int)
 			return nil, 0, err
 		}
 		if last = repair.BlockID; path != "" {
-			paths = append(paths, path)
+			lost = append(lost, LostBlock{repair.BlockID, repair.Wanted, path})
 		}
-		if len(paths) == limit {
+		if len(lost) == limit {
 			break
 		}
 	}
-	return paths, last, nil
+	return lost, last, nil
 }
 
 // locate returns a block and the path of its file, or "" if that is not in dir.

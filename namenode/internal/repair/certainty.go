@@ -22,7 +22,7 @@ func (e *exam) certain(replicas []ndbschema.Replica) ([]placement.Site, error) {
 			e.current[site.Storage.ID], unknown = false, append(unknown, site)
 		}
 	}
-	current, err := areCurrent(e.tx, e.roster, unknown)
+	current, err := AreCurrent(e.tx, e.roster, unknown)
 	for i, is := range current {
 		e.current[unknown[i].Storage.ID] = is
 	}
@@ -50,8 +50,8 @@ func (e *exam) lookAhead(patients []*patient) error {
 	return err
 }
 
-// areCurrent reports for each site whether the store has all the news of it.
-func areCurrent(tx *dal.Tx, roster datanodes.Roster, sites []placement.Site) ([]bool, error) {
+// AreCurrent reports for each site whether the store has all the news of it.
+func AreCurrent(tx *dal.Tx, roster datanodes.Roster, sites []placement.Site) ([]bool, error) {
 	nodes, keys := make([]int64, len(sites)), make([]ndbschema.StorageKey, len(sites))
 	for i, site := range sites {
 		nodes[i], keys[i] = site.Node.ID, site.Storage.StorageKey

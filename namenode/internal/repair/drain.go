@@ -50,7 +50,7 @@ func (c *Crew) conclude(tx *dal.Tx, w *ndbschema.Watch) (err error) {
 		sites := placement.Sites(roster, []ndbschema.Replica{blocks.Target{Datanode: w.Datanode, Storage: w.Storage}.Replica()})
 		if w.Cleared = w.Lost; !w.Lost && len(sites) > 0 {
 			var current []bool
-			current, err = areCurrent(tx, roster, sites)
+			current, err = AreCurrent(tx, roster, sites)
 			w.Cleared = slices.Contains(current, true)
 		}
 	}

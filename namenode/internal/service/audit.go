@@ -82,6 +82,8 @@ func attempt(cmd string, req proto.Message) audit.Event {
 func subjectOf(req proto.Message) string {
 	switch req := req.(type) {
 	case *hdfspb.ListOpenFilesRequest:
+	case *hdfspb.CheckBlockRequest:
+		return fmt.Sprintf("blocksIds=[blk_%d]", req.GetId())
 	case *hdfspb.GetSnapshotListingRequest:
 		return req.GetSnapshotRoot()
 	case *hdfspb.GetEnclosingRootRequest:

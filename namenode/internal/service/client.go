@@ -47,6 +47,7 @@ func (s clientService) register() {
 	s.registerPolicies()
 	s.registerWithData()
 	s.registerTokens()
+	s.registerFsck()
 
 	handle(p, on, "create", s.create)
 	handle(p, on, "addBlock", s.addBlock)

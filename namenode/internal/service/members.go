@@ -13,7 +13,7 @@ func (p *Parts) getNamenodes(context.Context, caller, *hdfspb.GetNamenodesReques
 	view, resp := p.member.View(), &hdfspb.GetNamenodesResponse{PoolId: &p.cluster.PoolID}
 	for _, member := range view.Members {
 		resp.Namenodes = append(resp.Namenodes, &hdfspb.LiveNamenode{
-			Address: &member.Address, Zone: &member.Zone, Answering: new(member.ID == view.Seat.Namenode),
+			Address: &member.Address, Zone: &member.Zone, Url: &member.URL, Answering: new(member.ID == view.Seat.Namenode),
 		})
 	}
 	return resp, nil

@@ -148,6 +148,12 @@ var rules = map[string]map[string]rule{
 		"finalizeUpgrade":          {superusers, logged("finalizeUpgrade")},
 		"rollingUpgrade":           {superusers, logged("queryRollingUpgrade")},
 
+		"checkFiles":     {anyone, logged("fsck")},
+		"deleteLostFile": {anyone, logged("delete")},
+		"checkBlock":     {superusers, logged("fsck")},
+		"listLostBlocks": {superusers, logged("fsck")},
+		"checkTables":    {superusers, unlogged},
+
 		"getSnapshottableDirListing":     {anyone, logged("listSnapshottableDirectory")},
 		"getSnapshotListing":             {anyone, logged("ListSnapshot")},
 		"getErasureCodingPolicy":         {anyone, logged("getErasureCodingPolicy")},
