@@ -19,10 +19,13 @@ be a superuser: $` + envUser + `, or else the login name. Under Kerberos it is
 whoever has run kinit.`,
 	}, namenodesCommand(), nodesCommand(), refreshNodesCommand(), quarantineCommand(), holdsCommand(), smallFilesCommand(), undeleteCommand(),
 		adminDatanodeCommand(),
+		reportCommand(), topologyCommand(), safeModeCommand(), quotaCommand(), openFilesCommand(), balancerBandwidthCommand(), groupsCommand(),
+		checkpointCommand(), refreshCommand(), reconfigCommand(), serviceStateCommand(), metaSaveCommand(),
 	)
 }
 
 // An adminAction is the work of a subcommand. Its result is printed as text or as JSON.
+// A result that has failed in part says how in a method Err.
 type adminAction func(ctx context.Context, c *admin.Client, args []string) (fmt.Stringer, error)
 
 // adminSubcommand completes cmd with the flags that every subcommand has, and makes it do action.
@@ -51,7 +54,13 @@ func adminSubcommand(cmd *cobra.Command, action adminAction) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return show(result)
+		if err := show(result); err != nil {
+			return err
+		}
+		if partly, ok := result.(interface{ Err() error }); ok {
+			return partly.Err()
+		}
+		return nil
 	}
 	return cmd
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -17,10 +18,16 @@ import (
 	"herdfs/internal/security"
 )
 
-// A Client calls any one of a namespace's namenodes.
+// callTimeout bounds a call to one server that waits for no work to be done.
+const callTimeout = time.Minute
+
+// A Client calls the namenodes of a namespace: any one of them, unless a method says otherwise.
 type Client struct {
-	url       string
-	namenodes *failover.Client
+	url string
+	// addrs are the namenodes of the configuration.
+	addrs       []string
+	credentials *security.Client
+	protocols   map[string]*failover.Client
 }
 
 // New returns a client of the namespace in fs.defaultFS. It acts for user or, if that is empty,
@@ -36,15 +43,27 @@ func New(conf *config.Config, user string) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	namenodes := failover.New(addrs, failover.ReadPolicy(r, authority), credentials.As(user).Namenode(hdfspb.OperatorProtocol))
-	return &Client{"hdfs://" + authority, namenodes}, r.Err()
+	c := &Client{"hdfs://" + authority, addrs, credentials.As(user), map[string]*failover.Client{}}
+	policy := failover.ReadPolicy(r, authority)
+	for _, protocol := range []string{hdfspb.OperatorProtocol, hdfspb.ClientProtocol, hdfspb.GetUserMappingsProtocol, hdfspb.ReconfigurationProtocol} {
+		c.protocols[protocol] = failover.New(addrs, policy, c.credentials.Namenode(protocol))
+	}
+	return c, r.Err()
 }
 
-// Close drops the connection.
-func (c *Client) Close() { c.namenodes.Close() }
+// Close drops the connections.
+func (c *Client) Close() {
+	for _, namenodes := range c.protocols {
+		namenodes.Close()
+	}
+}
 
 func (c *Client) call(ctx context.Context, method string, req, resp proto.Message) error {
-	return forOperators(c.url, c.namenodes.Call(ctx, method, req, resp))
+	return c.callIn(ctx, hdfspb.OperatorProtocol, method, req, resp)
+}
+
+func (c *Client) callIn(ctx context.Context, protocol, method string, req, resp proto.Message) error {
+	return forOperators(c.url, c.protocols[protocol].Call(ctx, method, req, resp))
 }
 
 // forOperators words the outcome of a call to a server for those who need no names of Java classes.

@@ -17,11 +17,7 @@ import (
 	"herdfs/internal/text"
 )
 
-const (
-	defaultIPCPort = "9867"
-	// datanodeTimeout bounds each call. None of them waits for work to be done.
-	datanodeTimeout = time.Minute
-)
+const defaultIPCPort = "9867"
 
 // A DatanodeClient calls one datanode, HerdFS's or Apache's.
 type DatanodeClient struct {
@@ -41,7 +37,7 @@ func DialDatanode(ctx context.Context, conf *config.Config, addr string) (*Datan
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, datanodeTimeout)
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	rpc, err := hadooprpc.Dial(ctx, addr, credentials.Datanode(hdfspb.ClientDatanodeProtocol))
 	if err != nil {
@@ -54,7 +50,7 @@ func DialDatanode(ctx context.Context, conf *config.Config, addr string) (*Datan
 func (c *DatanodeClient) Close() { c.rpc.Close() }
 
 func (c *DatanodeClient) call(ctx context.Context, method string, req, resp proto.Message) error {
-	ctx, cancel := context.WithTimeout(ctx, datanodeTimeout)
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	return forOperators("a datanode's IPC port at "+c.addr, c.rpc.Call(ctx, method, req, resp))
 }

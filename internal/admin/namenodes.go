@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 
 	"herdfs/internal/hdfspb"
@@ -36,7 +35,7 @@ func (all Namenodes) String() string {
 		if n.Leads {
 			role = "leader"
 		}
-		rows[i] = []string{n.Address, cmp.Or(n.Zone, "-"), role}
+		rows[i] = []string{n.Address, orDash(n.Zone), role}
 	}
 	return text.Table([]string{"NAMENODE", "ZONE", "ROLE"}, rows)
 }

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"time"
@@ -25,4 +26,14 @@ func span(d time.Duration) string {
 		return fmt.Sprintf("%dh%dm", d/time.Hour, d%time.Hour/time.Minute)
 	}
 	return d.Truncate(time.Second).String()
+}
+
+func orDash(cell string) string { return cmp.Or(cell, "-") }
+
+// ifAny formats a number that may be nil.
+func ifAny(n *int64, format func(int64) string) string {
+	if n == nil {
+		return "-"
+	}
+	return format(*n)
 }
