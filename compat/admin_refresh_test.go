@@ -30,7 +30,11 @@ func (c *adminCluster) testServiceACLs(t *testing.T) {
 	bobIsRefused()
 
 	must(t, os.WriteFile(policy, []byte("<configuration><property>"), 0o644))
-	c.fails(t, toolFailure, security.PolicyFile, "dfsadmin", "-refreshServiceAcl")
+	cause := security.PolicyFile + ":1"
+	if *onApache {
+		cause = "Unexpected EOF"
+	}
+	c.fails(t, toolFailure, cause, "dfsadmin", "-refreshServiceAcl")
 	bobIsRefused()
 
 	must(t, config.WriteFile(policy, nil))

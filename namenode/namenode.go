@@ -109,6 +109,7 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 		return nil, errors.Join(err, n.Close())
 	}
 	env.log.WithFields(logrus.Fields{"addr": n.addr, "http": n.HTTPAddr(), "https": n.HTTPSAddr(), "store": stores.Redact(env.settings.store)}).Info("namenode started")
+	n.parts.WarnOfSafeMode(ctx)
 	return n, nil
 }
 

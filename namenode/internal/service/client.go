@@ -84,12 +84,3 @@ func answer[Req, Resp proto.Message](resp Resp) func(context.Context, caller, Re
 func (s clientService) getServerDefaults(context.Context, caller, *hdfspb.GetServerDefaultsRequest) (*hdfspb.GetServerDefaultsResponse, error) {
 	return &hdfspb.GetServerDefaultsResponse{ServerDefaults: s.settings.Defaults}, nil
 }
-
-func (s clientService) setSafeMode(ctx context.Context, c caller, req *hdfspb.SetSafeModeRequest) (*hdfspb.SetSafeModeResponse, error) {
-	if req.GetAction() == hdfspb.SafeModeAction_SAFEMODE_GET {
-		on, err := s.namespace.InSafeMode(ctx)
-		return &hdfspb.SetSafeModeResponse{Result: &on}, err
-	}
-	on := req.GetAction() == hdfspb.SafeModeAction_SAFEMODE_ENTER
-	return &hdfspb.SetSafeModeResponse{Result: &on}, s.namespace.SetSafeMode(ctx, c.user, on)
-}

@@ -1,13 +1,20 @@
 package namenode
 
 import (
+	"errors"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/sirupsen/logrus"
+	logtest "github.com/sirupsen/logrus/hooks/test"
+
 	"herdfs/internal/admin"
 	"herdfs/internal/config"
+	"herdfs/internal/hdfspb"
 	"herdfs/internal/ndbrules"
+	"herdfs/internal/script"
 )
 
 func TestTheReportOfDatanodes(t *testing.T) {
@@ -76,4 +83,16 @@ func TestANamenodeThatIsCutOffIsAStandby(t *testing.T) {
 	await("active", true)
 	must(t, peers[1].Close())
 	await("unknown", false)
+}
+
+func TestSafeModeOutlastsARestartWithAWarning(t *testing.T) {
+	s := startSite(t, nil)
+	_, err := s.operator.SafeMode(t.Context(), hdfspb.SafeModeAction_SAFEMODE_ENTER)
+	must(t, errors.Join(err, s.node.Close()))
+	log, logged := logtest.NewNullLogger()
+	s.opts.Log = log
+	script.NewSession(t, s.start(nil).Addr()).Run("mkdirs /d -> SafeModeException")
+	if !slices.ContainsFunc(logged.AllEntries(), func(e *logrus.Entry) bool { return strings.Contains(e.Message, "is in safe mode") }) {
+		t.Error("the namenode has not warned of safe mode")
+	}
 }
