@@ -24,7 +24,8 @@ import (
 
 var shotsDir = flag.String("shots", "", "a directory in which the console suite leaves screenshots")
 
-// startChromium returns the context of a headless browser that can reach only loopback.
+// startChromium returns the context of a headless browser that can reach only loopback. chromedp
+// gives it a new profile, and removes that.
 func startChromium(t *testing.T) context.Context {
 	binary, err := exec.LookPath("chromium")
 	if err != nil && os.Getenv("CI") != "" {
@@ -33,12 +34,12 @@ func startChromium(t *testing.T) context.Context {
 		t.Skip("chromium is not on PATH")
 	}
 	options := []chromedp.ExecAllocatorOption{
-		chromedp.ExecPath(binary), chromedp.UserDataDir(t.TempDir()), chromedp.StartTimeout(clitest.Patience),
+		chromedp.ExecPath(binary), chromedp.StartTimeout(clitest.Patience),
 		chromedp.Flag("no-sandbox", os.Getuid() == 0),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"),
 	}
 	for name := range strings.FieldsSeq(`headless disable-gpu disable-quic no-first-run
-		disable-background-networking disable-component-update disable-sync`) {
+		disable-background-networking disable-component-update disable-sync hide-scrollbars`) {
 		options = append(options, chromedp.Flag(name, true))
 	}
 	allocator, stop := chromedp.NewExecAllocator(context.WithoutCancel(t.Context()), options...)
@@ -58,6 +59,9 @@ type tab struct {
 	refused []string
 	// elsewhere are the beginnings of URLs that it may ask for besides.
 	elsewhere []string
+
+	mu    sync.Mutex
+	asked []string
 }
 
 func openTab(browser context.Context, t *testing.T, origin string) *tab {
@@ -65,13 +69,14 @@ func openTab(browser context.Context, t *testing.T, origin string) *tab {
 	ctx, cancel := context.WithTimeout(ctx, clitest.Patience)
 	b := &tab{t: t, ctx: ctx, origin: origin}
 	requests, messages := chromedp.Events(ctx, network.RequestWillBeSent), chromedp.Console(ctx)
-	var asked []string
 	var logged []chromedp.ConsoleMessage
 	var watchers sync.WaitGroup
 	watchers.Go(func() {
 		for event, err := range requests {
 			if err == nil {
-				asked = append(asked, event.Request.URL)
+				b.mu.Lock()
+				b.asked = append(b.asked, event.Request.URL)
+				b.mu.Unlock()
 			}
 		}
 	})
@@ -86,10 +91,17 @@ func openTab(browser context.Context, t *testing.T, origin string) *tab {
 		closeTab()
 		cancel()
 		watchers.Wait()
-		b.checkRecord(asked, logged)
+		b.checkRecord(b.requests(), logged)
 	})
 	b.do(chromedp.EmulateViewport(1280, 800))
 	return b
+}
+
+// requests returns the URLs that it has asked for so far.
+func (b *tab) requests() []string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return slices.Clone(b.asked)
 }
 
 func (b *tab) checkRecord(asked []string, logged []chromedp.ConsoleMessage) {
@@ -178,6 +190,22 @@ func (b *tab) sees(phrases ...string) {
 func (b *tab) comesToSee(phrases ...string) {
 	b.t.Helper()
 	clitest.Eventually(b.t, func() error { return b.check(phrases...) })
+}
+
+// awaits visits a page until it has some phrases. It is then still, and safe to click on.
+func (b *tab) awaits(path string, phrases ...string) {
+	b.t.Helper()
+	clitest.Eventually(b.t, func() error {
+		b.visit(path)
+		return b.check(phrases...)
+	})
+}
+
+// counted waits for the page of a count to stop reloading, and then checks it.
+func (b *tab) counted(phrases ...string) {
+	b.t.Helper()
+	b.comesToSee("Count again", "!Counting")
+	b.sees(phrases...)
 }
 
 // flaws lists what is wrong with a page for those on a telephone or with a screen reader.

@@ -56,6 +56,7 @@ func startShowroom(t *testing.T) showroom {
 		"dfs.namenode.decommission.interval":         "1s",
 		"dfs.hosts.exclude":                          s.excluded,
 		"herdfs.namenode.drain.time":                 "0s",
+		"herdfs.undelete.retention":                  "3d",
 	}
 	var err error
 	s.Cluster, err = devcluster.Start(t.Context(), devcluster.Options{Dir: t.TempDir(), Zones: 3, Namenodes: 3, Datanodes: 6, Volumes: 3, Settings: s.settings})
@@ -102,7 +103,8 @@ func TestConsole(t *testing.T) {
 		run  func(*testing.T, *tab)
 	}{
 		{"first sight", s.firstSight}, {"activity", s.activity}, {"browsing", s.browsing}, {"download", s.download}, {"space", s.space},
-		{"permissions", s.permissions}, {"bookmarks", s.bookmarks}, {"hostile names", s.hostileNames}, {"progress", s.progress},
+		{"permissions", s.permissions}, {"bookmarks", s.bookmarks}, {"hostile names", s.hostileNames}, {"deleted", s.deleted},
+		{"progress", s.progress},
 	} {
 		t.Run(test.name, func(t *testing.T) { test.run(t, openTab(browser, t, "http://"+s.HTTPAddr())) })
 	}
@@ -111,8 +113,13 @@ func TestConsole(t *testing.T) {
 func (s showroom) firstSight(t *testing.T, b *tab) {
 	b.visit("/")
 	b.click("main", "Keep refreshing")
-	b.comesToSee("The cluster is healthy", "User dr.who", "6 of 6", "in 3 zones, with 3 namenodes", "zone3", "!The chart begins")
-	b.click("main", "Stop refreshing")
+	clitest.Eventually(t, func() error {
+		if requests := b.requests(); strings.Count(strings.Join(requests, " "), "overview?live=on") < 2 {
+			return fmt.Errorf("the page has not reloaded: %q", requests)
+		}
+		return nil
+	})
+	b.awaits("/", "The cluster is healthy", "User dr.who", "6 of 6", "in 3 zones, with 3 namenodes", "zone3", "!The chart begins")
 	b.inspect("overview")
 	b.click("nav", "Datanodes")
 	b.sees("Zone zone1 2 datanodes", "Rack /zone2/default-rack", "In service 6")
@@ -184,27 +191,31 @@ func (s showroom) download(t *testing.T, b *tab) {
 func (s showroom) space(t *testing.T, b *tab) {
 	leader := func(table, want string) {
 		t.Helper()
-		b.comesToSee("By directory", "!Counting")
+		b.counted()
 		if got := evaluate[string](b, `document.querySelector("`+table+` a").textContent`); got != want {
 			t.Errorf("%s begins with %s, want %s", table, got, want)
 		}
 	}
-	b.visit("/console/space?user.name=ops")
+	b.visit("/console/space?user.name=ops&pause=on")
+	b.sees("Paused", "The figures are partial")
+	b.inspect("space-paused")
+	b.click("#partial", "Go on counting")
 	leader("#entries", "warehouse")
 	leader("#owners", "hive")
 	b.inspect("space")
 	b.click("#entries", "warehouse")
-	b.comesToSee("sales 64% 48.0 MiB 8 0 1", "etl 16% 11.7 MiB 20 0 1")
+	b.counted("sales 64% 48.0 MiB 8 0 1", "etl 16% 11.7 MiB 20 0 1")
 	b.click("h1", "/")
+	b.counted()
 	b.click("main", "Most small files")
 	leader("#entries", "logs")
 	b.click("#owners", "flume")
-	b.comesToSee("Only what flume owns", "Small files 1,560", "!warehouse")
+	b.counted("Only what flume owns", "Small files 1,560", "!warehouse")
 }
 
 func (s showroom) permissions(_ *testing.T, b *tab) {
 	b.visit("/console/space?path=/user")
-	b.comesToSee("1 directory left out", "analyst partial 0% 0 B")
+	b.counted("1 directory left out", "analyst partial 0% 0 B")
 	b.inspect("space-partial")
 	b.click("main", "Browse it")
 	b.load(http.StatusForbidden, link("#entries", "analyst"))
@@ -258,10 +269,19 @@ func (s showroom) hostileNames(t *testing.T, b *tab) {
 	b.click("h1", "odd")
 	b.inspect("hostile-directory")
 	b.click("main", "What fills it?")
-	b.comesToSee(owner + " 100% 96 B 8 8 0")
+	b.counted(owner + " 100% 96 B 8 8 0")
 	b.load(http.StatusNotFound, chromedp.Navigate(b.origin+"/console/files?path=/odd/%FF%3Cb%3E"))
 	b.sees("No such file or directory", `/odd/\xff<b>`)
 	b.inspect("not-found")
+}
+
+func (s showroom) deleted(t *testing.T, b *tab) {
+	must(t, s.as(t, "etl").Remove("/backups/part-00000"))
+	must(t, s.as(t, "ops").RemoveAll("/warehouse/staging"))
+	b.visit("/console/deleted")
+	b.sees("Only a superuser may see", "!staging")
+	b.awaits("/console/deleted?user.name=ops", "/backups/part-00000", "/warehouse/staging", "ops 21 11.7 MiB")
+	b.inspect("deleted")
 }
 
 // progress adds an empty datanode and balances slowly, and then decommissions one that a writer holds up.
@@ -284,7 +304,7 @@ func (s showroom) progress(t *testing.T, b *tab) {
 	must(t, err)
 	_, err = w.Write(make([]byte, 100<<10))
 	must(t, errors.Join(err, w.Flush()))
-	b.visit("/console/open?user.name=ops")
+	b.awaits("/console/open?user.name=ops", "/logs/audit/current", "/system/balancer.id")
 	b.inspect("open")
 	b.click("#open", "/logs/audit/current")
 	holder := evaluate[string](b, `document.querySelector("#blocks a").textContent.split(" ")[0]`)
@@ -294,9 +314,7 @@ func (s showroom) progress(t *testing.T, b *tab) {
 	defer namenode.Close()
 	must(t, namenode.Call(t.Context(), "refreshNodes", new(hdfspb.RefreshNodesRequest), new(hdfspb.RefreshNodesResponse)))
 
-	b.visit("/console/progress?user.name=ops&live=on")
-	b.comesToSee("Decommissioning", "1 being written", "Running The balancer is process", "copied of about")
-	b.click("main", "Stop refreshing")
+	b.awaits("/console/progress?user.name=ops", "Decommissioning", "1 being written", "Running The balancer is process", "copied of about")
 	b.inspect("progress")
 	b.click("#leaving", "Which files?")
 	b.sees("/logs/audit/current")
@@ -309,8 +327,7 @@ func (s showroom) progress(t *testing.T, b *tab) {
 
 	must(t, w.Close())
 	stop()
-	b.visit("/console/progress?live=on")
-	b.comesToSee("Decommissioned Done. It may be switched off.", "None is running")
+	b.awaits("/console/progress", "Decommissioned Done. It may be switched off.", "None is running")
 }
 
 func (s showroom) addDatanode(t *testing.T) {

@@ -28,14 +28,8 @@ type load struct {
 // Micros is the time that its calls were being served.
 func (l load) Micros() int64 { return l.Busy.Microseconds() }
 
-// Mean is that of a call, to three figures or so.
-func (l load) Mean() time.Duration {
-	mean := l.Busy / time.Duration(max(l.Calls, 1))
-	if mean >= time.Millisecond {
-		return mean.Round(100 * time.Microsecond)
-	}
-	return mean.Round(time.Microsecond)
-}
+// Mean is the milliseconds of a call.
+func (l load) Mean() float64 { return 1000 * l.Busy.Seconds() / float64(max(l.Calls, 1)) }
 
 func total(name string, usage []fair.Usage) load {
 	l := load{Name: name}

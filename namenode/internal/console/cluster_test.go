@@ -117,6 +117,20 @@ func (s site) get(t *testing.T, target string) page {
 	return fetch(t, http.MethodGet, "http://"+s.HTTPAddr()+target)
 }
 
+// await asks for a page until it has some phrases.
+func (s site) await(t *testing.T, target string, phrases ...string) {
+	t.Helper()
+	clitest.Eventually(t, func() error {
+		text := console.TextOf(s.get(t, target).body)
+		for _, phrase := range phrases {
+			if !strings.Contains(text, phrase) {
+				return fmt.Errorf("want %q in: %s", phrase, text)
+			}
+		}
+		return nil
+	})
+}
+
 func TestOnACluster(t *testing.T) {
 	s := site{auditLog: filepath.Join(t.TempDir(), "audit.log")}
 	var err error
@@ -238,7 +252,7 @@ func testDetails(t *testing.T, s site) {
 		Link: new("/link"), Target: new("small"), DirPerm: &hdfspb.FsPermission{Perm: new(uint32(0o755))}, CreateParent: new(false),
 	}, new(hdfspb.CreateSymlinkResponse))
 
-	s.get(t, "/console/files?path=/blocks").is(http.StatusOK,
+	s.await(t, "/console/files?path=/blocks",
 		"132,096 bytes", "-rw-r--r--+", "user:bob:---", "3 blocks", "/zone1/default-rack DISK", "/zone2/default-rack DISK", "Download")
 	s.get(t, "/console/files?path=/blocks&from=2").is(http.StatusOK, "Accessed 2020-02-03 04:05:06", "1.0 KiB", "!64.0 KiB 1")
 	s.get(t, "/console/files?path=/blocks&from=9").is(http.StatusOK, "3 blocks", "!blk_")
@@ -268,7 +282,7 @@ func testUsers(t *testing.T, s site) {
 		_, err := far.Stat("/")
 		must(t, err)
 	}
-	s.get(t, "/console/activity?span=5m&user.name=boss").is(http.StatusOK, "calls to 2 namenodes", "far-user", "getFileInfo 7")
+	s.await(t, "/console/activity?span=5m&user.name=boss", "calls to 2 namenodes", "far-user", "getFileInfo 7")
 	s.get(t, "/console/activity?span=5m&user.name=ann").is(http.StatusOK, "Another user", "!far-user")
 }
 

@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"net"
 	"net/http"
 	"slices"
+	"strconv"
 
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/datanodes"
@@ -69,6 +71,9 @@ func nodesOf(v vitals.Vitals) (nodes []node) {
 	slices.SortStableFunc(nodes, func(a, b node) int { return cmp.Compare(a.Host, b.Host) })
 	return nodes
 }
+
+// Name tells it from others on its machine.
+func (n node) Name() string { return net.JoinHostPort(n.Host, strconv.FormatInt(n.TransferPort, 10)) }
 
 // A badge is a state in a word or two.
 type badge struct {
@@ -195,7 +200,7 @@ func (c *console) datanode(v *visit) error {
 	for _, n := range nodesOf(c.Cluster.Vitals(v.context())) {
 		if n.UUID == v.Param("id") {
 			v.offerReload()
-			return render(v, "datanode", n.Host, n)
+			return render(v, "datanode", n.Name(), n)
 		}
 	}
 	return &problem{http.StatusNotFound, "No such datanode", v.Param("id"), "It has not called this namenode, or another has taken its address."}

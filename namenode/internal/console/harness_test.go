@@ -73,7 +73,7 @@ func newFake() *fake {
 func newDatanode(host, zone string) vitals.Datanode {
 	storage := datanodes.Storage{Storage: ndbschema.Storage{Type: 1}, Usage: datanodes.Usage{Capacity: 1000, Used: 400, Remaining: 500}}
 	return vitals.Datanode{Addr: "192.0.2.1:9866", Node: &datanodes.Node{
-		Datanode: ndbschema.Datanode{UUID: "id-" + host, Host: host, Zone: zone, Rack: "/" + zone + "/r1"}, Storages: []datanodes.Storage{storage},
+		Datanode: ndbschema.Datanode{UUID: "id-" + host, Host: host, IP: "192.0.2.1", TransferPort: 9866, Zone: zone, Rack: "/" + zone + "/r1"}, Storages: []datanodes.Storage{storage},
 	}}
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/vitals"
 )
 
@@ -97,12 +98,17 @@ func nodeFindings(v vitals.Vitals, nodes []node) (all []finding) {
 		{Tone: warn, State: "stale", What: " stale", Advice: "Their heartbeats are late."},
 		{Tone: warn, State: "failing", What: " with failed volumes"},
 		{Tone: warn, State: "full", What: fmt.Sprintf(" at least %d%% full", nearlyFull)},
-		{Tone: note, State: "leaving", What: " leaving service"},
 	} {
 		if n := countNodes(nodes, f.State); n > 0 {
 			f.What, f.Page = some(n, "datanode")+f.What, "datanodes"
 			all = append(all, f)
 		}
+	}
+	if n := countNodes(nodes, "leaving"); n > 0 {
+		all = append(all, finding{Tone: note, What: some(n, "datanode") + " leaving service", Page: "progress"})
+	}
+	if n := unheard(v.Roster); n > 0 {
+		all = append(all, finding{Tone: warn, What: some(n, "datanode") + " yet to call this namenode", Advice: "It started lately, and its figures leave them out."})
 	}
 	if countNodes(nodes, "serving") == 0 {
 		return append(all, finding{Tone: bad, What: "No datanode is in service", Advice: "Only small files can be written.", Page: "datanodes"})
@@ -116,4 +122,14 @@ func nodeFindings(v vitals.Vitals, nodes []node) (all []finding) {
 		all = append(all, finding{Tone: u.Tone(), What: "The disks are " + u.Share() + " full", Advice: "See what fills them.", Page: "space"})
 	}
 	return all
+}
+
+// unheard counts the datanodes that should be in service, and are neither live nor yet taken for dead.
+func unheard(roster datanodes.Roster) (n int64) {
+	for _, node := range roster.Nodes {
+		if !roster.Live(node) && !roster.Dead(node) && roster.Serves(node) {
+			n++
+		}
+	}
+	return n
 }

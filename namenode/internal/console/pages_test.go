@@ -17,6 +17,7 @@ import (
 	"herdfs/internal/bubble"
 	"herdfs/internal/fair"
 	"herdfs/internal/hdfspb"
+	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/standings"
 	"herdfs/namenode/internal/vitals"
 	"herdfs/ndbschema"
@@ -45,6 +46,12 @@ func TestHealth(t *testing.T) {
 		trouble + " No datanode is in service":           func(v *vitals.Vitals) { v.Datanodes = nil },
 		trouble + " The store is full":                   func(v *vitals.Vitals) { v.Full = errors.New("full") },
 		trouble + "|cannot read its store|!db7":          func(v *vitals.Vitals) { v.Stored, v.StoreErr = nil, errors.New("db7 is down") },
+		attention + "|1 datanode yet to call": func(v *vitals.Vitals) {
+			now := time.Now()
+			v.Roster = datanodes.Roster{Now: now, Timeouts: datanodes.Timeouts{Dead: time.Minute}, Nodes: []*datanodes.Node{
+				{Heard: now}, {Heard: now, Registered: true}, {Heard: now.Add(-time.Hour)},
+			}}
+		},
 		attention + "|The disks are 85% full": func(v *vitals.Vitals) {
 			for _, d := range v.Datanodes {
 				fill(d, 85)
@@ -65,7 +72,7 @@ func TestDatanodes(t *testing.T) {
 	f.state.Datanodes[1].Rack, f.state.Datanodes[1].Dead = "/a/r0", true
 	f.shows(t, "datanodes", http.StatusOK,
 		"All 3 In service 2 Dead 1", "50–60% 2", "Zone a 2 datanodes, 500 B free of 1000 B",
-		"Rack /a/r0 dn2 192.0.2.1:9866 Dead", "Rack /a/r1 dn1 192.0.2.1:9866 In service 50% 400 B 1000 B")
+		"Rack /a/r0 dn2:9866 192.0.2.1 Dead", "Rack /a/r1 dn1:9866 192.0.2.1 In service 50% 400 B 1000 B")
 	f.shows(t, "datanodes?state=dead", http.StatusOK, "dn2", "!dn1", "!Zone b")
 	f.shows(t, "datanodes?state=stale", http.StatusOK, "No datanode is in that state")
 	f.shows(t, "datanodes?state=odd", http.StatusBadRequest, "The parameter state is “odd”")
@@ -98,7 +105,7 @@ func TestActivity(t *testing.T) {
 		{Address: "nn2", Usage: []fair.Usage{{User: "bob", Method: "delete", Calls: 4, Refused: 9, Busy: 5 * time.Second}}},
 	}
 	f.shows(t, "activity?user.name=root", http.StatusOK,
-		"The whole cluster: 15 calls to 2 namenodes", "bob 70% 5 9 delete 4 create 1 ann 30% 10 0 create 10", "create 50% 11 454.5ms")
+		"The whole cluster: 15 calls to 2 namenodes", "bob 70% 5 9 delete 4 create 1 ann 30% 10 0 create 10", "create 50% 11 454.55 ms")
 	f.shows(t, "activity?user.name=ann", http.StatusOK, "Another user 70%", "ann 30%", "!bob")
 
 	f.loads[1] = vitals.Load{Address: "nn2", Err: errors.New("no ticket")}

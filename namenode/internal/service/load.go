@@ -19,7 +19,9 @@ const (
 )
 
 func (p *Parts) getLoad(_ context.Context, _ caller, req *hdfspb.GetLoadRequest) (*hdfspb.GetLoadResponse, error) {
-	return p.ownLoad(req), nil
+	resp := p.ownLoad(req)
+	*resp.Running = max(0, *resp.Running-1) // this very call
+	return resp, nil
 }
 
 func (p *Parts) ownLoad(req *hdfspb.GetLoadRequest) *hdfspb.GetLoadResponse {

@@ -149,7 +149,7 @@ func TestTheLeadersOfAHugeDirectoryAreExact(t *testing.T) {
 	for i, length := range rand.Perm(files) {
 		tr["/"] = append(tr["/"], file(fmt.Sprintf("f%05d", i), fmt.Sprint("u", i), uint64(length+10)))
 	}
-	walks := NewWalks(time.Now)
+	walks := NewWalks(func() time.Time { return time.Time{} })
 	bySpace, _ := walks.Advance(t.Context(), Query{Top: "/"}, tr.lister(1000), time.Hour, BySpace)
 	for i, row := range bySpace.Entries.Rows {
 		if want := int64(files + 9 - i); row.Length != want {
@@ -254,28 +254,36 @@ func TestListingsAtOnceAreBounded(t *testing.T) {
 func TestWhatIsRemembered(t *testing.T) {
 	bubble.Test(t, func(t *testing.T) {
 		walks := NewWalks(time.Now)
-		fresh := func(user, top string) bool {
+		cost := time.Minute
+		fresh := func(user, top string) (listed bool) {
 			time.Sleep(time.Second)
-			r, _ := walks.Advance(t.Context(), Query{User: user, Top: top}, tree{}.lister(1), time.Hour, BySpace)
-			return r.Began.Equal(time.Now())
+			_, _ = walks.Advance(t.Context(), Query{User: user, Top: top}, func(context.Context, string, []byte) (*hdfspb.DirectoryListing, error) {
+				time.Sleep(cost)
+				listed = true
+				return nil, nil
+			}, time.Hour, BySpace)
+			return listed
 		}
 		began := time.Now().Add(time.Second)
 		if !fresh("ann", "/") || fresh("ann", "/") || !fresh("bob", "/") {
 			t.Error("a walk must be remembered for its user, and for no other")
-		}
-		for i := range 2 * mostWalks {
-			fresh("bob", "/"+strings.Repeat("x", i))
-		}
-		if fresh("ann", "/") || len(walks.walks) != mostWalks || !fresh("bob", "/") {
-			t.Errorf("bob's walks must push out only his own; there are %d", len(walks.walks))
 		}
 		for _, want := range []bool{true, false} {
 			if walks.Forget(Query{User: "ann", Top: "/"}, began); fresh("ann", "/") != want {
 				t.Error("only a walk that began in time must be forgotten")
 			}
 		}
+		for i := range 2 * mostWalks {
+			walks.find(Query{User: "bob", Top: strings.Repeat("/x", i+1)})
+		}
+		if fresh("ann", "/") || len(walks.walks) != mostWalks || !fresh("bob", "/") {
+			t.Errorf("bob's walks must push out only his own; there are %d", len(walks.walks))
+		}
 		if time.Sleep(shelfLife); !fresh("ann", "/") || len(walks.walks) != 1 {
 			t.Errorf("old walks must go; there are %d", len(walks.walks))
+		}
+		if cost = time.Millisecond; !fresh("ann", "/tiny") || !fresh("ann", "/tiny") {
+			t.Error("a walk that cost next to nothing must be done again")
 		}
 	})
 }

@@ -12,8 +12,9 @@ import (
 const (
 	// mostWalks are remembered, and mostSteps taken at once among them.
 	mostWalks, mostSteps = 32, 2
-	// shelfLife is how long a walk is remembered after it last moved.
-	shelfLife = 10 * time.Minute
+	// shelfLife is how long a walk is remembered after it last moved. One that is done is kept for
+	// at most worth times what it took, so that a small tree's figures are always fresh.
+	shelfLife, worth = 10 * time.Minute, 20
 )
 
 // Walks are the walks of one namenode. They are safe for concurrent use.
@@ -23,12 +24,12 @@ type Walks struct {
 
 	mu    sync.Mutex
 	walks map[Query]*walk
-	moved map[Query]time.Time
+	until map[Query]time.Time
 }
 
 // NewWalks returns none yet.
 func NewWalks(now func() time.Time) *Walks {
-	return &Walks{now: now, steps: make(chan struct{}, mostSteps), walks: map[Query]*walk{}, moved: map[Query]time.Time{}}
+	return &Walks{now: now, steps: make(chan struct{}, mostSteps), walks: map[Query]*walk{}, until: map[Query]time.Time{}}
 }
 
 // Forget drops the walk of a query if it began by some time, so that the next starts afresh.
@@ -77,8 +78,8 @@ func (ws *Walks) find(q Query) *walk {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
 	now, counts := ws.now(), map[string]int{q.User: 1}
-	for other, moved := range ws.moved {
-		if now.Sub(moved) > shelfLife {
+	for other, until := range ws.until {
+		if now.After(until) {
 			ws.drop(other)
 		} else {
 			counts[other.User]++
@@ -89,22 +90,27 @@ func (ws *Walks) find(q Query) *walk {
 	}
 	if len(ws.walks) == mostWalks {
 		ws.drop(slices.MinFunc(slices.Collect(maps.Keys(ws.walks)), func(a, b Query) int {
-			return cmp.Or(cmp.Compare(counts[b.User], counts[a.User]), ws.moved[a].Compare(ws.moved[b]))
+			return cmp.Or(cmp.Compare(counts[b.User], counts[a.User]), ws.until[a].Compare(ws.until[b]))
 		}))
 	}
-	ws.walks[q], ws.moved[q] = newWalk(q, now), now
+	ws.walks[q], ws.until[q] = newWalk(q, now), now.Add(shelfLife)
 	return ws.walks[q]
 }
 
+// touch is for the holder of the walk's turn.
 func (ws *Walks) touch(w *walk) {
+	now, life := ws.now(), shelfLife
+	if w.found.Done {
+		life = min(life, worth*now.Sub(w.found.Began))
+	}
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
 	if ws.walks[w.Query] == w {
-		ws.moved[w.Query] = ws.now()
+		ws.until[w.Query] = now.Add(life)
 	}
 }
 
 func (ws *Walks) drop(q Query) {
 	delete(ws.walks, q)
-	delete(ws.moved, q)
+	delete(ws.until, q)
 }
