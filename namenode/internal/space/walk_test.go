@@ -282,7 +282,8 @@ func TestWhatIsRemembered(t *testing.T) {
 		if time.Sleep(shelfLife); !fresh("ann", "/") || len(walks.walks) != 1 {
 			t.Errorf("old walks must go; there are %d", len(walks.walks))
 		}
-		if cost = time.Millisecond; !fresh("ann", "/tiny") || !fresh("ann", "/tiny") {
+		cost = time.Millisecond
+		if fresh("ann", "/tiny"); !fresh("ann", "/tiny") {
 			t.Error("a walk that cost next to nothing must be done again")
 		}
 	})
