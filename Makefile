@@ -5,7 +5,7 @@
 # make compat [ONLY=name]    real clients; needs Java and Maven
 # make bench [ONLY=name] [ARGS=flags]
 
-COMPAT_SUITES := protos namespace differential contract shell spark hive mapreduce hbase crash datanode recovery checksums clients goclient failover fairness addresses mixed smallfiles zones balancer kerberos admin console
+COMPAT_SUITES := protos namespace differential contract shell spark hive mapreduce hbase crash datanode recovery checksums clients goclient failover fairness addresses mixed smallfiles zones balancer kerberos admin console webhdfs
 BENCHMARKS    := metadata contention subtree reports smallfiles ring zones balancer fairness
 
 PROTOS       := $(wildcard hadooprpc/internal/ipcpb/*.proto internal/hdfspb/*.proto)

@@ -100,6 +100,9 @@ func readSettings(opts Options, formatting bool) (s settings, err error) {
 	}
 	s.Users, s.Callers = readUsers(r, secure), security.ReadPolicy(r, secure)
 	s.Features = readFeatures(r, s.Users)
+	if policy := s.Features.DefaultPolicy; policy != nil {
+		s.Defaults.PolicyId = new(uint32(policy.ID))
+	}
 	s.SatisfierAttempts, s.AutoBalance = readSatisfierAttempts(r), readAutoBalance(r, len(s.siblings) > 0)
 	s.BatchedPaths = r.Int("dfs.batched.ls.limit", 100, 1, math.MaxInt32)
 	s.Trash = readTrash(r, s.Defaults.GetTrashInterval())

@@ -149,6 +149,8 @@ func (o *Options) start(ctx context.Context, mainClass string) (*Daemon, error) 
 	if o.JVMFlags != nil {
 		args = append(slices.Clone(o.JVMFlags), mainClass)
 	}
+	// Without this, which Hadoop's scripts also pass, a namenode's WebHDFS cannot start.
+	args = slices.Insert(args, 0, "--add-opens=java.base/java.lang=ALL-UNNAMED")
 	if o.Symlinks {
 		args = slices.Insert(args, len(args)-1, filepath.Join(Root(), "compat", "java", "WithSymlinks.java"))
 	}

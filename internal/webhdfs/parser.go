@@ -165,7 +165,8 @@ func (s Set) String() string { return strings.Join(s, ",") }
 func (p *parser) set(name string, of enum) Set {
 	var given Set
 	if text := p.text(name); text != "" {
-		for item := range strings.SplitSeq(text, ",") {
+		// Apache's namenode escapes the commas twice in a redirect.
+		for item := range strings.SplitSeq(strings.ReplaceAll(text, "%2C", ","), ",") {
 			given = append(given, p.constant(name, item, of))
 		}
 	}

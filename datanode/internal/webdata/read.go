@@ -84,7 +84,8 @@ type fileChecksum struct {
 func (x exchange) checksum(f *client.FileReader) error {
 	algorithm, sum, err := f.HadoopChecksum()
 	if err == nil {
-		webhdfs.Reply(x.w, "FileChecksum", fileChecksum{algorithm, hex.EncodeToString(sum), len(sum)})
+		// Apache sends the whole of a buffer that is four bytes longer, and scripts compare the text.
+		webhdfs.Reply(x.w, "FileChecksum", fileChecksum{algorithm, hex.EncodeToString(sum) + "00000000", len(sum)})
 	}
 	return err
 }

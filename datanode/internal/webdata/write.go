@@ -35,17 +35,7 @@ func (x exchange) create() error {
 	if x.Unmasked != webhdfs.Absent {
 		options.Unmasked = new(fs.FileMode(x.Unmasked))
 	}
-	if flags.Has("APPEND") && options.Overwrite {
-		return webhdfs.Errorf(webhdfs.HadoopIllegalArgument, "Both append and overwrite options cannot be enabled.")
-	}
-	err := x.upload(func(c *client.Client) (*client.FileWriter, error) {
-		if flags.Has("APPEND") {
-			if w, err := c.Append(x.Path); !flags.Has("CREATE") || !errors.Is(err, fs.ErrNotExist) {
-				return w, err
-			}
-		}
-		return c.CreateWith(x.Path, options)
-	})
+	err := x.upload(func(c *client.Client) (*client.FileWriter, error) { return c.CreateWith(x.Path, options) })
 	if err == nil {
 		x.w.Header().Set("Location", (&url.URL{Scheme: "hdfs", Host: x.Namenode, Path: x.Path}).String())
 		x.w.Header().Set("Access-Control-Allow-Origin", "*")

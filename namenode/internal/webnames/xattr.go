@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/base64"
 	"encoding/hex"
+	"fmt"
 	"strings"
 
 	"herdfs/internal/hdfspb"
@@ -35,7 +36,7 @@ func decodeValue(text string) (value []byte, err error) {
 		value = []byte(text)
 	}
 	if err != nil {
-		return nil, webhdfs.BadParameter("xattr.value", "%v", err)
+		return nil, fmt.Errorf("xattr.value cannot be decoded: %w", err)
 	}
 	return value, nil
 }
