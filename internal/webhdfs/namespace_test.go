@@ -61,6 +61,7 @@ func TestNamespace(t *testing.T) {
 			{"/t/a", "GET GETFILESTATUS", 200, `"pathSuffix":"","permission":"1640","replication":2,"storagePolicy":0,"type":"FILE"`},
 			{"/t/a", "PUT CREATE", 403, "FileAlreadyExistsException"},
 			{"/t/a", "POST APPEND", 200, ""},
+			{"/t/b", "PUT CREATE&createflag=overwrite", 404, "non-existent"},
 			{"/t/b", "PUT CREATE&createflag=create,sync_block", 201, ""},
 			{"/t/b", "PUT CREATE&createflag=CREATE%252COVERWRITE&blocksize=1024", 201, ""},
 			{"/t/a", "POST CONCAT&sources=/t/b", 200, ""},

@@ -2,7 +2,7 @@ package webdata
 
 import (
 	"context"
-	"math/rand/v2"
+	"errors"
 	"net"
 	"slices"
 
@@ -63,14 +63,22 @@ func (x exchange) connect(ctx context.Context) (*client.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	options, first := x.Client, rand.IntN(len(addrs))
-	options.Addresses = slices.Concat(addrs[first:], addrs[:first])
+	options := x.Client
+	options.Addresses = x.absences.order(addrs)
 	options.User, options.Security, options.KeepExceptions = credentials.User(), (*client.Security)(credentials), true
-	options.NamenodeDialFunc = func(ctx context.Context, _, addr string) (net.Conn, error) { return x.dial(ctx, addr) }
-	options.DatanodeDialFunc = options.NamenodeDialFunc
+	options.DatanodeDialFunc = func(ctx context.Context, _, addr string) (net.Conn, error) { return x.dial(ctx, addr) }
+	options.NamenodeDialFunc = x.dialNamenode
 	c, err := client.Dial(ctx, options)
 	if err != nil {
 		return nil, err
 	}
 	return c.WithContext(ctx), nil
+}
+
+func (h *Handler) dialNamenode(ctx context.Context, _, addr string) (net.Conn, error) {
+	conn, err := h.dial(ctx, addr)
+	if err != nil && !errors.Is(ctx.Err(), context.Canceled) {
+		h.absences.note(addr)
+	}
+	return conn, err
 }

@@ -26,6 +26,7 @@ type Handler struct {
 	Settings
 	dial         func(ctx context.Context, addr string) (net.Conn, error)
 	nameservices atomic.Pointer[[]config.Nameservice]
+	absences     absences
 }
 
 // New returns a handler that opens every connection with dial.

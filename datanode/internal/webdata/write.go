@@ -35,7 +35,16 @@ func (x exchange) create() error {
 	if x.Unmasked != webhdfs.Absent {
 		options.Unmasked = new(fs.FileMode(x.Unmasked))
 	}
-	err := x.upload(func(c *client.Client) (*client.FileWriter, error) { return c.CreateWith(x.Path, options) })
+	err := x.upload(func(c *client.Client) (*client.FileWriter, error) {
+		if len(flags) > 0 && !flags.Has("CREATE") {
+			if _, err := c.Stat(x.Path); errors.Is(err, fs.ErrNotExist) {
+				return nil, webhdfs.Errorf(webhdfs.NotFound, "Can't overwrite non-existent %s", x.Path)
+			} else if err != nil {
+				return nil, err
+			}
+		}
+		return c.CreateWith(x.Path, options)
+	})
 	if err == nil {
 		x.w.Header().Set("Location", (&url.URL{Scheme: "hdfs", Host: x.Namenode, Path: x.Path}).String())
 		x.w.Header().Set("Access-Control-Allow-Origin", "*")
