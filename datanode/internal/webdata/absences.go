@@ -7,8 +7,12 @@ import (
 	"time"
 )
 
-// absenceTime is how long a namenode that could not be dialled is tried last.
-const absenceTime = time.Minute
+const (
+	// absenceTime is how long a namenode that could not be dialled is tried last.
+	absenceTime = time.Minute
+	// slowDial is longer than a namenode that is there takes to accept a connection.
+	slowDial = 500 * time.Millisecond
+)
 
 // absences carry what one request has learnt of the namenodes to the next, which would otherwise
 // wait out its own timeout for a machine that has died.

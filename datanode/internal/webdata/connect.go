@@ -2,9 +2,9 @@ package webdata
 
 import (
 	"context"
-	"errors"
 	"net"
 	"slices"
+	"time"
 
 	"herdfs/client"
 	"herdfs/internal/config"
@@ -76,8 +76,10 @@ func (x exchange) connect(ctx context.Context) (*client.Client, error) {
 }
 
 func (h *Handler) dialNamenode(ctx context.Context, _, addr string) (net.Conn, error) {
+	began := time.Now()
 	conn, err := h.dial(ctx, addr)
-	if err != nil && !errors.Is(ctx.Err(), context.Canceled) {
+	// A dial is called off when it is slow, but also when its request ends.
+	if err != nil && (ctx.Err() == nil || time.Since(began) > slowDial) {
 		h.absences.note(addr)
 	}
 	return conn, err

@@ -21,16 +21,27 @@ import (
 
 func TestAbsentNamenodeIsTriedLast(t *testing.T) {
 	bubble.Test(t, func(t *testing.T) {
-		var a absences
+		h := New(Settings{}, func(ctx context.Context, _ string) (net.Conn, error) {
+			<-ctx.Done()
+			return nil, ctx.Err()
+		})
+		dialFor := func(patience time.Duration) {
+			ctx, cancel := context.WithTimeout(t.Context(), patience)
+			defer cancel()
+			_, _ = h.dialNamenode(ctx, "tcp", "a")
+		}
 		firsts := func() (count int) {
 			for range 100 {
-				if a.order([]string{"a", "b"})[0] == "a" {
+				if h.absences.order([]string{"a", "b"})[0] == "a" {
 					count++
 				}
 			}
 			return count
 		}
-		if a.note("a"); firsts() != 0 {
+		if dialFor(time.Millisecond); firsts() == 0 {
+			t.Error("it is blamed for a request that ended")
+		}
+		if dialFor(time.Second); firsts() != 0 {
 			t.Error("it comes first just after it failed")
 		}
 		if time.Sleep(absenceTime); firsts() == 0 {
