@@ -1,11 +1,13 @@
 # make build                 bin/herdfs
+# make install               herdfs, into $GOBIN or ~/go/bin
+# make dist                  archives for Linux, in dist/
 # make test [RACE=1]         needs only Go; also tests MySQL if mysqld is on PATH
 # make lint
 # make generate              renews the Go code of the .proto files
 # make compat [ONLY=name]    real clients; needs Java and Maven
 # make bench [ONLY=name] [ARGS=flags]
 
-COMPAT_SUITES := protos namespace differential contract shell spark hive mapreduce hbase crash datanode recovery checksums clients goclient failover fairness addresses mixed smallfiles zones balancer kerberos admin console webhdfs
+COMPAT_SUITES := install protos namespace differential contract shell spark hive mapreduce hbase crash datanode recovery checksums clients goclient failover fairness addresses mixed smallfiles zones balancer kerberos admin console webhdfs
 BENCHMARKS    := metadata contention subtree reports smallfiles ring zones balancer fairness
 
 PROTOS       := $(wildcard hadooprpc/internal/ipcpb/*.proto internal/hdfspb/*.proto)
@@ -21,10 +23,17 @@ only    = $(subst $(comma),$(space),$(shell echo '$(ONLY)' | tr A-Z a-z))
 unknown = $(filter-out $(1),$(only))
 chosen  = $(if $(unknown),$(error unknown name in ONLY: $(unknown); choose from: $(1)),$(or $(only),$(1)))
 
-.PHONY: build test lint generate compat bench
+.PHONY: build install dist test lint generate compat bench
 
 build:
 	CGO_ENABLED=0 go build -o bin/herdfs ./cmd/herdfs
+
+install:
+	CGO_ENABLED=0 go install ./cmd/herdfs
+
+dist:
+	rm -rf dist
+	go run ./internal/dist dist
 
 # Only the race detector needs a C compiler.
 test:

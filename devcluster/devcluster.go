@@ -2,11 +2,7 @@
 // datanodes, on real sockets and real files. It is what `herdfs dev` runs,
 // and what a Go test uses in place of Hadoop's MiniDFSCluster:
 //
-//	cluster, err := devcluster.Start(t.Context(), devcluster.Options{Dir: t.TempDir()})
-//	if err != nil {
-//		t.Fatal(err)
-//	}
-//	defer cluster.Close()
+//	cluster := devcluster.ForTest(t, devcluster.Options{})
 //	client, err := hdfs.New(cluster.Addr())
 //
 // The user who runs the process is the superuser, unless the settings turn Kerberos on.
@@ -27,7 +23,7 @@ import (
 	"herdfs/namenode"
 )
 
-// Options configure a cluster. Only Dir is required.
+// Options configure a cluster. Only Dir is required, and [ForTest] needs not even that.
 type Options struct {
 	// Dir holds everything, and is made if need be. Starting again with the
 	// same Dir is a restart. One cluster can use it at a time.

@@ -279,3 +279,19 @@ func TestTheGoLibraryIsGivenNoRottenBytes(t *testing.T) {
 		t.Errorf("read %d bytes, right: %t, and %v", len(got), bytes.HasPrefix(content, got), err)
 	}
 }
+
+func TestATestsClusterEndsWithIt(t *testing.T) {
+	var c *devcluster.Cluster
+	t.Run("user", func(t *testing.T) {
+		c = devcluster.ForTest(t, devcluster.Options{Datanodes: 1})
+		must(t, connect(t, c.Addr()).Mkdir("/dir", 0o755))
+	})
+	select {
+	case <-c.Done():
+	default:
+		t.Error("the cluster still runs")
+	}
+	if _, err := os.Stat(c.ConfDir()); !errors.Is(err, os.ErrNotExist) {
+		t.Errorf("its directory is still there: %v", err)
+	}
+}

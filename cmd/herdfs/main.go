@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"herdfs/internal/logging"
+	"herdfs/internal/version"
 )
 
 func main() {
@@ -39,6 +40,9 @@ func run() int {
 		SilenceUsage:  true,
 	}
 	root.AddCommand(devCommand(), formatCommand(), namenodeCommand(), datanodeCommand(), configCommand(), fsCommand(), adminCommand(), balancerCommand(), doctorCommand())
+	root.AddCommand(versionCommand())
+	root.Version = version.Read().String()
+	root.SetVersionTemplate("{{.Version}}\n")
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return 0

@@ -109,10 +109,16 @@ func (s *Server) Signal(signal os.Signal) {
 func (s *Server) Stop(signal os.Signal) int {
 	s.t.Helper()
 	_ = s.cmd.Process.Signal(signal) // Fails only if the process has ended.
+	return s.Wait()
+}
+
+// Wait waits for the server to end, and returns its exit code.
+func (s *Server) Wait() int {
+	s.t.Helper()
 	select {
 	case <-s.exited:
 	case <-time.After(Patience):
-		s.t.Fatalf("the server did not end on %v", signal)
+		s.t.Fatal("the server did not end")
 	}
 	return s.cmd.ProcessState.ExitCode()
 }
