@@ -3,6 +3,7 @@ package dal
 import (
 	"errors"
 	"slices"
+	"time"
 )
 
 // batchState is the source of the operations in a batch: the rows of base, as
@@ -46,21 +47,13 @@ func (s *batchState) accept(tx *Tx, err error) error {
 
 // runBatch locks, executes and commits a batch on a store that has row locks.
 func (r *Runner) runBatch(b *batch[*job]) {
+	began := time.Now()
 	err := r.transact(b)
-	r.onConflict.note(err)
+	r.hooks.note(Batch{Writes: true, Size: len(b.jobs), Took: time.Since(began), Err: err})
 	if errors.Is(err, ErrBulkFull) {
 		r.bulkShortage.onDisk.set(err) // for the jobs to see when they run again
 	}
 	settle(b.jobs, err)
-}
-
-// A conflictHook is [Options.OnConflict].
-type conflictHook func(error)
-
-func (hook conflictHook) note(err error) {
-	if hook != nil && errors.Is(err, ErrConflict) {
-		hook(err)
-	}
 }
 
 func (r *Runner) transact(b *batch[*job]) error {

@@ -3,6 +3,7 @@ package dal
 import (
 	"context"
 	"slices"
+	"time"
 )
 
 // maxStepKeys bounds the length of a statement.
@@ -12,13 +13,13 @@ const maxStepKeys = 1024
 // one statement for each table. A read never joins a trip that has begun, so it
 // sees every commit that returned before it was asked for.
 type fetcher struct {
-	ctx        context.Context
-	store      Store
-	lock       Lock // for keys and ranges; checks take none
-	apart      bool // gives each key its own statement
-	batchSize  int
-	onConflict conflictHook
-	queue      queue[*fetch]
+	ctx       context.Context
+	store     Store
+	lock      Lock // for keys and ranges; checks take none
+	apart     bool // gives each key its own statement
+	batchSize int
+	hooks     hooks
+	queue     queue[*fetch]
 }
 
 // A fetch reads keys and ranges, and after them checks.
@@ -46,8 +47,8 @@ func fetchRanges(ranges []Range) *fetch {
 	return job
 }
 
-func newFetcher(ctx context.Context, store Store, lock Lock, batchSize int, onConflict conflictHook) *fetcher {
-	f := &fetcher{ctx: ctx, store: store, lock: lock, batchSize: batchSize, onConflict: onConflict}
+func newFetcher(ctx context.Context, store Store, lock Lock, batchSize int, hooks hooks) *fetcher {
+	f := &fetcher{ctx: ctx, store: store, lock: lock, batchSize: batchSize, hooks: hooks}
 	f.queue.lanes, f.queue.run = maxLanes, f.run
 	return f
 }
@@ -78,9 +79,10 @@ func (f *fetcher) run(b *batch[*fetch]) {
 	}
 	steps = appendKeySteps(steps, Unlocked, checks)
 
+	began := time.Now()
 	results, err := f.store.Read(f.ctx, steps...)
+	f.hooks.note(Batch{Size: len(b.jobs), Took: time.Since(began), Err: err})
 	if err != nil {
-		f.onConflict.note(err)
 		for _, job := range b.jobs {
 			job.err = err
 		}

@@ -30,7 +30,7 @@ func newLatestFetcher(r *Runner) *fetcher {
 	if showsWholeCommits(r.store) {
 		return nil
 	}
-	f := newFetcher(r.ctx, r.store, Shared, r.batchSize, r.onConflict)
+	f := newFetcher(r.ctx, r.store, Shared, r.batchSize, r.hooks)
 	f.apart = true
 	return f
 }

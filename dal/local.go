@@ -1,6 +1,9 @@
 package dal
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
 // snapshotReads is the source of an operation on a [LocalStore].
 type snapshotReads struct{ Snapshot }
@@ -64,6 +67,7 @@ func (r *Runner) runLocalBatch(b *batch[*job]) {
 // commitLocally runs as many of jobs as one commit can bear, and returns their number.
 // Their weight is not known beforehand.
 func (r *Runner) commitLocally(jobs []*job) int {
+	began := time.Now()
 	err := r.local.Update(func(s Snapshot) ([]Write, error) {
 		state := &batchState{base: snapshotReads{s}}
 		weight := 0
@@ -79,6 +83,7 @@ func (r *Runner) commitLocally(jobs []*job) int {
 		}
 		return state.writes.list(), nil
 	})
+	r.hooks.note(Batch{Writes: true, Size: len(jobs), Took: time.Since(began), Err: err})
 	settle(jobs, err)
 	return len(jobs)
 }

@@ -3,6 +3,7 @@ package dal
 import (
 	"cmp"
 	"context"
+	"sync/atomic"
 	"time"
 )
 
@@ -33,6 +34,8 @@ type Options struct {
 	// OnConflict, if set, is called for each batch of updates or reads that ends in
 	// [ErrConflict]. The runner tries again by itself, so nobody else hears of it.
 	OnConflict func(error)
+	// OnBatch, if set, is called as each batch ends. The batch's operations wait for it.
+	OnBatch func(Batch)
 }
 
 // A Runner runs operations on a store, and owns batching, lock order and
@@ -44,15 +47,16 @@ type Runner struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 
-	store      Store
-	local      LocalStore // store, if it is one
-	batchSize  int
-	onConflict conflictHook
+	store     Store
+	local     LocalStore // store, if it is one
+	batchSize int
+	hooks     hooks
 
 	writes  queue[*job]
 	markers markers
 	hints   *hints
 	counts  hintCounts
+	retries atomic.Int64
 	// Reads that may wait for a lock travel apart from those that never do.
 	unlocked, shared *fetcher
 	// So do unlocked reads of bulk rows, which may wait for a disk.
@@ -68,7 +72,7 @@ type Runner struct {
 
 // NewRunner returns a runner on a store that has the tables of [Layouts].
 func NewRunner(store Store, opts Options) *Runner {
-	r := &Runner{store: store, batchSize: cmp.Or(opts.BatchSize, DefaultBatchSize), onConflict: opts.OnConflict}
+	r := &Runner{store: store, batchSize: cmp.Or(opts.BatchSize, DefaultBatchSize), hooks: hooks{opts.OnConflict, opts.OnBatch}}
 	r.ctx, r.cancel = context.WithCancel(context.Background())
 	r.reserve.store, r.reserve.shortage, r.diskReserve = store, &r.shortage, opts.DiskReserve
 	if opts.Reserve > 0 {
@@ -85,9 +89,9 @@ func NewRunner(store Store, opts Options) *Runner {
 	}
 	r.writes.lanes, r.writes.run = maxLanes, r.runBatch
 	r.hints = newHints(cmp.Or(opts.HintRows, DefaultHintRows))
-	r.unlocked = newFetcher(r.ctx, store, Unlocked, r.batchSize, r.onConflict)
-	r.bulk = newFetcher(r.ctx, store, Unlocked, r.batchSize, r.onConflict)
-	r.shared = newFetcher(r.ctx, store, Shared, r.batchSize, r.onConflict)
+	r.unlocked = newFetcher(r.ctx, store, Unlocked, r.batchSize, r.hooks)
+	r.bulk = newFetcher(r.ctx, store, Unlocked, r.batchSize, r.hooks)
+	r.shared = newFetcher(r.ctx, store, Shared, r.batchSize, r.hooks)
 	r.latest = newLatestFetcher(r)
 	return r
 }

@@ -79,7 +79,7 @@ func (r *Runner) update(ctx context.Context, op func(*Tx) error, readOnly bool) 
 	j.admit(r.batchSize)
 	var deferrals, duplicates, outages int
 	var wait backoff
-	for {
+	for ; ; r.retries.Add(1) {
 		if err := ctx.Err(); err != nil {
 			return err
 		}

@@ -26,6 +26,7 @@ import (
 	"herdfs/internal/disk"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/host"
+	"herdfs/internal/monitor"
 	"herdfs/internal/security"
 	"herdfs/internal/web"
 )
@@ -123,7 +124,8 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	s.reporting.Replicate, s.reporting.Xmits = transfers.Replicate, new(atomic.Int64)
 	s.reporting.SetMoveBandwidth = transfers.SetMoveBandwidth
 	s.scanners.Log, s.scanners.Now = opts.Log, machine.Now
-	s.reporting.Scan = scanners.New(s.scanners).Run
+	scans := scanners.New(s.scanners)
+	s.reporting.Scan = scans.Run
 	s.reporting.Recover = recovery.NewPrimary(recovery.Options{
 		Store: store, Log: opts.Log, Dial: machine.Dial, Caller: login.Client(),
 		Timeout: s.transfer.ReadTimeout, UseHostnames: s.transfer.UseHostnames,
@@ -146,6 +148,8 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	admin := newAdministrator(s.conf, opts, machine.Now, store, transfers, n)
 	calls := &ipcService{store: store, keys: keys, authorizer: authorizer, admin: admin, user: login.User(), opts: opts}
 	ipc := calls.newServer(login.RPC(calls.tokenLookup()))
+	watch := &watched{administrator: admin, id: s.reporting.ID, secure: s.security.Kerberos, scans: scans.Progress()}
+	monitor.Mount(n.web, watch.monitored(ipc, &calls.meters))
 	n.mount(calls, s)
 	opts.Log.WithFields(logrus.Fields{"uuid": store.DatanodeID(), "transfer": n.transferAddr, "ipc": ipcPort.addr.String()}).
 		WithFields(logrus.Fields{"http": n.HTTPAddr(), "https": n.HTTPSAddr()}).Info("datanode started")

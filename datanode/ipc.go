@@ -13,6 +13,7 @@ import (
 	"herdfs/datanode/internal/replicas"
 	"herdfs/hadooprpc"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/meter"
 	"herdfs/internal/rpcauth"
 	"herdfs/internal/security"
 	"herdfs/internal/tokens"
@@ -33,6 +34,7 @@ type ipcService struct {
 	keys       *poolkeys.Keys
 	authorizer *security.Authorizer
 	admin      *administrator
+	meters     meter.Calls
 	// user is whom the node runs as, and opts are what it was started with.
 	user string
 	opts Options
@@ -40,7 +42,7 @@ type ipcService struct {
 
 // newServer returns the server of the IPC port.
 func (s *ipcService) newServer(login *rpcauth.Server) *hadooprpc.Server {
-	server := hadooprpc.NewServer(hadooprpc.ServerOptions{Log: s.opts.Log, MaxFrame: maxIPCRequest, Security: login})
+	server := hadooprpc.NewServer(hadooprpc.ServerOptions{Log: s.opts.Log, MaxFrame: maxIPCRequest, Security: login, Observe: s.meters.Observe})
 	serve(s, server, hdfspb.ClientDatanodeProtocol, "getReplicaVisibleLength", s.getReplicaVisibleLength)
 	serve(s, server, hdfspb.InterDatanodeProtocol, recovery.InitMethod, s.initReplicaRecovery)
 	serve(s, server, hdfspb.InterDatanodeProtocol, recovery.UpdateMethod, s.updateReplicaUnderRecovery)

@@ -13,6 +13,7 @@ import (
 	"herdfs/internal/logging"
 	"herdfs/internal/security"
 	"herdfs/internal/stores"
+	"herdfs/namenode/internal/gauges"
 	"herdfs/ndbschema"
 )
 
@@ -24,6 +25,7 @@ type environment struct {
 	store    dal.Store
 	users    *storeUsers
 	runner   *dal.Runner
+	meters   *gauges.Meters
 	// sole means that no other namenode, in any process, has the store open.
 	sole bool
 }
@@ -33,7 +35,7 @@ type environment struct {
 func openEnvironment(ctx context.Context, opts Options, create bool) (env *environment, err error) {
 	env = &environment{
 		log: opts.Log, host: host.Host{Now: opts.Now, Listen: opts.Listen, Dial: opts.Dial}.OrReal(),
-		store: opts.store, users: &storeUsers{count: 1},
+		store: opts.store, users: &storeUsers{count: 1}, meters: gauges.NewMeters(),
 	}
 	if env.log == nil {
 		env.log = logrus.StandardLogger()
@@ -53,7 +55,7 @@ func openEnvironment(ctx context.Context, opts Options, create bool) (env *envir
 	if err != nil {
 		return nil, err
 	}
-	env.runner = env.newRunner(env.settings.batchSize)
+	env.runner = env.meteredRunner(env.settings.batchSize, env.meters.NoteBatch)
 	return env, nil
 }
 
@@ -72,12 +74,17 @@ func (env *environment) logIn(ctx context.Context, formatting bool) (err error) 
 }
 
 func (env *environment) newRunner(batchSize int) *dal.Runner {
+	return env.meteredRunner(batchSize, nil)
+}
+
+func (env *environment) meteredRunner(batchSize int, onBatch func(dal.Batch)) *dal.Runner {
 	return dal.NewRunner(env.store, dal.Options{
 		BatchSize:   batchSize,
 		Reserve:     env.settings.reserve,
 		DiskReserve: env.settings.diskReserve,
 		Now:         env.host.Now,
 		OnConflict:  func(err error) { env.log.WithError(err).Warn(logging.Conflict) },
+		OnBatch:     onBatch,
 	})
 }
 

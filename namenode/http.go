@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 
+	"herdfs/internal/monitor"
 	"herdfs/internal/web"
 )
 
@@ -17,6 +18,7 @@ func (n *Node) listenHTTP(ctx context.Context, rpc []net.Listener, address strin
 	if err != nil {
 		return err
 	}
+	monitor.Mount(n.web, n.parts.Monitored(n.server, env.meters, address, env.settings.security.Kerberos))
 	n.mount()
 	var taken []net.Addr
 	for _, l := range rpc {

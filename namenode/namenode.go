@@ -99,7 +99,7 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	n.server = hadooprpc.NewServer(hadooprpc.ServerOptions{
 		Log: env.log, MaxFrame: env.settings.maxFrame, Security: env.settings.Login.RPC(n.tokenLookup()),
 		Divert: func(opening []byte) func(context.Context, net.Conn) { return n.parts.Divert(opening) },
-		Queue:  n.queue, KindOf: service.KindOf, MaxConnections: env.settings.maxConnections,
+		Queue:  n.queue, KindOf: service.KindOf, MaxConnections: env.settings.maxConnections, Observe: env.meters.Calls.Observe,
 	})
 	n.close = sync.OnceValue(n.shutDown)
 	for _, key := range env.settings.ignored {
@@ -164,6 +164,7 @@ func (n *Node) start(ctx context.Context) error {
 	}
 	n.heartbeats.start(ctx, n.parts.Member().Run)
 	for _, c := range n.parts.Chores() {
+		c := env.meters.Watch(c)
 		n.chores.start(ctx, func(ctx context.Context) { c.Run(ctx, env.log) })
 	}
 	for _, listener := range listeners {

@@ -29,6 +29,7 @@ type Conn struct {
 	readTimeout  time.Duration
 	writeTimeout time.Duration
 	unwatch      func() bool
+	traffic      *Traffic // of the request that is being served, if any
 }
 
 // NewConn takes over raw. A timeout of zero means none.
@@ -51,14 +52,22 @@ func (c *Conn) Read(p []byte) (int, error) {
 	if err := c.raw.SetReadDeadline(deadline(c.readTimeout)); err != nil {
 		return 0, err
 	}
-	return c.stream.Read(p)
+	n, err := c.stream.Read(p)
+	if c.traffic != nil {
+		c.traffic.Received.Add(int64(n))
+	}
+	return n, err
 }
 
 func (c *Conn) Write(p []byte) (int, error) {
 	if err := c.raw.SetWriteDeadline(deadline(c.writeTimeout)); err != nil {
 		return 0, err
 	}
-	return c.stream.Write(p)
+	n, err := c.stream.Write(p)
+	if c.traffic != nil {
+		c.traffic.Sent.Add(int64(n))
+	}
+	return n, err
 }
 
 // Accept answers a request with success.

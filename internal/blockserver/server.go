@@ -17,6 +17,7 @@ import (
 
 	"herdfs/internal/handshake"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/meter"
 	"herdfs/internal/transfer"
 )
 
@@ -43,6 +44,7 @@ type Options struct {
 type Server struct {
 	opts      Options
 	handlers  map[transfer.Op]Handler
+	traffic   map[transfer.Op]*Traffic
 	slots     chan struct{} // holds a value for each request being served
 	strangers chan struct{} // and this for each handshake
 }
@@ -55,6 +57,10 @@ func New(opts Options) *Server {
 		transfer.OpBlockChecksum: Handle(needOfChecksum, s.blockChecksum),
 	}
 	maps.Copy(s.handlers, opts.Handlers)
+	s.traffic = map[transfer.Op]*Traffic{}
+	for op := range s.handlers {
+		s.traffic[op] = &Traffic{Durations: meter.NewHistogram(meter.Durations)}
+	}
 	return s
 }
 
@@ -96,7 +102,7 @@ func (s *Server) serveAll(ctx context.Context, c *Conn) error {
 		switch {
 		case err == nil:
 			c.readTimeout = s.opts.ReadTimeout
-			err = s.serve(ctx, c, op)
+			err = s.metered(ctx, c, op)
 		case errors.Is(err, transfer.ErrMalformed):
 			err = c.Refuse(err)
 		case errors.Is(err, transfer.ErrSASL):

@@ -98,6 +98,9 @@ func (s *Server) SetReplicationBandwidth(perSecond int64) { s.bandwidth.SetRate(
 // Active returns the number of requests being served.
 func (s *Server) Active() int { return s.port.Active() }
 
+// Port returns the server of the connections, for its meters.
+func (s *Server) Port() *blockserver.Server { return s.port }
+
 // Serve serves l until ctx ends. It then closes l, cuts every connection, and
 // returns once no request is using the store.
 func (s *Server) Serve(ctx context.Context, l net.Listener) error {

@@ -58,15 +58,16 @@ func (s *shard) shrink() {
 type index struct {
 	scheme    *buckets.Scheme   // nil until a namenode has named one
 	hashes    []*buckets.Hashes // by volume, if there is a scheme
+	sizes     map[uint16]int64  // by volume
 	shards    []shard           // bucket after bucket
 	perBucket int
 }
 
 func newIndex(scheme *buckets.Scheme) *index {
 	if scheme == nil {
-		return &index{shards: make([]shard, minShards), perBucket: minShards}
+		return &index{sizes: map[uint16]int64{}, shards: make([]shard, minShards), perBucket: minShards}
 	}
-	x := &index{scheme: scheme, perBucket: (minShards + scheme.Buckets() - 1) / scheme.Buckets()}
+	x := &index{scheme: scheme, sizes: map[uint16]int64{}, perBucket: (minShards + scheme.Buckets() - 1) / scheme.Buckets()}
 	x.shards = make([]shard, x.perBucket*scheme.Buckets())
 	return x
 }
@@ -98,11 +99,12 @@ func (x *index) set(id int64, e entry) {
 	s := x.shardOf(id)
 	s.reclaim()
 	if i, found := s.search(id); found {
-		x.unhash(s.rows[i])
+		x.discount(s.rows[i])
 		s.rows[i].entry = e
 	} else {
 		s.rows = slices.Insert(s.rows, i, row{e, id})
 	}
+	x.sizes[e.volume]++
 	if x.scheme != nil {
 		x.cover(int(e.volume) + 1)
 		x.hashes[e.volume].Add(e.replica(id))
@@ -113,19 +115,21 @@ func (x *index) delete(id int64) {
 	s := x.shardOf(id)
 	if i, found := s.search(id); found {
 		s.reclaim()
-		x.unhash(s.rows[i])
+		x.discount(s.rows[i])
 		s.rows = slices.Delete(s.rows, i, i+1)
 		s.shrink()
 	}
 }
 
-func (x *index) unhash(r row) {
+// discount takes a row out of its volume's size and hashes.
+func (x *index) discount(r row) {
+	x.sizes[r.volume]--
 	if x.scheme != nil {
 		x.hashes[r.volume].Remove(r.replica(r.id))
 	}
 }
 
-// lend returns the index as it is now, for reading alone and without hashes.
+// lend returns the index as it is now, for reading alone and without sizes or hashes.
 func (x *index) lend() *index {
 	for i := range x.shards {
 		x.shards[i].lent = true

@@ -42,6 +42,13 @@ func TestIndexAgreesWithAMapAndARecount(t *testing.T) {
 				x.set(id, model[id])
 			}
 			follower.catchUp(lent, x)
+			sizes := map[uint16]int64{}
+			for _, e := range model {
+				sizes[e.volume]++
+			}
+			if !maps.Equal(x.sizes, sizes) || !maps.Equal(follower.sizes, sizes) {
+				t.Fatalf("%s: the volumes have %v and %v replicas, want %v", spec, x.sizes, follower.sizes, sizes)
+			}
 			seen := map[int64]entry{}
 			for b := range scheme.Buckets() {
 				for r := range lent.bucket(b) {

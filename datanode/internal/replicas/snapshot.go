@@ -87,9 +87,11 @@ func (s Snapshot) on(volume int, rows iter.Seq[row]) iter.Seq[blocklist.Replica]
 func (s *Store) CountByVolume() map[*volume.Volume]int64 {
 	counts := map[*volume.Volume]int64{}
 	for _, p := range s.Pools() {
-		for r := range p.Snapshot(nil).index.all() {
-			counts[p.sliceOf(r.volume).Volume]++
+		p.mu.Lock()
+		for number, size := range p.index.sizes {
+			counts[p.sliceOf(number).Volume] += size
 		}
+		p.mu.Unlock()
 	}
 	return counts
 }

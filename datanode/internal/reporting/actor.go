@@ -36,6 +36,7 @@ type actor struct {
 	hurried   atomic.Bool // a heartbeat is wanted ahead of its time
 	owed      atomic.Bool // so is a full report
 	reshaped  atomic.Bool // the node's volumes have changed since it registered
+	contact   contact
 	markKnown func()
 	dismiss   context.CancelFunc
 
@@ -59,6 +60,7 @@ func (a *actor) run(ctx context.Context) error {
 	var complained time.Time
 	for {
 		err := a.step(ctx)
+		a.noteStep(err)
 		if ctx.Err() != nil {
 			return nil
 		}
@@ -112,6 +114,7 @@ func (a *actor) step(ctx context.Context) (err error) {
 			return err
 		}
 		a.rebuffed = false
+		a.noteHeartbeat()
 		a.markKnown()
 	}
 	if err := a.reportChanges(ctx); err != nil {

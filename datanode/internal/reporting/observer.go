@@ -19,6 +19,9 @@ func (o observer) Changed(c replicas.Change) {
 // Damaged implements [replicas.Observer].
 func (o observer) Damaged(d replicas.Damage) {
 	if o.accusations.add(d) {
+		if d.Holder == nil {
+			o.damaged.Add(1)
+		}
 		if a := o.obeyed(); a != nil {
 			a.changes.signal()
 		}

@@ -90,6 +90,7 @@ func (a *actor) reportAll(ctx context.Context, lease uint64) (err error) {
 	// The jitter spreads out the reports of nodes that started together.
 	interval := a.service.opts.FullReportInterval
 	a.nextFullReport = time.Now().Add(interval - rand.N(interval/4+1))
+	a.noteReport()
 	a.service.markReady()
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 )
 
 // A service's actors, as they come and go, and what operators ask of them.
@@ -16,6 +17,7 @@ func (s *Service) newActor(addr string, markKnown func()) *actor {
 		link:      link{addr: addr, opts: &s.opts},
 		changes:   newChangeQueue(),
 		notices:   make(chan notice, maxQueuedNotices),
+		contact:   contact{Contact: Contact{Addr: addr, Heartbeat: time.Now(), Report: time.Now()}},
 		markKnown: markKnown,
 	}
 }

@@ -69,6 +69,7 @@ type Service struct {
 	strangers atomic.Int64 // namenodes that have yet to accept a heartbeat
 
 	accusations accusations
+	damaged     atomic.Int64
 
 	errands       sync.WaitGroup // recoveries, transfers and scans
 	xmits         atomic.Int64   // this service's share of Options.Xmits

@@ -110,15 +110,19 @@ func (v *verifier) verifySuspects(ctx context.Context) bool {
 
 // verify reports whether the scan should go on.
 func (v *verifier) verify(ctx context.Context, id int64) bool {
-	pace := func(bytes int64) error { return v.allowance.bytes.Take(ctx, bytes) }
-	err := pace(openCost)
+	err := v.allowance.bytes.Take(ctx, openCost)
 	if err == nil {
-		err = v.pool.Verify(v.volume, id, pace)
+		err = v.pool.Verify(v.volume, id, func(bytes int64) error {
+			v.progress.Bytes.Add(bytes)
+			return v.allowance.bytes.Take(ctx, bytes)
+		})
 	}
 	if v.over(ctx) {
 		return false
 	}
+	v.progress.Replicas.Add(1)
 	if err != nil {
+		v.progress.Failures.Add(1)
 		v.log.WithError(err).WithField("block", id).Warn("a replica could not be verified")
 	}
 	return true

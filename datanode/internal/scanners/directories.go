@@ -18,6 +18,10 @@ func (b beat) scanDirectories(ctx context.Context) {
 	for wait := interval - rand.N(interval/2+1); throttle.Sleep(ctx, wait) == nil && b.pool.Probe(b.volume); wait = interval {
 		b.adoptStrays(ctx)
 		b.examineKnown(ctx)
+		if !b.over(ctx) {
+			b.progress.DirectoryScans.Add(1)
+			b.progress.DirectoryScanAt.Store(b.opts.Now().UnixMilli())
+		}
 	}
 }
 

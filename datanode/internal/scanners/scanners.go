@@ -34,7 +34,8 @@ type Options struct {
 
 // Scanners scans the pools of a datanode, which share each volume's allowances.
 type Scanners struct {
-	opts Options
+	opts     Options
+	progress Progress
 
 	mu         sync.Mutex
 	allowances map[*volume.Volume]*allowance
@@ -54,7 +55,7 @@ func New(opts Options) *Scanners {
 func (s *Scanners) Run(ctx context.Context, pool *replicas.Pool) {
 	pool.FollowSlices(ctx, func(ctx context.Context, i int, slice *volume.Slice) {
 		b := beat{
-			opts: &s.opts, allowance: s.allowanceOf(slice.Volume), pool: pool, volume: i, slice: slice,
+			opts: &s.opts, progress: &s.progress, allowance: s.allowanceOf(slice.Volume), pool: pool, volume: i, slice: slice,
 			log: s.opts.Log.WithFields(logrus.Fields{"pool": pool.Namespace().PoolID, "dir": slice.Volume.Dir}),
 		}
 		var directories sync.WaitGroup
@@ -76,6 +77,7 @@ func (s *Scanners) allowanceOf(v *volume.Volume) *allowance {
 // A beat is what one scanner goes round: a pool's share of a volume.
 type beat struct {
 	opts      *Options
+	progress  *Progress
 	log       logrus.FieldLogger
 	allowance *allowance
 	pool      *replicas.Pool

@@ -104,6 +104,9 @@ type Standing struct {
 	Closure error
 }
 
+// Closed reports whether a tier that is turned on takes no more.
+func (s Standing) Closed() bool { return s.Closure != nil && s.Limit > 0 }
+
 // Refresh reads what the store holds, and logs each tier that has closed or opened. Call it
 // every second or so.
 func (b *Budget) Refresh(ctx context.Context) (memory, disk Standing, _ error) {
@@ -120,14 +123,14 @@ func (b *Budget) Refresh(ctx context.Context) (memory, disk Standing, _ error) {
 // settle puts what is stored in place of what had been counted before that was read.
 func (b *Budget) settle(a *account, before int64, stored ndbschema.Tally) Standing {
 	a.spent.Add(stored.Bytes - before)
-	closure := b.closure(a)
-	switch closed := closure != nil && a.Limit > 0; {
+	standing := Standing{a.Allowance, stored, b.closure(a)}
+	switch closed := standing.Closed(); {
 	case closed && !a.closed:
-		b.log.WithError(closure).WithField("tier", a.name).Warn("the store takes no more small files; new ones stay on datanodes")
+		b.log.WithError(standing.Closure).WithField("tier", a.name).Warn("the store takes no more small files; new ones stay on datanodes")
 		a.closed = true
 	case !closed && a.closed:
 		b.log.WithField("tier", a.name).Info("the store takes small files again")
 		a.closed = false
 	}
-	return Standing{a.Allowance, stored, closure}
+	return standing
 }

@@ -30,6 +30,7 @@ type Node struct {
 	// Transfers is the number of reads and writes that it is serving.
 	Transfers     int64
 	FailedVolumes int64
+	Particulars
 }
 
 // A Storage is a working volume of a [Node].

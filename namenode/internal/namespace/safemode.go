@@ -53,7 +53,9 @@ func (ns *Namespace) refuseChange(ctx context.Context, src string, reason error)
 	return reason
 }
 
+// SafeModeTip says why safe mode is on, in Apache's words.
+const SafeModeTip = `It was turned on manually. Use "hdfs dfsadmin -safemode leave" to turn safe mode off.`
+
 func safeModeRefusal(src string) error {
-	return fault.SafeMode.Errorf("Cannot change %s. Name node is in safe mode.\n"+
-		`It was turned on manually. Use "hdfs dfsadmin -safemode leave" to turn safe mode off.`, src)
+	return fault.SafeMode.Errorf("Cannot change %s. Name node is in safe mode.\n%s", src, SafeModeTip)
 }

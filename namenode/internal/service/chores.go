@@ -45,7 +45,7 @@ func (p *Parts) Chores() []chore.Chore {
 		{Name: "trash", Round: leader(trash.NewEmptier(p.settings.Trash, p.namespace, p.log).Round), Interval: time.Second},
 		p.historyChore(),
 		{Name: "room", Round: p.watchRoom(), Interval: time.Second},
-		p.vitals.Chore(),
+		p.vitals.Chore(), p.holdings.Chore(),
 		{Name: "rivals", Round: p.noteRivals, Interval: time.Minute, Bell: p.bells.peers},
 		{Name: "silent peers", Round: p.forgetSilent, Interval: max(p.settings.Timeouts.Return, p.settings.Heartbeats.Interval)},
 	})

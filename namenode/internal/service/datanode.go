@@ -129,6 +129,9 @@ func (s datanodeService) sendHeartbeat(ctx context.Context, c caller, req *hdfsp
 	if err != nil {
 		return nil, err
 	}
+	s.nodes.Describe(node, datanodes.Particulars{
+		Version: req.GetRegistration().GetSoftwareVersion(), LostCapacity: int64(req.GetVolumeFailureSummary().GetEstimatedCapacityLostTotal()),
+	})
 	s.nodes.Heartbeat(node, storages, int64(req.GetXceiverCount()), int64(req.GetFailedVolumes()))
 
 	standing, err := s.owners.Heartbeat(ctx, node.ID, req.GetRequestFullBlockReportLease())

@@ -92,7 +92,8 @@ type Parts struct {
 	log      logrus.FieldLogger
 	dial     func(context.Context, string) (net.Conn, error)
 
-	bells bells
+	started time.Time
+	bells   bells
 	// elders are the earlier members as of its joining, while its host lists wait to be adopted.
 	elders []ndbschema.Namenode
 	leave  context.CancelCauseFunc
@@ -123,8 +124,9 @@ type Parts struct {
 	mover      *mover.Mover
 	keeper     *undelete.Keeper
 	dataPort   *blockserver.Server
-	vitals     *vitals.Reader
 	history    vitals.History
+	vitals     *vitals.Reader[*vitals.Stored]
+	holdings   *vitals.Reader[map[int64]reports.Holding]
 	warmer     *warming.Warmer // nil if it is off
 
 	// These are nil if their kind of token is off.
@@ -213,7 +215,7 @@ func Assemble(
 	p.assembleSmallFiles()
 	p.keeper = p.newKeeper()
 	p.assembleWarmer()
-	p.vitals = vitals.NewReader(p.readVitals)
+	p.assembleVitals()
 	p.recoveries = recoveries.NewDispatcher(runner, p.namespace.OrderRecovery, settings.Timeouts.Beat, p.bells.recovering)
 	p.expirer = leases.NewExpirer(runner, now, settings.HardLeaseLimit, p.namespace.Revoke)
 	p.crew = p.newCrew()

@@ -20,13 +20,14 @@ var errSlow = fmt.Errorf("the store has not answered within %v", patience)
 
 // A Reader reads the store when it is asked to, once for all who are waiting. So the store
 // is asked nothing while nobody looks, and a store that hangs holds up one goroutine.
-type Reader struct {
-	read func(context.Context) (*Stored, error)
+type Reader[T any] struct {
+	name string
+	read func(context.Context) (T, error)
 	bell chore.Bell
 
 	mu   sync.Mutex
 	next *reading // has yet to begin; nil if nobody wants it
-	last *Stored
+	last T
 }
 
 type reading struct {
@@ -35,17 +36,17 @@ type reading struct {
 }
 
 // NewReader returns a reader whose [Reader.Chore] must be run.
-func NewReader(read func(context.Context) (*Stored, error)) *Reader {
-	return &Reader{read: read, bell: chore.NewBell()}
+func NewReader[T any](name string, read func(context.Context) (T, error)) *Reader[T] {
+	return &Reader[T]{name: name, read: read, bell: chore.NewBell()}
 }
 
 // Chore does the reading.
-func (r *Reader) Chore() chore.Chore {
-	return chore.Chore{Name: "vitals", Round: r.round, Interval: time.Hour, Rest: rest, Bell: r.bell}
+func (r *Reader[T]) Chore() chore.Chore {
+	return chore.Chore{Name: r.name, Round: r.round, Interval: time.Hour, Rest: rest, Bell: r.bell}
 }
 
 // round leaves an error to those who asked.
-func (r *Reader) round(ctx context.Context) error {
+func (r *Reader[T]) round(ctx context.Context) error {
 	r.mu.Lock()
 	wanted := r.next
 	r.next = nil
@@ -54,10 +55,10 @@ func (r *Reader) round(ctx context.Context) error {
 		return nil
 	}
 	defer close(wanted.done)
-	var stored *Stored
-	if stored, wanted.err = r.read(ctx); wanted.err == nil {
+	var figures T
+	if figures, wanted.err = r.read(ctx); wanted.err == nil {
 		r.mu.Lock()
-		r.last = stored
+		r.last = figures
 		r.mu.Unlock()
 	}
 	return nil
@@ -65,7 +66,7 @@ func (r *Reader) round(ctx context.Context) error {
 
 // Fresh returns figures that were read after the call began. Failing that, it returns
 // [Reader.Last] and the reason.
-func (r *Reader) Fresh(ctx context.Context) (_ *Stored, err error) {
+func (r *Reader[T]) Fresh(ctx context.Context) (_ T, err error) {
 	r.mu.Lock()
 	if r.next == nil {
 		r.next = &reading{done: make(chan struct{})}
@@ -84,8 +85,8 @@ func (r *Reader) Fresh(ctx context.Context) (_ *Stored, err error) {
 	return r.Last(), err
 }
 
-// Last returns the latest figures, or nil if there are none.
-func (r *Reader) Last() *Stored {
+// Last returns the latest figures, or else the zero value.
+func (r *Reader[T]) Last() T {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.last

@@ -19,7 +19,7 @@ func TestReader(t *testing.T) {
 			err   error
 		}
 		answers, readings := make(chan answer, 1), int64(0)
-		r := NewReader(func(context.Context) (*Stored, error) {
+		r := NewReader("test", func(context.Context) (*Stored, error) {
 			a := <-answers
 			time.Sleep(a.after)
 			readings++
