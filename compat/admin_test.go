@@ -28,6 +28,7 @@ type adminCluster struct {
 	toolbox
 	addr          string // of the first namenode
 	namenodeAddrs []string
+	confDir       string // for clients
 	serverDir     string
 	settings      map[string]string
 	logDir        string
@@ -87,7 +88,7 @@ func startAdminCluster(t *testing.T, store string, namenodes int) *adminCluster 
 	for _, file := range []string{config.CoreSite, config.HDFSSite} { // Java's hdfs-default.xml overrides the first.
 		must(t, config.WriteFile(filepath.Join(confDir, file), shared))
 	}
-	c.toolbox = startTools(t, confDir, "")
+	c.confDir, c.toolbox = confDir, startTools(t, confDir, "")
 	c.settings = merged(shared, map[string]string{
 		security.KeyAuthorization: "true", "dfs.hosts.exclude": c.excluded, "hadoop.log.dir": c.logDir, "herdfs.smallfiles.enabled": "false",
 		"net.topology.node.switch.mapping.impl": "org.apache.hadoop.net.TableMapping", "net.topology.table.file.name": racks,

@@ -30,7 +30,7 @@ type webCluster struct {
 	namenode, datanode, trust string
 }
 
-func startWebCluster(t *testing.T) *webCluster {
+func startSecureWebCluster(t *testing.T) *webCluster {
 	s, dir := startSite(t), t.TempDir()
 	s.add(t, webPrincipal, "gateway@"+homeRealm)
 	keytool := func(line string) {
@@ -71,7 +71,7 @@ func TestWebHDFSKerberos(t *testing.T) {
 	if *onApache {
 		t.Skip("only HerdFS's servers are set up for HTTPS")
 	}
-	c := startWebCluster(t)
+	c := startSecureWebCluster(t)
 	t.Run("swebhdfs with a ticket", c.testShellWithTicket)
 	t.Run("swebhdfs with a token", c.testShellWithToken)
 	t.Run("refusals", c.testRefusals)
