@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"herdfs/internal/admin"
+	"herdfs/internal/config"
 )
 
 func adminCommand() *cobra.Command {
@@ -30,18 +31,9 @@ type adminAction func(ctx context.Context, c *admin.Client, args []string) (fmt.
 
 // adminSubcommand completes cmd with the flags that every subcommand has, and makes it do action.
 func adminSubcommand(cmd *cobra.Command, action adminAction) *cobra.Command {
-	confDir, defines := addConfFlags(cmd)
-	fs := cmd.Flags().String("fs", "", "the `namespace`: a nameservice, a namenode's host:port, or an hdfs:// URL (default fs.defaultFS)")
-	show := addJSONFlag(cmd)
-
+	load, show := addNamespaceFlags(cmd), addJSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if cmd.Flags().Changed("fs") {
-			if *fs == "" {
-				return errors.New("--fs is empty: want a nameservice, host:port or an hdfs:// URL")
-			}
-			*defines = append(*defines, "fs.defaultFS="+*fs)
-		}
-		conf, err := loadConfig(*confDir, *defines)
+		conf, err := load()
 		if err != nil {
 			return err
 		}
@@ -63,6 +55,21 @@ func adminSubcommand(cmd *cobra.Command, action adminAction) *cobra.Command {
 		return nil
 	}
 	return cmd
+}
+
+// addNamespaceFlags returns how to load a configuration whose fs.defaultFS is the namespace to call.
+func addNamespaceFlags(cmd *cobra.Command) func() (*config.Config, error) {
+	confDir, defines := addConfFlags(cmd)
+	fs := cmd.Flags().String("fs", "", "the `namespace`: a nameservice, a namenode's host:port, or an hdfs:// URL (default fs.defaultFS)")
+	return func() (*config.Config, error) {
+		if cmd.Flags().Changed("fs") {
+			if *fs == "" {
+				return nil, errors.New("--fs is empty: want a nameservice, host:port or an hdfs:// URL")
+			}
+			*defines = append(*defines, "fs.defaultFS="+*fs)
+		}
+		return loadConfig(*confDir, *defines)
+	}
 }
 
 // addJSONFlag returns how to print a result.

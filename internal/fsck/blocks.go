@@ -1,8 +1,10 @@
 package fsck
 
 import (
+	"cmp"
 	"context"
 	"regexp"
+	"slices"
 	"strconv"
 
 	"herdfs/internal/hdfspb"
@@ -50,11 +52,14 @@ type FoundBlock struct {
 // blockName also takes the name of a replica's file of checksums, with or without its ending.
 var blockName = regexp.MustCompile(`^blk_(-?\d+)(_\d+(\.meta)?)?$`)
 
-// findBlocks returns the status of the last block.
+// byGravity has the outcomes for a block, the mildest first.
+var byGravity = []Status{Healthy, Stale, EnteringMaintenance, InMaintenance, Decommissioning, Decommissioned, Absent, Corrupt}
+
+// findBlocks returns the gravest status, so that no block hides behind a later one.
 func (r *run) findBlocks(ctx context.Context) (Status, error) {
-	var found FoundBlock
+	gravest := 0
 	for _, name := range r.BlockIDs {
-		found = FoundBlock{Name: name}
+		found := FoundBlock{Name: name}
 		if id, err := strconv.ParseInt(blockName.ReplaceAllString(name, "$1"), 10, 64); err == nil && blockName.MatchString(name) {
 			var resp hdfspb.CheckBlockResponse
 			if err := r.ask(ctx, "checkBlock", &hdfspb.CheckBlockRequest{Id: &id}, &resp); err != nil {
@@ -63,8 +68,9 @@ func (r *run) findBlocks(ctx context.Context) (Status, error) {
 			found.describe(resp.GetFile(), r.Options)
 		}
 		r.report.block(found)
+		gravest = max(gravest, slices.Index(byGravity, cmp.Or(found.Status, Absent)))
 	}
-	return found.Status, nil
+	return byGravity[gravest], nil
 }
 
 func (f *FoundBlock) describe(file *hdfspb.CheckedEntry, opts Options) {
