@@ -16,13 +16,17 @@ func (f *FileReader) Checksum() ([]byte, error) {
 }
 
 // HadoopChecksum returns all that `hdfs dfs -checksum` prints: a name such as
-// "MD5-of-0MD5-of-512CRC32C", and 28 bytes that end with the [FileReader.Checksum].
+// "MD5-of-0MD5-of-512CRC32C", and 28 bytes that end with the [FileReader.Checksum]. Like that
+// command, it refuses a file that is being written.
 func (f *FileReader) HadoopChecksum() (algorithm string, sum []byte, _ error) {
 	s, err := f.checksum()
 	if err != nil {
 		return "", nil, err
 	}
-	if s.mixed {
+	switch {
+	case s.open:
+		return "", nil, f.fail("checksum", errUnfinished)
+	case s.mixed:
 		return "", nil, f.fail("checksum", errMixedCRCs)
 	}
 	crc := "CRC32"
@@ -40,6 +44,7 @@ type fileChecksum struct {
 	bytesPerCRC  uint32
 	crcsPerBlock uint64 // 0 unless there are several blocks
 	mixed        bool   // a later block has CRCs of another kind
+	open         bool   // the file has a writer
 }
 
 func (f *FileReader) checksum() (sum fileChecksum, _ error) {
@@ -64,6 +69,7 @@ func (l *layout) checksum(c *Client, size int64) (sum fileChecksum, _ error) {
 	if size > l.size() {
 		return sum, errChanged
 	}
+	sum.open = l.open
 	var digests []byte
 	for offset := int64(0); offset < size; {
 		i := l.find(offset)

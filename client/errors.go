@@ -32,6 +32,7 @@ func IsErrReplicating(err error) bool { return errors.Is(err, ErrReplicating) }
 var (
 	errEncrypted    = fmt.Errorf("the file is encrypted: %w", errors.ErrUnsupported)
 	errMixedCRCs    = errors.New("the file's blocks have CRCs of different kinds or spans")
+	errUnfinished   = errors.New("the file is under construction")
 	errNoDataKey    = errors.New("the namenode has data transfer encrypted, but gave no key")
 	errErasureCoded = fmt.Errorf("the file is erasure-coded: %w", errors.ErrUnsupported)
 )

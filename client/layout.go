@@ -38,6 +38,8 @@ func newExtent(m *hdfspb.LocatedBlock) extent {
 type layout struct {
 	// src names the file by its id, so that it may be renamed while it is read.
 	src string
+	// open means that the file had a writer.
+	open bool
 
 	mu      sync.Mutex
 	extents []extent        // in order, with no gaps
@@ -78,7 +80,7 @@ func (c *Client) newLayout(name string, status *hdfspb.HdfsFileStatus) (_ *layou
 			return nil, err
 		}
 	}
-	l.extents = extentsOf(located)
+	l.extents, l.open = extentsOf(located), located.GetUnderConstruction()
 	var end int64
 	for _, e := range l.extents {
 		if e.offset != end || e.Length < 0 {

@@ -28,11 +28,11 @@ func EscapePath(path string) string {
 }
 
 // CheckPath refuses a path that no file can have, and that a client might tidy into another's.
+// Over RPC ".." may follow an inode's id, but then it leads to a directory.
 func CheckPath(path string) error {
 	names := strings.Split(strings.TrimSuffix(path, "/"), "/")[1:]
-	byID := strings.HasPrefix(path, "/.reserved/.inodes/")
 	for _, name := range names {
-		if name == "" || name == "." || name == ".." && !byID || strings.Contains(name, ":") {
+		if name == "" || name == "." || name == ".." || strings.Contains(name, ":") {
 			return Errorf(InvalidPath, "Invalid path name %s", path)
 		}
 	}
