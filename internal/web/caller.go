@@ -23,6 +23,9 @@ const (
 	ParamToken = "delegation"
 )
 
+// nobody is Hadoop's name for a caller who is no user.
+const nobody = "dr.who"
+
 // Param returns a parameter of a request's query. As in Hadoop, its name may be in any case.
 // Of several, the first counts.
 func Param(r *http.Request, name string) string {
@@ -66,22 +69,27 @@ func (s *Server) admit(w http.ResponseWriter, r *http.Request, who Who) (*hadoop
 		}
 	}
 	if who == Monitors && s.opts.Settings.TLS.isMonitor(r.TLS) {
-		call.User = s.opts.Settings.staticUser // A certificate's name is no user's.
+		call.User = nobody // A certificate's name is no user's, and the static user may be a superuser.
 		return call, nil
 	}
 	if err := s.identify(w, r, who, call); err != nil {
 		return nil, err
 	}
-	if s.needsAdmin(who) && !s.IsAdmin(r.Context(), call) {
+	if !s.IsAmong(r.Context(), call, who) {
 		return nil, refusef(http.StatusForbidden, accessControlException,
 			"User %s is unauthorized to access this page: it is for the superuser, the supergroup and %s", call.User, security.KeyAdministrators)
 	}
 	return call, nil
 }
 
+// IsAmong reports whether a user who has been authenticated may call the routes that are for who.
+func (s *Server) IsAmong(ctx context.Context, call *hadooprpc.Call, who Who) bool {
+	return !s.needsAdmin(who) || s.isAdmin(ctx, call)
+}
+
 func (s *Server) needsAdmin(who Who) bool {
 	switch settings := &s.opts.Settings; who {
-	case Users, TokenHolders:
+	case Anyone, Users, TokenHolders:
 		return false
 	case Monitors:
 		return settings.monitorsAreAdmins
@@ -91,8 +99,7 @@ func (s *Server) needsAdmin(who Who) bool {
 	return true
 }
 
-// IsAdmin reports whether a caller is among [Admins].
-func (s *Server) IsAdmin(ctx context.Context, call *hadooprpc.Call) bool {
+func (s *Server) isAdmin(ctx context.Context, call *hadooprpc.Call) bool {
 	groups := sync.OnceValue(func() []string { return s.opts.GroupsOf(ctx, call.User) })
 	return call.User == s.opts.Login.User() || s.opts.Settings.admins.Include(call, groups) ||
 		slices.Contains(groups(), s.opts.Settings.supergroup)

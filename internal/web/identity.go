@@ -55,7 +55,8 @@ func (s *Server) believe(w http.ResponseWriter, r *http.Request, call *hadooprpc
 	if call.User, err = s.shorten(cmp.Or(name, s.opts.Settings.staticUser)); err != nil {
 		return err
 	}
-	if name != "" && r.Method == http.MethodOptions { // which is how `hadoop daemonlog` gives its name
+	// `hadoop daemonlog` gives its name only to OPTIONS, and a browser none for a page's stylesheet.
+	if name != "" && (r.Method == http.MethodOptions || !s.opts.Settings.anonymous) {
 		s.cookies.issue(w, r, call.User, name)
 	}
 	return nil

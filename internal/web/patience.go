@@ -2,6 +2,7 @@ package web
 
 import (
 	"context"
+	"errors"
 	"io"
 	"net"
 	"net/http"
@@ -104,4 +105,23 @@ func (b *patientBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
 	b.ended = err != nil
 	return n, err
+}
+
+// discard sends an answer that has come before the end of the body, and then reads the rest from
+// source. Many clients read nothing until they have sent it all, and would find only a broken
+// connection if that were closed, as net/http closes it.
+//
+// An answer without a Content-Length is left alone, since its end cannot be sent ahead.
+func (b *patientBody) discard(w http.ResponseWriter, source io.Reader) {
+	if b.ended || w.Header().Get("Content-Length") == "" {
+		return
+	}
+	control := http.NewResponseController(w)
+	err := errors.Join(control.EnableFullDuplex(), control.Flush())
+	if err == nil {
+		_, err = io.Copy(io.Discard, source)
+	}
+	if err != nil && !errors.Is(err, http.ErrBodyReadAfterClose) {
+		panic(http.ErrAbortHandler) // What is left of the body must not pass for another request.
+	}
 }

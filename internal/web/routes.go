@@ -19,7 +19,7 @@ const (
 	// Users are all who are authenticated.
 	Users Who = "users"
 	// Monitors are Users, or Admins if hadoop.security.instrumentation.requires.admin is on;
-	// and, as the static user, the holders of herdfs.http.monitor.certificates.
+	// and, as dr.who, the holders of herdfs.http.monitor.certificates.
 	Monitors Who = "monitors"
 	// Operators are Admins or, as in Hadoop, everyone on a simple cluster that does not have
 	// hadoop.security.authorization on.
@@ -32,7 +32,8 @@ const (
 	TokenHolders Who = "token holders"
 )
 
-// A Handler serves a request whose caller has been let in. The call has no id.
+// A Handler serves a request whose caller has been let in. The call has no id. If it may answer
+// without reading a large body, it sets a Content-Length, so that the answer is sure to arrive.
 type Handler func(w http.ResponseWriter, r *http.Request, call *hadooprpc.Call)
 
 // A Route is what was given to [Server.Handle].

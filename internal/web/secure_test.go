@@ -159,7 +159,9 @@ func TestDelegationTokens(t *testing.T) {
 
 func TestMonitorsCertificates(t *testing.T) {
 	site := webtest.NewSite(t)
-	r := startSecure(t, site, settings{"herdfs.http.monitor.certificates": "scraper", "ssl.server.truststore.location": site.Authority.Trust})
+	r := startSecure(t, site, settings{
+		"herdfs.http.monitor.certificates": "scraper", "ssl.server.truststore.location": site.Authority.Trust, "hadoop.http.staticuser.user": "sue",
+	})
 	r.want("/monitors", "401")
 	r.want("/users", "200", ticket(t, site.Login("una"), "localhost"))
 	call := func(keys, path string) string {

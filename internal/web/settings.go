@@ -152,7 +152,7 @@ func read(r *config.Reader, secure security.Settings, plain, tls Address) Settin
 	s := Settings{
 		kerberos:          secure.Kerberos,
 		authorization:     r.Bool(security.KeyAuthorization, false),
-		staticUser:        r.String("hadoop.http.staticuser.user", "dr.who"),
+		staticUser:        r.String("hadoop.http.staticuser.user", nobody),
 		admins:            security.ReadAdministrators(r),
 		supergroup:        r.String("dfs.permissions.superusergroup", "supergroup"),
 		monitorsAreAdmins: r.Bool("hadoop.security.instrumentation.requires.admin", false),

@@ -155,12 +155,18 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 	}
 	if err != nil {
 		s.refuse(w, r, err)
+		if body, ok := r.Body.(*patientBody); ok {
+			body.discard(w, body.ReadCloser) // under one deadline, however it trickles
+		}
 		return
 	}
 	// A job may keep a file open while it computes, but only a caller who is let in gets such leeway.
 	connOf(r).allow(s.opts.Settings.stall)
-	defer connOf(r).allow(s.opts.Settings.idle)
 	route.handler(w, r, call)
+	connOf(r).allow(s.opts.Settings.idle)
+	if body, ok := r.Body.(*patientBody); ok {
+		body.discard(w, body)
+	}
 }
 
 // contain logs a handler's panic. Cutting the connection is the one answer that cannot pass for
@@ -180,6 +186,3 @@ func (s *Server) contain(r *http.Request) {
 func (s *Server) logRequest(r *http.Request) logrus.FieldLogger {
 	return s.opts.Log.WithFields(logrus.Fields{"remote": r.RemoteAddr, "method": fmt.Sprintf("%.20s", r.Method), "path": fmt.Sprintf("%.300s", r.URL.Path)})
 }
-
-// StaticUser returns whom a request that names nobody acts for on a simple cluster.
-func (s *Server) StaticUser() string { return s.opts.Settings.staticUser }

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -80,6 +81,7 @@ func TestSimpleCallers(t *testing.T) {
 	strict.want("/monitors?user.name=una", "403")
 	strict.want("/operators?user.name=una", "403")
 	strict.want("/operators", "200 <sue", cookieOf(strict.want("OPTIONS /operators?user.name=sue", "200")))
+	strict.want("/users", "200 <una", cookieOf(strict.want("/users?user.name=una", "200")))
 
 	closed := startRig(t, settings{"hadoop.http.authentication.type": "kerberos"})
 	closed.want("/anyone", "200")
@@ -139,6 +141,29 @@ func TestStalledPeersAreCutOff(t *testing.T) {
 		if err := <-failed; !errors.Is(err, os.ErrDeadlineExceeded) {
 			t.Errorf("a stalled transfer ended with %v", err)
 		}
+	}
+}
+
+func TestAnEarlyAnswerArrives(t *testing.T) {
+	r, err := newRig(t, settings{"hadoop.http.authentication.simple.anonymous.allowed": "false"})
+	must(t, err)
+	r.Handle("/early", web.Users, func(w http.ResponseWriter, _ *http.Request, _ *hadooprpc.Call) {
+		web.WriteException(w, http.StatusConflict, errors.New("no"))
+	})
+	r.start()
+	const size = 16 << 20 // more than sockets hold
+	for target, status := range map[string]string{"/early": "401", "/early?user.name=una": "409"} {
+		head := fmt.Sprintf("PUT %s HTTP/1.1\r\nHost: h\r\nContent-Length: %d\r\n", target, size)
+		answer := func(from *bufio.Reader) string {
+			response, err := http.ReadResponse(from, nil)
+			must(t, err)
+			return text(t, response)
+		}
+		wantText(t, answer(bufio.NewReader(r.open(head+"\r\n"))), status)
+		wantText(t, answer(bufio.NewReader(r.open(head+"Expect: 100-continue\r\n\r\n"))), status)
+		whole := bufio.NewReader(r.open(head + "\r\n" + strings.Repeat("x", size) + "GET /anyone HTTP/1.1\r\nHost: h\r\n\r\n"))
+		wantText(t, answer(whole), status)
+		wantText(t, answer(whole), "200")
 	}
 }
 

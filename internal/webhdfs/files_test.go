@@ -14,6 +14,7 @@ import (
 	"strings"
 	"testing"
 
+	"herdfs/client"
 	"herdfs/internal/clitest"
 	"herdfs/internal/config"
 )
@@ -30,6 +31,23 @@ func hostOf(t *testing.T, url string) string {
 	u, err := neturl.Parse(url)
 	must(t, err)
 	return u.Host
+}
+
+// putThenRead sends more than sockets hold before it looks for an answer, as Python's clients do.
+func putThenRead(t *testing.T, url string) response {
+	t.Helper()
+	req, err := http.NewRequestWithContext(t.Context(), "PUT", url, strings.NewReader(strings.Repeat("x", 16<<20)))
+	must(t, err)
+	conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", req.Host)
+	must(t, err)
+	defer func() { _ = conn.Close() }()
+	must(t, req.Write(conn))
+	resp, err := http.ReadResponse(bufio.NewReader(conn), req)
+	must(t, err)
+	defer func() { _ = resp.Body.Close() }()
+	body, err := io.ReadAll(resp.Body)
+	must(t, err)
+	return response{resp.StatusCode, resp.Header, body}
 }
 
 func TestFiles(t *testing.T) {
@@ -74,7 +92,7 @@ func TestFiles(t *testing.T) {
 	t.Run("a path is never tidied into another", func(t *testing.T) {
 		c.do(t, "PUT CREATE", "/tidy/f", []byte("kept"))
 		for _, server := range []string{c.namenodes[0].HTTPAddr(), c.datanodes[0].HTTPAddr()} {
-			for _, path := range []string{"/tidy/x/../f", "/tidy/./f", "/tidy//f"} {
+			for _, path := range []string{"/tidy/x/../f", "/tidy/./f", "/tidy//f", "/.reserved/.inodes/16385/../../../tidy/f"} {
 				want(t, path, c.send(t, "PUT", url(server, path, "CREATE&overwrite=true"), []byte("lost")).exception(), "InvalidPathException")
 			}
 		}
@@ -136,20 +154,31 @@ func TestFiles(t *testing.T) {
 		}
 	})
 
-	t.Run("a client that sends all before it reads is told why it is refused", func(t *testing.T) {
+	t.Run("a client that sends all before it reads gets its answer", func(t *testing.T) {
 		c.do(t, "PUT CREATE", "/taken", nil)
-		req, err := http.NewRequestWithContext(t.Context(), "PUT", c.redirect(t, "PUT CREATE", "/taken"), strings.NewReader(strings.Repeat("x", 16<<20)))
+		target := url(c.namenodes[0].HTTPAddr(), "/taken", "CREATE")
+		want(t, "a bad parameter", putThenRead(t, target+"&overwrite=maybe").exception(), "IllegalArgumentException")
+		redirect := putThenRead(t, target)
+		want(t, "the namenode's status", redirect.status, http.StatusTemporaryRedirect)
+		want(t, "the datanode's refusal", putThenRead(t, redirect.header.Get("Location")).exception(), "FileAlreadyExistsException")
+	})
+
+	t.Run("a file that is being written has no checksum", func(t *testing.T) {
+		hdfs, err := client.NewClient(client.ClientOptions{Addresses: []string{c.namenodes[0].Addr()}, User: config.UserName()})
 		must(t, err)
-		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", req.Host)
-		must(t, err)
-		defer func() { _ = conn.Close() }()
-		must(t, req.Write(conn))
-		resp, err := http.ReadResponse(bufio.NewReader(conn), req)
-		must(t, err)
-		body, err := io.ReadAll(resp.Body)
-		must(t, err)
-		_ = resp.Body.Close()
-		want(t, "exception", response{body: body}.exception(), "FileAlreadyExistsException")
+		defer func() { _ = hdfs.Close() }()
+		for _, size := range []int{0, 1, blockSize + 1} {
+			path := fmt.Sprint("/unfinished", size)
+			c.do(t, "PUT CREATE", path, noise(size))
+			closed := string(c.do(t, "GET GETFILECHECKSUM", path, nil))
+			w, err := hdfs.Append(path)
+			must(t, err)
+			if r := c.follow(t, "GET GETFILECHECKSUM", path, nil); r.exception() != "IOException" || !strings.Contains(string(r.body), "under construction") {
+				t.Errorf("%s: got %d %s", path, r.status, r.body)
+			}
+			must(t, w.Close())
+			want(t, "once it is closed", string(c.do(t, "GET GETFILECHECKSUM", path, nil)), closed)
+		}
 	})
 
 	t.Run("a datanode has only the caller's rights", func(t *testing.T) {

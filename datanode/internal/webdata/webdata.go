@@ -58,7 +58,7 @@ func (h *Handler) Serve(w http.ResponseWriter, r *http.Request, caller *hadooprp
 		err = exchange{h, q, w, r, caller}.serve()
 	}
 	if err != nil {
-		refuse(w, r, err)
+		webhdfs.Fail(w, err)
 	}
 }
 

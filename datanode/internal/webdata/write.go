@@ -19,8 +19,6 @@ const (
 	defaultMode = 0o644
 	// closeTime is how long an upload whose caller has gone may take to close its file.
 	closeTime = 5 * time.Second
-	// lingerTime is how long the body of a request that was refused is still taken.
-	lingerTime = 5 * time.Second
 )
 
 func (x exchange) create() error {
@@ -86,20 +84,4 @@ func (x exchange) upload(open func(*client.Client) (*client.FileWriter, error)) 
 		err = fmt.Errorf("the upload of %s was cut short: %w", x.Path, err)
 	}
 	return cmp.Or(err, w.Close())
-}
-
-// refuse answers with an error. Many clients read nothing until they have sent their whole body,
-// and would see only a broken connection if that were dropped at once.
-func refuse(w http.ResponseWriter, r *http.Request, err error) {
-	if r.ContentLength == 0 {
-		webhdfs.Fail(w, err)
-		return
-	}
-	control := http.NewResponseController(w)
-	duplex := control.EnableFullDuplex()
-	w.Header().Set("Connection", "close")
-	webhdfs.Fail(w, err)
-	if errors.Join(duplex, control.Flush(), control.SetReadDeadline(time.Now().Add(lingerTime))) == nil {
-		_, _ = io.Copy(io.Discard, r.Body)
-	}
 }

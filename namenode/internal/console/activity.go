@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"herdfs/internal/fair"
+	"herdfs/internal/web"
 	"herdfs/namenode/internal/vitals"
 )
 
@@ -71,7 +72,7 @@ type namenodeLoad struct {
 }
 
 func (c *console) activity(v *visit) error {
-	page := activityPage{Span: spans[v.Param("span")], Admin: c.IsAdmin(v.context(), v.call)}
+	page := activityPage{Span: spans[v.Param("span")], Admin: v.isAmong(web.Admins)}
 	if page.Span == 0 {
 		return badParam("span", v.Param("span"), "5m, or left out")
 	}

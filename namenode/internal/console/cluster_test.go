@@ -306,3 +306,16 @@ func testDeleted(t *testing.T, s site) {
 	first.click("Last hour").click("Next page").is(http.StatusOK, "/lost/<f200>", "!f199", "!Next page")
 	s.get(t, "/console/deleted?user.name=boss&path=/found").is(http.StatusOK, "Nothing of the kind is kept")
 }
+
+func TestWithMonitoringKeptForAdministrators(t *testing.T) {
+	cluster, err := devcluster.Start(t.Context(), devcluster.Options{Dir: t.TempDir(), Datanodes: 1, Settings: map[string]string{
+		"hadoop.user.group.static.mapping.overrides": "boss=supergroup;ann=", "herdfs.namenode.drain.time": "0s",
+		"hadoop.security.instrumentation.requires.admin": "true",
+	}})
+	must(t, err)
+	t.Cleanup(func() { must(t, cluster.Close()) })
+	s := site{Cluster: cluster}
+	s.get(t, "/?user.name=boss").is(http.StatusOK, "Overview", "Datanodes in service")
+	s.get(t, "/?user.name=ann").is(http.StatusOK, "This directory is empty", "!Overview")
+	s.get(t, "/console/overview?user.name=ann").is(http.StatusForbidden)
+}

@@ -37,8 +37,9 @@ type Cluster interface {
 type Config struct {
 	Cluster Cluster
 	// Invoke is [hadooprpc.Server.Invoke].
-	Invoke  func(ctx context.Context, call *hadooprpc.Call, protocol, method string, req, resp proto.Message) error
-	IsAdmin func(context.Context, *hadooprpc.Call) bool
+	Invoke func(ctx context.Context, call *hadooprpc.Call, protocol, method string, req, resp proto.Message) error
+	// IsAmong is [web.Server.IsAmong].
+	IsAmong func(context.Context, *hadooprpc.Call, web.Who) bool
 	// Threshold is the automatic balancer's, by which evenness is judged whether or not it is on.
 	Threshold   float64
 	AutoBalance bool

@@ -58,7 +58,9 @@ func newFake() *fake {
 	log, _ := logtest.NewNullLogger()
 	Mount(func(pattern string, _ web.Who, h web.Handler) { f.handlers[pattern] = h }, Config{
 		Cluster: f, Threshold: 10, Now: time.Now, Log: log,
-		IsAdmin: func(_ context.Context, call *hadooprpc.Call) bool { return call.User == "root" },
+		IsAmong: func(_ context.Context, call *hadooprpc.Call, who web.Who) bool {
+			return who != web.Admins || call.User == "root"
+		},
 		Invoke: func(_ context.Context, _ *hadooprpc.Call, _, _ string, req, resp proto.Message) error {
 			answer, err := f.answer(req)
 			if answer != nil {

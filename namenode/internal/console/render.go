@@ -77,7 +77,7 @@ func (c *console) serveRest(w http.ResponseWriter, r *http.Request, call *hadoop
 	}
 	switch asset, err := assetFiles.ReadFile("assets/" + name); {
 	case name == "":
-		v.redirect(v.Link("overview"))
+		v.redirect(v.Home())
 	case err != nil:
 		v.explain(&problem{http.StatusNotFound, "No such page", "The console has nothing at " + r.URL.Path, ""})
 	default:

@@ -65,6 +65,8 @@ func (v *visit) client(ctx context.Context, method string, req, resp proto.Messa
 	return v.console.Invoke(ctx, v.call, hdfspb.ClientProtocol, method, req, resp)
 }
 
+func (v *visit) isAmong(who web.Who) bool { return v.console.IsAmong(v.context(), v.call, who) }
+
 // User is whom the visit acts for.
 func (v *visit) User() string { return v.call.User }
 
@@ -74,13 +76,16 @@ func (v *visit) MayChooseUser() bool { return v.call.Auth == hadooprpc.AuthSimpl
 // A tab is a page in the bar at the top.
 type tab struct{ Page, Label string }
 
-// Tabs returns them in order.
-func (*visit) Tabs() []tab {
-	return []tab{
-		{"overview", "Overview"}, {"datanodes", "Datanodes"}, {"progress", "Progress"}, {"activity", "Activity"},
-		{"open", "Open files"}, {"files", "Files"}, {"space", "Space"}, {"deleted", "Deleted"},
+// Tabs returns, in order, those that the visitor may open.
+func (v *visit) Tabs() (tabs []tab) {
+	if v.isAmong(web.Monitors) {
+		tabs = []tab{{"overview", "Overview"}, {"datanodes", "Datanodes"}, {"progress", "Progress"}, {"activity", "Activity"}, {"open", "Open files"}}
 	}
+	return append(tabs, tab{"files", "Files"}, tab{"space", "Space"}, tab{"deleted", "Deleted"})
 }
+
+// Home leads to the first of them.
+func (v *visit) Home() string { return v.Link(v.Tabs()[0].Page) }
 
 // Cluster identifies the namespace.
 func (v *visit) Cluster() ndbschema.Cluster { return v.console.Cluster.Identity() }

@@ -148,6 +148,7 @@ func (x *exchange) redirect(preferred []*hdfspb.DatanodeInfo, passed parameters)
 	}
 	x.w.Header().Set("Location", location)
 	x.w.Header().Set("Content-Type", webhdfs.TypeBytes)
+	x.w.Header().Set("Content-Length", "0")
 	x.w.WriteHeader(http.StatusTemporaryRedirect)
 	return nil
 }
