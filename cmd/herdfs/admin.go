@@ -21,7 +21,7 @@ whoever has run kinit.`,
 	}, namenodesCommand(), nodesCommand(), refreshNodesCommand(), quarantineCommand(), holdsCommand(), smallFilesCommand(), undeleteCommand(),
 		adminDatanodeCommand(),
 		reportCommand(), topologyCommand(), safeModeCommand(), quotaCommand(), openFilesCommand(), balancerBandwidthCommand(), groupsCommand(),
-		checkpointCommand(), refreshCommand(), reconfigCommand(), serviceStateCommand(), metaSaveCommand(),
+		checkpointCommand(), refreshCommand(), reconfigCommand(), serviceStateCommand(), metaSaveCommand(), logLevelCommand(),
 	)
 }
 
@@ -31,18 +31,25 @@ type adminAction func(ctx context.Context, c *admin.Client, args []string) (fmt.
 
 // adminSubcommand completes cmd with the flags that every subcommand has, and makes it do action.
 func adminSubcommand(cmd *cobra.Command, action adminAction) *cobra.Command {
+	return configuredSubcommand(cmd, func(ctx context.Context, conf *config.Config, args []string) (fmt.Stringer, error) {
+		client, err := admin.New(conf, "")
+		if err != nil {
+			return nil, err
+		}
+		defer client.Close()
+		return action(ctx, client, args)
+	})
+}
+
+// configuredSubcommand is [adminSubcommand] for an action that may need no namenode.
+func configuredSubcommand(cmd *cobra.Command, action func(ctx context.Context, conf *config.Config, args []string) (fmt.Stringer, error)) *cobra.Command {
 	load, show := addNamespaceFlags(cmd), addJSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		conf, err := load()
 		if err != nil {
 			return err
 		}
-		client, err := admin.New(conf, "")
-		if err != nil {
-			return err
-		}
-		defer client.Close()
-		result, err := action(cmd.Context(), client, args)
+		result, err := action(cmd.Context(), conf, args)
 		if err != nil {
 			return err
 		}
