@@ -24,7 +24,7 @@ type lane struct {
 	queued, room    int // of those waiting
 	running, weight int
 
-	readyAt, longestAt int // its indexes in the line's heaps, plus one
+	readyAt, crampedAt, longestAt int // its indexes in the line's heaps, plus one
 }
 
 func (l *lane) idle() bool { return l.queued == 0 && l.running == 0 }
@@ -32,7 +32,8 @@ func (l *lane) idle() bool { return l.queued == 0 && l.running == 0 }
 // A line orders calls by start-time fair queueing. It has no lock, and tells of its decisions
 // by adding tickets to a list.
 //
-// A lane with calls waiting is in ready, or else has a call running whose end puts it there.
+// A lane with calls waiting is in ready; or in cramped, until anybody's calls have left it enough
+// places; or else it has filled its window, and the end of a call of its own has it reviewed.
 type line struct {
 	// burst is how far ahead of the clock a user may be without waiting for a round.
 	burst int
@@ -40,9 +41,9 @@ type line struct {
 	window, places, limit int
 	refusal               Verdict
 
-	lanes          map[string]*lane
-	sweepAt        int
-	ready, longest lanes
+	lanes                   map[string]*lane
+	sweepAt                 int
+	ready, cramped, longest lanes
 	// clock is the due time of the last call that a round began, and horizon the latest of any lane.
 	clock, horizon        int64
 	queued, room, running int
@@ -52,6 +53,7 @@ func newLine(burst int) *line {
 	return &line{
 		burst: burst, lanes: map[string]*lane{},
 		ready:   lanes{before: func(a, b *lane) bool { return a.due < b.due }, index: func(l *lane) *int { return &l.readyAt }},
+		cramped: lanes{before: func(a, b *lane) bool { return a.running < b.running }, index: func(l *lane) *int { return &l.crampedAt }},
 		longest: lanes{before: func(a, b *lane) bool { return a.room > b.room }, index: func(l *lane) *int { return &l.longestAt }},
 	}
 }
@@ -137,10 +139,19 @@ func (n *line) count(t *Ticket, sign int) {
 	n.review(l)
 }
 
-// review has a lane ready if a call of its own need not end first. It saves up no turns meanwhile.
+// review puts a lane with what it waits for. It saves up no turns meanwhile.
 func (n *line) review(l *lane) {
 	l.due = max(l.due, n.clock)
-	n.ready.place(l, l.queued > 0 && (l.running == 0 || n.fits(l)))
+	ready := l.running == 0 || n.fits(l)
+	n.ready.place(l, l.queued > 0 && ready)
+	n.cramped.place(l, l.queued > 0 && !ready && l.weight < n.window)
+}
+
+// reviewAll follows a change of the limits.
+func (n *line) reviewAll() {
+	for _, l := range n.longest.all {
+		n.review(l)
+	}
 }
 
 func (n *line) wantsRound() bool { return n.ready.Len() > 0 && n.running < n.places }
@@ -180,6 +191,9 @@ func (n *line) end(t *Ticket, reply int) {
 	n.running--
 	n.stepAside(t)
 	t.lane = nil
+	for n.cramped.Len() > 0 && n.fits(n.cramped.top()) {
+		n.review(n.cramped.top())
+	}
 }
 
 // lanes is a heap whose members know their place in it.

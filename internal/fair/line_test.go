@@ -135,6 +135,18 @@ func TestBlockedCallsLeavePlacesForOthers(t *testing.T) {
 	check(t, "begun", usersOf(b.begun), "aaaaaaaabbbbccd")
 }
 
+func TestALongCallDoesNotHoldUpItsUserOncePlacesAreFree(t *testing.T) {
+	b := newBench(100, unbounded, 4, 1000)
+	for _, user := range []string{"l", "a", "b", "l"} {
+		b.send(1, Ticket{User: user})
+	}
+	check(t, "with one place free", usersOf(b.begun), "lab")
+	b.begun = b.begun[1:] // The first call never ends.
+	b.finish(0)
+	b.turn(1)
+	check(t, "once the others have ended", usersOf(b.begun), "l")
+}
+
 func TestTheHeaviestIsRefused(t *testing.T) {
 	b := newBench(1, 1, 0, 6)
 	b.send(7, Ticket{User: "a"})
@@ -157,7 +169,7 @@ func TestIdleUsersAreForgotten(t *testing.T) {
 	}
 }
 
-// Whatever happens, the bounds hold, and every call is begun or refused in the end.
+// Whatever happens, the bounds hold, no call waits without cause, and every call is begun or refused in the end.
 func TestNoCallIsLost(t *testing.T) {
 	for seed := range uint64(300) {
 		rng := rand.New(rand.NewPCG(seed, 0))
@@ -168,6 +180,7 @@ func TestNoCallIsLost(t *testing.T) {
 			switch action, i := rng.IntN(8), rng.IntN(max(1, len(b.begun))); {
 			case action == 0:
 				b.window = small()
+				b.reviewAll()
 			case action == 1:
 				b.turn(small())
 			case action == 2 || len(b.begun) == 0:
@@ -182,6 +195,11 @@ func TestNoCallIsLost(t *testing.T) {
 			}
 			if b.running != len(b.begun) || b.running > b.places || b.room > b.limit && b.queued > 1 {
 				t.Fatalf("seed %d: %d run and %d wait, in a room of %d", seed, b.running, b.queued, b.room)
+			}
+			for user, l := range b.lanes {
+				if l.queued > 0 && b.fits(l) && l.readyAt == 0 {
+					t.Fatalf("seed %d: %s could begin a call, and no round would", seed, user)
+				}
 			}
 		}
 		for len(b.begun) > 0 || b.wantsRound() {

@@ -88,6 +88,9 @@ func (q *Queue) setLimits() {
 	q.vital.window = unbounded
 	// A step belongs to a call that has a place, and others may be waiting for that to end.
 	q.steps.places, q.steps.limit = unbounded, unbounded
+	for _, n := range q.lines() {
+		n.reviewAll()
+	}
 }
 
 // unlock sees that a round is coming if one is wanted, and then acts on the verdicts.

@@ -120,6 +120,16 @@ func TestAQueueIsReconfiguredAndDrained(t *testing.T) {
 	})
 }
 
+func TestAWiderWindowBeginsCallsThatWait(t *testing.T) {
+	withRig(t, Options{Window: 1, Places: 1000, Size: 1000}, func(t *testing.T, r *rig) {
+		r.send(40, Ticket{User: "a"}, r.block)
+		check(t, "before", r.state(), "{24 16 0 [{a 24 16}]}")
+		r.Configure(Options{Window: 2, Places: 1000, Size: 1000})
+		synctest.Wait()
+		check(t, "after", r.state(), "{8 32 0 [{a 8 32}]}")
+	})
+}
+
 func TestRecentCallsAreBoundedAndAge(t *testing.T) {
 	withRig(t, Options{Off: true}, func(t *testing.T, r *rig) {
 		r.send(3, Ticket{User: "a", Method: "old"}, func(context.Context) { time.Sleep(time.Second) })
