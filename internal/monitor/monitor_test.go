@@ -79,7 +79,7 @@ func startCluster(t *testing.T) (namenode, datanode monitortest.Node) {
 	must(t, err)
 	defer func() { must(t, client.Close()) }()
 	must(t, client.CreateEmptyFile("/f"))
-	if err := client.CreateEmptyFile("/f"); !os.IsExist(err) {
+	if _, err := client.CreateFile("/f", 1, 1<<20, 0o644); !os.IsExist(err) {
 		t.Fatalf("a second create gave %v", err)
 	}
 
