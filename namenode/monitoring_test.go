@@ -30,7 +30,6 @@ func TestMonitorsFollowTheCluster(t *testing.T) {
 		register dn2
 		write /a/short s1+1 replication=2
 		create /a/open
-		stat /a
 	`)
 	m.AwaitMetrics("inodes 5", "blocks 2", "open_files 1", "blocks_missing 0", "leader 1", "namenodes 1", "store_up 1", "safe_mode 0",
 		`datanodes{admin_state="in_service",state="live"} 2`, `background_queue_length{queue="repairs"} 0`)
@@ -43,14 +42,14 @@ func TestMonitorsFollowTheCluster(t *testing.T) {
 	w.Run("register dn2 free=7")
 	m.AwaitMetrics("blocks_missing 1", "blocks_missing_replication_one 1", "blocks_last_copy 1", "blocks_under_replicated 2", "capacity_remaining_bytes 7",
 		`datanodes{admin_state="in_service",state="dead"} 1`, `background_queue_length{queue="repairs"} 2`)
-	m.AwaitBean("FSNamesystem", "MissingBlocks=1", "UnderReplicatedBlocks=2", "HighestPriorityLowRedundancyReplicatedBlocks=1", "NumDeadDataNodes=1", "NumLiveDataNodes=1")
+	m.AwaitBean("FSNamesystem", "MissingBlocks=1", "UnderReplicatedBlocks=2", "LowRedundancyReplicatedBlocks=1", "HighestPriorityLowRedundancyReplicatedBlocks=1", "NumDeadDataNodes=1", "NumLiveDataNodes=1")
 
 	excluded.write(t, address("dn2"))
 	w.Run("ask refreshNodes\n ask setSafeMode action:SAFEMODE_ENTER -> result:true")
 	w.advance(4 * time.Minute)
-	m.AwaitMetrics("safe_mode 1", "capacity_remaining_bytes 0", `datanodes{admin_state="decommissioning",state="stale"} 1`)
-	m.AwaitBean("FSNamesystemState", "FSState=safeMode", "NumDecommissioningDataNodes=1", "NumStaleDataNodes=1", "NumInServiceLiveDataNodes=0")
-	m.AwaitBean("NameNodeInfo", "Safemode~Safe mode is ON.", "NumberOfMissingBlocks=1", `LiveNodes~"adminState":"Decommission In Progress"`,
+	m.AwaitMetrics("safe_mode 1", "capacity_remaining_bytes 0", "capacity_bytes 0", `datanodes{admin_state="decommissioning",state="stale"} 1`)
+	m.AwaitBean("FSNamesystemState", "FSState=safeMode", "NumDecommissioningDataNodes=1", "NumStaleDataNodes=1", "NumInServiceLiveDataNodes=1")
+	m.AwaitBean("NameNodeInfo", "Safemode~Safe mode is ON.", "NumberOfMissingBlocks=1", "PercentUsed=100.0", `LiveNodes~"adminState":"Decommission In Progress"`,
 		fmt.Sprintf(`DeadNodes~"xferaddr":%q`, address("dn1")), fmt.Sprintf(`DecomNodes~"xferaddr":%q`, address("dn2")))
 	m.AwaitProbe("/ready", "ok")
 }

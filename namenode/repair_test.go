@@ -83,7 +83,7 @@ func TestACorruptReplicaGoesOnceItIsReplaced(t *testing.T) {
 		w.ordered("dn1", "[transfer:b1>dn3]")
 		w.condemned()
 		w.await("ask getFsReplicatedBlockStats",
-			"low_redundancy:1 corrupt_blocks:1 missing_blocks:0 missing_repl_one_blocks:0 blocks_in_future:0 pending_deletion_blocks:0")
+			"low_redundancy:1 corrupt_blocks:1 missing_blocks:0 missing_repl_one_blocks:0 blocks_in_future:0 pending_deletion_blocks:0 highest_prio_low_redundancy_blocks:1")
 		w.Run("report dn3 RECEIVED b1 length=9")
 		w.ordered("dn2", "[invalidate:b1]")
 		w.settle()
@@ -378,7 +378,7 @@ func TestOperatorsSeeDeadDatanodesAndLostBlocks(t *testing.T) {
 			ask metaSave filename:'report'
 		`)
 		w.await("ask getFsReplicatedBlockStats",
-			"low_redundancy:4 corrupt_blocks:0 missing_blocks:3 missing_repl_one_blocks:3 blocks_in_future:0 pending_deletion_blocks:1")
+			"low_redundancy:1 corrupt_blocks:0 missing_blocks:3 missing_repl_one_blocks:3 blocks_in_future:0 pending_deletion_blocks:1 highest_prio_low_redundancy_blocks:1")
 		if got := w.Do("corrupt /"); got != "[/a/lost /a/lost /b/new\nline]" {
 			t.Errorf("the lost blocks are %q", got)
 		}

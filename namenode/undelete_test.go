@@ -253,7 +253,7 @@ func TestKeptBlocksAreLookedAfter(t *testing.T) {
 	eachWard(t, settings, func(t *testing.T, w *ward) {
 		defer excluded.write(t, "")
 		const stats, damage = "ask getFsReplicatedBlockStats",
-			"low_redundancy:1 corrupt_blocks:%d missing_blocks:%[1]d missing_repl_one_blocks:%[1]d blocks_in_future:0 pending_deletion_blocks:0"
+			"low_redundancy:0 corrupt_blocks:%d missing_blocks:%[1]d missing_repl_one_blocks:%[1]d blocks_in_future:0 pending_deletion_blocks:0 highest_prio_low_redundancy_blocks:0"
 		w.join("cold1", "cold2", "dn1")
 		w.Run("mkdirs /archive\n setpolicy /archive COLD\n write /archive/t/f b1+9 replication=2\n delete /archive/t recursive=true")
 
@@ -273,6 +273,7 @@ func TestKeptBlocksAreLookedAfter(t *testing.T) {
 		w.await(stats, fmt.Sprintf(damage, 1))
 		w.Run("delete /lost\n corrupt / -> []")
 		w.await(stats, fmt.Sprintf(damage, 0))
+		watch(t, w.node).AwaitMetrics("blocks_under_replicated 1")
 		w.Run("restore /lost")
 		w.await(stats, fmt.Sprintf(damage, 1))
 	})

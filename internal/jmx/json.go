@@ -32,6 +32,14 @@ func Percent(part, whole int64) Float {
 	return Float(100 * float64(part) / float64(whole))
 }
 
+// PercentUsed is 100 where there is no capacity, as in Hadoop, so that alerts on space fire.
+func PercentUsed(used, capacity int64) Float {
+	if capacity <= 0 {
+		return 100
+	}
+	return Percent(used, capacity)
+}
+
 // AvgTime returns the recent average of some durations, in milliseconds.
 func AvgTime(means *meter.Means, name string, durations meter.Reading) Float {
 	return Float(means.Of(name, durations) / float64(time.Millisecond))

@@ -109,7 +109,7 @@ func nodeListsOf(v vitals.Vitals, holdings map[int64]reports.Holding) nodeLists 
 		case n.AdminState == hdfspb.DatanodeInfo_ENTERING_MAINTENANCE:
 			entering[key] = leavingNode{s.place, n.Needed, n.Open}
 		case inService(n):
-			usages = append(usages, float64(jmx.Percent(n.Usage().Used, n.Usage().Capacity)))
+			usages = append(usages, float64(jmx.PercentUsed(n.Usage().Used, n.Usage().Capacity)))
 		}
 	}
 	return nodeLists{
@@ -125,12 +125,12 @@ func liveNodeOf(n vitals.Datanode, s standing, holdings map[int64]reports.Holdin
 	usage := n.Usage()
 	var shares []float64
 	for _, storage := range n.Storages {
-		shares = append(shares, float64(jmx.Percent(storage.PoolUsed, storage.Capacity)))
+		shares = append(shares, float64(jmx.PercentUsed(storage.PoolUsed, storage.Capacity)))
 	}
 	node := liveNode{
 		standing: s, InfoAddr: withPort(n.IP, n.InfoPort), InfoSecureAddr: withPort(n.IP, n.InfoSecurePort), Version: n.Version,
 		Capacity: usage.Capacity, Used: usage.Used, UsedSpace: usage.Used, NonDFSUsedSpace: usage.Other, Remaining: usage.Remaining,
-		BlockPoolUsed: usage.PoolUsed, BlockPoolUsedPercent: jmx.Percent(usage.PoolUsed, usage.Capacity), VolumeSpread: jmx.Float(deviation(shares)),
+		BlockPoolUsed: usage.PoolUsed, BlockPoolUsedPercent: jmx.PercentUsed(usage.PoolUsed, usage.Capacity), VolumeSpread: jmx.Float(deviation(shares)),
 		FailedVolumes: n.FailedVolumes, NumBlocks: unknown, LastBlockReport: unknown,
 	}
 	if holding, counted := holdings[n.ID]; counted {

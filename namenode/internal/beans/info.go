@@ -47,8 +47,8 @@ func (r reading) info() info {
 		NNStartedTimeInMillis: r.Started.UnixMilli(),
 
 		Total: space.Capacity, Used: space.Used, Free: space.Remaining, NonDfsUsedSpace: space.Other, BlockPoolUsedSpace: space.PoolUsed,
-		PercentUsed: jmx.Percent(space.Used, space.Capacity), PercentRemaining: jmx.Percent(space.Remaining, space.Capacity),
-		PercentBlockPoolUsed: jmx.Percent(space.PoolUsed, space.Capacity),
+		PercentUsed: jmx.PercentUsed(space.Used, space.Capacity), PercentRemaining: jmx.Percent(space.Remaining, space.Capacity),
+		PercentBlockPoolUsed: jmx.PercentUsed(space.PoolUsed, space.Capacity),
 		infoStored: ifKnown(v.Stored, func(s *vitals.Stored) infoStored {
 			if s.SafeMode {
 				return infoStored{"Safe mode is ON. " + namespace.SafeModeTip, s.Blocks}

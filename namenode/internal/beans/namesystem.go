@@ -21,7 +21,9 @@ type common struct {
 	NumDecommissioningDataNodes, NumDecomLiveDataNodes, NumDecomDeadDataNodes                     int64
 	NumEnteringMaintenanceDataNodes, NumInMaintenanceLiveDataNodes, NumInMaintenanceDeadDataNodes int64
 	VolumeFailuresTotal, EstimatedCapacityLostTotal                                               int64
-	stale                                                                                         int64
+	// TotalSyncCount is of this namenode's batches of updates.
+	TotalSyncCount int64
+	stale          int64
 
 	// These have no meaning here.
 	ProvidedCapacityTotal, NumEncryptionZones, NumStaleStorages int64
@@ -36,9 +38,11 @@ type backlog struct {
 	ScheduledReplicationBlocks int64
 }
 
-func commonOf(v vitals.Vitals) common {
+func (r reading) common() common {
+	v := r.vitals()
 	c := common{
-		CapacityTotal: v.Space.Capacity, CapacityUsed: v.Space.Used, CapacityRemaining: v.Space.Remaining,
+		TotalSyncCount: r.Meters.Writes.Sizes.Read().Count,
+		CapacityTotal:  v.Space.Capacity, CapacityUsed: v.Space.Used, CapacityRemaining: v.Space.Remaining,
 		totals: ifKnown(v.Stored, func(s *vitals.Stored) totals {
 			return totals{s.Inodes, s.Blocks, s.Queues[ndbschema.Satisfactions.Layout().Name]}
 		}),
@@ -66,7 +70,8 @@ func (c *common) add(n vitals.Datanode) {
 		return
 	}
 	c.NumLiveDataNodes++
-	c.NumInServiceLiveDataNodes += is(hdfspb.DatanodeInfo_NORMAL)
+	// As in Apache, one that is on its way out of service still counts.
+	c.NumInServiceLiveDataNodes += 1 - is(hdfspb.DatanodeInfo_DECOMMISSIONED) - is(hdfspb.DatanodeInfo_IN_MAINTENANCE)
 	c.NumDecomLiveDataNodes += is(hdfspb.DatanodeInfo_DECOMMISSIONED)
 	c.NumInMaintenanceLiveDataNodes += is(hdfspb.DatanodeInfo_IN_MAINTENANCE)
 	c.stale += monitor.One(n.Stale)
@@ -90,6 +95,8 @@ type namesystem struct {
 	// These have no meaning here.
 	TransactionsSinceLastCheckpoint, TransactionsSinceLastLogRoll, MillisSinceLastLoadedEdits int64
 	PendingDataNodeMessageCount, PostponedMisreplicatedBlocks, LockQueueLength                int64
+	LastWrittenTransactionID                                                                  int64 `json:"LastWrittenTransactionId"`
+	ReadLockLongHoldCount, WriteLockLongHoldCount, BytesInFutureECBlockGroups                 int64
 	SnapshottableDirectories, Snapshots                                                       int64
 	LowRedundancyECBlockGroups, CorruptECBlockGroups, MissingECBlockGroups                    int64
 	HighestPriorityLowRedundancyECBlocks, PendingDeletionECBlocks, TotalECBlockGroups         int64
@@ -104,7 +111,7 @@ type openFiles struct{ NumFilesUnderConstruction int64 }
 
 func (r reading) namesystem() namesystem {
 	v := r.vitals()
-	c := commonOf(v)
+	c := r.common()
 	gibibytes := func(bytes int64) jmx.Float { return jmx.Float(math.Round(float64(bytes) / (1 << 30))) }
 	return namesystem{
 		Tags: r.tags(), HAState: r.state(), common: c, replicatedBlocks: r.replicatedBlocks(),
@@ -130,7 +137,7 @@ type namesystemState struct {
 
 func (r reading) namesystemState() namesystemState {
 	v := r.vitals()
-	s := namesystemState{common: commonOf(v), TopUserOpCounts: jmx.AsText(r.topUsers(v.Roster.Now))}
+	s := namesystemState{common: r.common(), TopUserOpCounts: jmx.AsText(r.topUsers(v.Roster.Now))}
 	s.NumStaleDataNodes = s.stale
 	switch {
 	case v.Stored == nil:
@@ -160,7 +167,7 @@ func (r reading) replicatedBlocks() replicatedBlocks {
 	return replicatedBlocks{
 		replicatedTotal: ifKnown(v.Stored, func(s *vitals.Stored) replicatedTotal { return replicatedTotal{s.Blocks} }),
 		replicatedHealth: ifKnown(v.Health, func(t *repair.Tally) replicatedHealth {
-			return replicatedHealth{t.UnderReplicated, t.Corrupt, t.Missing, t.MissingSingles, t.Deletions}
+			return replicatedHealth{t.Mendable, t.Corrupt, t.Missing, t.MissingSingles, t.Deletions}
 		}),
 	}
 }

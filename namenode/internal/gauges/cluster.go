@@ -23,7 +23,7 @@ func Cluster(p monitor.Page, v vitals.Vitals) {
 	p.Flag("store_full", "Whether the store is down to its reserve, so that new files are refused.", v.Full != nil)
 	p.Flag("leader", "Whether this namenode leads.", v.View.Leads && !v.View.CutOff())
 	p.Gauge("namenodes", "Namenodes that are members.", int64(len(v.View.Members)))
-	p.Gauge("capacity_bytes", "The size of the live datanodes' volumes.", v.Space.Capacity)
+	p.Gauge("capacity_bytes", "The size of the volumes of the live datanodes that are in service.", v.Space.Capacity)
 	p.Gauge("capacity_used_bytes", "The space that replicas take.", v.Space.Used)
 	p.Gauge("capacity_non_dfs_bytes", "The space that other programs take.", v.Space.Other)
 	p.Gauge("capacity_remaining_bytes", "The space that is left for replicas.", v.Space.Remaining)

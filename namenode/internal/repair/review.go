@@ -22,6 +22,8 @@ const (
 type Tally struct {
 	// UnderReplicated includes those that are misplaced or missing, as in Apache.
 	UnderReplicated, Corrupt, Missing int64
+	// Mendable are under-replicated, and have a replica to copy.
+	Mendable int64
 	// MissingSingles are missing, and of files with a replication of 1.
 	MissingSingles int64
 	// LastCopies are one loss from missing. Misplaced are in too few racks or zones.
@@ -39,6 +41,7 @@ func (t *Tally) add(r *ndbschema.Repair, onOrder bool) {
 		}
 	}
 	count(&t.UnderReplicated, r.Trouble <= ndbschema.Missing)
+	count(&t.Mendable, r.Trouble < ndbschema.Missing)
 	count(&t.LastCopies, r.Trouble == ndbschema.LastCopy)
 	count(&t.Corrupt, r.Corrupt > 0)
 	count(&t.Missing, r.Trouble == ndbschema.Missing)

@@ -38,17 +38,12 @@ type Datanode struct {
 	Dead, Stale bool
 }
 
-// Space totals the volumes of the live datanodes.
+// Space totals the volumes of the live datanodes. As in Apache, only those in service count.
 func Space(roster datanodes.Roster) (total datanodes.Usage) {
 	for _, node := range roster.Nodes {
-		if !roster.Live(node) {
-			continue
+		if roster.Live(node) && roster.Serves(node) {
+			total.Add(node.Usage())
 		}
-		usage := node.Usage()
-		if !roster.Serves(node) { // As in Apache, its free space is no longer the cluster's.
-			usage.Capacity, usage.Remaining, usage.Other = usage.Used, 0, 0
-		}
-		total.Add(usage)
 	}
 	return total
 }
