@@ -66,7 +66,7 @@ func tellFsckStory(t *testing.T, c cluster, tools toolbox) (answers []fsckAnswer
 		answers = append(answers, fsckAnswer{fsckParticulars.ReplaceAllString(args, ""), fsckParticulars.ReplaceAllString(r.Stdout, ""), r.Code})
 		return r.Stdout
 	}
-	ask := func(code int, args string) string { t.Helper(); return askAs("", code, args) }
+	ask := func(code int, args string) { t.Helper(); askAs("", code, args) }
 	client := connect(t, c.addr)
 	ask(0, "/")
 

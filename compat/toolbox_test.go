@@ -32,9 +32,9 @@ type toolbox struct {
 
 // startTools returns a toolbox that acts as the user who runs the test, who is the superuser of a
 // cluster without Kerberos. It works in dir, unless that is empty.
-func startTools(t *testing.T, confDir, dir string, jvmFlags ...string) toolbox {
+func startTools(t *testing.T, confDir, dir string) toolbox {
 	t.Helper()
-	cmd, err := hadooptest.Java(t.Context(), "hadoop", confDir, slices.Concat(quickStart, jvmFlags, []string{javaSource("Tools")})...)
+	cmd, err := hadooptest.Java(t.Context(), "hadoop", confDir, slices.Concat(quickStart, []string{javaSource("Tools")})...)
 	must(t, err)
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
 	must(t, err)

@@ -26,7 +26,7 @@ func (n *node) write(values settings) {
 	}
 	xml := "<configuration>"
 	for key, value := range values {
-		if _, ok := n.opts.Settings[key]; ok { // A running node reads the map.
+		if n.opts.Settings[key] != "" { // A running node reads the map, which must not be written then.
 			delete(n.opts.Settings, key)
 		}
 		xml += fmt.Sprintf("<property><name>%s</name><value>%s</value></property>", key, value)

@@ -13,10 +13,9 @@ import (
 	"herdfs/internal/transfer"
 )
 
-const (
-	beanService jmx.Service = "DataNode"
-	beanPackage             = "org.apache.hadoop.hdfs.server.datanode."
-)
+const beanService jmx.Service = "DataNode"
+
+const beanPackage = "org.apache.hadoop.hdfs.server.datanode."
 
 // beans are those of Apache's datanode, as far as there are figures for them.
 func (w *watched) beans(context.Context) []jmx.Bean {

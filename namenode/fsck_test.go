@@ -30,7 +30,7 @@ func fsckAt(t *testing.T, node *Node, user, query string) string {
 	req.Close = true
 	resp, err := http.DefaultClient.Do(req)
 	must(t, err)
-	defer resp.Body.Close()
+	defer func() { _ = resp.Body.Close() }()
 	text, err := io.ReadAll(resp.Body)
 	must(t, err)
 	return string(text)

@@ -17,6 +17,6 @@ func refuseImage(w http.ResponseWriter, _ *http.Request, _ *hadooprpc.Call) {
 		http.Error(w, noImage, http.StatusNotImplemented)
 		return
 	}
-	defer conn.Close()
+	defer func() { _ = conn.Close() }()
 	_, _ = fmt.Fprintf(conn, "HTTP/1.1 %d %s\r\nContent-Type: text/plain\r\nConnection: close\r\n\r\n%[2]s\n", http.StatusNotImplemented, noImage)
 }

@@ -20,7 +20,7 @@ type pending struct {
 	out io.Writer
 }
 
-func (p *pending) printf(format string, args ...any) { fmt.Fprintf(p, format, args...) }
+func (p *pending) printf(format string, args ...any) { fmt.Fprintf(&p.Buffer, format, args...) }
 
 func (p *pending) flush() error {
 	_, err := p.WriteTo(p.out)
@@ -134,10 +134,10 @@ func (t *textReport) unlessListing(format string, args ...any) {
 func (t *textReport) blocks(e *Entry) {
 	for i, b := range e.Blocks {
 		name := fmt.Sprintf("%d. %v len=%d", i, b, b.Length)
-		switch {
-		case b.Health == UnderConstruction:
+		switch b.Health {
+		case UnderConstruction:
 			t.printf("\nUnder Construction Block:\n%s Expected_repl=%d%s", name, len(b.Replicas), t.places(b))
-		case b.Health == Missing:
+		case Missing:
 			t.printf("%s MISSING!\n", name)
 		default:
 			t.printf("%s Live_repl=%d%s\n", name, b.counts.live, t.places(b))

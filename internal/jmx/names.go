@@ -19,15 +19,15 @@ type name struct {
 }
 
 func parseName(text string) (name, error) {
-	malformed := func(reason string) (name, error) {
-		return name{}, fmt.Errorf("%.200q is no object name: %s", text, reason)
+	malformed := func(reason string) error {
+		return fmt.Errorf("%.200q is no object name: %s", text, reason)
 	}
 	domain, list, found := strings.Cut(text, ":")
 	switch {
 	case len(text) > maxPattern:
-		return malformed("it is too long")
+		return name{}, malformed("it is too long")
 	case !found:
-		return malformed("it has no colon")
+		return name{}, malformed("it has no colon")
 	}
 	n := name{domain: domain, properties: map[string]string{}}
 	for property := range strings.SplitSeq(list, ",") {
@@ -36,9 +36,9 @@ func parseName(text string) (name, error) {
 		case property == "*":
 			n.open = true
 		case !found || key == "" || strings.ContainsAny(key, "*?:"):
-			return malformed("each property must be key=value, or *")
+			return name{}, malformed("each property must be key=value, or *")
 		case repeated:
-			return malformed("it repeats a key")
+			return name{}, malformed("it repeats a key")
 		default:
 			n.properties[key] = value
 		}

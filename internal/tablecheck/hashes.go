@@ -47,9 +47,9 @@ func checkBucket(l *look, key ndbschema.BucketKey) {
 		replica := blocklist.Replica{ID: row.BlockID, Length: row.Length, Stamp: row.Stamp, State: blocklist.State(row.State)}
 		counted = ndbschema.BucketHash{BucketKey: key, Hash: scheme.Add(counted.Hash, replica), Replicas: counted.Replicas + 1}
 	})
-	switch {
-	case stored == counted:
-	case stored == ndbschema.BucketHash{}:
+	switch stored {
+	case counted:
+	case ndbschema.BucketHash{}:
 		l.failf("bucket_hashes: %+v has replicas, and no hash", key)
 	default:
 		l.failf("bucket_hashes: %+v has %x for %d replicas, which is not what was reported", key, stored.Hash, stored.Replicas)

@@ -51,7 +51,9 @@ func (c *census) dropQuiet() bool {
 func (c *census) close() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for c.closed = true; c.dropQuiet(); {
+	c.closed = true
+	for dropped := true; dropped; {
+		dropped = c.dropQuiet()
 	}
 }
 

@@ -133,9 +133,9 @@ func (r *rig) send(line string, headers ...string) (string, http.Header) {
 }
 
 func text(t *testing.T, response *http.Response) string {
-	defer func() { _ = response.Body.Close() }()
 	body, err := io.ReadAll(response.Body)
 	must(t, err)
+	must(t, response.Body.Close())
 	return fmt.Sprint(response.StatusCode, " ", string(body))
 }
 

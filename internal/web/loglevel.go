@@ -28,9 +28,9 @@ func (s *Server) HandleLogLevel() {
 		w.Header().Set("Content-Type", "text/html; charset=utf-8")
 		// The tool prints the lines that start so, without their tags.
 		say := func(label, value, rest string) {
-			fmt.Fprintf(w, "<!-- OUTPUT -->%s<b>%s</b>%s<br />\n", label, html.EscapeString(logging.Escape(value)), rest)
+			_, _ = fmt.Fprintf(w, "<!-- OUTPUT -->%s<b>%s</b>%s<br />\n", label, html.EscapeString(logging.Escape(value)), rest)
 		}
-		fmt.Fprint(w, "<!DOCTYPE html>\n<title>Log Level</title>\n")
+		_, _ = fmt.Fprint(w, "<!DOCTYPE html>\n<title>Log Level</title>\n")
 		if class := Param(r, "log"); class != "" {
 			say("Submitted Class Name: ", class, "")
 		}

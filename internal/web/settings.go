@@ -25,8 +25,10 @@ const (
 
 // Hadoop's default ports.
 const (
-	NamenodeHTTPPort, NamenodeHTTPSPort = "9870", "9871"
-	datanodeHTTPPort, datanodeHTTPSPort = "9864", "9865"
+	NamenodeHTTPPort  = "9870"
+	NamenodeHTTPSPort = "9871"
+	datanodeHTTPPort  = "9864"
+	datanodeHTTPSPort = "9865"
 )
 
 // A Policy says which ports are served.
