@@ -13,6 +13,7 @@ import (
 
 	"herdfs/internal/admin"
 	"herdfs/internal/config"
+	"herdfs/internal/disk"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/transfer"
 )
@@ -112,6 +113,24 @@ func TestVolumesAreSwappedWhileServing(t *testing.T) {
 	n.wantBlock(3, []byte("twice"))
 }
 
+func TestADiskThatComesBackServesItsNewerReplica(t *testing.T) {
+	nn := startNamenode(t)
+	n, dirs := newNodeOn(t, nn, 2, nil)
+	n.listVolumes(dirs[0])
+	must(t, n.start())
+	n.put(writeOp(1, crc32c), []byte("old"))
+	n.swap(dirs[1])
+	newer := writeOp(1, crc32c)
+	newer.Header.BaseHeader.Block.GenerationStamp = new(uint64(stamp + 1))
+	n.put(newer, []byte("newer"))
+
+	n.swap(dirs[0])
+	n.swap(dirs...)
+	n.wantVolumes(map[string]int64{dirs[0]: 0, dirs[1]: 1})
+	n.wantBlock(1, []byte("newer"))
+	wantList(t, []int64{nn.reported()[1].Stamp}, stamp+1)
+}
+
 func TestAFailedDiskIsReplacedUnderItsOwnName(t *testing.T) {
 	nn := startNamenode(t, takingHashes(tenBuckets))
 	n, dirs := newNodeOn(t, nn, 2, alwaysHashing)
@@ -124,6 +143,10 @@ func TestAFailedDiskIsReplacedUnderItsOwnName(t *testing.T) {
 		n.disk.FailUnder(dirs[0], syscall.EIO)
 		n.dial().request(transfer.OpReadBlock, readOp(block+1, 0, 4))
 		nn.awaitFailures(dirs[0])
+		eventually(t, "a disk that can be unmounted", func() bool {
+			_, locked := disk.LockHolder(filepath.Join(dirs[0], "in_use.lock"))
+			return !locked
+		})
 		wantError(t, n.setVolumes(dirs...), syscall.EIO.Error())
 
 		n.disk.FailUnder(dirs[0], nil)

@@ -101,6 +101,7 @@ func (s *Store) fail(volume int, cause error) {
 		p.mu.Unlock()
 		p.evict(volume)
 	}
+	_ = v.Close() // An open lock file would keep the disk from being unmounted.
 }
 
 func (s *Store) recordFailure(loc volume.Location, capacity int64, cause error) {

@@ -181,12 +181,17 @@ func (s *Store) install(a arrival) {
 	s.opts.Log.WithField("dir", a.Dir).Info("added a volume")
 }
 
-// takeOn serves a replica of a volume that has come, unless its block has one here, which may be in use.
+// takeOn serves a replica of a volume that has come. If its block has one here already, which may
+// be in use, only a newer stamp displaces that.
 func (p *Pool) takeOn(h holding) {
 	defer p.lockBlock(h.id).Unlock()
-	if _, ok := p.lookup(h.id); ok {
-		p.logOf(h).Warn("found a second replica; leaving it on disk")
-		return
+	if served, ok := p.lookup(h.id); ok {
+		if served.stamp >= h.stamp {
+			p.logOf(h).Warn("found a second replica; leaving it on disk")
+			return
+		}
+		p.logOf(served).Warn("found a newer replica; leaving the older on disk")
+		served.seize()
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
