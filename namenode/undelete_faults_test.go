@@ -7,6 +7,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"herdfs/dal"
 	"herdfs/internal/admin"
@@ -53,6 +54,26 @@ func TestARestoreThatIsCutShortIsFinishedByItsResend(t *testing.T) {
 		}
 	}
 	c.checkTables()
+}
+
+func TestATreeThatCannotBeCountedStillExpires(t *testing.T) {
+	t.Parallel()
+	settings := keeping()
+	settings[keyRetention] = "4m"
+	eachWard(t, settings, func(t *testing.T, w *ward) {
+		w.join("dn1")
+		w.Run("create /bad/f replication=1\n addblock /bad/f name=b1 -> b1@0+0:dn1\n touch /good")
+		for b, err := range ndbschema.Blocks.All(t.Context(), w.runner) {
+			must(t, err)
+			alter(&depot{cluster: w.cluster}, ndbschema.Blocks, b.BlockKey, func(b *ndbschema.Block) { b.Stamp-- })
+		}
+		w.Run("delete /bad recursive=true\n delete /good")
+		w.awaitCounted(1)
+		w.Run("restore /bad -> IOException")
+		w.pass(4 * time.Minute)
+		w.await("kept /", "[]")
+		w.awaitReclaimed()
+	})
 }
 
 func TestManyKeptEntriesAreReadOnlyWhenAskedFor(t *testing.T) {

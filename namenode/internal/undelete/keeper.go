@@ -80,15 +80,9 @@ func (k *Keeper) Tend(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		var fresh, expired []ndbschema.KeptKey
-		for _, check := range checks {
-			switch {
-			case check.DueAt > now:
-			case check.DueAt == check.DeletedAt:
-				fresh = append(fresh, check.KeptKey)
-			default:
-				expired = append(expired, check.KeptKey)
-			}
+		fresh, expired, err := k.sortDue(ctx, checks, now)
+		if err != nil {
+			return err
 		}
 		err = errors.Join(k.Namespace.Expire(ctx, expired), k.Namespace.CountKept(ctx, fresh))
 		if failure == nil {
@@ -99,6 +93,33 @@ func (k *Keeper) Tend(ctx context.Context) error {
 		}
 		after = &checks[page-1]
 	}
+}
+
+// sortDue tells the trees that are to be counted from those that have expired. One that has never
+// been counted expires all the same, or damage to its rows would keep it for ever.
+func (k *Keeper) sortDue(ctx context.Context, checks []ndbschema.KeptCheck, now int64) (fresh, expired []ndbschema.KeptKey, _ error) {
+	var uncounted []ndbschema.KeptKey
+	for _, check := range checks {
+		switch {
+		case check.DueAt > now:
+		case check.DueAt == check.DeletedAt:
+			uncounted = append(uncounted, check.KeptKey)
+		default:
+			expired = append(expired, check.KeptKey)
+		}
+	}
+	if len(uncounted) == 0 {
+		return nil, expired, nil
+	}
+	rows, err := dal.View(ctx, k.runner, func(tx *dal.Tx) ([]*ndbschema.Kept, error) { return ndbschema.KeptTrees.GetAll(tx, uncounted) })
+	for i, kept := range rows {
+		if kept != nil && kept.ExpiresAt <= now {
+			expired = append(expired, uncounted[i])
+		} else {
+			fresh = append(fresh, uncounted[i])
+		}
+	}
+	return fresh, expired, err
 }
 
 // unlessSafeMode is for work that waits for safe mode to end.

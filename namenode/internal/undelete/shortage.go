@@ -65,6 +65,9 @@ func (m Margins) shortageOf(roster datanodes.Roster) (s shortage) {
 func (m Margins) wantsOf(node *datanodes.Node) map[int64]want {
 	wants := map[int64]want{}
 	for _, volume := range node.Storages {
+		if volume.Capacity == 0 {
+			continue // It could not be measured, or is all reserved. No tree's going would help.
+		}
 		headroom := max(int64(m.Headroom*float64(volume.Capacity)), m.BlockSize)
 		w := wants[volume.Type]
 		w.add(want{[]int64{volume.ID}, headroom - volume.Remaining})

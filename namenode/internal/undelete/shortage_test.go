@@ -16,6 +16,7 @@ type volume struct {
 	zone        string
 	storageType int64
 	silent      bool
+	unmeasured  bool
 }
 
 func rosterOf(volumes []volume) datanodes.Roster {
@@ -24,6 +25,9 @@ func rosterOf(volumes []volume) datanodes.Roster {
 		id := int64(i + 1)
 		node := &datanodes.Node{Datanode: ndbschema.Datanode{ID: id, Zone: v.zone}, Registered: true, Beating: !v.silent, Heard: roster.Now}
 		storage := datanodes.Storage{Usage: datanodes.Usage{Capacity: 1000, Remaining: v.free}}
+		if v.unmeasured {
+			storage.Usage = datanodes.Usage{}
+		}
 		storage.ID, storage.Type = id, v.storageType
 		node.Storages = append(node.Storages, storage)
 		roster.Nodes = append(roster.Nodes, node)
@@ -45,6 +49,7 @@ func TestShortages(t *testing.T) {
 		"one type of storage":             {volumes: []volume{{free: 90, storageType: 2}, {free: 900}}, want: []string{"{[1] 10}", "{[1] 10}"}},
 		"a block is more than the share":  {volumes: []volume{{free: 150}, {free: 900}}, blockSize: 200, want: []string{"{[1] 50}"}},
 		"a datanode that has not said so": {volumes: []volume{{silent: true}, {free: 900}}},
+		"a volume that is not measured":   {volumes: []volume{{unmeasured: true}, {free: 900}}, blockSize: 200},
 	} {
 		var got []string
 		for _, w := range (Margins{Headroom: 0.1, Replication: 2, BlockSize: test.blockSize}).shortageOf(rosterOf(test.volumes)) {
