@@ -80,6 +80,9 @@ func TestAdminOfACluster(t *testing.T) {
 		wantOutput(t, run(t, "reconfig --list"), "dfs.block.invalidate.limit")
 		wantOutput(t, run(t, "reconfig --namenode "+addr), addr+" dfs.block.invalidate.limit - 5")
 		wantOutput(t, run(t, "reconfig"), addr+" no change", "dfs.block.invalidate.limit - 5")
+		stranger := command("reconfig")
+		stranger.Env = append(stranger.Env, envUser+"=bob")
+		wantOutput(t, clitest.Run(t, stranger).Stdout, addr+" failed")
 
 		r := clitest.Run(t, command("refresh service-acl --json"))
 		if got := decoded[admin.Refreshes](t, r.Stdout); r.Code != 1 || len(got) != 2 || !strings.Contains(got[1].Error, "not enabled") {

@@ -83,7 +83,9 @@ func (all Reconfigurations) String() string {
 		for _, c := range r.Changes {
 			rows = append(rows, []string{r.Namenode, c.Key, orDash(c.From), orDash(c.To)})
 		}
-		if len(r.Changes) == 0 {
+		if r.Error != "" {
+			rows = append(rows, []string{r.Namenode, "failed", "-", "-"})
+		} else if len(r.Changes) == 0 {
 			rows = append(rows, []string{r.Namenode, "no change", "-", "-"})
 		}
 	}
