@@ -29,7 +29,7 @@ build:
 	CGO_ENABLED=0 go build -o bin/herdfs ./cmd/herdfs
 
 install:
-	CGO_ENABLED=0 go install ./cmd/herdfs
+	CGO_ENABLED=0 go install -buildvcs=auto ./cmd/herdfs
 
 dist:
 	rm -rf dist

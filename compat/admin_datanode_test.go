@@ -17,7 +17,11 @@ import (
 	"herdfs/internal/clitest"
 )
 
-const keyDataDirs = "dfs.datanode.data.dir"
+const (
+	keyDataDirs = "dfs.datanode.data.dir"
+	// notTheOperator is in Apache's refusal, or in HerdFS's.
+	notTheOperator = "Permission denied|who runs the datanode, and the supergroup may call"
+)
 
 // TestAdminDatanode runs the commands of `hdfs dfsadmin` that go to one datanode. With -apache,
 // they go to Apache's.
@@ -37,7 +41,7 @@ func (c *adminCluster) testDatanodeInformation(t *testing.T) {
 	wantMatch(t, c.dfsadmin(t, "-getVolumeReport", n.ipcAddr), `^Active Volumes : 1\n`, `Directory: `+regexp.QuoteMeta(n.settings[keyDataDirs]), `StorageType: DISK\n`)
 	c.dfsadmin(t, "-refreshNamenodes", n.ipcAddr)
 	for _, command := range []string{"-getVolumeReport", "-refreshNamenodes", "-evictWriters", "-shutdownDatanode"} {
-		c.as("bob").fails(t, toolFailure, "Superuser privilege is required", "dfsadmin", command, n.ipcAddr)
+		c.as("bob").fails(t, toolFailure, notTheOperator, "dfsadmin", command, n.ipcAddr)
 	}
 }
 
@@ -59,6 +63,7 @@ func (c *adminCluster) testTriggeredReport(t *testing.T) {
 
 func (c *adminCluster) testEviction(t *testing.T) {
 	first, second := marked("before", 1024), marked("after", 1024)
+	c.dfs(t, "-chmod", "777", "/")
 	writer := startJVM(t, c.confDir).newClient(t)
 	must(t, writer.create("/evicted", adminReplicas))
 	must(t, writer.write(first, "hflush"))
@@ -92,7 +97,7 @@ func (c *adminCluster) testDiskSwap(t *testing.T) {
 	others := slices.DeleteFunc(slices.Clone(c.nodes), func(other *mixedNode) bool { return other == n })
 	reconfig := func(op string) []string { return []string{"dfsadmin", "-reconfig", "datanode", n.ipcAddr, op} }
 	wantMatch(t, c.ok(t, reconfig("properties")...), "\n"+keyDataDirs+"\n")
-	c.as("bob").fails(t, 1, "Superuser privilege is required", reconfig("start")...)
+	c.as("bob").fails(t, 1, notTheOperator, reconfig("start")...)
 
 	fresh := filepath.Join(n.dir, "fresh")
 	n.settings[keyDataDirs] = fresh

@@ -143,11 +143,7 @@ func awaitLoss(t *testing.T, tools toolbox, path string) {
 func writeRepeated(t *testing.T, c cluster, path string, replication, size int) []byte {
 	t.Helper()
 	data := bytes.Repeat([]byte("0123456"), size)[:size]
-	w, err := connect(t, c.addr).CreateFile(path, replication, blockSize, 0o644)
-	must(t, err)
-	_, err = w.Write(data)
-	must(t, err)
-	clitest.Eventually(t, w.Close)
+	writeFile(t, c.addr, path, data, replication, blockSize)
 	return data
 }
 

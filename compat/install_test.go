@@ -116,7 +116,7 @@ func testInstalled(t *testing.T, commit string, program ...string) {
 	}
 	httpAddr := freeAddr(t)
 	dev := clitest.Start(t, command("dev", "--rpc-addr", "127.0.0.1:0", "--http-addr", httpAddr))
-	file, content := strings.Fields(dev.Ready())[0]+"/file", strings.Repeat("installed\n", 50_000)
+	file, content := "hdfs://"+dev.Ready()+"/file", strings.Repeat("installed\n", 50_000)
 	must(t, os.WriteFile(filepath.Join(dir, "file"), []byte(content), 0o600))
 	succeed(t, command("fs", "put", "file", file))
 	if succeed(t, command("fs", "cat", file)) != content {

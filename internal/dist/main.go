@@ -93,7 +93,7 @@ func run(ctx context.Context, out string) error {
 // build returns the path of a static binary.
 func build(ctx context.Context, dir, system, arch string) (string, error) {
 	binary := filepath.Join(dir, "herdfs-"+system+"-"+arch)
-	cmd := exec.CommandContext(ctx, "go", "build", "-trimpath", "-ldflags=-s", "-o", binary, "./cmd/herdfs")
+	cmd := exec.CommandContext(ctx, "go", "build", "-buildvcs=auto", "-trimpath", "-ldflags=-s", "-o", binary, "./cmd/herdfs")
 	cmd.Env, cmd.Stderr = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+system, "GOARCH="+arch), os.Stderr
 	if err := cmd.Run(); err != nil {
 		return "", fmt.Errorf("build for %s/%s: %w", system, arch, err)
