@@ -51,7 +51,6 @@ func serverCommand(cmd *cobra.Command, run func(context.Context, setup) error) *
 		if err != nil {
 			return err
 		}
-		allowForBlockedThreads()
 		err = profiled(*cpuProfile, func() error { return run(cmd.Context(), setup{*confDir, settings, log}) })
 		if _, printed := errors.AsType[exitError](err); err != nil && !printed && logging.IsJSON(log) {
 			// Whatever reads the log could not parse a plain complaint.
@@ -77,13 +76,20 @@ func newLog(confDir string, settings map[string]string) (*logrus.Logger, error) 
 	return log, errors.Join(logging.SetFormat(log, r.String(logging.KeyFormat, "text")), r.Err())
 }
 
-// allowForBlockedThreads gives a small machine more scheduler slots than cores,
-// unless $GOMAXPROCS says otherwise. A thread that waits for the disk keeps its
-// slot for a while, which with few slots leaves a core idle during every sync.
-func allowForBlockedThreads() {
-	const minSlots = 8
-	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < minSlots {
-		runtime.GOMAXPROCS(minSlots)
+// How many threads of a server are commonly waiting for a disk.
+const (
+	namenodeWaiters = 1 // the embedded store's log
+	datanodeWaiters = 8
+)
+
+// allowForBlockedThreads gives a small machine spare scheduler slots, unless $GOMAXPROCS says
+// otherwise. A thread that waits for the disk keeps its slot for a while, which with few slots
+// leaves a core idle during every sync. But under a flood each spare slot is a thread that waits
+// for a core, and with it any call that it had begun.
+func allowForBlockedThreads(waiters int) {
+	const enough = 8
+	if cores := runtime.GOMAXPROCS(0); os.Getenv("GOMAXPROCS") == "" && cores < enough {
+		runtime.GOMAXPROCS(min(cores+waiters, enough))
 	}
 }
 
