@@ -37,6 +37,7 @@ func Layouts() []*dal.Layout {
 		Spreads.Layout(), Contents.Layout(), ContentPages.Layout(), ContentTallies.Layout(), Moves.Layout(), Satisfactions.Layout(),
 		BlockKeys.Layout(), DelegationKeys.Layout(), DelegationTokens.Layout(),
 		KeptTrees.Layout(), KeptChecks.Layout(), KeptTotals.Layout(),
+		RollCalls.Layout(), Absentees.Layout(),
 	)
 }
 

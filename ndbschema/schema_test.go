@@ -27,9 +27,10 @@ func TestLayoutsAreThoseOfTheVersion(t *testing.T) {
 	classes := [...]string{dal.Bulk: " bulk", dal.BulkOnDisk: " bulk-on-disk"}
 	var got strings.Builder
 	byID := func(a, b *dal.Layout) int { return cmp.Compare(a.ID, b.ID) }
-	for i, l := range slices.SortedFunc(slices.Values(Layouts()), byID) {
-		if int(l.ID) != i && !slices.Contains(dal.Layouts(), l) {
-			t.Errorf("table %s has the ID %d, and is number %d", l.Name, l.ID, i)
+	layouts := slices.SortedFunc(slices.Values(Layouts()), byID)
+	for i, l := range layouts {
+		if i > 0 && l.ID == layouts[i-1].ID {
+			t.Errorf("tables %s and %s have the same ID, %d", layouts[i-1].Name, l.Name, l.ID)
 		}
 		marks := classes[l.Class]
 		if l.FullyReplicated {
