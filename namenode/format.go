@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"herdfs/dal"
+	"herdfs/internal/load"
 	"herdfs/internal/stores"
 	"herdfs/namenode/internal/namespace"
 	"herdfs/ndbschema"
@@ -18,7 +19,7 @@ import (
 
 var (
 	// ErrFormatted means that [Format] found a namespace, and left it alone.
-	ErrFormatted = errors.New("already formatted")
+	ErrFormatted = load.ErrFormatted
 	// ErrNotFormatted means that [Start] found no namespace.
 	ErrNotFormatted = errors.New("not formatted")
 )
@@ -85,6 +86,11 @@ func readCluster(ctx context.Context, env *environment) (*ndbschema.Cluster, err
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	return dal.View(ctx, env.runner, func(tx *dal.Tx) (*ndbschema.Cluster, error) {
+		if err := load.Check(tx); errors.Is(err, load.ErrUnfinished) {
+			return nil, env.storeIs(err)
+		} else if err != nil {
+			return nil, err
+		}
 		cluster, err := ndbschema.Clusters.Get(tx, ndbschema.Only)
 		if err == nil && cluster == nil {
 			err = fmt.Errorf("%w: %s has a schema version and no cluster", dal.ErrCorrupt, name)

@@ -38,6 +38,7 @@ func Layouts() []*dal.Layout {
 		BlockKeys.Layout(), DelegationKeys.Layout(), DelegationTokens.Layout(),
 		KeptTrees.Layout(), KeptChecks.Layout(), KeptTotals.Layout(),
 		RollCalls.Layout(), Absentees.Layout(),
+		Loads.Layout(),
 	)
 }
 

@@ -111,6 +111,16 @@ func (c *cache[V]) drop(key dal.Key) {
 	}
 }
 
+// clear forgets every entry, by dropping the whole log.
+func (c *cache[V]) clear() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for i := range c.log {
+		c.log[i].Store(nil)
+	}
+	c.end.Store((c.end.Load() + c.segmentBytes - 1) / c.segmentBytes * c.segmentBytes)
+}
+
 func (c *cache[V]) locate(key dal.Key) (b *bucket, tag uint64) {
 	hash := maphash.String(c.seed, string(key))
 	return &c.index[uint64(uint32(hash))*uint64(len(c.index))>>32], hash &^ positionMask

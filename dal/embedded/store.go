@@ -17,6 +17,7 @@ import (
 	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/sstable"
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/sirupsen/logrus"
 
@@ -53,6 +54,8 @@ type Store struct {
 	dirLock io.Closer
 	fs      vfs.FS
 	dir     string
+	// fileOptions are those of the files that [Store.Ingest] writes.
+	fileOptions sstable.WriterOptions
 	// By table ID: whether there is such a table, and whether its partitions are cached,
 	// as those of metadata are if they can have several rows.
 	tables, partitioned [256]bool
@@ -98,7 +101,8 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 	if opts.ReadOnly {
 		open = openReadOnly
 	}
-	db, dirLock, err := open(opts.FS, dir, pebbleOptions(opts.Log, blockCacheSize, layouts))
+	options := pebbleOptions(opts.Log, blockCacheSize, layouts)
+	db, dirLock, err := open(opts.FS, dir, options)
 	if err != nil {
 		return nil, fmt.Errorf("open the store in %q: %w", dir, err)
 	}
@@ -111,6 +115,9 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 		partitions: newCache[packedEntries](partitionCacheSize),
 		heads:      newCache[dal.Key](headCacheSize),
 	}
+	options = options.Clone()
+	options.EnsureDefaults()
+	s.fileOptions = options.MakeWriterOptions(lowestLevel, db.TableFormat())
 	rows := map[dal.Class]*cache[dal.Row]{
 		dal.Metadata: newCache[dal.Row](cacheSize - blockCacheSize - partitionCacheSize - bulkCacheSize),
 		dal.Bulk:     newCache[dal.Row](bulkCacheSize),
