@@ -40,7 +40,7 @@ func run() int {
 		SilenceUsage:  true,
 	}
 	root.AddCommand(devCommand(), formatCommand(), namenodeCommand(), datanodeCommand(), configCommand(), fsCommand(), adminCommand(), balancerCommand(), doctorCommand())
-	root.AddCommand(fsckCommand(), versionCommand())
+	root.AddCommand(fsckCommand(), migrateCommand(), versionCommand())
 	root.Version = version.Read().String()
 	root.SetVersionTemplate("{{.Version}}\n")
 	cmd, err := root.ExecuteContextC(ctx)
