@@ -41,6 +41,12 @@ const (
 	SmallFilesOn
 	// Outgrown marks a file that has been too large for the store, and has shrunk since.
 	Outgrown
+	// Imported marks a file that came from Apache HDFS. It stays out of the store until an
+	// [Intake] reaches it.
+	Imported
+	// SmallFilesBarred is a flag of the root. It keeps all files out of the store, and has those
+	// that are there moved to datanodes.
+	SmallFilesBarred
 )
 
 // An Inode is a file, a directory or a symbolic link.

@@ -35,6 +35,7 @@ func Layouts() []*dal.Layout {
 		BucketHashes.Layout(), Quarantines.Layout(), QuarantinedReplicas.Layout(), ReportPermits.Layout(),
 		BlockChecks.Layout(), FileChecks.Layout(), Repairs.Layout(), CopyOffers.Layout(), HostRules.Layout(), Watches.Layout(),
 		Spreads.Layout(), Contents.Layout(), ContentPages.Layout(), ContentTallies.Layout(), Moves.Layout(), Satisfactions.Layout(),
+		Intakes.Layout(), IntakeDirectories.Layout(),
 		BlockKeys.Layout(), DelegationKeys.Layout(), DelegationTokens.Layout(),
 		KeptTrees.Layout(), KeptChecks.Layout(), KeptTotals.Layout(),
 		RollCalls.Layout(), Absentees.Layout(),
