@@ -97,7 +97,8 @@ var whoMayCall = []struct {
 	{hdfspb.NamenodeProtocol, anyUser, `versionRequest`},
 	{hdfspb.NamenodeProtocol, aSuperuser, `getBlockKeys isUpgradeFinalized getBlocks`},
 	{hdfspb.OperatorProtocol, aSuperuser, `
-		listNodes getNamenodes refreshHostLists listQuarantines listQuarantined releaseQuarantine releaseHold getSmallFiles
+		listNodes getNamenodes refreshHostLists listQuarantines listQuarantined releaseQuarantine releaseHold
+		getSmallFiles evictSmallFiles allowSmallFiles takeSmallFiles
 		listKept restoreKept purgeKept
 		getUsage sampleBlocks checkMoves getHints warmHints getLoad`},
 	{hdfspb.DatanodeProtocol, aDatanode, `

@@ -31,5 +31,9 @@ func TestAdminSmallFiles(t *testing.T) {
 	}
 	wantOutput(t, succeeds(t, herdfs(t, "admin", "smallfiles", "--fs", addr)), "TIER LIMIT FILES BYTES BUDGET STATE",
 		"memory 1024 1 4 1048576 open", "disk 65536 1 4096 2000 closed:", "herdfs.smallfiles.disk.budget", "0 moves due now")
+
+	wantOutput(t, succeeds(t, herdfs(t, "admin", "smallfiles", "evict", "--fs", addr)), "memory 1024 0 0 1048576 closed: evicted", "disk 65536 0 0")
+	wantOutput(t, succeeds(t, herdfs(t, "admin", "smallfiles", "allow", "--fs", addr)), "memory 1024 0 0 1048576 open")
+	wantOutput(t, succeeds(t, herdfs(t, "admin", "smallfiles", "take", "/tiny", "--fs", addr)), "memory 1024 1 4", "done 1 1 0 /tiny")
 	stopsCleanly(t, dev, syscall.SIGTERM)
 }

@@ -1076,8 +1076,11 @@ type GetSmallFilesResponse struct {
 	Disk   *SmallFileTier         `protobuf:"bytes,2,opt,name=disk" json:"disk,omitempty"`
 	// The moves that are due, and those that wait for a later time. Counting stops when
 	// the two together reach 100,000.
-	MovesDue      *int64 `protobuf:"varint,3,opt,name=moves_due,json=movesDue" json:"moves_due,omitempty"`
-	MovesLater    *int64 `protobuf:"varint,4,opt,name=moves_later,json=movesLater" json:"moves_later,omitempty"`
+	MovesDue   *int64 `protobuf:"varint,3,opt,name=moves_due,json=movesDue" json:"moves_due,omitempty"`
+	MovesLater *int64 `protobuf:"varint,4,opt,name=moves_later,json=movesLater" json:"moves_later,omitempty"`
+	// Set from evictSmallFiles until allowSmallFiles.
+	Barred        *bool     `protobuf:"varint,5,opt,name=barred" json:"barred,omitempty"`
+	Intakes       []*Intake `protobuf:"bytes,6,rep,name=intakes" json:"intakes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1140,6 +1143,279 @@ func (x *GetSmallFilesResponse) GetMovesLater() int64 {
 	return 0
 }
 
+func (x *GetSmallFilesResponse) GetBarred() bool {
+	if x != nil && x.Barred != nil {
+		return *x.Barred
+	}
+	return false
+}
+
+func (x *GetSmallFilesResponse) GetIntakes() []*Intake {
+	if x != nil {
+		return x.Intakes
+	}
+	return nil
+}
+
+// For evictSmallFiles and allowSmallFiles. Each answers before any file has moved.
+type BarSmallFilesRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BarSmallFilesRequest) Reset() {
+	*x = BarSmallFilesRequest{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BarSmallFilesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BarSmallFilesRequest) ProtoMessage() {}
+
+func (x *BarSmallFilesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BarSmallFilesRequest.ProtoReflect.Descriptor instead.
+func (*BarSmallFilesRequest) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{18}
+}
+
+type BarSmallFilesResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BarSmallFilesResponse) Reset() {
+	*x = BarSmallFilesResponse{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BarSmallFilesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BarSmallFilesResponse) ProtoMessage() {}
+
+func (x *BarSmallFilesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BarSmallFilesResponse.ProtoReflect.Descriptor instead.
+func (*BarSmallFilesResponse) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{19}
+}
+
+type TakeSmallFilesRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Src           *string                `protobuf:"bytes,1,opt,name=src" json:"src,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TakeSmallFilesRequest) Reset() {
+	*x = TakeSmallFilesRequest{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TakeSmallFilesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TakeSmallFilesRequest) ProtoMessage() {}
+
+func (x *TakeSmallFilesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TakeSmallFilesRequest.ProtoReflect.Descriptor instead.
+func (*TakeSmallFilesRequest) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *TakeSmallFilesRequest) GetSrc() string {
+	if x != nil && x.Src != nil {
+		return *x.Src
+	}
+	return ""
+}
+
+type TakeSmallFilesResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	InodeId       *int64                 `protobuf:"varint,1,opt,name=inode_id,json=inodeId" json:"inode_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TakeSmallFilesResponse) Reset() {
+	*x = TakeSmallFilesResponse{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TakeSmallFilesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TakeSmallFilesResponse) ProtoMessage() {}
+
+func (x *TakeSmallFilesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TakeSmallFilesResponse.ProtoReflect.Descriptor instead.
+func (*TakeSmallFilesResponse) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *TakeSmallFilesResponse) GetInodeId() int64 {
+	if x != nil && x.InodeId != nil {
+		return *x.InodeId
+	}
+	return 0
+}
+
+// A call of takeSmallFiles whose work is under way, or has ended within the hour.
+type Intake struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	InodeId *int64                 `protobuf:"varint,1,opt,name=inode_id,json=inodeId" json:"inode_id,omitempty"`
+	// Empty if it has been deleted.
+	Path *string `protobuf:"bytes,2,opt,name=path" json:"path,omitempty"`
+	// The files that have been looked at, and those of them that were given a move.
+	Seen   *int64 `protobuf:"varint,3,opt,name=seen" json:"seen,omitempty"`
+	Queued *int64 `protobuf:"varint,4,opt,name=queued" json:"queued,omitempty"`
+	// Of those that have been found so far.
+	DirectoriesLeft *int64 `protobuf:"varint,5,opt,name=directories_left,json=directoriesLeft" json:"directories_left,omitempty"`
+	// Every file has been looked at, and every move has been tried.
+	Done *bool `protobuf:"varint,6,opt,name=done" json:"done,omitempty"`
+	// An eviction has cut it short.
+	Stopped       *bool `protobuf:"varint,7,opt,name=stopped" json:"stopped,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Intake) Reset() {
+	*x = Intake{}
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Intake) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Intake) ProtoMessage() {}
+
+func (x *Intake) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Intake.ProtoReflect.Descriptor instead.
+func (*Intake) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *Intake) GetInodeId() int64 {
+	if x != nil && x.InodeId != nil {
+		return *x.InodeId
+	}
+	return 0
+}
+
+func (x *Intake) GetPath() string {
+	if x != nil && x.Path != nil {
+		return *x.Path
+	}
+	return ""
+}
+
+func (x *Intake) GetSeen() int64 {
+	if x != nil && x.Seen != nil {
+		return *x.Seen
+	}
+	return 0
+}
+
+func (x *Intake) GetQueued() int64 {
+	if x != nil && x.Queued != nil {
+		return *x.Queued
+	}
+	return 0
+}
+
+func (x *Intake) GetDirectoriesLeft() int64 {
+	if x != nil && x.DirectoriesLeft != nil {
+		return *x.DirectoriesLeft
+	}
+	return 0
+}
+
+func (x *Intake) GetDone() bool {
+	if x != nil && x.Done != nil {
+		return *x.Done
+	}
+	return false
+}
+
+func (x *Intake) GetStopped() bool {
+	if x != nil && x.Stopped != nil {
+		return *x.Stopped
+	}
+	return false
+}
+
 type SmallFileTier struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The size of the largest file that this namenode would put there.
@@ -1155,7 +1431,7 @@ type SmallFileTier struct {
 
 func (x *SmallFileTier) Reset() {
 	*x = SmallFileTier{}
-	mi := &file_internal_hdfspb_operator_proto_msgTypes[18]
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1167,7 +1443,7 @@ func (x *SmallFileTier) String() string {
 func (*SmallFileTier) ProtoMessage() {}
 
 func (x *SmallFileTier) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_operator_proto_msgTypes[18]
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1180,7 +1456,7 @@ func (x *SmallFileTier) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SmallFileTier.ProtoReflect.Descriptor instead.
 func (*SmallFileTier) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{18}
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *SmallFileTier) GetLimit() int64 {
@@ -1226,7 +1502,7 @@ type GetHintsRequest struct {
 
 func (x *GetHintsRequest) Reset() {
 	*x = GetHintsRequest{}
-	mi := &file_internal_hdfspb_operator_proto_msgTypes[19]
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1238,7 +1514,7 @@ func (x *GetHintsRequest) String() string {
 func (*GetHintsRequest) ProtoMessage() {}
 
 func (x *GetHintsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_operator_proto_msgTypes[19]
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1251,7 +1527,7 @@ func (x *GetHintsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetHintsRequest.ProtoReflect.Descriptor instead.
 func (*GetHintsRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{19}
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{24}
 }
 
 // Counts of the operations of the namenode that answers, since it started. An embedded
@@ -1268,7 +1544,7 @@ type GetHintsResponse struct {
 
 func (x *GetHintsResponse) Reset() {
 	*x = GetHintsResponse{}
-	mi := &file_internal_hdfspb_operator_proto_msgTypes[20]
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1280,7 +1556,7 @@ func (x *GetHintsResponse) String() string {
 func (*GetHintsResponse) ProtoMessage() {}
 
 func (x *GetHintsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_operator_proto_msgTypes[20]
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1293,7 +1569,7 @@ func (x *GetHintsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetHintsResponse.ProtoReflect.Descriptor instead.
 func (*GetHintsResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{20}
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *GetHintsResponse) GetHits() int64 {
@@ -1320,7 +1596,7 @@ type WarmHintsRequest struct {
 
 func (x *WarmHintsRequest) Reset() {
 	*x = WarmHintsRequest{}
-	mi := &file_internal_hdfspb_operator_proto_msgTypes[21]
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1332,7 +1608,7 @@ func (x *WarmHintsRequest) String() string {
 func (*WarmHintsRequest) ProtoMessage() {}
 
 func (x *WarmHintsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_operator_proto_msgTypes[21]
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1345,7 +1621,7 @@ func (x *WarmHintsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WarmHintsRequest.ProtoReflect.Descriptor instead.
 func (*WarmHintsRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{21}
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *WarmHintsRequest) GetDirectories() []string {
@@ -1363,7 +1639,7 @@ type WarmHintsResponse struct {
 
 func (x *WarmHintsResponse) Reset() {
 	*x = WarmHintsResponse{}
-	mi := &file_internal_hdfspb_operator_proto_msgTypes[22]
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1375,7 +1651,7 @@ func (x *WarmHintsResponse) String() string {
 func (*WarmHintsResponse) ProtoMessage() {}
 
 func (x *WarmHintsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_operator_proto_msgTypes[22]
+	mi := &file_internal_hdfspb_operator_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1388,7 +1664,7 @@ func (x *WarmHintsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WarmHintsResponse.ProtoReflect.Descriptor instead.
 func (*WarmHintsResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{22}
+	return file_internal_hdfspb_operator_proto_rawDescGZIP(), []int{27}
 }
 
 var File_internal_hdfspb_operator_proto protoreflect.FileDescriptor
@@ -1464,13 +1740,29 @@ const file_internal_hdfspb_operator_proto_rawDesc = "" +
 	"\n" +
 	"unresolved\x18\x02 \x03(\tR\n" +
 	"unresolved\"\x16\n" +
-	"\x14GetSmallFilesRequest\"\xb7\x01\n" +
+	"\x14GetSmallFilesRequest\"\xfd\x01\n" +
 	"\x15GetSmallFilesResponse\x121\n" +
 	"\x06memory\x18\x01 \x01(\v2\x19.herdfs.own.SmallFileTierR\x06memory\x12-\n" +
 	"\x04disk\x18\x02 \x01(\v2\x19.herdfs.own.SmallFileTierR\x04disk\x12\x1b\n" +
 	"\tmoves_due\x18\x03 \x01(\x03R\bmovesDue\x12\x1f\n" +
 	"\vmoves_later\x18\x04 \x01(\x03R\n" +
-	"movesLater\"\x81\x01\n" +
+	"movesLater\x12\x16\n" +
+	"\x06barred\x18\x05 \x01(\bR\x06barred\x12,\n" +
+	"\aintakes\x18\x06 \x03(\v2\x12.herdfs.own.IntakeR\aintakes\"\x16\n" +
+	"\x14BarSmallFilesRequest\"\x17\n" +
+	"\x15BarSmallFilesResponse\")\n" +
+	"\x15TakeSmallFilesRequest\x12\x10\n" +
+	"\x03src\x18\x01 \x01(\tR\x03src\"3\n" +
+	"\x16TakeSmallFilesResponse\x12\x19\n" +
+	"\binode_id\x18\x01 \x01(\x03R\ainodeId\"\xbc\x01\n" +
+	"\x06Intake\x12\x19\n" +
+	"\binode_id\x18\x01 \x01(\x03R\ainodeId\x12\x12\n" +
+	"\x04path\x18\x02 \x01(\tR\x04path\x12\x12\n" +
+	"\x04seen\x18\x03 \x01(\x03R\x04seen\x12\x16\n" +
+	"\x06queued\x18\x04 \x01(\x03R\x06queued\x12)\n" +
+	"\x10directories_left\x18\x05 \x01(\x03R\x0fdirectoriesLeft\x12\x12\n" +
+	"\x04done\x18\x06 \x01(\bR\x04done\x12\x18\n" +
+	"\astopped\x18\a \x01(\bR\astopped\"\x81\x01\n" +
 	"\rSmallFileTier\x12\x14\n" +
 	"\x05limit\x18\x01 \x01(\x03R\x05limit\x12\x14\n" +
 	"\x05files\x18\x02 \x01(\x03R\x05files\x12\x14\n" +
@@ -1498,7 +1790,7 @@ func file_internal_hdfspb_operator_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_hdfspb_operator_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_internal_hdfspb_operator_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
+var file_internal_hdfspb_operator_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
 var file_internal_hdfspb_operator_proto_goTypes = []any{
 	(NodeStatus_State)(0),            // 0: herdfs.own.NodeStatus.State
 	(NodeStatus_Duty)(0),             // 1: herdfs.own.NodeStatus.Duty
@@ -1520,11 +1812,16 @@ var file_internal_hdfspb_operator_proto_goTypes = []any{
 	(*RefreshHostListsResponse)(nil), // 17: herdfs.own.RefreshHostListsResponse
 	(*GetSmallFilesRequest)(nil),     // 18: herdfs.own.GetSmallFilesRequest
 	(*GetSmallFilesResponse)(nil),    // 19: herdfs.own.GetSmallFilesResponse
-	(*SmallFileTier)(nil),            // 20: herdfs.own.SmallFileTier
-	(*GetHintsRequest)(nil),          // 21: herdfs.own.GetHintsRequest
-	(*GetHintsResponse)(nil),         // 22: herdfs.own.GetHintsResponse
-	(*WarmHintsRequest)(nil),         // 23: herdfs.own.WarmHintsRequest
-	(*WarmHintsResponse)(nil),        // 24: herdfs.own.WarmHintsResponse
+	(*BarSmallFilesRequest)(nil),     // 20: herdfs.own.BarSmallFilesRequest
+	(*BarSmallFilesResponse)(nil),    // 21: herdfs.own.BarSmallFilesResponse
+	(*TakeSmallFilesRequest)(nil),    // 22: herdfs.own.TakeSmallFilesRequest
+	(*TakeSmallFilesResponse)(nil),   // 23: herdfs.own.TakeSmallFilesResponse
+	(*Intake)(nil),                   // 24: herdfs.own.Intake
+	(*SmallFileTier)(nil),            // 25: herdfs.own.SmallFileTier
+	(*GetHintsRequest)(nil),          // 26: herdfs.own.GetHintsRequest
+	(*GetHintsResponse)(nil),         // 27: herdfs.own.GetHintsResponse
+	(*WarmHintsRequest)(nil),         // 28: herdfs.own.WarmHintsRequest
+	(*WarmHintsResponse)(nil),        // 29: herdfs.own.WarmHintsResponse
 }
 var file_internal_hdfspb_operator_proto_depIdxs = []int32{
 	5,  // 0: herdfs.own.ListQuarantinesResponse.quarantines:type_name -> herdfs.own.Quarantine
@@ -1536,13 +1833,14 @@ var file_internal_hdfspb_operator_proto_depIdxs = []int32{
 	0,  // 6: herdfs.own.NodeStatus.state:type_name -> herdfs.own.NodeStatus.State
 	1,  // 7: herdfs.own.NodeStatus.duty:type_name -> herdfs.own.NodeStatus.Duty
 	15, // 8: herdfs.own.NodeStatus.progress:type_name -> herdfs.own.DutyProgress
-	20, // 9: herdfs.own.GetSmallFilesResponse.memory:type_name -> herdfs.own.SmallFileTier
-	20, // 10: herdfs.own.GetSmallFilesResponse.disk:type_name -> herdfs.own.SmallFileTier
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	25, // 9: herdfs.own.GetSmallFilesResponse.memory:type_name -> herdfs.own.SmallFileTier
+	25, // 10: herdfs.own.GetSmallFilesResponse.disk:type_name -> herdfs.own.SmallFileTier
+	24, // 11: herdfs.own.GetSmallFilesResponse.intakes:type_name -> herdfs.own.Intake
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_internal_hdfspb_operator_proto_init() }
@@ -1556,7 +1854,7 @@ func file_internal_hdfspb_operator_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_hdfspb_operator_proto_rawDesc), len(file_internal_hdfspb_operator_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   23,
+			NumMessages:   28,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

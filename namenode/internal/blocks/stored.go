@@ -32,6 +32,12 @@ func RequestReview(tx *dal.Tx, blockID int64, at time.Time) {
 	ndbschema.Moves.Put(tx, &ndbschema.Move{DueAt: at.UnixMilli(), BlockID: blockID})
 }
 
+// MoveDueBy reports whether the queue has a move that is due at some time, or before.
+func MoveDueBy(tx *dal.Tx, at time.Time) (bool, error) {
+	first, err := ndbschema.Moves.Browse(tx, nil, 1)
+	return len(first) > 0 && first[0].DueAt <= at.UnixMilli(), err
+}
+
 // AddStored gives a file that has no block one that is in the store. The caller stores the file.
 func AddStored(tx *dal.Tx, file *ndbschema.Inode, id int64, tier ndbschema.Tier, content *contents.Content, now time.Time) error {
 	b := newBlock(file, id, now)

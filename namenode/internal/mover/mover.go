@@ -94,7 +94,7 @@ func (m *Mover) Round(ctx context.Context, share, shares int) error {
 		}
 		after = new(moves[len(moves)-1])
 		more := len(moves) == page && after.DueAt <= now
-		moves = slices.DeleteFunc(moves, func(move ndbschema.Move) bool { return move.DueAt > now || !inShare(move, share, shares) })
+		moves = slices.DeleteFunc(moves, func(move ndbschema.Move) bool { return move.DueAt > now || !inShare(move.BlockID, share, shares) })
 		if err := m.makeAll(ctx, moves); failure == nil {
 			failure = err
 		}
@@ -105,8 +105,8 @@ func (m *Mover) Round(ctx context.Context, share, shares int) error {
 }
 
 // inShare keeps the blocks of one range of ids together, since they count in one tally.
-func inShare(move ndbschema.Move, share, shares int) bool {
-	return ids.Blocks.RangeOf(move.BlockID)%int64(shares) == int64(share)
+func inShare(blockID int64, share, shares int) bool {
+	return ids.Blocks.RangeOf(blockID)%int64(shares) == int64(share)
 }
 
 func (m *Mover) makeAll(ctx context.Context, moves []ndbschema.Move) error {

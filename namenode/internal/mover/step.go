@@ -53,9 +53,15 @@ func byBlock(moves []ndbschema.Move) (tasks []*task) {
 type subject struct {
 	block *blocks.Block
 	file  *ndbschema.Inode
+	// barred means that no file may enter the store.
+	barred bool
 }
 
 func loadSubjects(tx *dal.Tx, ids []int64) ([]subject, error) {
+	barred, err := namespace.SmallFilesBarred(tx)
+	if err != nil {
+		return nil, err
+	}
 	loaded, err := blocks.LoadByID(tx, ids)
 	if err != nil {
 		return nil, err
@@ -74,7 +80,7 @@ func loadSubjects(tx *dal.Tx, ids []int64) ([]subject, error) {
 	for i, b := range loaded {
 		if b != nil {
 			if files[0] != nil && b.ID == ids[i] { // In a view, it may be a block that has taken its place.
-				subjects[i] = subject{b, files[0]}
+				subjects[i] = subject{b, files[0], barred}
 			}
 			files = files[1:]
 		}
@@ -96,8 +102,8 @@ func (s subject) mustLeave() bool { return s.stored() && !blocks.MayStore(s.file
 // mayEnter reports whether the block is to be taken into the store. One that has been
 // shortened is not, since that would free the stale replicas which may have the rest.
 func (t *task) mayEnter(s subject) bool {
-	return slices.ContainsFunc(t.moves, func(move ndbschema.Move) bool { return move.Inward }) && !t.declined &&
-		s.block != nil && !s.block.Stored() && !s.block.Shortened && !s.file.Open && blocks.MayStore(s.file)
+	return slices.ContainsFunc(t.moves, func(move ndbschema.Move) bool { return move.Inward }) && !t.declined && !s.barred &&
+		s.block != nil && !s.block.Stored() && !s.block.Shortened && !s.file.Open && !s.file.Has(ndbschema.Imported) && blocks.MayStore(s.file)
 }
 
 // step does the part of some tasks that needs datanodes, and then ends them in one operation.
@@ -135,11 +141,7 @@ func (m *Mover) step(ctx context.Context, tasks []*task) error {
 func (m *Mover) prepare(ctx context.Context, t *task, s subject, now time.Time) (err error) {
 	switch {
 	case s.mustLeave():
-		copies, err := m.CopyOut(ctx, t.blockID)
-		if err != nil {
-			return err
-		}
-		return m.Release(ctx, copies)
+		return m.Evict(ctx, t.blockID)
 	case s.stored() && !s.keepsReplicas(now) && s.block.HasSoundReplica():
 		t.seen = s.ref()
 		_, t.readBack = dal.View(ctx, m.Runner, func(tx *dal.Tx) (*contents.Content, error) {

@@ -28,6 +28,8 @@ type chain struct {
 	charged quota.Usage
 	// optedOut means that the nearest directory with a wish keeps small files out of the store.
 	optedOut bool
+	// barred means that the root keeps them all out.
+	barred bool
 	// kept means that the path starts at the top of a kept tree, and not at the root.
 	kept bool
 }
@@ -65,6 +67,7 @@ func (c *chain) push(inode *ndbschema.Inode) {
 	if inode.Has(smallFilesFlags) {
 		c.optedOut = inode.Has(ndbschema.SmallFilesOff)
 	}
+	c.barred = c.barred || inode.Has(ndbschema.SmallFilesBarred)
 	if len(c.marks) > 0 {
 		c.charged = quota.Of(inode)
 	}

@@ -31,15 +31,22 @@ func (ns *Namespace) SetSafeMode(ctx context.Context, user *access.User, on bool
 		return user.SuperuserDenial()
 	}
 	_, err := ns.once(ctx, ns.Now(), func(tx *dal.Tx) (none retries.Answer, _ error) {
-		root, err := rootOf(tx)
-		if err == nil && root.Has(ndbschema.SafeMode) != on {
-			root.Flags ^= ndbschema.SafeMode
-			store(tx, root)
-		}
-		return none, err
+		return none, PutSafeMode(tx, on)
 	})
 	if err == nil && !on {
 		ns.Condemned.Ring()
+	}
+	return err
+}
+
+// PutSafeMode is [Namespace.SetSafeMode] within an operation.
+func PutSafeMode(tx *dal.Tx, on bool) error { return setRootFlag(tx, ndbschema.SafeMode, on) }
+
+func setRootFlag(tx *dal.Tx, flag ndbschema.InodeFlags, on bool) error {
+	root, err := rootOf(tx)
+	if err == nil && root.Has(flag) != on {
+		root.Flags ^= flag
+		store(tx, root)
 	}
 	return err
 }

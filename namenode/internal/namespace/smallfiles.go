@@ -36,11 +36,34 @@ func setSmallFiles(inode *ndbschema.Inode, value []byte) error {
 	return nil
 }
 
-// letsStore reports whether the store may hold a file that is at the end of c, or is about to
-// be. A storage policy other than HOT asks for a kind of volume, and so for datanodes.
+// SmallFilesBarred reports whether an operator keeps all files out of the store. Every writer
+// holds the root, so once that has been set no namenode commits another content.
+func SmallFilesBarred(tx *dal.Tx) (bool, error) {
+	root, err := rootOf(tx)
+	return err == nil && root.Has(ndbschema.SmallFilesBarred), err
+}
+
+// BarSmallFiles sets or lifts that bar, for all namenodes.
+func (ns *Namespace) BarSmallFiles(ctx context.Context, barred bool) error {
+	_, err := ns.once(ctx, ns.Now(), func(tx *dal.Tx) (none retries.Answer, _ error) {
+		if err := checkNotSafeMode(tx, "where small files are kept"); err != nil {
+			return none, err
+		}
+		return none, setRootFlag(tx, ndbschema.SmallFilesBarred, barred)
+	})
+	return err
+}
+
+// letsStore is [chain.suitsStore] for a file that no operator has asked for.
 func (c *chain) letsStore(file *ndbschema.Inode) bool {
+	return !file.Has(ndbschema.Imported) && c.suitsStore(file)
+}
+
+// suitsStore reports whether the store may hold a file that is at the end of c, or in the directory
+// there. A storage policy other than HOT asks for a kind of volume, and so for datanodes.
+func (c *chain) suitsStore(file *ndbschema.Inode) bool {
 	policy := cmp.Or(file.Policy, c.policy())
-	return !c.optedOut && (policy == storagepolicy.Unset || policy == storagepolicy.Hot)
+	return !c.barred && !c.optedOut && (policy == storagepolicy.Unset || policy == storagepolicy.Hot)
 }
 
 // isSmall reports whether the store would take a file, if it had room.

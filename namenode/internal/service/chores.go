@@ -14,15 +14,16 @@ import (
 
 // bells wake this namenode's chores.
 type bells struct {
-	deleted, abandoned, condemned, recovering, offered, moving, peers chore.Bell
+	deleted, abandoned, condemned, recovering, offered, moving, evicting, taking, peers chore.Bell
 }
 
 func newBells() bells {
-	return bells{chore.NewBell(), chore.NewBell(), chore.NewBell(), chore.NewBell(), chore.NewBell(), chore.NewBell(), chore.NewBell()}
+	bell := chore.NewBell
+	return bells{bell(), bell(), bell(), bell(), bell(), bell(), bell(), bell(), bell()}
 }
 
 func (b bells) all() []chore.Bell {
-	return []chore.Bell{b.deleted, b.abandoned, b.condemned, b.recovering, b.offered, b.moving, b.peers}
+	return []chore.Bell{b.deleted, b.abandoned, b.condemned, b.recovering, b.offered, b.moving, b.evicting, b.taking, b.peers}
 }
 
 // Chores returns the background jobs, for the caller to run. Work on the whole

@@ -59,6 +59,8 @@ func (p *Parts) smallFileChores() []chore.Chore {
 	}
 	return []chore.Chore{
 		{Name: "small files", Round: p.member.AmongHearers(p.mover.Round), Interval: time.Second, Rest: moveRest, Bell: p.bells.moving},
+		{Name: "small files' eviction", Round: p.member.AmongHearers(p.mover.EvictAll), Interval: time.Second, Rest: moveRest, Bell: p.bells.evicting},
+		{Name: "small files' intake", Round: p.member.AsLeader(p.namespace.WorkOffIntakes), Interval: time.Second, Rest: moveRest, Bell: p.bells.taking},
 		{Name: "small files' budget", Round: refresh, Interval: time.Second, Delay: time.Second},
 	}
 }
@@ -89,22 +91,4 @@ func (p *Parts) copyOut(ctx context.Context, blockID int64) (blocks.Copies, erro
 		return blocks.Copies{}, err
 	}
 	return p.mover.CopyOut(ctx, blockID)
-}
-
-func (s operatorService) getSmallFiles(ctx context.Context, _ caller, _ *hdfspb.GetSmallFilesRequest) (*hdfspb.GetSmallFilesResponse, error) {
-	// A move that ends between the two reads is counted twice, and never left out.
-	due, later, err := s.mover.Backlog(ctx, hdfspb.MaxCountedMoves)
-	if err != nil {
-		return nil, err
-	}
-	memory, disk, err := s.namespace.Budget.Refresh(ctx)
-	return &hdfspb.GetSmallFilesResponse{Memory: tierMessage(memory), Disk: tierMessage(disk), MovesDue: &due, MovesLater: &later}, err
-}
-
-func tierMessage(s contents.Standing) *hdfspb.SmallFileTier {
-	m := &hdfspb.SmallFileTier{Limit: &s.Limit, Files: &s.Stored.Blocks, Bytes: &s.Stored.Bytes, Budget: &s.Budget}
-	if s.Closure != nil {
-		m.Closed = new(s.Closure.Error())
-	}
-	return m
 }

@@ -16,14 +16,7 @@ import (
 // newKeeper needs the mover.
 func (p *Parts) newKeeper() *undelete.Keeper {
 	return undelete.NewKeeper(undelete.Config{
-		Margins: p.settings.Undelete, Namespace: p.namespace, Roster: p.nodes.Roster, Log: p.log,
-		Evict: func(ctx context.Context, blockID int64) error {
-			copies, err := p.mover.CopyOut(ctx, blockID)
-			if err != nil {
-				return err
-			}
-			return p.namespace.ReleaseBlock(ctx, copies)
-		},
+		Margins: p.settings.Undelete, Namespace: p.namespace, Roster: p.nodes.Roster, Log: p.log, Evict: p.mover.Evict,
 	})
 }
 
