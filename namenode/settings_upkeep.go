@@ -23,6 +23,8 @@ func readUpkeep(r *config.Reader, opts Options, defaultReplication int64) servic
 		},
 		ForgetAfter: positive("herdfs.namenode.lost.storage.time", 7*24*time.Hour),
 		ZoneGrace:   r.Duration("herdfs.zone.absence.grace", 2*time.Hour, time.Second),
+		// Apache waits as long for more datanodes before it leaves safe mode.
+		RollCallExtension: r.Duration("dfs.namenode.safemode.extension", 30*time.Second, time.Millisecond),
 		ReadHostLists: func(ctx context.Context) ([]hostlists.Rule, bool, error) {
 			conf, err := opts.loadConfig()
 			if err != nil {

@@ -100,10 +100,11 @@ var whoMayCall = []struct {
 		listNodes getNamenodes refreshHostLists listQuarantines listQuarantined releaseQuarantine releaseHold
 		getSmallFiles evictSmallFiles allowSmallFiles takeSmallFiles
 		listKept restoreKept purgeKept
+		getRollCall endRollCall
 		getUsage sampleBlocks checkMoves getHints warmHints getLoad`},
 	{hdfspb.DatanodeProtocol, aDatanode, `
 		versionRequest sendHeartbeat blockReport bucketScheme hashReport bucketReport blockReceivedAndDeleted
-		commitBlockSynchronization errorReport reportBadBlocks registerDatanode`},
+		commitBlockSynchronization cacheReport errorReport reportBadBlocks registerDatanode`},
 }
 
 func TestWhoMayCall(t *testing.T) {

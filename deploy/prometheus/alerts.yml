@@ -101,6 +101,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Safe mode has been left on."
+      - alert: HerdFSRollCall
+        expr: max by (job) (herdfs_roll_call) == 1
+        for: 2h
+        labels: {severity: warning}
+        annotations:
+          summary: "The roll call has not ended, so no replica is deleted or repaired. See herdfs migrate status."
       - alert: HerdFSSlowCalls
         expr: |
           histogram_quantile(0.99, sum by (job, instance, le) (

@@ -395,7 +395,7 @@ func (x *ErrorReportRequest_ErrorCode) UnmarshalJSON(b []byte) error {
 
 // Deprecated: Use ErrorReportRequest_ErrorCode.Descriptor instead.
 func (ErrorReportRequest_ErrorCode) EnumDescriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{31, 0}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{33, 0}
 }
 
 // StorageInfo identifies a namespace. The layout version is a negative number.
@@ -2284,6 +2284,94 @@ func (*BlockReceivedAndDeletedResponse) Descriptor() ([]byte, []int) {
 	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{30}
 }
 
+type CacheReportRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Registration  *DatanodeRegistration  `protobuf:"bytes,1,req,name=registration" json:"registration,omitempty"`
+	BlockPoolId   *string                `protobuf:"bytes,2,req,name=block_pool_id,json=blockPoolId" json:"block_pool_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CacheReportRequest) Reset() {
+	*x = CacheReportRequest{}
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CacheReportRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CacheReportRequest) ProtoMessage() {}
+
+func (x *CacheReportRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CacheReportRequest.ProtoReflect.Descriptor instead.
+func (*CacheReportRequest) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{31}
+}
+
+func (x *CacheReportRequest) GetRegistration() *DatanodeRegistration {
+	if x != nil {
+		return x.Registration
+	}
+	return nil
+}
+
+func (x *CacheReportRequest) GetBlockPoolId() string {
+	if x != nil && x.BlockPoolId != nil {
+		return *x.BlockPoolId
+	}
+	return ""
+}
+
+type CacheReportResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CacheReportResponse) Reset() {
+	*x = CacheReportResponse{}
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CacheReportResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CacheReportResponse) ProtoMessage() {}
+
+func (x *CacheReportResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CacheReportResponse.ProtoReflect.Descriptor instead.
+func (*CacheReportResponse) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{32}
+}
+
 type ErrorReportRequest struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	Registration *DatanodeRegistration  `protobuf:"bytes,1,req,name=registration" json:"registration,omitempty"`
@@ -2296,7 +2384,7 @@ type ErrorReportRequest struct {
 
 func (x *ErrorReportRequest) Reset() {
 	*x = ErrorReportRequest{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[31]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2308,7 +2396,7 @@ func (x *ErrorReportRequest) String() string {
 func (*ErrorReportRequest) ProtoMessage() {}
 
 func (x *ErrorReportRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[31]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2321,7 +2409,7 @@ func (x *ErrorReportRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ErrorReportRequest.ProtoReflect.Descriptor instead.
 func (*ErrorReportRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{31}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *ErrorReportRequest) GetRegistration() *DatanodeRegistration {
@@ -2353,7 +2441,7 @@ type ErrorReportResponse struct {
 
 func (x *ErrorReportResponse) Reset() {
 	*x = ErrorReportResponse{}
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[32]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2365,7 +2453,7 @@ func (x *ErrorReportResponse) String() string {
 func (*ErrorReportResponse) ProtoMessage() {}
 
 func (x *ErrorReportResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_datanode_proto_msgTypes[32]
+	mi := &file_internal_hdfspb_datanode_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2378,7 +2466,7 @@ func (x *ErrorReportResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ErrorReportResponse.ProtoReflect.Descriptor instead.
 func (*ErrorReportResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{32}
+	return file_internal_hdfspb_datanode_proto_rawDescGZIP(), []int{34}
 }
 
 var File_internal_hdfspb_datanode_proto protoreflect.FileDescriptor
@@ -2544,7 +2632,11 @@ const file_internal_hdfspb_datanode_proto_rawDesc = "" +
 	"\fregistration\x18\x01 \x02(\v2!.herdfs.hdfs.DatanodeRegistrationR\fregistration\x12\"\n" +
 	"\rblock_pool_id\x18\x02 \x02(\tR\vblockPoolId\x12A\n" +
 	"\x06blocks\x18\x03 \x03(\v2).herdfs.hdfs.StorageReceivedDeletedBlocksR\x06blocks\"!\n" +
-	"\x1fBlockReceivedAndDeletedResponse\"\xde\x01\n" +
+	"\x1fBlockReceivedAndDeletedResponse\"\x7f\n" +
+	"\x12CacheReportRequest\x12E\n" +
+	"\fregistration\x18\x01 \x02(\v2!.herdfs.hdfs.DatanodeRegistrationR\fregistration\x12\"\n" +
+	"\rblock_pool_id\x18\x02 \x02(\tR\vblockPoolId\"\x15\n" +
+	"\x13CacheReportResponse\"\xde\x01\n" +
 	"\x12ErrorReportRequest\x12E\n" +
 	"\fregistration\x18\x01 \x02(\v2!.herdfs.hdfs.DatanodeRegistrationR\fregistration\x12\x1d\n" +
 	"\n" +
@@ -2572,7 +2664,7 @@ func file_internal_hdfspb_datanode_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_hdfspb_datanode_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
-var file_internal_hdfspb_datanode_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
+var file_internal_hdfspb_datanode_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
 var file_internal_hdfspb_datanode_proto_goTypes = []any{
 	(DatanodeStorage_StorageState)(0),         // 0: herdfs.hdfs.DatanodeStorage.StorageState
 	(NNHAStatusHeartbeat_State)(0),            // 1: herdfs.hdfs.NNHAStatusHeartbeat.State
@@ -2611,40 +2703,42 @@ var file_internal_hdfspb_datanode_proto_goTypes = []any{
 	(*StorageReceivedDeletedBlocks)(nil),      // 34: herdfs.hdfs.StorageReceivedDeletedBlocks
 	(*BlockReceivedAndDeletedRequest)(nil),    // 35: herdfs.hdfs.BlockReceivedAndDeletedRequest
 	(*BlockReceivedAndDeletedResponse)(nil),   // 36: herdfs.hdfs.BlockReceivedAndDeletedResponse
-	(*ErrorReportRequest)(nil),                // 37: herdfs.hdfs.ErrorReportRequest
-	(*ErrorReportResponse)(nil),               // 38: herdfs.hdfs.ErrorReportResponse
-	(*DatanodeID)(nil),                        // 39: herdfs.hdfs.DatanodeID
-	(StorageType)(0),                          // 40: herdfs.hdfs.StorageType
-	(*BlockRecoveryCommand)(nil),              // 41: herdfs.hdfs.BlockRecoveryCommand
-	(*Block)(nil),                             // 42: herdfs.hdfs.Block
-	(*StorageTypes)(nil),                      // 43: herdfs.hdfs.StorageTypes
-	(*DatanodeInfo)(nil),                      // 44: herdfs.hdfs.DatanodeInfo
+	(*CacheReportRequest)(nil),                // 37: herdfs.hdfs.CacheReportRequest
+	(*CacheReportResponse)(nil),               // 38: herdfs.hdfs.CacheReportResponse
+	(*ErrorReportRequest)(nil),                // 39: herdfs.hdfs.ErrorReportRequest
+	(*ErrorReportResponse)(nil),               // 40: herdfs.hdfs.ErrorReportResponse
+	(*DatanodeID)(nil),                        // 41: herdfs.hdfs.DatanodeID
+	(StorageType)(0),                          // 42: herdfs.hdfs.StorageType
+	(*BlockRecoveryCommand)(nil),              // 43: herdfs.hdfs.BlockRecoveryCommand
+	(*Block)(nil),                             // 44: herdfs.hdfs.Block
+	(*StorageTypes)(nil),                      // 45: herdfs.hdfs.StorageTypes
+	(*DatanodeInfo)(nil),                      // 46: herdfs.hdfs.DatanodeInfo
 }
 var file_internal_hdfspb_datanode_proto_depIdxs = []int32{
 	6,  // 0: herdfs.hdfs.NamespaceInfo.storage_info:type_name -> herdfs.hdfs.StorageInfo
 	1,  // 1: herdfs.hdfs.NamespaceInfo.state:type_name -> herdfs.hdfs.NNHAStatusHeartbeat.State
 	8,  // 2: herdfs.hdfs.ExportedBlockKeys.current_key:type_name -> herdfs.hdfs.BlockKey
 	8,  // 3: herdfs.hdfs.ExportedBlockKeys.all_keys:type_name -> herdfs.hdfs.BlockKey
-	39, // 4: herdfs.hdfs.DatanodeRegistration.datanode_id:type_name -> herdfs.hdfs.DatanodeID
+	41, // 4: herdfs.hdfs.DatanodeRegistration.datanode_id:type_name -> herdfs.hdfs.DatanodeID
 	6,  // 5: herdfs.hdfs.DatanodeRegistration.storage_info:type_name -> herdfs.hdfs.StorageInfo
 	9,  // 6: herdfs.hdfs.DatanodeRegistration.keys:type_name -> herdfs.hdfs.ExportedBlockKeys
 	0,  // 7: herdfs.hdfs.DatanodeStorage.state:type_name -> herdfs.hdfs.DatanodeStorage.StorageState
-	40, // 8: herdfs.hdfs.DatanodeStorage.storage_type:type_name -> herdfs.hdfs.StorageType
+	42, // 8: herdfs.hdfs.DatanodeStorage.storage_type:type_name -> herdfs.hdfs.StorageType
 	11, // 9: herdfs.hdfs.StorageReport.storage:type_name -> herdfs.hdfs.DatanodeStorage
 	1,  // 10: herdfs.hdfs.NNHAStatusHeartbeat.state:type_name -> herdfs.hdfs.NNHAStatusHeartbeat.State
 	2,  // 11: herdfs.hdfs.DatanodeCommand.cmd_type:type_name -> herdfs.hdfs.DatanodeCommand.Type
 	15, // 12: herdfs.hdfs.DatanodeCommand.balancer_cmd:type_name -> herdfs.hdfs.BalancerBandwidthCommand
 	16, // 13: herdfs.hdfs.DatanodeCommand.blk_cmd:type_name -> herdfs.hdfs.BlockCommand
-	41, // 14: herdfs.hdfs.DatanodeCommand.recovery_cmd:type_name -> herdfs.hdfs.BlockRecoveryCommand
+	43, // 14: herdfs.hdfs.DatanodeCommand.recovery_cmd:type_name -> herdfs.hdfs.BlockRecoveryCommand
 	19, // 15: herdfs.hdfs.DatanodeCommand.finalize_cmd:type_name -> herdfs.hdfs.FinalizeCommand
 	20, // 16: herdfs.hdfs.DatanodeCommand.key_update_cmd:type_name -> herdfs.hdfs.KeyUpdateCommand
 	21, // 17: herdfs.hdfs.DatanodeCommand.register_cmd:type_name -> herdfs.hdfs.RegisterCommand
 	3,  // 18: herdfs.hdfs.BlockCommand.action:type_name -> herdfs.hdfs.BlockCommand.Action
-	42, // 19: herdfs.hdfs.BlockCommand.blocks:type_name -> herdfs.hdfs.Block
+	44, // 19: herdfs.hdfs.BlockCommand.blocks:type_name -> herdfs.hdfs.Block
 	17, // 20: herdfs.hdfs.BlockCommand.targets:type_name -> herdfs.hdfs.DatanodeInfos
 	18, // 21: herdfs.hdfs.BlockCommand.target_storage_uuids:type_name -> herdfs.hdfs.StorageUuids
-	43, // 22: herdfs.hdfs.BlockCommand.target_storage_types:type_name -> herdfs.hdfs.StorageTypes
-	44, // 23: herdfs.hdfs.DatanodeInfos.datanodes:type_name -> herdfs.hdfs.DatanodeInfo
+	45, // 22: herdfs.hdfs.BlockCommand.target_storage_types:type_name -> herdfs.hdfs.StorageTypes
+	46, // 23: herdfs.hdfs.DatanodeInfos.datanodes:type_name -> herdfs.hdfs.DatanodeInfo
 	9,  // 24: herdfs.hdfs.KeyUpdateCommand.keys:type_name -> herdfs.hdfs.ExportedBlockKeys
 	7,  // 25: herdfs.hdfs.VersionResponse.info:type_name -> herdfs.hdfs.NamespaceInfo
 	10, // 26: herdfs.hdfs.RegisterDatanodeRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
@@ -2659,18 +2753,19 @@ var file_internal_hdfspb_datanode_proto_depIdxs = []int32{
 	29, // 35: herdfs.hdfs.BlockReportRequest.reports:type_name -> herdfs.hdfs.StorageBlockReport
 	30, // 36: herdfs.hdfs.BlockReportRequest.context:type_name -> herdfs.hdfs.BlockReportContext
 	14, // 37: herdfs.hdfs.BlockReportResponse.cmd:type_name -> herdfs.hdfs.DatanodeCommand
-	42, // 38: herdfs.hdfs.ReceivedDeletedBlockInfo.block:type_name -> herdfs.hdfs.Block
+	44, // 38: herdfs.hdfs.ReceivedDeletedBlockInfo.block:type_name -> herdfs.hdfs.Block
 	4,  // 39: herdfs.hdfs.ReceivedDeletedBlockInfo.status:type_name -> herdfs.hdfs.ReceivedDeletedBlockInfo.BlockStatus
 	33, // 40: herdfs.hdfs.StorageReceivedDeletedBlocks.blocks:type_name -> herdfs.hdfs.ReceivedDeletedBlockInfo
 	11, // 41: herdfs.hdfs.StorageReceivedDeletedBlocks.storage:type_name -> herdfs.hdfs.DatanodeStorage
 	10, // 42: herdfs.hdfs.BlockReceivedAndDeletedRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
 	34, // 43: herdfs.hdfs.BlockReceivedAndDeletedRequest.blocks:type_name -> herdfs.hdfs.StorageReceivedDeletedBlocks
-	10, // 44: herdfs.hdfs.ErrorReportRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
-	45, // [45:45] is the sub-list for method output_type
-	45, // [45:45] is the sub-list for method input_type
-	45, // [45:45] is the sub-list for extension type_name
-	45, // [45:45] is the sub-list for extension extendee
-	0,  // [0:45] is the sub-list for field type_name
+	10, // 44: herdfs.hdfs.CacheReportRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	10, // 45: herdfs.hdfs.ErrorReportRequest.registration:type_name -> herdfs.hdfs.DatanodeRegistration
+	46, // [46:46] is the sub-list for method output_type
+	46, // [46:46] is the sub-list for method input_type
+	46, // [46:46] is the sub-list for extension type_name
+	46, // [46:46] is the sub-list for extension extendee
+	0,  // [0:46] is the sub-list for field type_name
 }
 
 func init() { file_internal_hdfspb_datanode_proto_init() }
@@ -2687,7 +2782,7 @@ func file_internal_hdfspb_datanode_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_hdfspb_datanode_proto_rawDesc), len(file_internal_hdfspb_datanode_proto_rawDesc)),
 			NumEnums:      6,
-			NumMessages:   33,
+			NumMessages:   35,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

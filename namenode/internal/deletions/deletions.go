@@ -202,8 +202,7 @@ func (d *Dispatcher) findDue(ctx context.Context, tenure owners.Tenure, now time
 
 // markOrdered returns the orders for those of the deletions that are still due.
 func (b backlog) markOrdered(tx *dal.Tx, ledger reports.Ledger, now time.Time) ([]Order, error) {
-	// Safe mode is how an operator stops deletions that are under way.
-	if safe, err := namespace.SafeMode(tx); safe || err != nil {
+	if keeps, err := namespace.KeepsReplicas(tx); keeps || err != nil {
 		return nil, err
 	}
 	rows, err := ndbschema.Deletions.GetAll(tx, b.keys)

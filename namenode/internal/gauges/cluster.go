@@ -71,6 +71,7 @@ func writeHealth(p monitor.Page, t *repair.Tally) {
 
 func writeStored(p monitor.Page, s *vitals.Stored) {
 	p.Flag("safe_mode", "Whether safe mode is on.", s.SafeMode)
+	p.Flag("roll_call", "Whether the roll call after an import or a restore is under way.", s.RollCall)
 	p.Gauge("inodes", "Files, directories and links.", s.Inodes)
 	p.Gauge("blocks", "Blocks, those of small files included.", s.Blocks)
 	p.Gauge("open_files", "Files that are being written.", s.OpenFiles)

@@ -46,6 +46,9 @@ func (in *Inspector) judge(ctx context.Context, loss *hdfspb.DeleteLostFileReque
 		if safe, err := namespace.SafeMode(tx); safe || err != nil {
 			return none, cmp.Or(err, fault.Failed.Errorf("safe mode is on"))
 		}
+		if calling, err := namespace.InRollCall(tx); calling || err != nil {
+			return none, cmp.Or(err, fault.Failed.Errorf("the roll call has not ended, so a datanode may yet report its blocks"))
+		}
 		files, err := namespace.InodesByID(tx, []int64{loss.GetInodeId()})
 		if err != nil {
 			return none, err

@@ -201,6 +201,11 @@ func (m *Mover) settle(tx *dal.Tx, t *task, s subject, now time.Time) (condemned
 	case s.stored() && t.readBack != nil:
 		blocks.RequestReview(tx, t.blockID, s.nextTry(now))
 	case s.stored():
+		// Replicas that waited to be deleted would stand in the way of an append.
+		if calling, err := namespace.InRollCall(tx); calling || err != nil {
+			blocks.RequestReview(tx, t.blockID, now.Add(shortestDelay))
+			return false, err
+		}
 		return s.block.Free(tx, now), nil
 	case t.mayEnter(s):
 		if t.content != nil && t.seen == s.ref() {

@@ -126,6 +126,9 @@ func (ns *Namespace) reopen(ctx context.Context, user *access.User, p path, req 
 			if tail, err = blocks.LoadTail(tx, file); err != nil {
 				return none, err
 			}
+			if err := tail.CheckAllFound(); err != nil {
+				return none, err
+			}
 			if err := leaveStore(c, tail, copies, now); err != nil {
 				return none, err
 			}

@@ -80,7 +80,7 @@ func (ns *Namespace) evictingLapsed(ctx context.Context, now time.Time, attempt 
 }
 
 // Revoke recovers a file whose writer has been silent for longer than limit. In safe mode,
-// or below a frozen directory, it leaves that to a later call.
+// below a frozen directory, or while a roll call awaits its replicas, it leaves that to a later call.
 func (ns *Namespace) Revoke(ctx context.Context, inode int64, limit time.Duration) error {
 	return unlessReadOnly(ns.revoke(ctx, inode, limit, ns.Now()))
 }
@@ -109,7 +109,7 @@ func (ns *Namespace) revoke(ctx context.Context, inode int64, limit time.Duratio
 
 // unlessReadOnly is for background work that may as well wait.
 func unlessReadOnly(err error) error {
-	if errors.Is(err, fault.SafeMode) || errors.Is(err, errFrozen) {
+	if errors.Is(err, fault.SafeMode) || errors.Is(err, errFrozen) || errors.Is(err, fault.Busy) {
 		return nil
 	}
 	return err
@@ -149,6 +149,11 @@ func (ns *Namespace) takeLease(c *chain, holder string, now time.Time) (*blocks.
 	tail, err := blocks.LoadTail(c.tx, c.target())
 	if err != nil {
 		return nil, err
+	}
+	if len(tail.Incomplete()) > 0 {
+		if err := tail.CheckAllFound(); err != nil {
+			return nil, err
+		}
 	}
 	if tail.Recover(now) {
 		return tail, ns.closeFile(c, tail, now)

@@ -44,10 +44,11 @@ func (ns *Namespace) open(ctx context.Context, user *access.User, src string, wi
 			root, err := rootOf(tx)
 			touch = err == nil && !root.Has(ndbschema.SafeMode)
 		}
-		if withData {
-			return statusWithData(c)
+		status, err := statusToRead(c, withData)
+		if err != nil {
+			return nil, err
 		}
-		return statusOf(c, true)
+		return status, blocks.CheckFound(tx, file, status.Blocks)
 	})
 	if err == nil && touch && ns.Room() == nil {
 		ns.noteAccess(ctx, Writer{FileID: status.Inode.ID, Path: src}, now)
@@ -55,9 +56,9 @@ func (ns *Namespace) open(ctx context.Context, user *access.User, src string, wi
 	return status, err
 }
 
-func statusWithData(c *chain) (*Status, error) {
+func statusToRead(c *chain, withData bool) (*Status, error) {
 	file := c.target()
-	if file.Open || file.BlockCount != 1 || file.Size > contents.MaxSize {
+	if !withData || file.Open || file.BlockCount != 1 || file.Size > contents.MaxSize {
 		return statusOf(c, true)
 	}
 	b, err := blocks.LoadOnly(c.tx, file)

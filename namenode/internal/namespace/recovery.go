@@ -22,6 +22,9 @@ func (ns *Namespace) OrderRecovery(ctx context.Context, seen ndbschema.Recovery,
 		if err != nil {
 			return nil, err
 		}
+		if err := tail.CheckAllFound(); err != nil { // A backup may hold a recovery.
+			return nil, err
+		}
 		return tail.Attempt(seen, primary, epoch, now)
 	})
 	return order, unlessReadOnly(err)

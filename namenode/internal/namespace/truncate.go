@@ -87,6 +87,9 @@ func (ns *Namespace) truncate(c *chain, holder string, length int64, now time.Ti
 	}
 	if tail.Recovering() {
 		leases.Grant(c.tx, file, holder, "", now)
+		if err := tail.CheckAllFound(); err != nil {
+			return nil, err
+		}
 	}
 	file.ModTime = now.UnixMilli()
 	if !tail.Cut {

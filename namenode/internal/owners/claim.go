@@ -28,8 +28,12 @@ func (b *Book) contest(ctx context.Context, seen ndbschema.Ownership) (tenure Te
 	}
 
 	// An epoch is no lower than the clock, in case the database has lost its latest
-	// commits, or the datanode has come from a namenode with a transaction log.
-	claim := ndbschema.Ownership{Datanode: seen.Datanode, Namenode: self, Epoch: max(seen.Epoch+1, b.now().UnixMilli())}
+	// commits. It is also above whatever namenodes claimed before the store was loaded.
+	call, err := dal.View(ctx, b.runner, ndbschema.RollCallIn)
+	if err != nil {
+		return Tenure{}, false, err
+	}
+	claim := ndbschema.Ownership{Datanode: seen.Datanode, Namenode: self, Epoch: max(seen.Epoch+1, call.Epoch+1, b.now().UnixMilli())}
 	won, err = dal.Update(view.Fenced(ctx), b.runner, func(tx *dal.Tx) (bool, error) {
 		if row, err := load(tx, seen.Datanode); row != seen || err != nil {
 			return false, err

@@ -29,6 +29,8 @@ type Request struct {
 	// Repair means that the block has been written. No client waits, so neither will a silent
 	// node do, nor is it an error to find none.
 	Repair bool
+	// MoreComing means that nodes which the roster has never known are about to register.
+	MoreComing bool
 	// AvoidLocal keeps replicas off the writer's machine, if there are others.
 	AvoidLocal bool
 	// Excluded are the UUIDs of nodes that the writer failed to reach.
@@ -65,7 +67,7 @@ func Choose(roster datanodes.Roster, req Request) ([]blocks.Target, error) {
 		c.fallBack(fresh...)
 		return c.targets, nil
 	}
-	if len(c.wanted) > 0 && slices.ContainsFunc(roster.Nodes, roster.Awaited) {
+	if len(c.wanted) > 0 && (req.MoreComing || slices.ContainsFunc(roster.Nodes, roster.Awaited)) {
 		return nil, fault.NotReplicatedYet.Errorf("Datanodes are still registering")
 	}
 	c.fallBack(fresh...)

@@ -64,7 +64,7 @@ func (w *Warden) candidates(ctx context.Context, q *ndbschema.Quarantine, page [
 
 // settle decides on the replicas of some blocks, under locks.
 func (w *Warden) settle(tx *dal.Tx, datanode int64, blockIDs []int64, total int64) (t tally, _ error) {
-	if safe, err := namespace.SafeMode(tx); safe || err != nil {
+	if keeps, err := namespace.KeepsReplicas(tx); keeps || err != nil {
 		return t, err
 	}
 	ward, err := openWard(tx, datanode)

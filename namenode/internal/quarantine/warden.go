@@ -69,15 +69,15 @@ func (w *Warden) Round(ctx context.Context) error {
 		w.wound, w.seen = time.Time{}, nil
 		return nil
 	}
-	safe, err := dal.View(ctx, w.Runner, namespace.SafeMode)
+	paused, err := dal.View(ctx, w.Runner, namespace.KeepsReplicas)
 	if err != nil {
 		return err
 	}
-	failure := w.wind(ctx, all, safe)
+	failure := w.wind(ctx, all, paused)
 	seen := make(map[int64]visit, len(all))
 	for _, q := range all {
 		// A quarantine that cannot be seen to holds up no other.
-		seen[q.Datanode], err = w.visit(ctx, q, w.seen[q.Datanode], safe)
+		seen[q.Datanode], err = w.visit(ctx, q, w.seen[q.Datanode], paused)
 		failure = cmp.Or(failure, err)
 	}
 	w.seen = seen
@@ -87,9 +87,9 @@ func (w *Warden) Round(ctx context.Context) error {
 // wind counts the time since it last ran, by the monotonic clock and up to a bound.
 // So neither a clock that jumps nor a cluster that was down brings an expiry nearer.
 //
-// No time counts in safe mode, or for a datanode that is silent: the rest of a
+// No time counts in safe mode or a roll call, or for a datanode that is silent: the rest of a
 // report that was cut short may yet show that it should be held.
-func (w *Warden) wind(ctx context.Context, all []*ndbschema.Quarantine, safeMode bool) error {
+func (w *Warden) wind(ctx context.Context, all []*ndbschema.Quarantine, paused bool) error {
 	if w.wound.IsZero() {
 		w.wound = time.Now()
 	}
@@ -98,7 +98,7 @@ func (w *Warden) wind(ctx context.Context, all []*ndbschema.Quarantine, safeMode
 		return nil
 	}
 	defer func() { w.wound = time.Now() }()
-	if safeMode {
+	if paused {
 		return nil
 	}
 
@@ -129,9 +129,9 @@ func (w *Warden) wind(ctx context.Context, all []*ndbschema.Quarantine, safeMode
 
 // visit judges a quarantine that has grown, and reviews one whose turn has come or
 // that an operator has released.
-func (w *Warden) visit(ctx context.Context, q *ndbschema.Quarantine, last visit, safeMode bool) (visit, error) {
+func (w *Warden) visit(ctx context.Context, q *ndbschema.Quarantine, last visit, paused bool) (visit, error) {
 	grown := q.Admitted != last.admitted
-	due := !safeMode && (q.Releases != last.releases || time.Since(last.reviewed) >= w.reviewEvery())
+	due := !paused && (q.Releases != last.releases || time.Since(last.reviewed) >= w.reviewEvery())
 	if grown {
 		w.logOf(q).Warn("replicas of blocks that no file has are in quarantine, and will be deleted; see `herdfs admin quarantine list`")
 	}

@@ -23,6 +23,8 @@ func (e *exam) count(storage int64, p *patient, d *diagnosis) error {
 	e.drain.Replicas++
 	switch replica := p.block.Replicas[i]; {
 	case p.block.Stored(), p.inWritersHands() && replica.Stamp < p.block.Stamp:
+	case e.called(p) && !p.inWritersHands():
+		e.drain.Needed++
 	case p.inWritersHands(), d.unfinished:
 		e.drain.Needed++
 		e.drain.Open++

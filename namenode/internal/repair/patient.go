@@ -20,6 +20,7 @@ type exam struct {
 	current   map[int64]bool               // by storage: whether the store has all the news of it
 	// widest is the spread that a block with enough replicas should have.
 	widest placement.Spread
+	call   ndbschema.RollCall
 
 	// strangers are datanodes that the roster lacks. No patient is treated while there are any.
 	strangers          []int64
@@ -81,6 +82,9 @@ func (e *exam) admit(ids []int64) ([]*patient, error) {
 		return nil, err
 	}
 	e.widest = placement.Spread{Zones: int(spread.Zones), Racks: int(spread.Racks)}
+	if e.call, err = ndbschema.RollCallIn(e.tx); err != nil {
+		return nil, err
+	}
 	return patients, e.readStandings(storages)
 }
 
@@ -98,6 +102,10 @@ func (e *exam) readStandings(storages []int64) error {
 
 // inWritersHands reports whether the block's replicas are a writer's, or a recovery's, to change.
 func (p *patient) inWritersHands() bool { return !p.block.Committed }
+
+// called reports whether a roll call may yet find more of the block's replicas, so that none
+// should be added or removed.
+func (e *exam) called(p *patient) bool { return e.call.Calls(&p.block.Block) }
 
 func (e *exam) announce() {
 	if e.condemned {

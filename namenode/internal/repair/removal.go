@@ -13,7 +13,7 @@ import (
 // trim condemns the useless replicas of a block that has its replication, and the good ones
 // beyond that.
 func (e *exam) trim(p *patient, d *diagnosis) error {
-	if len(d.good) < max(1, d.needed) || (len(d.useless) == 0 && len(d.good) <= d.wanted) {
+	if e.called(p) || len(d.good) < max(1, d.needed) || (len(d.useless) == 0 && len(d.good) <= d.wanted) {
 		return nil
 	}
 	sites, err := e.allCertain(d.good)

@@ -59,10 +59,11 @@ type review struct {
 	began, restUntil time.Time
 	readiness        map[int64]int
 	share, shares    int
+	calling          bool
 }
 
 // Review counts the repairs, and examines again those of one share that are due. When a
-// storage has become readier, so are all that wait, and when one has dropped out, so are
+// storage has become readier or a roll call has ended, so are all that wait, and when one has dropped out, so are
 // those with copies on order.
 func (c *Crew) Review(ctx context.Context, share, shares int) error {
 	began := time.Now()
@@ -74,8 +75,12 @@ func (c *Crew) Review(ctx context.Context, share, shares int) error {
 	if err != nil {
 		return err
 	}
+	calling, err := dal.View(ctx, c.Runner, namespace.InRollCall)
+	if err != nil {
+		return err
+	}
 	// Whoever had these blocks may have given them up before it saw the gain.
-	gained := share != c.review.share || shares != c.review.shares
+	gained := share != c.review.share || shares != c.review.shares || calling != c.review.calling
 	for id, level := range readiness {
 		gained = gained || level > c.review.readiness[id]
 	}
@@ -123,7 +128,7 @@ func (c *Crew) Review(ctx context.Context, share, shares int) error {
 	if err := queue.flush(ctx); err != nil {
 		return err
 	}
-	c.review = review{began: roster.Now, restUntil: time.Now().Add(restFactor * reading), readiness: readiness, share: share, shares: shares}
+	c.review = review{began: roster.Now, restUntil: time.Now().Add(restFactor * reading), readiness: readiness, share: share, shares: shares, calling: calling}
 	return nil
 }
 

@@ -37,6 +37,9 @@ func (e *exam) treat(p *patient, source *source) (*diagnosis, error) {
 			blocks.RequestReview(e.tx, p.id, e.roster.Now)
 		}
 		return nil, nil
+	case e.called(p) && p.block.Short(p.file):
+		e.discharge(p) // It is checked when the roll call ends.
+		return nil, nil
 	}
 	d := e.diagnose(p)
 	for _, r := range d.abandoned {
@@ -59,7 +62,7 @@ func (e *exam) treat(p *patient, source *source) (*diagnosis, error) {
 		next = *p.repair
 	}
 	var err error
-	if next.Offered = false; d.lacking() > 0 && d.trouble() < ndbschema.Missing {
+	if next.Offered = false; d.lacking() > 0 && d.trouble() < ndbschema.Missing && !e.called(p) {
 		next.Offered, err = e.replenish(p, d, source, &next)
 	}
 	next.Trouble, next.Wanted, next.Good, next.Corrupt = d.trouble(), int64(d.wanted), int64(len(d.good)), int64(len(d.useless))

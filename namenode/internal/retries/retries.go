@@ -70,7 +70,8 @@ type Answer struct {
 
 // Once runs op, unless the call has been answered before, and returns the call's
 // first answer. That holds for a refusal too, or else a twin that arrived late
-// might do what its client has been told was not done.
+// might do what its client has been told was not done. But one that is told to ask
+// again has had no answer.
 func Once(ctx context.Context, runner *dal.Runner, now time.Time, op func(*dal.Tx) (Answer, error)) (Answer, error) {
 	key, known := ctx.Value(callKey{}).(*ndbschema.CallKey)
 	if !known {
@@ -87,7 +88,7 @@ func Once(ctx context.Context, runner *dal.Runner, now time.Time, op func(*dal.T
 		answer, err := op(tx)
 		call = ndbschema.Call{CallKey: *key, AnsweredAt: now.UnixMilli(), Result: answer.Result, Detail: answer.Detail}
 		stored := &call
-		if kind, refused := fault.KindOf(err); refused {
+		if kind, refused := fault.KindOf(err); refused && kind != fault.Busy {
 			tx.Discard()
 			call.Refusal, call.Detail = string(kind), err.Error()
 			stored = shortened(call)

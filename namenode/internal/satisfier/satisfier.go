@@ -87,10 +87,10 @@ func (q *Queue) attempt(ctx context.Context, request ndbschema.Satisfaction, wor
 	return q.fallShort(ctx, request, path, failure)
 }
 
-// locate returns "" for an inode that has been deleted, and [ErrNotNow] in safe mode.
+// locate returns "" for an inode that has been deleted, and [ErrNotNow] while no replica can be moved.
 func (q *Queue) locate(ctx context.Context, inode int64) (string, error) {
 	return dal.View(ctx, q.Runner, func(tx *dal.Tx) (string, error) {
-		if safe, err := namespace.SafeMode(tx); safe || err != nil {
+		if keeps, err := namespace.KeepsReplicas(tx); keeps || err != nil {
 			return "", cmp.Or(err, ErrNotNow)
 		}
 		return namespace.PathOf(tx, inode)

@@ -87,6 +87,7 @@ func (p *Parts) placer(wish placement.Request) namespace.Placer {
 		if err := p.checkHearing(roster); err != nil {
 			return nil, err
 		}
+		wish.MoreComing = p.gathering.lasts(roster)
 		targets, err := placement.Choose(roster, wish)
 		if errors.Is(err, fault.Failed) && p.keeper.MakingRoom(roster) {
 			err = fault.NotReplicatedYet.Errorf("Deleted files are giving way. %v", err)

@@ -45,6 +45,8 @@ func (s datanodeService) register() {
 	handle(p, on, "bucketReport", s.bucketReport)
 	handle(p, on, "blockReceivedAndDeleted", s.blockReceivedAndDeleted)
 	handle(p, on, "commitBlockSynchronization", s.commitBlockSynchronization)
+	// A datanode that has memory to cache in sends these, though it is never told to use it.
+	handle(p, on, "cacheReport", answer[*hdfspb.CacheReportRequest](new(hdfspb.CacheReportResponse)))
 	handle(p, on, "errorReport", s.errorReport)
 	handle(p, on, "reportBadBlocks", p.markCorrupt)
 }
@@ -103,6 +105,7 @@ func (s datanodeService) registerDatanode(ctx context.Context, c caller, req *hd
 	datanode := s.nodes.ID(id.GetDatanodeUuid())
 	s.claims.note(id.GetDatanodeUuid(), c)
 	s.owners.Registered(datanode)
+	s.gathering.noteRegistration(s.namespace.Now())
 
 	registration.Keys = s.blockKeys.Registering(datanode)
 	return &hdfspb.RegisterDatanodeResponse{Registration: registration}, nil

@@ -34,6 +34,8 @@ func (s operatorService) register() {
 	handle(p, on, "evictSmallFiles", s.evictSmallFiles)
 	handle(p, on, "allowSmallFiles", s.allowSmallFiles)
 	handle(p, on, "takeSmallFiles", s.takeSmallFiles)
+	handle(p, on, "getRollCall", s.getRollCall)
+	handle(p, on, "endRollCall", s.endRollCall)
 	handle(p, on, "getUsage", s.getUsage)
 	handle(p, on, "sampleBlocks", s.sampleBlocks)
 	handle(p, on, "checkMoves", s.checkMoves)

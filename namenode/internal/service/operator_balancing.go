@@ -17,6 +17,9 @@ import (
 const mostMoves = 1000
 
 func (s operatorService) getUsage(ctx context.Context, _ caller, _ *hdfspb.GetUsageRequest) (*hdfspb.GetUsageResponse, error) {
+	if err := s.checkNoRollCall(ctx); err != nil {
+		return nil, err
+	}
 	if err := s.awaitDatanodes(ctx); err != nil {
 		return nil, err
 	}
@@ -77,6 +80,9 @@ func (s operatorService) sampleBlocks(ctx context.Context, _ caller, req *hdfspb
 
 // volumesToSample returns a datanode's volumes of one type, or of all if that is nil.
 func (p *Parts) volumesToSample(ctx context.Context, uuid string, storageType *hdfspb.StorageType) ([]datanodes.Storage, error) {
+	if err := p.checkNoRollCall(ctx); err != nil {
+		return nil, err
+	}
 	if err := p.awaitDatanodes(ctx); err != nil {
 		return nil, err
 	}

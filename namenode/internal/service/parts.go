@@ -42,6 +42,7 @@ import (
 	"herdfs/namenode/internal/recoveries"
 	"herdfs/namenode/internal/repair"
 	"herdfs/namenode/internal/reports"
+	"herdfs/namenode/internal/rollcall"
 	"herdfs/namenode/internal/samples"
 	"herdfs/namenode/internal/schedule"
 	"herdfs/namenode/internal/topology"
@@ -121,6 +122,8 @@ type Parts struct {
 	crew       *repair.Crew
 	sampler    *samples.Sampler
 	warden     *quarantine.Warden
+	rollCall   *rollcall.Caller
+	gathering  gathering
 	mover      *mover.Mover
 	keeper     *undelete.Keeper
 	dataPort   *blockserver.Server
@@ -228,6 +231,9 @@ func Assemble(
 		Policy: settings.Quarantine, Runner: runner, Nodes: nodes, Now: now, Log: log,
 		Condemned: chore.Ringers{p.bells.condemned, p.member}, Readmit: p.reports.Readmit,
 	})
+	if err := p.assembleRollCall(ctx); err != nil {
+		return nil, err
+	}
 	p.reconfigurer = p.newReconfigurer(now)
 	return p, nil
 }

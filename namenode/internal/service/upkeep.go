@@ -19,6 +19,8 @@ type UpkeepSettings struct {
 	ForgetAfter time.Duration
 	// ZoneGrace is how long the datanodes of an absent zone are waited for.
 	ZoneGrace time.Duration
+	// RollCallExtension is how long a roll call waits for one more datanode.
+	RollCallExtension time.Duration
 	// ReadHostLists reads the configuration anew, and the files that it names, if any.
 	ReadHostLists func(context.Context) (rules []hostlists.Rule, configured bool, err error)
 }
@@ -41,6 +43,7 @@ func (p *Parts) upkeepChores() []chore.Chore {
 		{Name: "hearing", Round: p.countHeard(), Interval: every},
 		{Name: "standings", Round: leader(monitor.Round), Interval: every, Delay: every},
 		{Name: "lost storages", Round: leader(forgetter.Round), Interval: 20 * every, Delay: every},
+		{Name: "roll call", Round: leader(p.rollCall.Round), Interval: every},
 		{Name: "surveys", Round: shared(p.crew.Survey), Interval: every, Delay: every},
 		{Name: "checks", Round: shared(p.crew.Check), Interval: every, Delay: every},
 		{Name: "repairs", Round: shared(p.crew.Review), Interval: every},

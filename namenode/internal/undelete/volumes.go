@@ -6,7 +6,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"herdfs/dal"
 	"herdfs/namenode/internal/blocks"
+	"herdfs/namenode/internal/namespace"
 	"herdfs/ndbschema"
 )
 
@@ -16,6 +18,10 @@ func (k *Keeper) RelieveVolumes(ctx context.Context) error {
 	short := k.resumeForVolumes()
 	if !short.lasts() {
 		return nil
+	}
+	// No room would come of it yet.
+	if keeps, err := dal.View(ctx, k.runner, namespace.KeepsReplicas); keeps || err != nil {
+		return err
 	}
 	if next, err := k.oldest(ctx, k.forVolumes.passed, 1); len(next) == 0 {
 		return err

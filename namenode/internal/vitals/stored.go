@@ -22,6 +22,7 @@ var queues = []*dal.Layout{
 type Stored struct {
 	ReadAt   time.Time
 	SafeMode bool
+	RollCall bool
 	// Inodes counts files, directories and links. It and Blocks include what has been
 	// deleted, until that is reclaimed.
 	Inodes, Blocks int64
@@ -59,6 +60,9 @@ func Read(ctx context.Context, ns *namespace.Namespace, roster datanodes.Roster)
 		return nil, err
 	}
 	if s.SafeMode, err = ns.InSafeMode(ctx); err != nil {
+		return nil, err
+	}
+	if s.RollCall, err = dal.View(ctx, ns.Runner, namespace.InRollCall); err != nil {
 		return nil, err
 	}
 	if s.Quarantine, err = readQuarantine(ctx, ns.Runner); err != nil {
