@@ -29,3 +29,16 @@ func fenced(ctx context.Context, op func(*Tx) error) func(*Tx) error {
 		return op(tx)
 	}
 }
+
+// vetted returns op followed by [Options.Vet].
+func (r *Runner) vetted(op func(*Tx) error) func(*Tx) error {
+	if r.vet == nil {
+		return op
+	}
+	return func(tx *Tx) error {
+		if err := op(tx); err != nil || len(tx.writes.writes) == 0 {
+			return err
+		}
+		return r.vet(tx)
+	}
+}

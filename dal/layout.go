@@ -23,7 +23,8 @@ const (
 
 // A Row is the encoded value columns of a row: a format byte, then an [Int] as
 // a zigzag varint and [Bytes] behind a varint length. Columns past the end of a
-// row read as zero, so rows outlive the addition of a column.
+// row read as zero, so rows outlive the addition of a column. Those past the end of
+// the layout are ignored, and are zero again once the row is overwritten.
 type Row string
 
 // Missing stands for a row that does not exist.

@@ -31,6 +31,9 @@ type Options struct {
 	DiskReserve int64
 	// Now reads the wall clock.
 	Now func() time.Time
+	// Vet, if set, has the last word on each update that has written something. It runs as the
+	// end of the operation, so it may read rows, which stay locked as a [Fence]'s do.
+	Vet func(*Tx) error
 	// OnConflict, if set, is called for each batch of updates or reads that ends in
 	// [ErrConflict]. The runner tries again by itself, so nobody else hears of it.
 	OnConflict func(error)
@@ -51,6 +54,7 @@ type Runner struct {
 	local     LocalStore // store, if it is one
 	batchSize int
 	hooks     hooks
+	vet       func(*Tx) error
 
 	writes  queue[*job]
 	markers markers
@@ -72,7 +76,7 @@ type Runner struct {
 
 // NewRunner returns a runner on a store that has the tables of [Layouts].
 func NewRunner(store Store, opts Options) *Runner {
-	r := &Runner{store: store, batchSize: cmp.Or(opts.BatchSize, DefaultBatchSize), hooks: hooks{opts.OnConflict, opts.OnBatch}}
+	r := &Runner{store: store, batchSize: cmp.Or(opts.BatchSize, DefaultBatchSize), hooks: hooks{opts.OnConflict, opts.OnBatch}, vet: opts.Vet}
 	r.ctx, r.cancel = context.WithCancel(context.Background())
 	r.reserve.store, r.reserve.shortage, r.diskReserve = store, &r.shortage, opts.DiskReserve
 	if opts.Reserve > 0 {

@@ -52,7 +52,8 @@ type Store interface {
 	// survive a restart of the whole database. It cannot tell that a restart has
 	// already lost one.
 	Sync(ctx context.Context) error
-	// CreateTables creates those of the store's tables that do not exist.
+	// CreateTables creates those of the store's tables that do not exist, and adds the
+	// columns that the others lack, while they are in use. It removes nothing.
 	CreateTables(ctx context.Context) error
 	// Close releases the store. Transactions must have ended.
 	Close() error

@@ -257,9 +257,7 @@ func (t *Table[K, R]) scan(tx *Tx, ranges []Range) ([][]R, error) {
 	for i, entries := range found {
 		pages[i] = make([]R, len(entries))
 		for j, entry := range entries {
-			r := &pages[i][j]
-			decode(&tx.columns, decodingKey, rowReader{rest: string(entry.Key[1:])}, t.spec.KeyOf(r), t.spec.Key)
-			if err := t.decodeRow(tx, entry.Row, r); err != nil {
+			if err := t.decodeEntry(tx, entry, &pages[i][j]); err != nil {
 				return nil, err
 			}
 		}
@@ -273,6 +271,11 @@ func (t *Table[K, R]) encodeKey(tx *Tx, key *K) (Key, error) {
 		return "", fmt.Errorf("key of %s: %w", t.layout.Name, err)
 	}
 	return Key(encoded), nil
+}
+
+func (t *Table[K, R]) decodeEntry(tx *Tx, entry Entry, r *R) error {
+	decode(&tx.columns, decodingKey, rowReader{rest: string(entry.Key[1:])}, t.spec.KeyOf(r), t.spec.Key)
+	return t.decodeRow(tx, entry.Row, r)
 }
 
 func (t *Table[K, R]) decodeRow(tx *Tx, row Row, r *R) error {

@@ -38,7 +38,7 @@ func Update[T any](ctx context.Context, r *Runner, op func(*Tx) (T, error)) (T, 
 
 // Update is the function [Update] for an operation with no result.
 func (r *Runner) Update(ctx context.Context, op func(*Tx) error) error {
-	return r.update(ctx, fenced(ctx, op), false)
+	return r.update(ctx, r.vetted(fenced(ctx, op)), false)
 }
 
 // A job is an operation on its way through the write queue.

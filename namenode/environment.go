@@ -1,6 +1,7 @@
 package namenode
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,12 +15,15 @@ import (
 	"herdfs/internal/security"
 	"herdfs/internal/stores"
 	"herdfs/namenode/internal/gauges"
+	"herdfs/namenode/internal/upgrade"
 	"herdfs/ndbschema"
 )
 
 // An environment is what both formatting and serving begin with.
 type environment struct {
 	settings settings
+	schema   ndbschema.Schema
+	guard    *upgrade.Guard
 	host     host.Host
 	log      logrus.FieldLogger
 	store    dal.Store
@@ -37,6 +41,8 @@ func openEnvironment(ctx context.Context, opts Options, create bool) (env *envir
 		log: opts.Log, host: host.Host{Now: opts.Now, Listen: opts.Listen, Dial: opts.Dial}.OrReal(),
 		store: opts.store, users: &storeUsers{count: 1}, meters: gauges.NewMeters(),
 	}
+	env.schema = *cmp.Or(opts.schema, new(ndbschema.Current()))
+	env.guard = upgrade.NewGuard(env.schema)
 	if env.log == nil {
 		env.log = logrus.StandardLogger()
 	}
@@ -83,6 +89,7 @@ func (env *environment) meteredRunner(batchSize int, onBatch func(dal.Batch)) *d
 		Reserve:     env.settings.reserve,
 		DiskReserve: env.settings.diskReserve,
 		Now:         env.host.Now,
+		Vet:         env.guard.Vet,
 		OnConflict:  func(err error) { env.log.WithError(err).Warn(logging.Conflict) },
 		OnBatch:     onBatch,
 	})
@@ -92,7 +99,7 @@ func (env *environment) open(ctx context.Context, create bool) (err error) {
 	if !create && stores.Absent(env.settings.store) {
 		return env.storeIs(ErrNotFormatted)
 	}
-	env.store, err = stores.Open(ctx, env.settings.store, ndbschema.Layouts(),
+	env.store, err = stores.Open(ctx, env.settings.store, env.schema.Layouts,
 		stores.Options{Log: env.log, Dial: env.host.Dial, Zone: env.settings.Zone, CacheSize: env.settings.cacheSize})
 	_, env.sole = env.store.(dal.LocalStore)
 	return err
@@ -104,6 +111,10 @@ func (env *environment) share(other *environment) error {
 	}
 	env.store, env.users, env.settings.store = other.store, other.users, other.settings.store
 	return nil
+}
+
+func (env *environment) upgrader() upgrade.Upgrader {
+	return upgrade.Upgrader{Schema: env.schema, Store: env.store, Runner: env.runner, Now: env.host.Now, Log: env.log}
 }
 
 func (env *environment) storeIs(state error) error {

@@ -46,7 +46,7 @@ func Examine(ctx context.Context, opts Options, e *doctor.Exam) {
 
 func examineStore(ctx context.Context, s settings, e *doctor.Exam) {
 	const format = "run herdfs format; but if it once held a file system, check the setting and that its disk is mounted"
-	env := &environment{settings: s}
+	env := &environment{settings: s, schema: ndbschema.Current()}
 	if stores.Absent(s.store) {
 		e.Fail(doctor.Store, env.storeIs(ErrNotFormatted), format)
 		return
@@ -71,8 +71,14 @@ func examineStore(ctx context.Context, s settings, e *doctor.Exam) {
 		env.runner.Close()
 		err, fix = errors.Join(err, store.Close()), ""
 	}
-	if errors.Is(err, ErrNotFormatted) {
+	switch {
+	case errors.Is(err, ErrNotFormatted):
 		fix = format
+	case errors.Is(err, ndbschema.ErrTooOld):
+		fix = "install a later release"
+	case errors.Is(err, errNotUpgraded):
+		e.Warn(doctor.Store, err.Error(), "back it up first, with the release that it has")
+		return
 	}
 	if !e.Fail(doctor.Store, err, fix) {
 		e.Pass(doctor.Store, "%s is formatted, with schema version %d, for the cluster %s", stores.Redact(s.store), ndbschema.Version, cluster.ClusterID)

@@ -22,6 +22,8 @@ var (
 	ErrFormatted = load.ErrFormatted
 	// ErrNotFormatted means that [Start] found no namespace.
 	ErrNotFormatted = errors.New("not formatted")
+
+	errNotUpgraded = errors.New("yet to be upgraded")
 )
 
 // Format makes an empty namespace in the store, whose root belongs to the user
@@ -34,7 +36,7 @@ func Format(ctx context.Context, opts Options) (err error) {
 	defer func() { err = errors.Join(err, env.close()) }()
 
 	formatted := env.storeIs(ErrFormatted)
-	if _, err := readCluster(ctx, env); !errors.Is(err, ErrNotFormatted) {
+	if _, err := readVersion(ctx, env); !errors.Is(err, ErrNotFormatted) {
 		return cmp.Or(err, formatted)
 	}
 	if err := env.store.CreateTables(ctx); err != nil {
@@ -55,7 +57,7 @@ func Format(ctx context.Context, opts Options) (err error) {
 		if version, err := ndbschema.Versions.Get(tx, ndbschema.Only); version != nil || err != nil {
 			return cmp.Or(err, formatted)
 		}
-		ndbschema.Versions.Insert(tx, &ndbschema.StoredVersion{Key: ndbschema.Only, Version: ndbschema.Version})
+		ndbschema.Versions.Insert(tx, env.schema.Fresh())
 		ndbschema.Clusters.Insert(tx, cluster)
 		namespace.CreateRoot(tx, policy.Superuser, policy.Supergroup, now)
 		return nil
@@ -70,27 +72,49 @@ func Format(ctx context.Context, opts Options) (err error) {
 	return env.store.Sync(ctx)
 }
 
-// readCluster returns the identity of a namespace that this release can serve.
-func readCluster(ctx context.Context, env *environment) (*ndbschema.Cluster, error) {
-	name := stores.Redact(env.settings.store)
+// readVersion returns the version of a store that this release may use.
+func readVersion(ctx context.Context, env *environment) (*ndbschema.StoredVersion, error) {
 	version, err := dal.View(ctx, env.runner, func(tx *dal.Tx) (*ndbschema.StoredVersion, error) {
-		return ndbschema.Versions.Get(tx, ndbschema.Only)
+		version, err := ndbschema.Versions.Get(tx, ndbschema.Only)
+		if version == nil {
+			return nil, err
+		}
+		if err := version.Admits(env.schema.Version()); err != nil {
+			return nil, fmt.Errorf("%s: %w", stores.Redact(env.settings.store), err)
+		}
+		if err = load.Check(tx); errors.Is(err, load.ErrUnfinished) {
+			err = env.storeIs(err)
+		}
+		return version, err
 	})
 	if errors.Is(err, dal.ErrNoTable) || (err == nil && version == nil) {
 		return nil, env.storeIs(ErrNotFormatted)
 	}
+	return version, err
+}
+
+// openCluster is [readCluster] for a namenode, which first upgrades the store if need be.
+func openCluster(ctx context.Context, env *environment) (*ndbschema.Cluster, error) {
+	if _, err := readVersion(ctx, env); err != nil {
+		return nil, err
+	}
+	if err := env.upgrader().Prepare(ctx, env.sole); err != nil {
+		return nil, fmt.Errorf("%s: %w", stores.Redact(env.settings.store), err)
+	}
+	return readCluster(ctx, env)
+}
+
+// readCluster returns the identity of a namespace whose tables this release can read as they are.
+func readCluster(ctx context.Context, env *environment) (*ndbschema.Cluster, error) {
+	name := stores.Redact(env.settings.store)
+	version, err := readVersion(ctx, env)
 	if err != nil {
 		return nil, err
 	}
-	if err := version.Check(); err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
+	if own := env.schema.Version(); version.Version < own || version.Rewritten < own-1 {
+		return nil, fmt.Errorf("%w from schema version %d to %d, which a namenode of this release does as it starts", env.storeIs(errNotUpgraded), version.Rewritten, own)
 	}
 	return dal.View(ctx, env.runner, func(tx *dal.Tx) (*ndbschema.Cluster, error) {
-		if err := load.Check(tx); errors.Is(err, load.ErrUnfinished) {
-			return nil, env.storeIs(err)
-		} else if err != nil {
-			return nil, err
-		}
 		cluster, err := ndbschema.Clusters.Get(tx, ndbschema.Only)
 		if err == nil && cluster == nil {
 			err = fmt.Errorf("%w: %s has a schema version and no cluster", dal.ErrCorrupt, name)

@@ -22,6 +22,7 @@ import (
 	"herdfs/internal/web"
 	"herdfs/namenode/internal/audit"
 	"herdfs/namenode/internal/service"
+	"herdfs/ndbschema"
 )
 
 const (
@@ -53,6 +54,8 @@ type Options struct {
 
 	// store, if set, is used instead of the one that the settings name.
 	store dal.Store
+	// schema, if set, stands in for this release's.
+	schema *ndbschema.Schema
 }
 
 // A Node is a running namenode.
@@ -89,7 +92,8 @@ func (g *group) cancel() {
 	}
 }
 
-// Start opens a formatted store and serves it. ctx bounds only the start.
+// Start opens a formatted store, upgrades it if an earlier release has left it, and serves it.
+// ctx bounds only the start.
 func Start(ctx context.Context, opts Options) (*Node, error) {
 	env, err := openEnvironment(ctx, opts, false)
 	if err != nil {
@@ -126,7 +130,7 @@ func (n *Node) tokenLookup() rpcauth.TokenLookup {
 
 func (n *Node) start(ctx context.Context) error {
 	env := n.env
-	cluster, err := readCluster(ctx, env)
+	cluster, err := openCluster(ctx, env)
 	if err != nil {
 		return err
 	}
@@ -135,9 +139,10 @@ func (n *Node) start(ctx context.Context) error {
 	}
 	env.log.WithFields(logrus.Fields{"cluster": cluster.ClusterID, "pool": cluster.PoolID}).Info("namespace opened")
 	env.warnOfAnotherScheme(cluster)
-	if n.parts, err = service.Assemble(ctx, env.settings.Settings, *cluster, env.runner, env.newRunner, env.host, env.log); err != nil {
+	if n.parts, err = service.Assemble(ctx, env.settings.Settings, *cluster, env.upgrader(), env.runner, env.newRunner, env.host, env.log); err != nil {
 		return err
 	}
+	env.guard.Trust(n.parts.Member())
 	if n.audit, err = audit.Open(env.settings.audit, env.host.Now, env.log); err != nil {
 		return fmt.Errorf("%s: %w", keyAuditFile, err)
 	}

@@ -63,7 +63,7 @@ func TestFormatComesFirstAndDestroysNothing(t *testing.T) {
 func TestLaterSchemaIsRefused(t *testing.T) {
 	c := newCluster(t, ndbrules.New(1, ndbrules.Options{}))
 	must(t, c.runner.Update(t.Context(), func(tx *dal.Tx) error {
-		ndbschema.Versions.Put(tx, &ndbschema.StoredVersion{Key: ndbschema.Only, Version: ndbschema.Version + 1})
+		ndbschema.Versions.Put(tx, &ndbschema.StoredVersion{Key: ndbschema.Only, Version: ndbschema.Version + 1, Oldest: ndbschema.Version + 1})
 		return nil
 	}))
 	_, err := Start(t.Context(), c.opts)

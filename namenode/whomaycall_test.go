@@ -101,7 +101,7 @@ var whoMayCall = []struct {
 		getSmallFiles evictSmallFiles allowSmallFiles takeSmallFiles
 		listKept restoreKept purgeKept
 		getRollCall endRollCall
-		getUsage sampleBlocks checkMoves getHints warmHints getLoad`},
+		getUsage sampleBlocks checkMoves getHints warmHints getLoad getVersions`},
 	{hdfspb.DatanodeProtocol, aDatanode, `
 		versionRequest sendHeartbeat blockReport bucketScheme hashReport bucketReport blockReceivedAndDeleted
 		commitBlockSynchronization cacheReport errorReport reportBadBlocks registerDatanode`},

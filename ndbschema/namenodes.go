@@ -23,6 +23,9 @@ type Namenode struct {
 	Zone string
 	// URL is where it serves HTTP, such as https://nn1:9871. It is empty if it serves none.
 	URL string
+	// Release is that of its binary, and Schema the newest version that the binary knows.
+	Release string
+	Schema  int64
 }
 
 // Namenodes has a row for each member. The one with the lowest id leads.
@@ -42,6 +45,8 @@ var Namenodes = dal.NewTable(dal.TableSpec[int64, Namenode]{
 		c.Int("hears", &n.Hears)
 		c.Bytes("zone", MaxText, &n.Zone)
 		c.Bytes("url", 2*MaxText, &n.URL)
+		c.Bytes("release_name", MaxText, &n.Release)
+		c.Int("schema_version", &n.Schema)
 	},
 })
 

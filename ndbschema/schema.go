@@ -2,7 +2,8 @@
 // stores derive their DDL from these descriptions.
 //
 // A table's ID and name and the order of its columns are stored, so they never
-// change. A new column goes last, where older rows read it as zero.
+// change. A new column goes last, where older rows read it as zero. Every change is a
+// numbered [Migration].
 //
 // A table is fully replicated if it stays small, is read without locks, and is
 // written by no heartbeat and by few requests.
@@ -10,13 +11,10 @@
 // Times are milliseconds since 1970.
 package ndbschema
 
-import (
-	"fmt"
+import "herdfs/dal"
 
-	"herdfs/dal"
-)
-
-// Version is the version of the schema that this package describes.
+// Version is the version of the schema that this package describes: 1, and one for each
+// of its migrations.
 const Version = 1
 
 // MaxText is the most bytes in the name of a user, group, client or host.
@@ -45,30 +43,6 @@ func Layouts() []*dal.Layout {
 
 // Only is the key of a table that has a single row.
 const Only int64 = 1
-
-// A StoredVersion is the version of the schema that a store holds.
-type StoredVersion struct {
-	Key     int64 // always Only
-	Version int64
-}
-
-// Versions is read before any other table, so every release keeps its shape.
-var Versions = dal.NewTable(dal.TableSpec[int64, StoredVersion]{
-	ID:              1,
-	Name:            "schema_version",
-	KeyOf:           func(v *StoredVersion) *int64 { return &v.Key },
-	Key:             intKey("id"),
-	Values:          func(v *StoredVersion, c *dal.Columns) { c.Int("version", &v.Version) },
-	FullyReplicated: true,
-})
-
-// Check reports whether this release can use the store.
-func (v *StoredVersion) Check() error {
-	if v.Version != Version {
-		return fmt.Errorf("the store has schema version %d, and this release of HerdFS knows only version %d", v.Version, Version)
-	}
-	return nil
-}
 
 // A Cluster is the identity that datanodes keep on their disks, and check.
 type Cluster struct {

@@ -14,6 +14,36 @@ import (
 // Stores in use hold the layouts in testdata. A difference needs a new [Version]
 // and a migration, and not just a new file.
 func TestLayoutsAreThoseOfTheVersion(t *testing.T) {
+	if got := Current().Version(); got != Version {
+		t.Fatalf("Version is %d, and the migrations lead to %d", Version, got)
+	}
+	for version := int64(1); version <= Version; version++ {
+		got := describe(t, Current().LayoutsAt(version))
+		if want, err := os.ReadFile(fmt.Sprintf("testdata/v%d.txt", version)); err != nil || got != string(want) {
+			t.Errorf("%v: the layouts of version %d are\n%s", err, version, got)
+		}
+	}
+}
+
+func TestMigrationsOnlyAppend(t *testing.T) {
+	for version := int64(2); version <= Version; version++ {
+		if got := Current().MigrationTo(version).Version; got != version {
+			t.Errorf("the migration to version %d is numbered %d", version, got)
+		}
+		after := Current().LayoutsAt(version)
+		for _, was := range Current().LayoutsAt(version - 1) {
+			is := after[slices.IndexFunc(after, func(l *dal.Layout) bool { return l.ID == was.ID })]
+			if !slices.Equal(was.Values, is.Values[:len(was.Values)]) {
+				t.Errorf("version %d adds a column to %s, and not at the end", version, is.Name)
+			}
+			if len(is.Values) > len(was.Values) && (len(was.Values) == 0 || is.ID == Versions.Layout().ID || is.ID == Loads.Layout().ID) {
+				t.Errorf("version %d adds a column to %s, which may gain none", version, is.Name)
+			}
+		}
+	}
+}
+
+func describe(t *testing.T, layouts []*dal.Layout) string {
 	columns := func(list []dal.Column) string {
 		var words []string
 		for _, c := range list {
@@ -27,7 +57,7 @@ func TestLayoutsAreThoseOfTheVersion(t *testing.T) {
 	classes := [...]string{dal.Bulk: " bulk", dal.BulkOnDisk: " bulk-on-disk"}
 	var got strings.Builder
 	byID := func(a, b *dal.Layout) int { return cmp.Compare(a.ID, b.ID) }
-	layouts := slices.SortedFunc(slices.Values(Layouts()), byID)
+	layouts = slices.SortedFunc(slices.Values(layouts), byID)
 	for i, l := range layouts {
 		if i > 0 && l.ID == layouts[i-1].ID {
 			t.Errorf("tables %s and %s have the same ID, %d", layouts[i-1].Name, l.Name, l.ID)
@@ -38,10 +68,7 @@ func TestLayoutsAreThoseOfTheVersion(t *testing.T) {
 		}
 		fmt.Fprintf(&got, "%d %s%s (%s) %s\n", l.ID, l.Name, marks, columns(l.Key), columns(l.Values))
 	}
-	want, err := os.ReadFile(fmt.Sprintf("testdata/v%d.txt", Version))
-	if err != nil || got.String() != string(want) {
-		t.Errorf("%v: the layouts are\n%s", err, &got)
-	}
+	return got.String()
 }
 
 // Digests are stored, so the function may never change.

@@ -19,7 +19,7 @@ func adminCommand() *cobra.Command {
 be a superuser: $` + envUser + `, or else the login name. Under Kerberos it is
 whoever has run kinit.`,
 	}, namenodesCommand(), nodesCommand(), refreshNodesCommand(), quarantineCommand(), holdsCommand(), smallFilesCommand(), undeleteCommand(),
-		adminDatanodeCommand(),
+		adminDatanodeCommand(), upgradeCommand(),
 		reportCommand(), topologyCommand(), safeModeCommand(), quotaCommand(), openFilesCommand(), balancerBandwidthCommand(), groupsCommand(),
 		checkpointCommand(), refreshCommand(), reconfigCommand(), serviceStateCommand(), metaSaveCommand(), logLevelCommand(),
 	)

@@ -12,6 +12,7 @@ import (
 	"herdfs/internal/admin"
 	"herdfs/internal/clitest"
 	"herdfs/internal/config"
+	"herdfs/ndbschema"
 )
 
 func decoded[T any](t *testing.T, printed string) (result T) {
@@ -46,6 +47,14 @@ func TestAdminOfACluster(t *testing.T) {
 		wantOutput(t, run(t, "report --state dead --json"), `"datanodes": []`)
 		wantOutput(t, run(t, "topology"), "/default-rack "+node.Datanode.Address)
 		wantOutput(t, run(t, "open-files --json"), "[]")
+	})
+	t.Run("upgrade", func(t *testing.T) {
+		wantOutput(t, run(t, "upgrade finalize"), fmt.Sprintf("The store has schema version %d. No upgrade is pending.", ndbschema.Version), "NAMENODE RELEASE SCHEMA")
+		got := decoded[admin.Versions](t, run(t, "upgrade status --json"))
+		if got.State != "complete" || len(got.Namenodes) != 2 || got.Namenodes[1].Schema != ndbschema.Version ||
+			len(got.Datanodes) != 1 || got.Datanodes[0].Release == "" || got.Datanodes[0].Release != got.Namenodes[0].Release {
+			t.Errorf("got %+v", got)
+		}
 	})
 	t.Run("safemode", func(t *testing.T) {
 		wantOutput(t, run(t, "safemode enter"), "Safe mode is ON")

@@ -19,16 +19,19 @@ const (
 // one, before it ends the session. That frees the locks of a frozen namenode.
 const idleTimeout = 4 * time.Second
 
+// tableLockTimeout is how long a statement waits for a table that is being made or altered.
+const tableLockTimeout = 30 * time.Second
+
 // sessionSetup makes a session behave the same whatever the server's defaults.
 //
 // The optimizer settings keep a list of keys a list of lookups. With a limit on
 // its memory, the range optimizer gives up on a long list and scans the table,
 // and without a limit on dives, it probes the index for each key just to plan.
 var sessionSetup = "SET SESSION autocommit=1, completion_type='NO_CHAIN'," +
-	" transaction_isolation='READ-COMMITTED', innodb_lock_wait_timeout=2, lock_wait_timeout=30," +
+	" transaction_isolation='READ-COMMITTED', innodb_lock_wait_timeout=2," +
 	" sql_mode='STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', sql_safe_updates=0, sql_select_limit=18446744073709551615," +
 	" range_optimizer_max_mem_size=0, eq_range_index_dive_limit=1," +
-	fmt.Sprintf(" wait_timeout=%[1]v, net_read_timeout=%[1]v, net_write_timeout=%[1]v", idleTimeout.Seconds())
+	fmt.Sprintf(" wait_timeout=%[1]v, net_read_timeout=%[1]v, net_write_timeout=%[1]v, lock_wait_timeout=%[2]v", idleTimeout.Seconds(), tableLockTimeout.Seconds())
 
 // ndbSessionSetup lets a commit's writes travel to the data nodes together and
 // at once, and keeps the optimizer from asking those nodes for statistics. Those

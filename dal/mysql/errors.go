@@ -23,6 +23,7 @@ const (
 	codeNoDatabase       = 1049
 	codeTableExists      = 1050
 	codeShuttingDown     = 1053
+	codeColumnExists     = 1060
 	codeDuplicateEntry   = 1062
 	codeTableFull        = 1114
 	codeTableDenied      = 1142

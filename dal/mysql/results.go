@@ -88,7 +88,7 @@ func (t *table) convert(dst []dal.Value, columns []dal.Column, fields []driver.V
 				dst[i].Bytes = string(b)
 			}
 		}
-		if !ok {
+		if !ok && fields[i] != nil { // For null, see [table.widening].
 			return fmt.Errorf("%w: the column %s.%s holds a %T", dal.ErrCorrupt, t.Name, column.Name, fields[i])
 		}
 	}

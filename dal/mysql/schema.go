@@ -78,14 +78,24 @@ func (s *schema) tableOf(key dal.Key) (*table, error) {
 	return s.byID[key.Table()], nil
 }
 
+func nameAndType(column dal.Column) string {
+	if column.Kind == dal.Int {
+		return quote(column.Name) + " BIGINT"
+	}
+	return fmt.Sprintf("%s VARBINARY(%d)", quote(column.Name), column.MaxLen)
+}
+
+func columnDefinition(column dal.Column) string {
+	if column.Kind == dal.Int {
+		return nameAndType(column) + " NOT NULL DEFAULT 0"
+	}
+	return nameAndType(column) + " NOT NULL DEFAULT ''"
+}
+
 func (t *table) definition(e engine) string {
 	var columns []string
 	for _, column := range slices.Concat(t.Key, t.Values) {
-		if column.Kind == dal.Int {
-			columns = append(columns, quote(column.Name)+" BIGINT NOT NULL DEFAULT 0")
-		} else {
-			columns = append(columns, fmt.Sprintf("%s VARBINARY(%d) NOT NULL DEFAULT ''", quote(column.Name), column.MaxLen))
-		}
+		columns = append(columns, columnDefinition(column))
 	}
 	if t.fillers() > 0 {
 		columns = append(columns, filler+" TINYINT NOT NULL DEFAULT 0")

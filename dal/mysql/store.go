@@ -138,7 +138,11 @@ func (s *Store) Sync(ctx context.Context) error {
 
 // CreateTables implements [dal.Store]. It also creates the database.
 func (s *Store) CreateTables(ctx context.Context) error {
-	if err := s.createTables(ctx); err != nil {
+	err := s.createTables(ctx)
+	if err == nil {
+		err = s.addColumns(ctx)
+	}
+	if err != nil {
 		return fmt.Errorf("create the %s tables of the database %s: %w", s.engine, s.schema.database, err)
 	}
 	return nil

@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -55,9 +54,7 @@ func (c *Client) Nodes(ctx context.Context) (Nodes, error) {
 			all[i].Progress = &Progress{p.GetDone(), p.GetReplicas(), p.GetNeeded(), p.GetOpen()}
 		}
 	}
-	slices.SortFunc(all, func(a, b Node) int {
-		return cmp.Or(cmp.Compare(a.Datanode.Host, b.Datanode.Host), cmp.Compare(a.Datanode.Address, b.Datanode.Address))
-	})
+	slices.SortFunc(all, func(a, b Node) int { return a.Datanode.compare(b.Datanode) })
 	return all, err
 }
 

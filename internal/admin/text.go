@@ -14,6 +14,11 @@ func (d Datanode) row(others ...string) []string {
 	return append([]string{d.UUID, d.Host, d.Address}, others...)
 }
 
+// compare orders datanodes by host.
+func (d Datanode) compare(other Datanode) int {
+	return cmp.Or(cmp.Compare(d.Host, other.Host), cmp.Compare(d.Address, other.Address))
+}
+
 func number(n int64) string { return strconv.FormatInt(n, 10) }
 
 // span gives a time in its two largest units, rounded down.

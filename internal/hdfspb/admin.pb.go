@@ -1506,9 +1506,10 @@ func (x *RollingUpgradeRequest) GetAction() RollingUpgradeAction {
 
 // The empty response means that no rolling upgrade is under way.
 type RollingUpgradeResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state              protoimpl.MessageState `protogen:"open.v1"`
+	RollingUpgradeInfo *RollingUpgradeInfo    `protobuf:"bytes,1,opt,name=rolling_upgrade_info,json=rollingUpgradeInfo" json:"rolling_upgrade_info,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *RollingUpgradeResponse) Reset() {
@@ -1541,6 +1542,138 @@ func (*RollingUpgradeResponse) Descriptor() ([]byte, []int) {
 	return file_internal_hdfspb_admin_proto_rawDescGZIP(), []int{28}
 }
 
+func (x *RollingUpgradeResponse) GetRollingUpgradeInfo() *RollingUpgradeInfo {
+	if x != nil {
+		return x.RollingUpgradeInfo
+	}
+	return nil
+}
+
+type RollingUpgradeInfo struct {
+	state                 protoimpl.MessageState `protogen:"open.v1"`
+	Status                *RollingUpgradeStatus  `protobuf:"bytes,1,req,name=status" json:"status,omitempty"`
+	StartTime             *uint64                `protobuf:"varint,2,req,name=start_time,json=startTime" json:"start_time,omitempty"`
+	FinalizeTime          *uint64                `protobuf:"varint,3,req,name=finalize_time,json=finalizeTime" json:"finalize_time,omitempty"`
+	CreatedRollbackImages *bool                  `protobuf:"varint,4,req,name=created_rollback_images,json=createdRollbackImages" json:"created_rollback_images,omitempty"`
+	unknownFields         protoimpl.UnknownFields
+	sizeCache             protoimpl.SizeCache
+}
+
+func (x *RollingUpgradeInfo) Reset() {
+	*x = RollingUpgradeInfo{}
+	mi := &file_internal_hdfspb_admin_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RollingUpgradeInfo) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RollingUpgradeInfo) ProtoMessage() {}
+
+func (x *RollingUpgradeInfo) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_admin_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RollingUpgradeInfo.ProtoReflect.Descriptor instead.
+func (*RollingUpgradeInfo) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_admin_proto_rawDescGZIP(), []int{29}
+}
+
+func (x *RollingUpgradeInfo) GetStatus() *RollingUpgradeStatus {
+	if x != nil {
+		return x.Status
+	}
+	return nil
+}
+
+func (x *RollingUpgradeInfo) GetStartTime() uint64 {
+	if x != nil && x.StartTime != nil {
+		return *x.StartTime
+	}
+	return 0
+}
+
+func (x *RollingUpgradeInfo) GetFinalizeTime() uint64 {
+	if x != nil && x.FinalizeTime != nil {
+		return *x.FinalizeTime
+	}
+	return 0
+}
+
+func (x *RollingUpgradeInfo) GetCreatedRollbackImages() bool {
+	if x != nil && x.CreatedRollbackImages != nil {
+		return *x.CreatedRollbackImages
+	}
+	return false
+}
+
+type RollingUpgradeStatus struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	BlockPoolId   *string                `protobuf:"bytes,1,req,name=block_pool_id,json=blockPoolId" json:"block_pool_id,omitempty"`
+	Finalized     *bool                  `protobuf:"varint,2,opt,name=finalized,def=0" json:"finalized,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+// Default values for RollingUpgradeStatus fields.
+const (
+	Default_RollingUpgradeStatus_Finalized = bool(false)
+)
+
+func (x *RollingUpgradeStatus) Reset() {
+	*x = RollingUpgradeStatus{}
+	mi := &file_internal_hdfspb_admin_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RollingUpgradeStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RollingUpgradeStatus) ProtoMessage() {}
+
+func (x *RollingUpgradeStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_hdfspb_admin_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RollingUpgradeStatus.ProtoReflect.Descriptor instead.
+func (*RollingUpgradeStatus) Descriptor() ([]byte, []int) {
+	return file_internal_hdfspb_admin_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *RollingUpgradeStatus) GetBlockPoolId() string {
+	if x != nil && x.BlockPoolId != nil {
+		return *x.BlockPoolId
+	}
+	return ""
+}
+
+func (x *RollingUpgradeStatus) GetFinalized() bool {
+	if x != nil && x.Finalized != nil {
+		return *x.Finalized
+	}
+	return Default_RollingUpgradeStatus_Finalized
+}
+
 type SetBalancerBandwidthRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Bytes a second, for each datanode.
@@ -1551,7 +1684,7 @@ type SetBalancerBandwidthRequest struct {
 
 func (x *SetBalancerBandwidthRequest) Reset() {
 	*x = SetBalancerBandwidthRequest{}
-	mi := &file_internal_hdfspb_admin_proto_msgTypes[29]
+	mi := &file_internal_hdfspb_admin_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1563,7 +1696,7 @@ func (x *SetBalancerBandwidthRequest) String() string {
 func (*SetBalancerBandwidthRequest) ProtoMessage() {}
 
 func (x *SetBalancerBandwidthRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_admin_proto_msgTypes[29]
+	mi := &file_internal_hdfspb_admin_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1576,7 +1709,7 @@ func (x *SetBalancerBandwidthRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetBalancerBandwidthRequest.ProtoReflect.Descriptor instead.
 func (*SetBalancerBandwidthRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_admin_proto_rawDescGZIP(), []int{29}
+	return file_internal_hdfspb_admin_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *SetBalancerBandwidthRequest) GetBandwidth() int64 {
@@ -1594,7 +1727,7 @@ type SetBalancerBandwidthResponse struct {
 
 func (x *SetBalancerBandwidthResponse) Reset() {
 	*x = SetBalancerBandwidthResponse{}
-	mi := &file_internal_hdfspb_admin_proto_msgTypes[30]
+	mi := &file_internal_hdfspb_admin_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1606,7 +1739,7 @@ func (x *SetBalancerBandwidthResponse) String() string {
 func (*SetBalancerBandwidthResponse) ProtoMessage() {}
 
 func (x *SetBalancerBandwidthResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_admin_proto_msgTypes[30]
+	mi := &file_internal_hdfspb_admin_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1619,7 +1752,7 @@ func (x *SetBalancerBandwidthResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetBalancerBandwidthResponse.ProtoReflect.Descriptor instead.
 func (*SetBalancerBandwidthResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_admin_proto_rawDescGZIP(), []int{30}
+	return file_internal_hdfspb_admin_proto_rawDescGZIP(), []int{32}
 }
 
 type RollEditsRequest struct {
@@ -1630,7 +1763,7 @@ type RollEditsRequest struct {
 
 func (x *RollEditsRequest) Reset() {
 	*x = RollEditsRequest{}
-	mi := &file_internal_hdfspb_admin_proto_msgTypes[31]
+	mi := &file_internal_hdfspb_admin_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1642,7 +1775,7 @@ func (x *RollEditsRequest) String() string {
 func (*RollEditsRequest) ProtoMessage() {}
 
 func (x *RollEditsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_admin_proto_msgTypes[31]
+	mi := &file_internal_hdfspb_admin_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1655,7 +1788,7 @@ func (x *RollEditsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RollEditsRequest.ProtoReflect.Descriptor instead.
 func (*RollEditsRequest) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_admin_proto_rawDescGZIP(), []int{31}
+	return file_internal_hdfspb_admin_proto_rawDescGZIP(), []int{33}
 }
 
 type RollEditsResponse struct {
@@ -1667,7 +1800,7 @@ type RollEditsResponse struct {
 
 func (x *RollEditsResponse) Reset() {
 	*x = RollEditsResponse{}
-	mi := &file_internal_hdfspb_admin_proto_msgTypes[32]
+	mi := &file_internal_hdfspb_admin_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1679,7 +1812,7 @@ func (x *RollEditsResponse) String() string {
 func (*RollEditsResponse) ProtoMessage() {}
 
 func (x *RollEditsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_hdfspb_admin_proto_msgTypes[32]
+	mi := &file_internal_hdfspb_admin_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1692,7 +1825,7 @@ func (x *RollEditsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RollEditsResponse.ProtoReflect.Descriptor instead.
 func (*RollEditsResponse) Descriptor() ([]byte, []int) {
-	return file_internal_hdfspb_admin_proto_rawDescGZIP(), []int{32}
+	return file_internal_hdfspb_admin_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *RollEditsResponse) GetNewSegmentTxId() uint64 {
@@ -1770,8 +1903,18 @@ const file_internal_hdfspb_admin_proto_rawDesc = "" +
 	"\x15UpgradeStatusResponse\x12+\n" +
 	"\x11upgrade_finalized\x18\x01 \x02(\bR\x10upgradeFinalized\"R\n" +
 	"\x15RollingUpgradeRequest\x129\n" +
-	"\x06action\x18\x01 \x02(\x0e2!.herdfs.hdfs.RollingUpgradeActionR\x06action\"\x18\n" +
-	"\x16RollingUpgradeResponse\";\n" +
+	"\x06action\x18\x01 \x02(\x0e2!.herdfs.hdfs.RollingUpgradeActionR\x06action\"k\n" +
+	"\x16RollingUpgradeResponse\x12Q\n" +
+	"\x14rolling_upgrade_info\x18\x01 \x01(\v2\x1f.herdfs.hdfs.RollingUpgradeInfoR\x12rollingUpgradeInfo\"\xcb\x01\n" +
+	"\x12RollingUpgradeInfo\x129\n" +
+	"\x06status\x18\x01 \x02(\v2!.herdfs.hdfs.RollingUpgradeStatusR\x06status\x12\x1d\n" +
+	"\n" +
+	"start_time\x18\x02 \x02(\x04R\tstartTime\x12#\n" +
+	"\rfinalize_time\x18\x03 \x02(\x04R\ffinalizeTime\x126\n" +
+	"\x17created_rollback_images\x18\x04 \x02(\bR\x15createdRollbackImages\"_\n" +
+	"\x14RollingUpgradeStatus\x12\"\n" +
+	"\rblock_pool_id\x18\x01 \x02(\tR\vblockPoolId\x12#\n" +
+	"\tfinalized\x18\x02 \x01(\b:\x05falseR\tfinalized\";\n" +
 	"\x1bSetBalancerBandwidthRequest\x12\x1c\n" +
 	"\tbandwidth\x18\x01 \x02(\x03R\tbandwidth\"\x1e\n" +
 	"\x1cSetBalancerBandwidthResponse\"\x12\n" +
@@ -1806,7 +1949,7 @@ func file_internal_hdfspb_admin_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_hdfspb_admin_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_internal_hdfspb_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
+var file_internal_hdfspb_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
 var file_internal_hdfspb_admin_proto_goTypes = []any{
 	(DatanodeReportType)(0),                   // 0: herdfs.hdfs.DatanodeReportType
 	(OpenFilesType)(0),                        // 1: herdfs.hdfs.OpenFilesType
@@ -1840,31 +1983,35 @@ var file_internal_hdfspb_admin_proto_goTypes = []any{
 	(*UpgradeStatusResponse)(nil),             // 29: herdfs.hdfs.UpgradeStatusResponse
 	(*RollingUpgradeRequest)(nil),             // 30: herdfs.hdfs.RollingUpgradeRequest
 	(*RollingUpgradeResponse)(nil),            // 31: herdfs.hdfs.RollingUpgradeResponse
-	(*SetBalancerBandwidthRequest)(nil),       // 32: herdfs.hdfs.SetBalancerBandwidthRequest
-	(*SetBalancerBandwidthResponse)(nil),      // 33: herdfs.hdfs.SetBalancerBandwidthResponse
-	(*RollEditsRequest)(nil),                  // 34: herdfs.hdfs.RollEditsRequest
-	(*RollEditsResponse)(nil),                 // 35: herdfs.hdfs.RollEditsResponse
-	(*DatanodeInfo)(nil),                      // 36: herdfs.hdfs.DatanodeInfo
-	(*StorageReport)(nil),                     // 37: herdfs.hdfs.StorageReport
+	(*RollingUpgradeInfo)(nil),                // 32: herdfs.hdfs.RollingUpgradeInfo
+	(*RollingUpgradeStatus)(nil),              // 33: herdfs.hdfs.RollingUpgradeStatus
+	(*SetBalancerBandwidthRequest)(nil),       // 34: herdfs.hdfs.SetBalancerBandwidthRequest
+	(*SetBalancerBandwidthResponse)(nil),      // 35: herdfs.hdfs.SetBalancerBandwidthResponse
+	(*RollEditsRequest)(nil),                  // 36: herdfs.hdfs.RollEditsRequest
+	(*RollEditsResponse)(nil),                 // 37: herdfs.hdfs.RollEditsResponse
+	(*DatanodeInfo)(nil),                      // 38: herdfs.hdfs.DatanodeInfo
+	(*StorageReport)(nil),                     // 39: herdfs.hdfs.StorageReport
 }
 var file_internal_hdfspb_admin_proto_depIdxs = []int32{
 	0,  // 0: herdfs.hdfs.GetDatanodeReportRequest.type:type_name -> herdfs.hdfs.DatanodeReportType
-	36, // 1: herdfs.hdfs.GetDatanodeReportResponse.di:type_name -> herdfs.hdfs.DatanodeInfo
+	38, // 1: herdfs.hdfs.GetDatanodeReportResponse.di:type_name -> herdfs.hdfs.DatanodeInfo
 	0,  // 2: herdfs.hdfs.GetDatanodeStorageReportRequest.type:type_name -> herdfs.hdfs.DatanodeReportType
-	36, // 3: herdfs.hdfs.DatanodeStorageReport.datanode_info:type_name -> herdfs.hdfs.DatanodeInfo
-	37, // 4: herdfs.hdfs.DatanodeStorageReport.storage_reports:type_name -> herdfs.hdfs.StorageReport
+	38, // 3: herdfs.hdfs.DatanodeStorageReport.datanode_info:type_name -> herdfs.hdfs.DatanodeInfo
+	39, // 4: herdfs.hdfs.DatanodeStorageReport.storage_reports:type_name -> herdfs.hdfs.StorageReport
 	8,  // 5: herdfs.hdfs.GetDatanodeStorageReportResponse.datanode_storage_reports:type_name -> herdfs.hdfs.DatanodeStorageReport
-	36, // 6: herdfs.hdfs.GetSlowDatanodeReportResponse.datanode_info_proto:type_name -> herdfs.hdfs.DatanodeInfo
+	38, // 6: herdfs.hdfs.GetSlowDatanodeReportResponse.datanode_info_proto:type_name -> herdfs.hdfs.DatanodeInfo
 	1,  // 7: herdfs.hdfs.ListOpenFilesRequest.types:type_name -> herdfs.hdfs.OpenFilesType
 	13, // 8: herdfs.hdfs.ListOpenFilesResponse.entries:type_name -> herdfs.hdfs.OpenFilesBatchResponse
 	1,  // 9: herdfs.hdfs.ListOpenFilesResponse.types:type_name -> herdfs.hdfs.OpenFilesType
 	16, // 10: herdfs.hdfs.ListCorruptFileBlocksResponse.corrupt:type_name -> herdfs.hdfs.CorruptFileBlocks
 	2,  // 11: herdfs.hdfs.RollingUpgradeRequest.action:type_name -> herdfs.hdfs.RollingUpgradeAction
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	32, // 12: herdfs.hdfs.RollingUpgradeResponse.rolling_upgrade_info:type_name -> herdfs.hdfs.RollingUpgradeInfo
+	33, // 13: herdfs.hdfs.RollingUpgradeInfo.status:type_name -> herdfs.hdfs.RollingUpgradeStatus
+	14, // [14:14] is the sub-list for method output_type
+	14, // [14:14] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_internal_hdfspb_admin_proto_init() }
@@ -1880,7 +2027,7 @@ func file_internal_hdfspb_admin_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_hdfspb_admin_proto_rawDesc), len(file_internal_hdfspb_admin_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   33,
+			NumMessages:   35,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

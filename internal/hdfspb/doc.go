@@ -27,6 +27,8 @@ const (
 	AttributeZone = "zone"
 	// AttributeIP is the address that a datanode advertises, if it is not to be taken from the connection.
 	AttributeIP = "ip"
+	// AttributeRelease is the release of HerdFS that a datanode runs.
+	AttributeRelease = "release"
 	// AttributeRouting is RoutingRing if the client chooses namenodes by the ring.
 	AttributeRouting = "routing"
 	RoutingRing      = "ring"

@@ -139,7 +139,7 @@ func Begin(ctx context.Context, store dal.Store, source Source, opts Options) (*
 		}
 		if l.Resumed = marker != nil; !l.Resumed {
 			// Formatting inserts this row too, so of two that race only one succeeds.
-			ndbschema.Versions.Insert(tx, &ndbschema.StoredVersion{Key: ndbschema.Only, Version: ndbschema.Version})
+			ndbschema.Versions.Insert(tx, ndbschema.Current().Fresh())
 			marker = &ndbschema.Load{Key: ndbschema.Only, Command: source.Command, Digest: source.Digest, StartedAt: now.UnixMilli()}
 		}
 		marker.Name, marker.Run = source.Name[:min(len(source.Name), ndbschema.MaxLoadText)], run

@@ -13,6 +13,7 @@ import (
 	"herdfs/hadooprpc"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/rpcauth"
+	"herdfs/internal/version"
 )
 
 const (
@@ -73,7 +74,9 @@ func (l *link) connect(ctx context.Context) (err error) {
 		return watchedConn{conn, lost}, nil
 	}
 	options := l.opts.Caller.Namenode(hdfspb.DatanodeProtocol)
-	options.Dial, options.Attributes = dial, map[string]string{hdfspb.AttributeZone: l.opts.Zone, hdfspb.AttributeIP: l.opts.AdvertisedIP}
+	options.Dial, options.Attributes = dial, map[string]string{
+		hdfspb.AttributeZone: l.opts.Zone, hdfspb.AttributeIP: l.opts.AdvertisedIP, hdfspb.AttributeRelease: version.Read().Release,
+	}
 	if l.client, err = hadooprpc.Dial(ctx, l.addr, options); err == nil {
 		l.lost = lost
 	}

@@ -58,7 +58,7 @@ func (r reading) info() info {
 		infoHealth: ifKnown(v.Health, func(t *repair.Tally) infoHealth { return infoHealth{t.Missing, t.MissingSingles, t.LastCopies} }),
 		nodeLists:  nodeListsOf(v, r.holdings()),
 
-		UpgradeFinalized: true, NameDirStatuses: `{"active":{},"failed":{}}`, NameDirSize: "{}", NameJournalStatus: "[]",
+		UpgradeFinalized: v.View.Stored.Finalized(), NameDirStatuses: `{"active":{},"failed":{}}`, NameDirSize: "{}", NameJournalStatus: "[]",
 		JournalTransactionInfo: `{"MostRecentCheckpointTxId":"0","LastAppliedOrWrittenTxId":"0"}`,
 	}
 }

@@ -4,6 +4,8 @@ package datanodes
 type Particulars struct {
 	// Version is the release of Hadoop that it claims to be.
 	Version string
+	// Release is that of HerdFS, and is empty for Apache's datanode.
+	Release string
 	// LostCapacity is that of its failed volumes.
 	LostCapacity int64
 }

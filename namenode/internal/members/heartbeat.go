@@ -12,7 +12,7 @@ import (
 )
 
 // Run beats, watches the others and evicts the silent, until ctx is done. It
-// outlasts any trouble with the store, but not its replacement.
+// outlasts any trouble with the store, but not its replacement or an upgrade past the member.
 func (m *Member) Run(ctx context.Context) {
 	// An eviction waits for the locks of a frozen member, and heartbeats must not.
 	silent := make(chan []ndbschema.Namenode)
@@ -39,7 +39,7 @@ func (m *Member) Run(ctx context.Context) {
 		switch {
 		case ctx.Err() != nil:
 			return
-		case errors.Is(err, ErrReplaced):
+		case errors.Is(err, ErrReplaced), errors.Is(err, ndbschema.ErrTooOld):
 			m.log().WithError(err).Error("no longer serving")
 			m.view.Store(&View{Barred: err})
 			return
@@ -72,7 +72,11 @@ func (m *Member) round(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	old, view := m.View(), &View{Seat: m.seat, Members: present, expiry: now.Add(timeoutOf(&m.row))}
+	stored, err := dal.View(ctx, m.config.Runner, m.admitted)
+	if err != nil {
+		return err
+	}
+	old, view := m.View(), &View{Seat: m.seat, Members: present, Stored: stored, expiry: now.Add(timeoutOf(&m.row))}
 	if view.Leads = old.Leads && old.Seat == m.seat; !view.Leads && len(present) > 0 && present[0].ID == m.row.ID {
 		if view.Leads, err = m.holdsLowestSeat(ctx); err != nil {
 			return err
@@ -141,14 +145,7 @@ func (m *Member) holdsLowestSeat(ctx context.Context) (bool, error) {
 func (m *Member) evict(ctx context.Context, suspects []ndbschema.Namenode) {
 	fenced := m.View().Fenced(ctx)
 	for _, suspect := range suspects {
-		evicted, err := dal.Update(fenced, m.config.Runner, func(tx *dal.Tx) (bool, error) {
-			row, err := ndbschema.Namenodes.Get(tx, suspect.ID)
-			silent := row != nil && *row == suspect
-			if silent {
-				remove(tx, row.ID)
-			}
-			return silent, err
-		})
+		evicted, err := removeIfSilent(fenced, m.config.Runner, suspect)
 		switch log := m.config.Log.WithField("namenode", suspect.ID).WithField("addr", suspect.Address); {
 		case evicted:
 			log.Warn("evicted a silent namenode")
@@ -157,4 +154,15 @@ func (m *Member) evict(ctx context.Context, suspects []ndbschema.Namenode) {
 			log.WithError(err).Warn("cannot evict a silent namenode yet")
 		}
 	}
+}
+
+func removeIfSilent(ctx context.Context, runner *dal.Runner, suspect ndbschema.Namenode) (bool, error) {
+	return dal.Update(ctx, runner, func(tx *dal.Tx) (bool, error) {
+		row, err := ndbschema.Namenodes.Get(tx, suspect.ID)
+		silent := row != nil && *row == suspect
+		if silent {
+			remove(tx, row.ID)
+		}
+		return silent, err
+	})
 }

@@ -56,10 +56,16 @@ func (m *Member) enter(ctx context.Context, address string, timeout time.Duratio
 	if err != nil {
 		return err
 	}
-	row := ndbschema.Namenode{Address: address, URL: m.row.URL, Zone: m.config.Zone, JoinedAt: m.config.Now().UnixMilli(), Timeout: timeout.Milliseconds()}
+	row := ndbschema.Namenode{
+		Address: address, URL: m.row.URL, Zone: m.config.Zone, Release: m.config.Release, Schema: m.config.Schema,
+		JoinedAt: m.config.Now().UnixMilli(), Timeout: timeout.Milliseconds(),
+	}
 	seat := ndbschema.Seat{Token: rand.Int64()}
 	// Taking the id in the same transaction makes members appear in order of id.
 	err = m.config.Runner.Update(ctx, func(tx *dal.Tx) (err error) {
+		if _, err := m.admitted(tx); err != nil {
+			return err
+		}
 		if row.ID, err = ids.Namenodes.Take(tx, 1); err != nil {
 			return err
 		}
@@ -99,9 +105,12 @@ func (m *Member) Leave(ctx context.Context) error {
 }
 
 func (m *Member) list(ctx context.Context) ([]ndbschema.Namenode, error) {
-	return dal.View(ctx, m.config.Runner, func(tx *dal.Tx) ([]ndbschema.Namenode, error) {
-		return ndbschema.Namenodes.Browse(tx, nil, maxMembers)
-	})
+	return dal.View(ctx, m.config.Runner, All)
+}
+
+// All returns the members, in order of id.
+func All(tx *dal.Tx) ([]ndbschema.Namenode, error) {
+	return ndbschema.Namenodes.Browse(tx, nil, maxMembers)
 }
 
 func remove(tx *dal.Tx, id int64) {

@@ -43,6 +43,10 @@ type Config struct {
 	Timing
 	// Zone is published with the member's address.
 	Zone string
+	// Release and Schema are published too. A member whose schema is too old for the store
+	// cannot join, and is barred.
+	Release string
+	Schema  int64
 	// Runner is the member's alone, so that no heartbeat queues behind a request.
 	Runner *dal.Runner
 	Now    func() time.Time
@@ -86,6 +90,8 @@ type View struct {
 	Members []ndbschema.Namenode
 	// Leads stays true for as long as the seat is kept.
 	Leads bool
+	// Stored is the store's version.
+	Stored ndbschema.StoredVersion
 	// Barred, if set, is why the member has left the cluster for good.
 	Barred error
 

@@ -44,7 +44,7 @@ func (p *Parts) Chores() []chore.Chore {
 		{Name: "leases", Round: leader(p.expirer.Round), Interval: p.expirer.Interval()},
 		{Name: "quarantine", Round: leader(p.warden.Round), Interval: p.warden.Interval()},
 		{Name: "trash", Round: leader(trash.NewEmptier(p.settings.Trash, p.namespace, p.log).Round), Interval: time.Second},
-		p.historyChore(),
+		p.historyChore(), p.rewriteChore(),
 		{Name: "room", Round: p.watchRoom(), Interval: time.Second},
 		p.vitals.Chore(), p.holdings.Chore(),
 		{Name: "rivals", Round: p.noteRivals, Interval: time.Minute, Bell: p.bells.peers},

@@ -31,10 +31,9 @@ func (s clientService) registerAdmin() {
 	handle(p, on, "rollEdits", s.rollEdits)
 	handle(p, on, "restoreFailedStorage", restoreFailedStorage(new(atomic.Bool)))
 
-	// No upgrade keeps an older state beside the present one, so all are final.
-	handle(p, on, "upgradeStatus", answer[*hdfspb.UpgradeStatusRequest](&hdfspb.UpgradeStatusResponse{UpgradeFinalized: new(true)}))
-	handle(p, on, "finalizeUpgrade", answer[*hdfspb.FinalizeUpgradeRequest](new(hdfspb.FinalizeUpgradeResponse)))
-	handle(p, on, "rollingUpgrade", s.rollingUpgrade)
+	handle(p, on, "upgradeStatus", p.upgradeStatus)
+	handle(p, on, "finalizeUpgrade", p.finalizeUpgrade)
+	handle(p, on, "rollingUpgrade", p.rollingUpgrade)
 }
 
 func (s clientService) refreshNodes(ctx context.Context, _ caller, _ *hdfspb.RefreshNodesRequest) (*hdfspb.RefreshNodesResponse, error) {
@@ -68,15 +67,6 @@ func restoreFailedStorage(on *atomic.Bool) func(context.Context, caller, *hdfspb
 		}
 		return &hdfspb.RestoreFailedStorageResponse{Result: new(on.Load())}, nil
 	}
-}
-
-// rollingUpgrade finds none under way, and starts none: an operator who was told
-// "prepared" would count on being able to roll back.
-func (clientService) rollingUpgrade(_ context.Context, _ caller, req *hdfspb.RollingUpgradeRequest) (*hdfspb.RollingUpgradeResponse, error) {
-	if req.GetAction() == hdfspb.RollingUpgradeAction_START {
-		return nil, fault.Unsupported.Errorf("HerdFS has no image or edit log to roll back to. Back up the store, then restart the servers one at a time")
-	}
-	return new(hdfspb.RollingUpgradeResponse), nil
 }
 
 // AdminSettings are those of the methods that operators call.

@@ -133,7 +133,8 @@ func (s datanodeService) sendHeartbeat(ctx context.Context, c caller, req *hdfsp
 		return nil, err
 	}
 	s.nodes.Describe(node, datanodes.Particulars{
-		Version: req.GetRegistration().GetSoftwareVersion(), LostCapacity: int64(req.GetVolumeFailureSummary().GetEstimatedCapacityLostTotal()),
+		Version: req.GetRegistration().GetSoftwareVersion(), Release: c.attributes[hdfspb.AttributeRelease],
+		LostCapacity: int64(req.GetVolumeFailureSummary().GetEstimatedCapacityLostTotal()),
 	})
 	s.nodes.Heartbeat(node, storages, int64(req.GetXceiverCount()), int64(req.GetFailedVolumes()))
 

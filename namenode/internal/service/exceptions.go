@@ -13,6 +13,7 @@ import (
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/members"
 	"herdfs/namenode/internal/retries"
+	"herdfs/ndbschema"
 )
 
 // javaClasses names the exception for each kind of refusal. Clients match the
@@ -79,7 +80,7 @@ func (p *Parts) exception(ctx context.Context, method string, err error) error {
 			class = hadooprpc.StandbyException
 		}
 	// The rest did nothing, so any client may repeat them.
-	case errors.Is(err, dal.ErrUnavailable), errors.Is(err, members.ErrEvicted):
+	case errors.Is(err, dal.ErrUnavailable), errors.Is(err, members.ErrEvicted), errors.Is(err, ndbschema.ErrTooOld):
 		class = hadooprpc.StandbyException
 	case errors.Is(err, dal.ErrConflict):
 		class = hadooprpc.RetriableException

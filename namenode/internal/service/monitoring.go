@@ -15,6 +15,7 @@ import (
 	"herdfs/namenode/internal/members"
 	"herdfs/namenode/internal/reports"
 	"herdfs/namenode/internal/vitals"
+	"herdfs/ndbschema"
 )
 
 var errStarting = errors.New("this namenode is starting, and waits for its datanodes")
@@ -47,7 +48,10 @@ func (p *Parts) Monitored(server *hadooprpc.Server, meters *gauges.Meters, addr 
 
 // live fails only for what a restart cures. A store that is down is no such thing.
 func (p *Parts) live() error {
-	if p.member.View().Barred != nil {
+	switch barred := p.member.View().Barred; {
+	case errors.Is(barred, ndbschema.ErrTooOld):
+		return barred
+	case barred != nil:
 		return members.ErrReplaced
 	}
 	return nil

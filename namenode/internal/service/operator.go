@@ -42,6 +42,7 @@ func (s operatorService) register() {
 	handle(p, on, "getHints", s.getHints)
 	handle(p, on, "warmHints", s.warmHints)
 	handle(p, on, "getLoad", p.getLoad)
+	handle(p, on, "getVersions", s.getVersions)
 }
 
 // storedDatanodes returns every datanode by id, even one that only other namenodes

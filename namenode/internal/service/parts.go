@@ -22,6 +22,7 @@ import (
 	"herdfs/internal/reconfig"
 	"herdfs/internal/security"
 	"herdfs/internal/tokens"
+	"herdfs/internal/version"
 	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/audit"
 	"herdfs/namenode/internal/autobalance"
@@ -48,6 +49,7 @@ import (
 	"herdfs/namenode/internal/topology"
 	"herdfs/namenode/internal/trash"
 	"herdfs/namenode/internal/undelete"
+	"herdfs/namenode/internal/upgrade"
 	"herdfs/namenode/internal/vitals"
 	"herdfs/namenode/internal/warming"
 	"herdfs/ndbschema"
@@ -105,6 +107,7 @@ type Parts struct {
 	reconfigurer *reconfig.Service
 
 	member     *members.Member
+	upgrader   upgrade.Upgrader
 	owners     *owners.Book
 	namespace  *namespace.Namespace
 	users      *access.Users
@@ -141,7 +144,7 @@ type Parts struct {
 // Assemble builds the parts on a formatted store. They share runner, except for the
 // heartbeats, which get one from newRunner.
 func Assemble(
-	ctx context.Context, settings Settings, cluster ndbschema.Cluster,
+	ctx context.Context, settings Settings, cluster ndbschema.Cluster, upgrader upgrade.Upgrader,
 	runner *dal.Runner, newRunner func(batchSize int) *dal.Runner, machine host.Host, log logrus.FieldLogger,
 ) (*Parts, error) {
 	now := machine.Now
@@ -169,7 +172,7 @@ func Assemble(
 		settings: settings, cluster: cluster, runner: runner, log: log, dial: machine.Dial, bells: newBells(),
 		users:  access.NewUsers(settings.Users, now, log),
 		leases: leases.NewRenewer(runner, now),
-		nodes:  nodes,
+		nodes:  nodes, upgrader: upgrader,
 	}
 	p.authorizer, err = security.NewAuthorizer(ctx, settings.Callers, security.AuthorizerOptions{Now: now, Log: log, GroupsOf: p.users.GroupsOf})
 	if err != nil {
@@ -181,7 +184,7 @@ func Assemble(
 	arrivals := new(blocks.Arrivals)
 	p.member = members.New(members.Config{
 		Timing: settings.Heartbeats, Zone: settings.Zone, Runner: newRunner(1), Now: now, Log: log,
-		Stirred: p.bells.all(), Recognize: p.recognize,
+		Release: version.Read().Release, Schema: upgrader.Schema.Version(), Stirred: p.bells.all(), Recognize: p.recognize,
 	})
 	p.owners = owners.NewBook(runner, p.member, now, p.bells.condemned)
 	p.reports = reports.NewRecorder(runner, reports.Ledger{Scheme: scheme}, now, settings.Reports.CheckInterval, arrivals, p.bells.condemned)

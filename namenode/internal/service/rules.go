@@ -223,6 +223,7 @@ var rules = map[string]map[string]rule{
 		"sampleBlocks":      {superusers, unlogged},
 		"checkMoves":        {superusers, unlogged},
 		"getLoad":           {superusers, unlogged},
+		"getVersions":       {superusers, unlogged},
 		"getHints":          {superusers, unlogged},
 		"warmHints":         {superusers, unlogged},
 	},
