@@ -33,7 +33,7 @@ func InodesByID(tx *dal.Tx, ids []int64) ([]*ndbschema.Inode, error) {
 // PlacementOf returns the policy by which a file's replicas may be added and removed. It
 // is nil if they may not, because the file is being reclaimed or safe mode is on.
 func (ns *Namespace) PlacementOf(tx *dal.Tx, file int64) (*storagepolicy.Policy, error) {
-	root, err := rootOf(tx)
+	root, err := RootOf(tx)
 	if err != nil || root.Has(ndbschema.SafeMode) {
 		return nil, err
 	}

@@ -135,7 +135,7 @@ func destroy(tx *dal.Tx, inode *ndbschema.Inode, now time.Time) (reclaim bool, e
 // to be queued for reclaiming.
 func discard(tx *dal.Tx, inode *ndbschema.Inode, mayHaveEntries bool, receipt dal.Receipt) bool {
 	leases.Release(tx, inode)
-	for _, key := range xattrKeys(inode) {
+	for _, key := range XAttrKeys(inode) {
 		ndbschema.XAttrs.Delete(tx, key)
 	}
 	if inode.Has(ndbschema.HasQuota) {

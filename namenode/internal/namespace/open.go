@@ -41,7 +41,7 @@ func (ns *Namespace) open(ctx context.Context, user *access.User, src string, wi
 			return nil, err
 		}
 		if touch = ns.accessTimeLags(file, now); touch {
-			root, err := rootOf(tx)
+			root, err := RootOf(tx)
 			touch = err == nil && !root.Has(ndbschema.SafeMode)
 		}
 		status, err := statusToRead(c, withData)

@@ -45,7 +45,7 @@ func resolveNew(tx *dal.Tx, user *access.User, p path) (*chain, error) {
 
 // resolveNewLink is to [resolveNew] as [resolveLink] is to [resolve].
 func resolveNewLink(tx *dal.Tx, user *access.User, p path) (*chain, error) {
-	root, err := rootOf(tx)
+	root, err := RootOf(tx)
 	if err != nil {
 		return nil, err
 	}
@@ -70,7 +70,8 @@ func resolveNewLink(tx *dal.Tx, user *access.User, p path) (*chain, error) {
 	return c, checkNotSnapshot(c.path)
 }
 
-func rootOf(tx *dal.Tx) (*ndbschema.Inode, error) {
+// RootOf returns the root directory.
+func RootOf(tx *dal.Tx) (*ndbschema.Inode, error) {
 	root, err := ndbschema.Inodes.Get(tx, ndbschema.InodeKey{})
 	if err == nil && root == nil {
 		err = fmt.Errorf("%w: there is no root directory", dal.ErrCorrupt)

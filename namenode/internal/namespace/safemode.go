@@ -21,7 +21,7 @@ func (ns *Namespace) InSafeMode(ctx context.Context) (bool, error) {
 // SafeMode is [Namespace.InSafeMode] within an operation. In an update it cannot change
 // before the commit.
 func SafeMode(tx *dal.Tx) (bool, error) {
-	root, err := rootOf(tx)
+	root, err := RootOf(tx)
 	return err == nil && root.Has(ndbschema.SafeMode), err
 }
 
@@ -43,7 +43,7 @@ func (ns *Namespace) SetSafeMode(ctx context.Context, user *access.User, on bool
 func PutSafeMode(tx *dal.Tx, on bool) error { return setRootFlag(tx, ndbschema.SafeMode, on) }
 
 func setRootFlag(tx *dal.Tx, flag ndbschema.InodeFlags, on bool) error {
-	root, err := rootOf(tx)
+	root, err := RootOf(tx)
 	if err == nil && root.Has(flag) != on {
 		root.Flags ^= flag
 		store(tx, root)

@@ -39,7 +39,7 @@ func setSmallFiles(inode *ndbschema.Inode, value []byte) error {
 // SmallFilesBarred reports whether an operator keeps all files out of the store. Every writer
 // holds the root, so once that has been set no namenode commits another content.
 func SmallFilesBarred(tx *dal.Tx) (bool, error) {
-	root, err := rootOf(tx)
+	root, err := RootOf(tx)
 	return err == nil && root.Has(ndbschema.SmallFilesBarred), err
 }
 

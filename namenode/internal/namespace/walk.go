@@ -37,7 +37,11 @@ type (
 
 // view is [dal.View] for an operation with no result.
 func (ns *Namespace) view(ctx context.Context, op func(*dal.Tx) error) error {
-	_, err := dal.View(ctx, ns.Runner, func(tx *dal.Tx) (none struct{}, _ error) { return none, op(tx) })
+	return viewOn(ctx, ns.Runner, op)
+}
+
+func viewOn(ctx context.Context, runner *dal.Runner, op func(*dal.Tx) error) error {
+	_, err := dal.View(ctx, runner, func(tx *dal.Tx) (none struct{}, _ error) { return none, op(tx) })
 	return err
 }
 
@@ -77,6 +81,24 @@ func walk(p path, top *ndbschema.Inode, step stepper, visit visitor) error {
 		}
 	}
 	return nil
+}
+
+// A Page is some entries of a directory, in order of name.
+type Page struct {
+	Path    string
+	Dir     *ndbschema.Inode
+	Entries []ndbschema.Inode
+	// Last means that the directory has no more.
+	Last bool
+}
+
+// WalkAll shows visit each page of each directory from the root down. Those of several
+// directories come in turn. It takes no locks, so it is for a namespace that stands still.
+func WalkAll(ctx context.Context, runner *dal.Runner, root *ndbschema.Inode, visit func(Page) error) error {
+	step := func(_ int, read func(*dal.Tx) error) error { return viewOn(ctx, runner, read) }
+	return walk(nil, root, step, func(dir *walkedDir, entries []ndbschema.Inode) error {
+		return visit(Page{dir.path.String(), dir.inode, entries, len(entries) < walkPage})
+	})
 }
 
 // readPages returns the next page of each directory, and fills in its ACL.

@@ -160,7 +160,7 @@ func (ns *Namespace) XAttrs(ctx context.Context, user *access.User, src string, 
 		if len(names) > 0 {
 			return found, nil
 		}
-		slices.SortFunc(rows, compareXAttrs)
+		slices.SortFunc(rows, CompareXAttrs)
 		for _, row := range rows {
 			if mayName(user, c.raw, row.Name) {
 				found = append(found, XAttr{row.Name, []byte(row.Value)})
@@ -181,8 +181,8 @@ func readableXAttrs(c *chain) ([]*ndbschema.XAttr, error) {
 	return xattrsOf(c.tx, inode)
 }
 
-// compareXAttrs gives Apache's order: short values before long, then the latest first.
-func compareXAttrs(a, b *ndbschema.XAttr) int {
+// CompareXAttrs gives Apache's order: short values before long, then the latest first.
+func CompareXAttrs(a, b *ndbschema.XAttr) int {
 	const longestShort = 1024
 	length := func(x *ndbschema.XAttr) int { return min(len(x.Value)/(longestShort+1), 1) }
 	return cmp.Or(cmp.Compare(length(a), length(b)), cmp.Compare(b.Version, a.Version))
@@ -237,14 +237,15 @@ func xattrsOf(tx *dal.Tx, inode *ndbschema.Inode) ([]*ndbschema.XAttr, error) {
 	if err := tx.RequireLocks(); err != nil {
 		return nil, err
 	}
-	rows, err := ndbschema.XAttrs.GetAll(tx, xattrKeys(inode))
+	rows, err := ndbschema.XAttrs.GetAll(tx, XAttrKeys(inode))
 	if slices.Contains(rows, nil) {
 		return nil, fmt.Errorf("%w: inode %d lacks one of its %d xattrs", dal.ErrCorrupt, inode.ID, inode.XAttrs)
 	}
 	return rows, err
 }
 
-func xattrKeys(inode *ndbschema.Inode) []ndbschema.XAttrKey {
+// XAttrKeys returns the keys of all of an inode's attributes.
+func XAttrKeys(inode *ndbschema.Inode) []ndbschema.XAttrKey {
 	keys := make([]ndbschema.XAttrKey, inode.XAttrs)
 	for slot := range keys {
 		keys[slot] = ndbschema.XAttrKey{Inode: inode.ID, Slot: int64(slot)}
