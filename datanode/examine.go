@@ -7,6 +7,7 @@ import (
 
 	"herdfs/datanode/internal/replicas"
 	"herdfs/datanode/internal/volume"
+	"herdfs/internal/config"
 	"herdfs/internal/disk"
 	"herdfs/internal/doctor"
 	"herdfs/internal/hdfspb"
@@ -45,6 +46,9 @@ func Examine(ctx context.Context, opts Options, e *doctor.Exam) {
 		e.Encryption(ctx, credentials, serving)
 	}
 }
+
+// TrySettings is for herdfs migrate check, which watches it read what [Start] would.
+func TrySettings(conf *config.Config) { _, _ = settingsOf(conf) }
 
 // examineVolumes returns the cluster that the directories belong to, if any, and whether a datanode has them.
 func examineVolumes(locations []volume.Location, e *doctor.Exam) (clusterID string, running bool) {

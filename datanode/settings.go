@@ -57,6 +57,10 @@ func readSettings(dir string, overrides map[string]string) (settings, error) {
 	if err != nil {
 		return settings{}, err
 	}
+	return settingsOf(conf)
+}
+
+func settingsOf(conf *config.Config) (settings, error) {
 	r := conf.Reader()
 	locations := readLocations(r)
 	s := settings{

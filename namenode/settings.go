@@ -66,6 +66,10 @@ func readSettings(opts Options, formatting bool) (s settings, err error) {
 	if err != nil {
 		return s, err
 	}
+	return settingsOf(conf, opts, formatting)
+}
+
+func settingsOf(conf *config.Config, opts Options, formatting bool) (s settings, err error) {
 	r := conf.Reader()
 
 	var self config.Self

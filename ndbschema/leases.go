@@ -11,8 +11,8 @@ type Lease struct {
 	Machine string
 }
 
-// maxIPText has room for an IPv6 address and its zone.
-const maxIPText = 64
+// MaxIPText has room for an IPv6 address and its zone.
+const MaxIPText = 64
 
 // Leases needs no guard, since a lease comes and goes with [Inode.Open].
 var Leases = dal.NewTable(dal.TableSpec[int64, Lease]{
@@ -23,7 +23,7 @@ var Leases = dal.NewTable(dal.TableSpec[int64, Lease]{
 	Values: func(l *Lease, c *dal.Columns) {
 		c.Bytes("holder", MaxText, &l.Holder)
 		c.Int("granted_at", &l.GrantedAt)
-		c.Bytes("client_machine", maxIPText, &l.Machine)
+		c.Bytes("client_machine", MaxIPText, &l.Machine)
 	},
 })
 

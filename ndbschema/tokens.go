@@ -7,8 +7,8 @@ import (
 	"herdfs/dal"
 )
 
-// maxSecret is the most bytes in a [Secret].
-const maxSecret = 64
+// MaxSecret is the most bytes in a [Secret].
+const MaxSecret = 64
 
 // A Secret is the bytes of a key.
 type Secret string
@@ -52,7 +52,7 @@ func signingKeys(id byte, name string) *dal.Table[SigningKeyID, SigningKey] {
 			c.Int("id", &k.ID)
 		},
 		Values: func(k *SigningKey, c *dal.Columns) {
-			c.Bytes("secret", maxSecret, (*string)(&k.Secret))
+			c.Bytes("secret", MaxSecret, (*string)(&k.Secret))
 			c.Int("published_at", &k.PublishedAt)
 			c.Int("active_at", &k.ActiveAt)
 			c.Int("expires_at", &k.ExpiresAt)

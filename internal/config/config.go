@@ -28,6 +28,7 @@ const (
 type Config struct {
 	settings map[string]setting // by current key, never by a deprecated one
 	dir      string             // where the files are, if there are any
+	survey   *Survey            // if one is watching, which is not safe for concurrent use
 }
 
 // A setting is one key's value as it was written.

@@ -57,7 +57,7 @@ func (c *Config) variable(name string) (string, bool) {
 	if value, ok := systemProperty(name); ok {
 		return value, true
 	}
-	s, ok := c.settings[currentKey(name)]
+	s, ok := c.lookUp(name)
 	value := trim(s.value)
 	if value == "" && name == "hadoop.tmp.dir" {
 		return "/tmp/hadoop-${user.name}", true

@@ -31,13 +31,13 @@ func (r *Reader) Err() error {
 // Fail records that key is wrong. The error names where the key was set, and
 // spells it as it was spelled there.
 func (r *Reader) Fail(key string, cause error) {
-	if r.err != nil {
-		return
-	}
 	if s, ok := r.conf.settings[currentKey(key)]; ok {
-		r.err = fmt.Errorf("%s: %s: %w", s.origin, s.key, cause)
-	} else {
-		r.err = fmt.Errorf("%s: %w", key, cause)
+		key = s.origin + ": " + s.key
+	}
+	fault := fmt.Errorf("%s: %w", key, cause)
+	r.conf.survey.hear(fault)
+	if r.err == nil {
+		r.err = fault
 	}
 }
 
@@ -45,9 +45,11 @@ func (r *Reader) Fail(key string, cause error) {
 // directory, if that exists. They win over all but overrides and final settings. Its
 // first error becomes r's.
 func (r *Reader) WithFile(name string, read func(*Reader)) {
-	wider := &Reader{conf: &Config{settings: maps.Clone(r.conf.settings), dir: r.conf.dir}, err: r.err}
+	wider := &Reader{conf: &Config{settings: maps.Clone(r.conf.settings), dir: r.conf.dir, survey: r.conf.survey}, err: r.err}
 	if wider.conf.dir != "" && wider.err == nil {
-		_, wider.err = wider.conf.loadFile(name)
+		if _, wider.err = wider.conf.loadFile(name); wider.err != nil {
+			r.conf.survey.hear(wider.err)
+		}
 	}
 	read(wider)
 	r.err = wider.err
@@ -73,7 +75,8 @@ func (r *Reader) RequireClass(key, class string) {
 // String returns key's value, expanded and trimmed. Variables in def are
 // expanded too, so it can be Hadoop's own, like "file://${hadoop.tmp.dir}/dfs/data".
 func (r *Reader) String(key, def string) string {
-	for _, raw := range []string{r.conf.settings[currentKey(key)].value, def} {
+	s, _ := r.conf.lookUp(key)
+	for _, raw := range []string{s.value, def} {
 		value, err := r.conf.expand(key, raw)
 		if err != nil {
 			r.Fail(key, err)
@@ -89,7 +92,7 @@ func (r *Reader) String(key, def string) string {
 // Verbatim is [Reader.String] for a value whose blanks mean something, even if it has
 // nothing else. An empty override counts as set too.
 func (r *Reader) Verbatim(key, def string) string {
-	s := r.conf.settings[currentKey(key)]
+	s, _ := r.conf.lookUp(key)
 	if s.value == "" && s.origin != overrideOrigin {
 		return def
 	}

@@ -71,7 +71,7 @@ func open(file string, data io.ReaderAt, size int64) (*Image, error) {
 	if err := img.read(sectionStrings, img.strings.read); err != nil {
 		return nil, err
 	}
-	err = img.read(sectionInodes, func(s *section) (err error) {
+	err = img.read(SectionInodes, func(s *section) (err error) {
 		if img.LastInodeID, img.InodeCount, err = readInodeHeader(s); err != nil {
 			return err
 		}
@@ -192,7 +192,7 @@ func readInodeHeader(s *section) (lastID, count int64, _ error) {
 // points to but its strings.
 func (img *Image) Inodes() iter.Seq2[*Inode, error] {
 	return func(yield func(*Inode, error) bool) {
-		err := img.read(sectionInodes, func(s *section) error {
+		err := img.read(SectionInodes, func(s *section) error {
 			if _, _, err := readInodeHeader(s); err != nil {
 				return err
 			}
@@ -225,7 +225,7 @@ func (img *Image) Listings() iter.Seq2[*Listing, error] {
 			yield(nil, err)
 			return
 		}
-		err = img.read(sectionListings, func(s *section) error {
+		err = img.read(SectionListings, func(s *section) error {
 			d := listingDecoder{referred: referred}
 			for s.more() {
 				if err := d.decode(s.next()); err != nil {

@@ -56,6 +56,23 @@ func ReadNameDir(dir string) (*NameDir, error) {
 	return d, nil
 }
 
+// HasVersion reports whether a folder has a VERSION file, as "current" in a name directory does.
+func HasVersion(dir string) bool { return exists(filepath.Join(dir, versionFile)) }
+
+// LockFile returns the file that a running namenode holds a lock on.
+func (d *NameDir) LockFile() string { return filepath.Join(d.Current, "..", "in_use.lock") }
+
+// Owns fails for an image that is of another namespace, or not the one that its name says.
+func (d *NameDir) Owns(img *Image) error {
+	if img.NamespaceID != d.NamespaceID {
+		return &Error{img.File, sectionInfo, fmt.Errorf("it is of namespace %d, but %s is of %d", img.NamespaceID, d.Current, d.NamespaceID)}
+	}
+	if img.File == d.Image && img.TxID != d.ImageTxID {
+		return &Error{img.File, sectionInfo, fmt.Errorf("it ends at transaction %d, which is not the one in its name", img.TxID)}
+	}
+	return nil
+}
+
 func exists(path string) bool {
 	_, err := os.Lstat(path)
 	return err == nil

@@ -61,7 +61,7 @@ func (t *stringTable) unpackXAttrName(v uint32) (string, error) {
 	}
 	name, err := t.lookUp(xattrName, v>>xattrNameShift&serialMask)
 	if err == nil && name == "" {
-		err = fmt.Errorf("an xattr in namespace %s has no name", xattrSpaces[space])
+		err = fmt.Errorf("section %s has no name for an xattr in namespace %s", sectionStrings, xattrSpaces[space])
 	}
 	return xattrSpaces[space] + "." + name, err
 }

@@ -21,8 +21,8 @@ const (
 const (
 	sectionInfo       = "NS_INFO"
 	sectionStrings    = "STRING_TABLE"
-	sectionInodes     = "INODE"
-	sectionListings   = "INODE_DIR"
+	SectionInodes     = "INODE"
+	SectionListings   = "INODE_DIR"
 	sectionReferences = "INODE_REFERENCE"
 	sectionOpenFiles  = "FILES_UNDERCONSTRUCTION"
 	sectionSnapshots  = "SNAPSHOT"
@@ -36,7 +36,7 @@ const (
 )
 
 var (
-	requiredSections = []string{sectionInfo, sectionStrings, sectionInodes, sectionListings}
+	requiredSections = []string{sectionInfo, sectionStrings, SectionInodes, SectionListings}
 	optionalSections = []string{
 		sectionReferences, sectionOpenFiles, sectionSnapshots, sectionSecrets, sectionCache,
 		"SNAPSHOT_DIFF", "ERASURE_CODING", "EXTENDED_ACL",

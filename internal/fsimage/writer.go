@@ -239,8 +239,8 @@ func (w *Writer) raise(h *Header) {
 // writeRest puts the other sections, and the summary, after the inodes.
 func (w *Writer) writeRest(t Trailer) error {
 	image, divided := w.inodes, t.Header.Layout <= oldestSubSectionLayout
-	s := summary{layout: t.Header.Layout, extents: image.extents(sectionInodes, int64(len(magic)), 0, divided)}
-	s.extents = append(s.extents, w.listings.extents(sectionListings, 0, image.size, divided)...)
+	s := summary{layout: t.Header.Layout, extents: image.extents(SectionInodes, int64(len(magic)), 0, divided)}
+	s.extents = append(s.extents, w.listings.extents(SectionListings, 0, image.size, divided)...)
 	if err := w.listings.out.Flush(); err != nil {
 		return err
 	}

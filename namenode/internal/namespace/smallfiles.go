@@ -23,6 +23,12 @@ const smallFilesXAttr = "user.herdfs.smallfiles"
 
 const smallFilesFlags = ndbschema.SmallFilesOff | ndbschema.SmallFilesOn
 
+// Misreads reports whether an xattr that another file system gave an inode has a meaning here,
+// which its place or its value does not suit.
+func Misreads(on ndbschema.InodeType, name string, value []byte) bool {
+	return name == smallFilesXAttr && setSmallFiles(&ndbschema.Inode{Type: on}, value) != nil
+}
+
 // setSmallFiles applies a value of [smallFilesXAttr].
 func setSmallFiles(inode *ndbschema.Inode, value []byte) error {
 	flag, known := map[string]ndbschema.InodeFlags{"off": ndbschema.SmallFilesOff, "on": ndbschema.SmallFilesOn}[string(value)]
