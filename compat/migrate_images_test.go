@@ -1,6 +1,6 @@
 //go:build compat
 
-package compat
+package compat_test
 
 import (
 	"encoding/base64"

@@ -65,8 +65,8 @@ const measuredName = 32
 
 // BenchmarkRowSizes measures the first two. NDB's are in docs/ndb.md.
 var (
-	embeddedCosts = costs{inode: 100, block: 30, replica: 30, small: 10, slack: 100, fixed: 512 << 20}
-	innoDBCosts   = costs{inode: 300, block: 200, replica: 200, small: 50, slack: 100, fixed: 512 << 20}
+	embeddedCosts = costs{inode: 146, block: 58, replica: 77, small: 24, slack: 100, fixed: 512 << 20}
+	innoDBCosts   = costs{inode: 390, block: 242, replica: 263, small: 79, slack: 100, fixed: 512 << 20}
 	ndbCosts      = costs{inode: 408, block: 252, replica: 244, small: 93, slack: 50, fixed: 64 << 20}
 )
 
