@@ -38,14 +38,11 @@ type environment struct {
 // or a disk that is not mounted leaves nothing behind.
 func openEnvironment(ctx context.Context, opts Options, create bool) (env *environment, err error) {
 	env = &environment{
-		log: opts.Log, host: host.Host{Now: opts.Now, Listen: opts.Listen, Dial: opts.Dial}.OrReal(),
+		log: opts.logger(), host: host.Host{Now: opts.Now, Listen: opts.Listen, Dial: opts.Dial}.OrReal(),
 		store: opts.store, users: &storeUsers{count: 1}, meters: gauges.NewMeters(),
 	}
 	env.schema = *cmp.Or(opts.schema, new(ndbschema.Current()))
 	env.guard = upgrade.NewGuard(env.schema)
-	if env.log == nil {
-		env.log = logrus.StandardLogger()
-	}
 	if env.settings, err = readSettings(opts, create); err != nil {
 		return nil, err
 	}
@@ -63,6 +60,13 @@ func openEnvironment(ctx context.Context, opts Options, create bool) (env *envir
 	}
 	env.runner = env.meteredRunner(env.settings.batchSize, env.meters.NoteBatch)
 	return env, nil
+}
+
+func (o Options) logger() logrus.FieldLogger {
+	if o.Log == nil {
+		return logrus.StandardLogger()
+	}
+	return o.Log
 }
 
 // logIn settles who the namenode is, and so the superuser. Formatting needs only the name.

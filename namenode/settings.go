@@ -28,8 +28,9 @@ import (
 )
 
 const (
-	keyStore   = "herdfs.store"
-	keyReserve = "herdfs.store.reserve"
+	keyStore     = "herdfs.store"
+	keyReserve   = "herdfs.store.reserve"
+	keyCacheSize = "herdfs.store.cache.size"
 )
 
 // defaultReserve is small beside the least memory that NDB runs with.
@@ -84,7 +85,7 @@ func settingsOf(conf *config.Config, opts Options, formatting bool) (s settings,
 	s.nameservice, s.siblings = self.Name(), self.Siblings()
 	s.store = readStore(r, self)
 	s.webhdfs = readWebHDFS(r, self)
-	s.cacheSize = r.Size("herdfs.store.cache.size", 0, 0, math.MaxInt64)
+	s.cacheSize = r.Size(keyCacheSize, 0, 0, math.MaxInt64)
 	s.batchSize = r.Int("herdfs.store.batch.size", dal.DefaultBatchSize, 1, 4096)
 	s.reserve = r.Size(keyReserve, defaultReserve, 0, 1<<30)
 	s.diskReserve = r.Size("dfs.namenode.resource.du.reserved", 100<<20, 0, 1<<60)

@@ -30,7 +30,9 @@ func (d *depot) evict(progress io.Writer) (admin.SmallFiles, error) {
 }
 
 func (d *depot) take(path string, progress io.Writer) (admin.SmallFiles, error) {
-	return d.asOperator(func(c *admin.Client) (admin.SmallFiles, error) { return c.TakeSmallFiles(d.t.Context(), path, progress) })
+	return d.asOperator(func(c *admin.Client) (admin.SmallFiles, error) {
+		return c.TakeSmallFiles(d.t.Context(), path, progress)
+	})
 }
 
 func (d *depot) allow() {

@@ -6,5 +6,5 @@ func migrateCommand() *cobra.Command {
 	return group(&cobra.Command{
 		Use:   "migrate",
 		Short: "Move a cluster from Apache HDFS without copying its data, or back",
-	}, migrateCheckCommand(), migrateStatusCommand(), migrateFinishCommand(), migrateExportCommand())
+	}, migrateCheckCommand(), migrateImportCommand(), migrateStatusCommand(), migrateFinishCommand(), migrateExportCommand())
 }

@@ -69,8 +69,8 @@ func assign(tx *dal.Tx, inode *ndbschema.Inode, whole ACL, oldMode int64) (err e
 	return err
 }
 
-// intern returns the id of the row that holds an extension.
-func intern(tx *dal.Tx, extension ACL) (int64, error) {
+// RowOf returns the row that holds an extension.
+func RowOf(extension ACL) *ndbschema.ACL {
 	lines := make([]string, len(extension))
 	for i, e := range extension {
 		lines[i] = e.String()
@@ -78,6 +78,12 @@ func intern(tx *dal.Tx, extension ACL) (int64, error) {
 	row := &ndbschema.ACL{Entries: strings.Join(lines, "\n")}
 	sum := sha256.Sum256([]byte(row.Entries))
 	row.ID = int64(binary.BigEndian.Uint64(sum[:]) | 1) // Never 0.
+	return row
+}
+
+// intern stores an extension, unless that has been done, and returns the id of its row.
+func intern(tx *dal.Tx, extension ACL) (int64, error) {
+	row := RowOf(extension)
 	stored, err := ndbschema.ACLs.Get(tx, row.ID)
 	switch {
 	case err != nil:

@@ -154,6 +154,11 @@ func newBlock(file *ndbschema.Inode, id int64, now time.Time) *ndbschema.Block {
 func insert(tx *dal.Tx, file *ndbschema.Inode, b *ndbschema.Block) {
 	ndbschema.Blocks.Insert(tx, b)
 	ndbschema.BlockRefs.Insert(tx, &ndbschema.BlockRef{ID: b.ID, Key: b.BlockKey})
+	countIn(file, b)
+}
+
+// countIn adds a new last block to the inode's summary.
+func countIn(file *ndbschema.Inode, b *ndbschema.Block) {
 	file.BlockCount, file.Size, file.LastStamp = file.BlockCount+1, file.Size+b.Length, b.Stamp
 }
 

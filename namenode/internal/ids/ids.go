@@ -47,6 +47,11 @@ func (s Series) Take(tx *dal.Tx, n int64) (int64, error) {
 	return first, nil
 }
 
+// StartAbove begins a series, in a new store, above an id that someone else has issued.
+func (s Series) StartAbove(tx *dal.Tx, last int64) {
+	ndbschema.Counters.Insert(tx, &ndbschema.Counter{Name: s.name, Next: max(s.first, last+1)})
+}
+
 // Next returns the id that would be taken next, or 0 if none has been.
 func (s Series) Next(tx *dal.Tx) (int64, error) {
 	counter, err := ndbschema.Counters.Get(tx, s.name)

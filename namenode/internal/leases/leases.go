@@ -30,8 +30,13 @@ const Namenode = "HDFS_NameNode"
 
 // Grant opens file for holder, which is to write from machine if that is given. The caller stores the inode.
 func Grant(tx *dal.Tx, file *ndbschema.Inode, holder, machine string, now time.Time) {
+	ndbschema.Leases.Insert(tx, New(file, holder, machine, now))
+}
+
+// New is [Grant] for a caller that stores the lease too.
+func New(file *ndbschema.Inode, holder, machine string, now time.Time) *ndbschema.Lease {
 	file.Open = true
-	ndbschema.Leases.Insert(tx, &ndbschema.Lease{Inode: file.ID, Holder: holder, GrantedAt: now.UnixMilli(), Machine: machine})
+	return &ndbschema.Lease{Inode: file.ID, Holder: holder, GrantedAt: now.UnixMilli(), Machine: machine}
 }
 
 // Transfer gives the lease on an open file to holder, as if it were new.

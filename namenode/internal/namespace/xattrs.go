@@ -70,6 +70,18 @@ func (ns *Namespace) SetXAttr(ctx context.Context, user *access.User, src string
 	})
 }
 
+// AdoptXAttr gives an inode one more attribute, which another namenode has accepted, and returns
+// its row. The caller stores both.
+func AdoptXAttr(inode *ndbschema.Inode, attr XAttr) *ndbschema.XAttr {
+	if attr.Name == smallFilesXAttr {
+		_ = setSmallFiles(inode, attr.Value) // One that we would have refused has no effect.
+	}
+	key := ndbschema.XAttrKey{Inode: inode.ID, Slot: inode.XAttrs}
+	row := &ndbschema.XAttr{XAttrKey: key, Name: attr.Name, Value: string(attr.Value), Version: inode.Version}
+	inode.XAttrs, inode.Version = inode.XAttrs+1, inode.Version+1
+	return row
+}
+
 func (ns *Namespace) checkRoomForXAttr(rows []*ndbschema.XAttr, name string) error {
 	counts := map[string]int{xattrNamespace(name): 1}
 	for _, row := range rows {

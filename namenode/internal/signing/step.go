@@ -96,6 +96,17 @@ func (s step) expiry(intervals int) int64 {
 	return s.now.Add(time.Duration(intervals+1)*s.Interval + s.Lifetime).UnixMilli()
 }
 
+// Adopt makes a line of succession of the keys that another namenode has signed with, given in
+// order of id. The last goes on signing until one of ours takes over.
+func (c Config) Adopt(keys []ndbschema.SigningKey, now time.Time) {
+	for i := range keys {
+		keys[i].PublishedAt, keys[i].ActiveAt = now.UnixMilli(), now.UnixMilli()
+	}
+	if last := len(keys) - 1; last >= 0 {
+		keys[last].ExpiresAt = max(keys[last].ExpiresAt, step{Keeper: &Keeper{Config: c}, now: now}.expiry(1))
+	}
+}
+
 func (s step) successor(keys []ndbschema.SigningKey) ndbschema.SigningKey {
 	id := s.firstID
 	if len(keys) > 0 {
