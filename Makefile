@@ -8,7 +8,7 @@
 # make bench [ONLY=name] [ARGS=flags]
 
 COMPAT_SUITES := install protos namespace differential contract shell spark hive mapreduce hbase crash datanode recovery checksums clients goclient failover fairness addresses mixed smallfiles zones balancer kerberos admin console webhdfs
-BENCHMARKS    := metadata contention subtree reports smallfiles ring zones balancer fairness
+BENCHMARKS    := metadata contention subtree reports smallfiles ring zones balancer fairness import
 
 PROTOS       := $(wildcard hadooprpc/internal/ipcpb/*.proto internal/hdfspb/*.proto)
 LINT_VERSION := v2.12.2

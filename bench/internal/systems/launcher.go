@@ -56,9 +56,11 @@ type Launcher struct {
 	machine          machine
 }
 
+const preTouch = "-XX:+AlwaysPreTouch"
+
 // JVMFlags tune a JVM for throughput, with a heap such as "4g".
 func (l *Launcher) JVMFlags(heap string) []string {
-	flags := []string{"-Xms" + heap, "-Xmx" + heap, "-XX:+AlwaysPreTouch", "-XX:+UseParallelGC", "-XX:-UseDynamicNumberOfCompilerThreads"}
+	flags := []string{"-Xms" + heap, "-Xmx" + heap, preTouch, "-XX:+UseParallelGC", "-XX:-UseDynamicNumberOfCompilerThreads"}
 	if l.EagerJIT {
 		flags = append(flags, "-XX:CompileThresholdScaling=0.25")
 	}
