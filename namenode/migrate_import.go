@@ -124,7 +124,8 @@ func (im *importation) vet(ctx context.Context) error {
 			im.opts.Log.WithField("count", finding.Count).WithField("first", strings.Join(finding.Items, ", ")).Warn(finding.Detail)
 		}
 	}
-	im.source = load.Source{Command: "herdfs migrate import", Name: file, Digest: report.MD5}
+	// A release with another schema would make other rows of the same image.
+	im.source = load.Source{Command: "herdfs migrate import", Name: file, Digest: fmt.Sprint(report.MD5, "/", ndbschema.Version)}
 	return report.Err()
 }
 

@@ -101,3 +101,17 @@ func TestFailures(t *testing.T) {
 		}
 	}
 }
+
+func TestADiskThatChangesARecordIsFoundOut(t *testing.T) {
+	s := New(t.TempDir(), 1)
+	err := errors.Join(s.Add([]byte("a"), []byte("value")), s.Add([]byte("b"), nil))
+	_, flipping := s.spill.file.WriteAt([]byte("V"), 3)
+	f, sorting := s.Sort(t.Context(), nil)
+	if err := errors.Join(err, flipping, sorting); err != nil {
+		t.Fatal(err)
+	}
+	defer f.Close()
+	if c := f.All(); !c.Next() || !c.Next() || c.Next() || !errors.Is(c.Err(), errChanged) {
+		t.Errorf("got %q and %v", c.Key, c.Err())
+	}
+}

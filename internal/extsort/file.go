@@ -16,6 +16,8 @@ const (
 type File struct {
 	*writer
 	records int64
+	// sum is of the records as they were given to the [Sorter].
+	sum checksum
 	// index has the last key of each block, and where that starts. It is nil for a file of
 	// one block.
 	index *File
@@ -24,8 +26,12 @@ type File struct {
 // Len returns the number of records.
 func (f *File) Len() int64 { return f.records }
 
-// All returns a cursor before the first record.
-func (f *File) All() *Cursor { return newCursor(f.file, span{0, f.size}, bufferSize) }
+// All returns a cursor before the first record. At the end it fails if the disk has changed any.
+func (f *File) All() *Cursor {
+	c := newCursor(f.file, span{0, f.size}, bufferSize)
+	c.checked, c.owed = true, f.sum
+	return c
+}
 
 // Seek moves c to before the first record whose key is at least from. It keeps c's buffers,
 // and takes the zero Cursor too.

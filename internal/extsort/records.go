@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"io"
 	"os"
 	"slices"
@@ -11,6 +12,17 @@ import (
 
 // bufferSize is how much is written at once, and the most that is read ahead.
 const bufferSize = 128 << 10
+
+var errChanged = errors.New("records have not been read back as they were written")
+
+// A checksum is of some records, in any order.
+type checksum uint64
+
+var keySeed, valueSeed = maphash.MakeSeed(), maphash.MakeSeed()
+
+func checksumOf(key, value []byte) checksum {
+	return checksum((maphash.Bytes(keySeed, key) | 1) * (maphash.Bytes(valueSeed, value) | 1))
+}
 
 // A writer appends records to a scratch file. Each is the lengths of its key and value, as
 // varints, and then both.
@@ -67,7 +79,10 @@ type Cursor struct {
 	ahead int
 	// from is a key below which records are passed over.
 	from []byte
-	err  error
+	// owed is the sum of the records that are still to come, if that is checked.
+	checked bool
+	owed    checksum
+	err     error
 }
 
 func newCursor(file io.ReaderAt, s span, ahead int) *Cursor {
@@ -78,9 +93,14 @@ func newCursor(file io.ReaderAt, s span, ahead int) *Cursor {
 func (c *Cursor) Next() bool {
 	for c.take() || c.fill() {
 		if string(c.Key) >= string(c.from) {
-			c.from = c.from[:0]
+			if c.from = c.from[:0]; c.checked {
+				c.owed -= checksumOf(c.Key, c.Value)
+			}
 			return true
 		}
+	}
+	if c.err == nil && c.owed != 0 {
+		c.err = scratchError(errChanged)
 	}
 	return false
 }

@@ -27,6 +27,7 @@ type Sorter struct {
 	// spill is nil until there is a run.
 	spill *writer
 	runs  []span
+	sum   checksum
 }
 
 // An item is a record in memory. Most comparisons are settled by the start of its key, and
@@ -46,6 +47,7 @@ func New(dir string, memory int) *Sorter { return &Sorter{dir: dir, memory: memo
 func (s *Sorter) Add(key, value []byte) error {
 	var head [16]byte
 	copy(head[:], key)
+	s.sum += checksumOf(key, value)
 	start := len(s.data)
 	s.data = append(append(s.data, key...), value...)
 	s.items = append(s.items, item{
@@ -82,7 +84,7 @@ func (s *Sorter) writeRun() (err error) {
 	return s.spill.flush()
 }
 
-// A Clash is told of two records with one key. Unless it fails, one of them is dropped.
+// A Clash is told of two records with one key. Unless it fails, b is dropped.
 type Clash func(key, a, b []byte) error
 
 // Sort returns the records in order of key. The caller closes the file.
@@ -92,9 +94,13 @@ func (s *Sorter) Sort(ctx context.Context, clash Clash) (*File, error) {
 		return nil, err
 	}
 	s.data, s.items = nil, nil
+	drop := func(key, kept, dropped []byte) error {
+		s.sum -= checksumOf(key, dropped)
+		return clash(key, kept, dropped)
+	}
 	for len(s.runs) > fanIn {
 		start := s.spill.size
-		if err := errors.Join(merge(ctx, s.spill.file, s.runs[:fanIn], clash, s.spill.add), s.spill.flush()); err != nil {
+		if err := errors.Join(merge(ctx, s.spill.file, s.runs[:fanIn], drop, s.spill.add), s.spill.flush()); err != nil {
 			return nil, err
 		}
 		s.runs = append(s.runs[fanIn:], span{start, s.spill.size})
@@ -103,7 +109,9 @@ func (s *Sorter) Sort(ctx context.Context, clash Clash) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return b.finish(merge(ctx, s.spill.file, s.runs, clash, b.add))
+	err = merge(ctx, s.spill.file, s.runs, drop, b.add)
+	b.sum = s.sum
+	return b.finish(err)
 }
 
 // Close drops the records. It does nothing after Sort.
