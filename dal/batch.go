@@ -64,6 +64,7 @@ func (r *Runner) transact(b *batch[*job]) error {
 	defer txn.Rollback()
 
 	locks := newLockedRows(r, txn)
+	locks.wantsShutter = r.keepsMoments && slices.ContainsFunc(b.jobs, func(j *job) bool { return !j.readOnly })
 	inOrder := slices.ContainsFunc(b.jobs, func(j *job) bool { return j.inOrder })
 	if err := locks.acquire(&b.locks.footprint, inOrder); err != nil {
 		return err
@@ -84,6 +85,11 @@ func (r *Runner) transact(b *batch[*job]) error {
 	writes := state.writes.list()
 	if len(writes) == 0 {
 		return nil
+	}
+	if r.keepsMoments {
+		if writes, err = locks.withImages(writes); err != nil {
+			return err
+		}
 	}
 	if slices.ContainsFunc(b.jobs, func(j *job) bool { return j.unmarked }) {
 		err = txn.Commit(r.ctx, writes)

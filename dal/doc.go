@@ -30,6 +30,10 @@
 // A batch is whatever queued while the last one ran, so a lone operation waits
 // for nothing. On a [LocalStore] the first two steps are not needed.
 //
+// # Moments
+//
+// [Runner.OpenMoment] reads the whole store as of one moment, while updates go on.
+//
 // # A full store
 //
 // An operation that can wait for room asks [Runner.Room]. The others, deletes above

@@ -1,6 +1,9 @@
 package dal
 
-import "errors"
+import (
+	"errors"
+	"slices"
+)
 
 // lockedRows is what a transaction has locked.
 type lockedRows struct {
@@ -8,6 +11,9 @@ type lockedRows struct {
 	txn    Transaction
 	rows   map[Key]lockedRow
 	ranges map[Range][]Entry
+	// wantsShutter has the next round trip begin by locking that row, and reading it into shutter.
+	wantsShutter bool
+	shutter      Row
 }
 
 type lockedRow struct {
@@ -22,6 +28,9 @@ func newLockedRows(r *Runner, txn Transaction) *lockedRows {
 // acquire takes the locks of f in one round trip.
 func (l *lockedRows) acquire(f *footprint, inOrder bool) error {
 	steps := lockSteps(f, inOrder, l.runner.hints)
+	if l.wantsShutter {
+		steps = slices.Insert(steps, 0, Step{Lock: Shared, Keys: []Key{shutterKey}})
+	}
 	if len(steps) == 0 {
 		return nil
 	}
@@ -31,6 +40,9 @@ func (l *lockedRows) acquire(f *footprint, inOrder bool) error {
 	}
 	if err != nil {
 		return err
+	}
+	if l.wantsShutter {
+		l.wantsShutter, l.shutter, steps, results = false, results[0].Rows[0], steps[1:], results[1:]
 	}
 	for i, step := range steps {
 		if len(step.Keys) == 0 {

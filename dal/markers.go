@@ -39,7 +39,9 @@ var markerTable = NewTable(TableSpec[int64, marker]{
 })
 
 // Layouts returns the tables that a [Runner] needs in its store.
-func Layouts() []*Layout { return []*Layout{markerTable.Layout(), paddingTable.Layout()} }
+func Layouts() []*Layout {
+	return []*Layout{markerTable.Layout(), momentTable.Layout(), imageTable.Layout(), paddingTable.Layout()}
+}
 
 // markers commits transactions whose outcome is never in doubt for long.
 type markers struct {

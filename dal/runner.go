@@ -29,6 +29,10 @@ type Options struct {
 	Reserve int64
 	// DiskReserve is how many bytes must be free in a [Gauge], or it counts as full.
 	DiskReserve int64
+	// KeepsMoments has the runner do its part for a [Moment] of a store that has no snapshots,
+	// at the cost of a statement in each batch. Every runner that writes while one may be open
+	// must have it.
+	KeepsMoments bool
 	// Now reads the wall clock.
 	Now func() time.Time
 	// Vet, if set, has the last word on each update that has written something. It runs as the
@@ -72,6 +76,9 @@ type Runner struct {
 	reserve      reserve
 	diskReserve  int64
 	bulkShortage bulkShortage
+
+	keepsMoments bool
+	vigil        vigil
 }
 
 // NewRunner returns a runner on a store that has the tables of [Layouts].
@@ -97,6 +104,7 @@ func NewRunner(store Store, opts Options) *Runner {
 	r.bulk = newFetcher(r.ctx, store, Unlocked, r.batchSize, r.hooks)
 	r.shared = newFetcher(r.ctx, store, Shared, r.batchSize, r.hooks)
 	r.latest = newLatestFetcher(r)
+	r.keepsMoments = opts.KeepsMoments && nativeMoments(store) == nil
 	return r
 }
 

@@ -50,7 +50,7 @@ type Store interface {
 	Begin(ctx context.Context) (Transaction, error)
 	// Sync returns once every commit that returned before the call would
 	// survive a restart of the whole database. It cannot tell that a restart has
-	// already lost one.
+	// already lost one. By then the commits whose locks those took show whole, too.
 	Sync(ctx context.Context) error
 	// CreateTables creates those of the store's tables that do not exist, and adds the
 	// columns that the others lack, while they are in use. It removes nothing.
@@ -75,7 +75,7 @@ type Transaction interface {
 // A LocalStore is a [Store] in this process. Its reads are cheap and
 // consistent, so a [Runner] needs neither hints nor row locks on it.
 type LocalStore interface {
-	Store
+	MomentStore
 	// View calls read with a state of the store that no commit changes
 	// meanwhile. Commits may wait for it, so read must be brief.
 	View(read func(Snapshot) error) error

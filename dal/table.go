@@ -4,7 +4,7 @@ import "fmt"
 
 // A TableSpec describes a table whose rows are R, with the primary key K.
 type TableSpec[K, R any] struct {
-	// ID and Name are stored, so they never change. IDs 0 and 255 are this package's.
+	// ID and Name are stored, so they never change. IDs 0 and 253 to 255 are this package's.
 	ID   byte
 	Name string
 	// Class is stored too. Bulk rows must have an owner, a row of metadata that every

@@ -89,13 +89,14 @@ func (env *environment) newRunner(batchSize int) *dal.Runner {
 
 func (env *environment) meteredRunner(batchSize int, onBatch func(dal.Batch)) *dal.Runner {
 	return dal.NewRunner(env.store, dal.Options{
-		BatchSize:   batchSize,
-		Reserve:     env.settings.reserve,
-		DiskReserve: env.settings.diskReserve,
-		Now:         env.host.Now,
-		Vet:         env.guard.Vet,
-		OnConflict:  func(err error) { env.log.WithError(err).Warn(logging.Conflict) },
-		OnBatch:     onBatch,
+		BatchSize:    batchSize,
+		Reserve:      env.settings.reserve,
+		DiskReserve:  env.settings.diskReserve,
+		Now:          env.host.Now,
+		KeepsMoments: true,
+		Vet:          env.guard.Vet,
+		OnConflict:   func(err error) { env.log.WithError(err).Warn(logging.Conflict) },
+		OnBatch:      onBatch,
 	})
 }
 

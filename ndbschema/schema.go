@@ -56,6 +56,9 @@ type Cluster struct {
 	// Nameservice is the name that its namenodes last went by, if any. It is no part of
 	// the identity.
 	Nameservice string
+	// RestoredAt is when it was last restored from a backup, or 0. Datanodes do not see it, but a
+	// namenode that has run since before then must not go on.
+	RestoredAt int64
 }
 
 // Is reports whether two rows are of the same namespace.
@@ -77,6 +80,7 @@ var Clusters = dal.NewTable(dal.TableSpec[int64, Cluster]{
 		c.Int("created_at", &r.CreatedAt)
 		r.Scheme.schemeColumns(c)
 		c.Bytes("nameservice", MaxText, &r.Nameservice)
+		c.Int("restored_at", &r.RestoredAt)
 	},
 	FullyReplicated: true,
 })

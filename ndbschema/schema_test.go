@@ -78,3 +78,26 @@ func TestDigest(t *testing.T) {
 		t.Errorf("got %d, want %d", got, want)
 	}
 }
+
+// While a backup of NDB runs, a row that is changed is first copied into one row of moment_images.
+func TestEveryRowFitsItsImage(t *testing.T) {
+	width := func(columns []dal.Column, intLen, lengthLen int) int {
+		total := 1
+		for _, c := range columns {
+			if c.Kind == dal.Int {
+				total += intLen
+			} else {
+				total += lengthLen + c.MaxLen
+			}
+		}
+		return total
+	}
+	all := Layouts()
+	images := all[slices.IndexFunc(all, func(l *dal.Layout) bool { return l.Name == "moment_images" })]
+	for _, l := range all[len(dal.Layouts()):] {
+		const framing = 8 + 1
+		if key, row := width(l.Key, 8, 0), width(l.Values, 10, 3); key+framing > images.Key[0].MaxLen || row > images.Values[0].MaxLen {
+			t.Errorf("%s has keys of up to %d bytes, and rows of %d", l.Name, key, row)
+		}
+	}
+}

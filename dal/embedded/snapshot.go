@@ -26,21 +26,21 @@ type snapshot struct{ store *Store }
 // Get implements [dal.Snapshot].
 func (s snapshot) Get(key dal.Key) (dal.Row, error) {
 	if key == "" || s.store.rows[key.Table()] == nil {
-		return s.load(key)
+		return load(s.store.db, key)
 	}
 	rows := s.store.rows[key.Table()]
 	if row, ok := rows.get(key); ok {
 		return row, nil
 	}
-	row, err := s.load(key)
+	row, err := load(s.store.db, key)
 	if err == nil {
 		rows.put(key, row)
 	}
 	return row, err
 }
 
-func (s snapshot) load(key dal.Key) (dal.Row, error) {
-	value, closer, err := s.store.db.Get([]byte(key))
+func load(from pebble.Reader, key dal.Key) (dal.Row, error) {
+	value, closer, err := from.Get([]byte(key))
 	if errors.Is(err, pebble.ErrNotFound) {
 		return dal.Missing, nil
 	}
@@ -51,10 +51,17 @@ func (s snapshot) load(key dal.Key) (dal.Row, error) {
 	return row, closer.Close()
 }
 
+func checkRange(r dal.Range) error {
+	if r.Limit <= 0 || len(r.Prefix) != dal.TablePrefixLen && len(r.Prefix) != dal.PartitionPrefixLen {
+		return fmt.Errorf("cannot scan the prefix %q with the limit %d", r.Prefix, r.Limit)
+	}
+	return nil
+}
+
 // Scan implements [dal.Snapshot].
 func (s snapshot) Scan(r dal.Range) ([]dal.Entry, error) {
-	if r.Limit <= 0 || len(r.Prefix) != dal.TablePrefixLen && len(r.Prefix) != dal.PartitionPrefixLen {
-		return nil, fmt.Errorf("cannot scan the prefix %q with the limit %d", r.Prefix, r.Limit)
+	if err := checkRange(r); err != nil {
+		return nil, err
 	}
 	if len(r.Prefix) == dal.TablePrefixLen || !s.store.partitioned[r.Prefix.Table()] {
 		return s.iterate(r)

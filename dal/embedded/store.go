@@ -63,6 +63,8 @@ type Store struct {
 	// writer is full while someone holds the writer lock. A channel lets the wait
 	// be given up, and serves the waiters in order.
 	writer chan struct{}
+	// moments are those that are open. The writer lock guards them.
+	moments map[*moment]bool
 
 	// state is held exclusively, by the holder of the writer lock, to change the
 	// database, the caches or stopped. Either lock is therefore enough to read
@@ -112,6 +114,7 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 		fs:         cmp.Or(opts.FS, vfs.Default),
 		dir:        dir,
 		writer:     make(chan struct{}, 1),
+		moments:    map[*moment]bool{},
 		partitions: newCache[packedEntries](partitionCacheSize),
 		heads:      newCache[dal.Key](headCacheSize),
 	}
@@ -168,7 +171,7 @@ func (s *Store) Close() error {
 	}
 	s.stop(errClosed)
 	s.counting.Wait()
-	return errors.Join(s.db.Close(), s.dirLock.Close())
+	return errors.Join(s.releaseMoments(), s.db.Close(), s.dirLock.Close())
 }
 
 // check returns the reason why the store has stopped, if it has.

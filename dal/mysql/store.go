@@ -43,7 +43,10 @@ type Store struct {
 	monitor *monitor
 }
 
-var _ dal.AtomicStore = (*Store)(nil)
+var (
+	_ dal.AtomicStore = (*Store)(nil)
+	_ dal.MomentStore = (*Store)(nil)
+)
 
 // Open connects to the servers that url names, in the form
 // mysql://user:password@host:port,host:port/database?zones=a,b&ssl-mode=MODE. The

@@ -58,6 +58,8 @@ type Store struct {
 	closed atomic.Bool
 	// late counts the commits that are still on their way.
 	late sync.WaitGroup
+	// showing is shared by the commits that are showing their rows.
+	showing sync.RWMutex
 
 	mu   sync.Mutex // guards rand
 	rand *rand.Rand
@@ -97,8 +99,13 @@ func (s *Store) Begin(context.Context) (dal.Transaction, error) {
 	return s.newTransaction(), nil
 }
 
-// Sync implements [dal.Store]. There is no disk to wait for.
-func (s *Store) Sync(context.Context) error { return s.check() }
+// Sync implements [dal.Store]. There is no disk to wait for. Nor does it wait for commits if
+// [Options.Order] or [Options.AfterRow] may hold them up.
+func (s *Store) Sync(context.Context) error {
+	s.showing.Lock()
+	defer s.showing.Unlock()
+	return s.check()
+}
 
 // CreateTables implements [dal.Store]. A table is only a key prefix here.
 func (s *Store) CreateTables(context.Context) error { return s.check() }

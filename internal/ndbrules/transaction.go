@@ -140,12 +140,16 @@ func (t *transaction) commit(ctx context.Context, writes []dal.Write) error {
 	if err != nil {
 		return err
 	}
+	opts := &t.store.opts
+	if opts.Order == nil && opts.AfterRow == nil {
+		t.store.showing.RLock()
+		defer t.store.showing.RUnlock()
+	}
 	// Locks on rows that were only read may be the first to go.
 	if t.rand.IntN(2) == 0 {
 		t.unlockAllBut(writes)
 	}
 	t.shuffle(writes)
-	opts := &t.store.opts
 	if opts.Order != nil {
 		opts.Order(writes)
 	}

@@ -34,6 +34,7 @@ func (p *Parts) Chores() []chore.Chore {
 	return slices.Concat(p.upkeepChores(), p.smallFileChores(), p.warmingChores(), p.relocationChores(), p.tokenChores(), p.undeleteChores(), []chore.Chore{
 		{Name: "reclaim", Round: leader(p.namespace.Reclaim), Interval: time.Minute, Rest: 50 * time.Millisecond, Bell: p.bells.deleted},
 		{Name: "sweep", Round: leader(p.sweep), Interval: 10 * time.Minute},
+		{Name: "moments", Round: leader(p.runner.TendMoments), Interval: 5 * time.Second},
 		// A namenode that is frozen with a call in hand must be evicted before the answer goes.
 		{Name: "retry cache", Round: p.member.InShares(p.sweepCalls), Interval: p.settings.RetryExpiry / 2, Delay: p.settings.Heartbeats.EvictionBound()},
 		{Name: "thaw", Round: p.namespace.ThawAbandoned, Interval: time.Minute, Bell: p.bells.abandoned},
