@@ -100,7 +100,7 @@ var whoMayCall = []struct {
 		listNodes getNamenodes refreshHostLists listQuarantines listQuarantined releaseQuarantine releaseHold
 		getSmallFiles evictSmallFiles allowSmallFiles takeSmallFiles
 		listKept restoreKept purgeKept
-		getRollCall endRollCall
+		getRollCall endRollCall beginBackup readBackup endBackup
 		getUsage sampleBlocks checkMoves getHints warmHints getLoad getVersions`},
 	{hdfspb.DatanodeProtocol, aDatanode, `
 		versionRequest sendHeartbeat blockReport bucketScheme hashReport bucketReport blockReceivedAndDeleted

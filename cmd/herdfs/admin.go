@@ -22,6 +22,7 @@ whoever has run kinit.`,
 		adminDatanodeCommand(), upgradeCommand(),
 		reportCommand(), topologyCommand(), safeModeCommand(), quotaCommand(), openFilesCommand(), balancerBandwidthCommand(), groupsCommand(),
 		checkpointCommand(), refreshCommand(), reconfigCommand(), serviceStateCommand(), metaSaveCommand(), logLevelCommand(),
+		backupCommand(), restoreBackupCommand(),
 	)
 }
 

@@ -26,35 +26,42 @@ const (
 type setup struct {
 	confDir  string
 	settings map[string]string
-	log      logrus.FieldLogger
+	log      *logrus.Logger
+}
+
+// setupOf reads the flags of [addConfFlags] and [addSettingFlag].
+func setupOf(cmd *cobra.Command) (s setup, err error) {
+	flags := cmd.Flags()
+	s.confDir = flags.Lookup("conf").Value.String()
+	if s.settings, err = config.ParseOverrides(flags.Lookup("define").Value.(pflag.SliceValue).GetSlice()); err != nil {
+		return s, err
+	}
+	if err := applySettingFlags(flags, s.settings); err != nil {
+		return s, err
+	}
+	s.log, err = newLog(s.confDir, s.settings)
+	return s, err
 }
 
 // serverCommand completes cmd with the flags that every server has, and makes
 // it call run.
 func serverCommand(cmd *cobra.Command, run func(context.Context, setup) error) *cobra.Command {
 	flags := cmd.Flags()
-	confDir, defines := addConfFlags(cmd)
+	addConfFlags(cmd)
 	addSettingFlag(cmd, "log-level", logging.KeyLevel, "lowest `level` to log: debug, info (the default), warn or error")
 	addSettingFlag(cmd, "log-format", logging.KeyFormat, "the `format` of the log: text (the default) or json")
 	cpuProfile := flags.String("cpu-profile", "", "write a CPU profile of the whole run to `file`")
 
 	cmd.Args = cobra.NoArgs
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		settings, err := config.ParseOverrides(*defines)
+		s, err := setupOf(cmd)
 		if err != nil {
 			return err
 		}
-		if err := applySettingFlags(flags, settings); err != nil {
-			return err
-		}
-		log, err := newLog(*confDir, settings)
-		if err != nil {
-			return err
-		}
-		err = profiled(*cpuProfile, func() error { return run(cmd.Context(), setup{*confDir, settings, log}) })
-		if _, printed := errors.AsType[exitError](err); err != nil && !printed && logging.IsJSON(log) {
+		err = profiled(*cpuProfile, func() error { return run(cmd.Context(), s) })
+		if _, printed := errors.AsType[exitError](err); err != nil && !printed && logging.IsJSON(s.log) {
 			// Whatever reads the log could not parse a plain complaint.
-			log.WithError(err).Error(cmd.CommandPath() + " has failed")
+			s.log.WithError(err).Error(cmd.CommandPath() + " has failed")
 			return exitError(1)
 		}
 		return err

@@ -27,6 +27,7 @@ type Client struct {
 	// addrs are the namenodes of the configuration.
 	addrs       []string
 	credentials *security.Client
+	policy      failover.Policy
 	protocols   map[string]*failover.Client
 }
 
@@ -43,10 +44,9 @@ func New(conf *config.Config, user string) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{"hdfs://" + authority, addrs, credentials.As(user), map[string]*failover.Client{}}
-	policy := failover.ReadPolicy(r, authority)
+	c := &Client{"hdfs://" + authority, addrs, credentials.As(user), failover.ReadPolicy(r, authority), map[string]*failover.Client{}}
 	for _, protocol := range []string{hdfspb.OperatorProtocol, hdfspb.ClientProtocol, hdfspb.GetUserMappingsProtocol, hdfspb.ReconfigurationProtocol} {
-		c.protocols[protocol] = failover.New(addrs, policy, c.credentials.Namenode(protocol))
+		c.protocols[protocol] = failover.New(addrs, c.policy, c.credentials.Namenode(protocol))
 	}
 	return c, r.Err()
 }

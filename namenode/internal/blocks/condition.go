@@ -15,7 +15,8 @@ const (
 	Late
 	// Ordered means that a datanode has been told to make it.
 	Ordered
-	// Spared means that it is stale, and may yet have bytes that the block has lost.
+	// Spared means that it may have bytes that the block has lost: it is stale and a recovery came up
+	// short, or it is newer than the store, as after a restore.
 	Spared
 	// Useless means that it is corrupt, stale, or of the wrong length.
 	Useless
@@ -32,7 +33,7 @@ func (b *Block) Condition(r ndbschema.Replica) Condition {
 		return Late
 	case r.State == ndbschema.Ordered:
 		return Ordered
-	case b.Shortened && r.Stamp < b.Stamp:
+	case b.Shortened && r.Stamp < b.Stamp, r.Stamp > b.IssuedStamp:
 		return Spared
 	default:
 		return Useless

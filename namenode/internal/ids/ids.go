@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"herdfs/dal"
 	"herdfs/ndbschema"
@@ -63,6 +64,16 @@ func (s Series) Next(tx *dal.Tx) (int64, error) {
 
 // rangeSize lasts a busy namenode longer than NDB takes to reach its disks.
 const rangeSize = 1 << 22
+
+// spareRanges allows for clocks that differ, and for a burst of restarts.
+const spareRanges = 1024
+
+// Outrun passes over every id that pools can have taken in some time of which the store knows
+// nothing. It allows them a range a second, which leaves ids below 2^53 for decades.
+func (s Series) Outrun(tx *dal.Tx, unknown time.Duration) error {
+	_, err := s.Take(tx, spareRanges*rangeSize+unknown.Milliseconds()*(rangeSize/1000))
+	return err
+}
 
 // RangeOf numbers the range that a [Pool] took an id from.
 func (s Series) RangeOf(id int64) int64 { return max(0, id-s.first) / rangeSize }

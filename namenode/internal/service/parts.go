@@ -46,6 +46,7 @@ import (
 	"herdfs/namenode/internal/rollcall"
 	"herdfs/namenode/internal/samples"
 	"herdfs/namenode/internal/schedule"
+	"herdfs/namenode/internal/streams"
 	"herdfs/namenode/internal/topology"
 	"herdfs/namenode/internal/trash"
 	"herdfs/namenode/internal/undelete"
@@ -130,6 +131,7 @@ type Parts struct {
 	mover      *mover.Mover
 	keeper     *undelete.Keeper
 	dataPort   *blockserver.Server
+	backups    streams.Set
 	history    vitals.History
 	vitals     *vitals.Reader[*vitals.Stored]
 	holdings   *vitals.Reader[map[int64]reports.Holding]
@@ -279,6 +281,7 @@ func (p *Parts) Register(server *hadooprpc.Server, log *audit.Log) {
 // first.
 func (p *Parts) Wait() {
 	p.serving.Wait()
+	p.backups.Wait()
 	p.reconfigurer.Close()
 	p.mover.Transfers.Close()
 	p.namespace.InodeIDs.Wait()
