@@ -182,7 +182,7 @@ public class Images {
     } else {
       line.add("policy=" + s.getStoragePolicy());
       line.addAll(client.getAclStatus(path).getEntries());
-      for (Map.Entry<String, byte[]> x : new TreeMap<>(client.getXAttrs("/.reserved/raw" + path)).entrySet()) {
+      for (Map.Entry<String, byte[]> x : new TreeMap<>(client.getXAttrs(new Path("/.reserved/raw" + path).toString())).entrySet()) {
         line.add(x.getKey() + "=" + Base64.getEncoder().encodeToString(x.getValue()));
       }
     }
