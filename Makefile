@@ -7,7 +7,7 @@
 # make compat [ONLY=name]    real clients; needs Java and Maven
 # make bench [ONLY=name] [ARGS=flags]
 
-COMPAT_SUITES := install protos namespace differential contract shell spark hive mapreduce hbase crash datanode recovery checksums clients goclient failover fairness addresses mixed smallfiles zones balancer kerberos admin console webhdfs
+COMPAT_SUITES := install protos namespace differential contract shell spark hive mapreduce hbase crash datanode recovery checksums clients goclient failover fairness addresses mixed smallfiles zones balancer kerberos admin console webhdfs migrate
 BENCHMARKS    := metadata contention subtree reports smallfiles ring zones balancer fairness import
 
 PROTOS       := $(wildcard hadooprpc/internal/ipcpb/*.proto internal/hdfspb/*.proto)

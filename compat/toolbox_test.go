@@ -20,7 +20,7 @@ import (
 	"herdfs/internal/hadooptest"
 )
 
-// A toolbox runs `hdfs dfs`, `dfsadmin`, `haadmin`, `groups` and `fsck` in one JVM, a command at a
+// A toolbox runs `hdfs dfs`, `dfsadmin`, `haadmin`, `ec`, `groups` and `fsck` in one JVM, a command at a
 // time. Each command reads the configuration again.
 type toolbox struct {
 	user     string

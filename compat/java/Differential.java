@@ -58,8 +58,10 @@ import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.protocol.OpenFileEntry;
 import org.apache.hadoop.hdfs.protocol.OpenFilesIterator.OpenFilesType;
+import org.apache.hadoop.hdfs.security.token.delegation.DelegationTokenIdentifier;
 import org.apache.hadoop.ipc.RemoteException;
 import org.apache.hadoop.security.UserGroupInformation;
+import org.apache.hadoop.security.token.Token;
 import org.apache.hadoop.util.DataChecksum;
 
 /**
@@ -210,6 +212,10 @@ public class Differential {
       case "id" -> ordinal(((HdfsFileStatus) fs.getFileStatus(path())).getFileId());
       case "inspect" -> inspect(path());
       case "tree" -> tree(admin.getFileStatus(ROOT), flags(), new StringBuilder());
+      case "portrait" -> portrait(admin.getFileStatus(ROOT), new StringBuilder());
+      case "getToken" -> fs.getDelegationToken(text()).encodeToUrlString();
+      case "renewToken" -> done(() -> fs.getClient().getNamenode().renewDelegationToken(token()));
+      case "cancelToken" -> done(() -> fs.getClient().getNamenode().cancelDelegationToken(token()));
       case "reset" -> done(this::reset);
       default -> throw new AssertionError("unknown verb " + verb);
     };
@@ -270,6 +276,12 @@ public class Differential {
     byte[] bytes = new byte[length];
     content.nextBytes(bytes);
     return bytes;
+  }
+
+  private Token<DelegationTokenIdentifier> token() throws IOException {
+    Token<DelegationTokenIdentifier> token = new Token<>();
+    token.decodeFromUrlString(text());
+    return token;
   }
 
   private Path path() {
@@ -550,6 +562,25 @@ public class Differential {
     lines.append(describe(admin.getQuotaUsage(path), typed.stream().anyMatch(name::startsWith))).append("\n");
     for (FileStatus entry : admin.listStatus(path)) {
       tree(entry, typed, lines);
+    }
+    return lines;
+  }
+
+  /** Gives what a tree leaves out because it differs between clusters, but not within one. */
+  private StringBuilder portrait(FileStatus status, StringBuilder lines) throws IOException {
+    String name = nameOf(status.getPath());
+    Path path = new Path(name);
+    lines.append(String.format("%s id=%d mtime=%d atime=%d", name.replace("\n", "\\n"),
+        ((HdfsFileStatus) status).getFileId(), status.getModificationTime(), status.getAccessTime()));
+    if (status.isFile()) {
+      for (LocatedBlock block : admin.getClient().getLocatedBlocks(name, 0, Long.MAX_VALUE).getLocatedBlocks()) {
+        lines.append(" ").append(block.getBlock().getBlockPoolId()).append(":").append(block.getBlock().getBlockName());
+      }
+      lines.append(" ").append(admin.isFileClosed(path) ? admin.getFileChecksum(path) : "open");
+    }
+    lines.append("\n");
+    for (FileStatus entry : status.isDirectory() ? admin.listStatus(path) : new FileStatus[0]) {
+      portrait(entry, lines);
     }
     return lines;
   }

@@ -14,6 +14,7 @@ import org.apache.hadoop.hdfs.HdfsConfiguration;
 import org.apache.hadoop.hdfs.tools.DFSAdmin;
 import org.apache.hadoop.hdfs.tools.DFSHAAdmin;
 import org.apache.hadoop.hdfs.tools.DFSck;
+import org.apache.hadoop.hdfs.tools.ECAdmin;
 import org.apache.hadoop.hdfs.tools.GetGroups;
 import org.apache.hadoop.security.UserGroupInformation;
 import org.apache.hadoop.util.Tool;
@@ -77,6 +78,7 @@ public class Tools {
       case "dfs" -> new FsShell(new Configuration());
       case "dfsadmin" -> new DFSAdmin();
       case "haadmin" -> new DFSHAAdmin();
+      case "ec" -> new ECAdmin(new HdfsConfiguration());
       case "groups" -> new GetGroups(new HdfsConfiguration());
       case "fsck" -> new DFSck(new HdfsConfiguration());
       default -> throw new IllegalArgumentException("hdfs has no subcommand " + name);

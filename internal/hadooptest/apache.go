@@ -18,6 +18,7 @@ import (
 const (
 	namenodeClass = "org.apache.hadoop.hdfs.server.namenode.NameNode"
 	datanodeClass = "org.apache.hadoop.hdfs.server.datanode.DataNode"
+	journalClass  = "org.apache.hadoop.hdfs.qjournal.server.JournalNode"
 	anyLoopback   = "127.0.0.1:0"
 	accessDenied  = "org.apache.hadoop.security.AccessControlException"
 )
@@ -105,6 +106,35 @@ func StartDatanode(ctx context.Context, namenode string, opts Options) (*Daemon,
 	return opts.start(ctx, datanodeClass)
 }
 
+// StartJournalnode starts Apache's journal node, and waits until its port is open. It runs
+// until [Daemon.Stop]; ctx bounds only the start.
+func StartJournalnode(ctx context.Context, opts Options) (*Daemon, error) {
+	if err := opts.chooseAddr(ctx); err != nil {
+		return nil, err
+	}
+	err := opts.configure("journal", map[string]string{
+		"dfs.journalnode.rpc-address":  opts.Addr,
+		"dfs.journalnode.http-address": anyLoopback,
+		"dfs.journalnode.edits.dir":    filepath.Join(opts.Dir, "journal"),
+	})
+	if err != nil {
+		return nil, err
+	}
+	return opts.start(ctx, journalClass)
+}
+
+// RunNamenode runs "hdfs namenode args..." to its end, as the namenode that has been started in dir.
+func RunNamenode(ctx context.Context, dir string, args ...string) error {
+	cmd, err := Java(ctx, "hadoop", filepath.Join(dir, "conf"), append(shortLived(namenodeClass), args...)...)
+	if err != nil {
+		return err
+	}
+	if out, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("hdfs namenode %s: %w\n%s", args[0], err, out)
+	}
+	return nil
+}
+
 func (o *Options) confDir() string { return filepath.Join(o.Dir, "conf") }
 
 func (o *Options) chooseAddr(ctx context.Context) (err error) {
@@ -131,15 +161,8 @@ func (o *Options) configure(webapp string, settings map[string]string) error {
 }
 
 func (o *Options) format(ctx context.Context) error {
-	cmd, err := Java(ctx, "hadoop", o.confDir(), append(shortLived(namenodeClass), "-format", "-nonInteractive")...)
-	if err != nil {
+	if err := RunNamenode(ctx, o.Dir, "-format", "-nonInteractive"); err != nil || o.WriteImage == nil {
 		return err
-	}
-	if out, err := cmd.CombinedOutput(); err != nil {
-		return fmt.Errorf("format Apache's namenode: %w\n%s", err, out)
-	}
-	if o.WriteImage == nil {
-		return nil
 	}
 	return o.WriteImage(filepath.Join(o.Dir, "name", "current", "fsimage_0000000000000000000"))
 }
