@@ -43,8 +43,7 @@ func (u Upgrader) Prepare(ctx context.Context, soleProcess bool) error {
 	if err != nil {
 		return err
 	}
-	// Even if its version is raised, the store may be a copy that the older release has made.
-	if stored.Oldest < own {
+	if stored.Version < own {
 		if err := u.Store.CreateTables(ctx); err != nil {
 			return err
 		}
