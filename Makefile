@@ -4,6 +4,7 @@
 # make test [RACE=1]         needs only Go; also tests MySQL if mysqld is on PATH
 # make lint
 # make generate              renews the Go code of the .proto files
+# make stored-cluster        writes testdata/formats for a new version of the schema
 # make compat [ONLY=name]    real clients; needs Java and Maven
 # make bench [ONLY=name] [ARGS=flags]
 
@@ -23,7 +24,7 @@ only    = $(subst $(comma),$(space),$(shell echo '$(ONLY)' | tr A-Z a-z))
 unknown = $(filter-out $(1),$(only))
 chosen  = $(if $(unknown),$(error unknown name in ONLY: $(unknown); choose from: $(1)),$(or $(only),$(1)))
 
-.PHONY: build install dist test lint generate compat bench
+.PHONY: build install dist test lint generate stored-cluster compat bench
 
 build:
 	CGO_ENABLED=0 go build -o bin/herdfs ./cmd/herdfs
@@ -49,6 +50,9 @@ $(LINT):
 
 generate:
 	go run ./internal/protogen $(PROTOS)
+
+stored-cluster:
+	go test -count 1 -run '^TestWriteAStoredCluster' ./namenode -keep-stored-cluster
 
 compat:
 	go test -tags compat -count 1 -timeout 3h -v -run '(?i)^Test($(subst $(space),|,$(call chosen,$(COMPAT_SUITES))))' ./compat

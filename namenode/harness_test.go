@@ -40,6 +40,13 @@ func newCluster(t *testing.T, store dal.Store) *cluster { return newClusterWith(
 
 // newClusterWith formats the store with some settings, which every namenode has too.
 func newClusterWith(t *testing.T, store dal.Store, settings map[string]string) *cluster {
+	c := clusterOn(t, store, settings)
+	must(t, Format(t.Context(), c.opts))
+	return c
+}
+
+// clusterOn leaves the store as it is.
+func clusterOn(t *testing.T, store dal.Store, settings map[string]string) *cluster {
 	c := &cluster{t: t, runner: dal.NewRunner(store, dal.Options{})}
 	t.Cleanup(c.runner.Close)
 	c.opts = Options{
@@ -58,7 +65,6 @@ func newClusterWith(t *testing.T, store dal.Store, settings map[string]string) *
 		store: lend(store),
 	}
 	maps.Copy(c.opts.Settings, settings)
-	must(t, Format(t.Context(), c.opts))
 	return c
 }
 
