@@ -20,9 +20,12 @@ import (
 // TestMigrateExport hands a cluster that was born as HerdFS to Apache's namenode. Its datanodes,
 // one of each kind, run throughout.
 func TestMigrateExport(t *testing.T) {
+	const keyHTTP = "dfs.namenode.http-address"
 	eachStore(t, func(t *testing.T, store string) {
 		var namenode *clitest.Server
-		c := smallFilesSpec.startMixed(t, 1, func(c *mixedCluster) {
+		spec := clusterSpec{datanodes: smallFilesSpec.datanodes, settings: maps.Clone(smallFilesSpec.settings)}
+		maps.Copy(spec.settings, map[string]string{keyHTTP: "127.0.0.1:0", "dfs.datanode.http.address": "127.0.0.1:0"})
+		c := spec.startMixed(t, 1, func(c *mixedCluster) {
 			succeed(t, herdfs(t, "format", "--store", store))
 			namenode = clitest.Start(t, herdfs(t, "namenode", "--store", store, "--conf", c.confDir))
 			namenode.Ready()
@@ -71,6 +74,7 @@ func TestMigrateExport(t *testing.T) {
 		for key := range c.nameservice().ClientSettings(config.ConfiguredFailover) {
 			delete(settings, key)
 		}
+		settings[keyHTTP] = freeAddr(t)
 		c.startApacheNamenode(0, dir, settings)
 		tools.await(t, "Safe mode is OFF", "dfsadmin", "-safemode", "get")
 		awaitDatanodes(t, len(r.nodes), c.addr)
@@ -94,6 +98,6 @@ func TestMigrateExport(t *testing.T) {
 				return nil
 			})
 		}
-		tools.await(t, `(?s)Total files:\s+6\n.*Under-replicated blocks:\s+0 .*Corrupt blocks:\s+0\n.*is HEALTHY`, "fsck", "/")
+		tools.await(t, `(?s)Total files:\s+6\n.*Under-replicated blocks:\s+0 .*Corrupt blocks:\s+0\n.*is HEALTHY`, "fsck", "-D"+keyHTTP+"="+settings[keyHTTP], "/")
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -12,6 +13,7 @@ import (
 	"herdfs/dal"
 	"herdfs/internal/fsimage"
 	"herdfs/internal/script"
+	"herdfs/internal/storetest"
 	"herdfs/internal/tokens"
 	"herdfs/namenode/internal/ids"
 	"herdfs/namenode/internal/leases"
@@ -331,7 +333,9 @@ func TestAnExportNeedsANamespaceThatStandsStill(t *testing.T) {
 				return time.Now()
 			}
 		}
-		meddle(func(tx *dal.Tx) { ndbschema.Namenodes.Put(tx, &ndbschema.Namenode{ID: killed.ID, Address: "woken:1", Timeout: 1}) })
+		meddle(func(tx *dal.Tx) {
+			ndbschema.Namenodes.Put(tx, &ndbschema.Namenode{ID: killed.ID, Address: "woken:1", Timeout: 1})
+		})
 		c.wantNoExport(ExportOptions{}, "woken:1 is running")
 		meddle(func(tx *dal.Tx) { _, _ = namespace.PutSafeMode(tx, false), namespace.PutSafeMode(tx, true) })
 		c.wantNoExport(ExportOptions{}, "safe mode was left")
@@ -385,4 +389,43 @@ func TestAnExportCarriesTheTokensThatStand(t *testing.T) {
 			t.Error("no key gives the token's password for as long as it may last")
 		}
 	})
+}
+
+func TestAnImageOutlastsImportAndExport(t *testing.T) {
+	t.Parallel()
+	storetest.Each(t, ndbschema.Layouts(), func(t *testing.T, store dal.Store) {
+		c, draft := emptyCluster(t, store), richImage()
+		draft.Secrets = fsimage.Secrets{
+			LastKeyID: 3, LastSequence: 9, Keys: []fsimage.Key{{ID: 3, ExpiresAt: 1 << 50, Secret: []byte("secret")}},
+			Tokens: []fsimage.Token{{Sequence: 8, KeyID: 3, Owner: "ann", Renewer: "yarn", RealUser: "hive", IssuedAt: 100, MaxDate: 800, ExpiresAt: 200}},
+		}
+		c.importImage(draft)
+		first := c.export(ExportOptions{})
+		if first.Identity != apacheIdentity || !reflect.DeepEqual(first.secrets, draft.Secrets) || len(first.inodes) != len(draft.inodes) {
+			t.Errorf("got %+v, %+v and %q", first.Identity, first.secrets, first.paths)
+		}
+		for path, want := range draft.inodes {
+			if got := first.inodes[path]; spellInode(got) != spellInode(*want) {
+				t.Errorf("%s is\n%s, and was\n%s", path, spellInode(got), spellInode(*want))
+			}
+		}
+		if got, was := first.Header, draft.Header; got.TxID <= was.TxID || got.LastStamp < was.LastStamp || got.LastInodeID < was.LastInodeID || got.LastBlockID < was.LastBlockID {
+			t.Errorf("the counters have gone from %+v to %+v", was, got)
+		}
+
+		again := &cluster{t: t, opts: Options{Log: quietLog(), Settings: map[string]string{keyStore: t.TempDir()}}}
+		_, err := Import(t.Context(), again.opts, ImportOptions{Source: first.report.Image})
+		must(t, err)
+		second := again.export(ExportOptions{})
+		if second.Identity != first.Identity || !reflect.DeepEqual(second.inodes, first.inodes) || !reflect.DeepEqual(second.secrets, first.secrets) || second.TxID <= first.TxID {
+			t.Errorf("the second export is\n%+v, and the first\n%+v", second, first)
+		}
+	})
+}
+
+// spellInode does not tell an empty slice from none.
+func spellInode(n fsimage.Inode) string {
+	lease, quota := n.Lease, n.Quota
+	n.Lease, n.Quota = nil, nil
+	return fmt.Sprintf("%+v %+v %+v", n, lease, quota)
 }

@@ -40,7 +40,7 @@ func (m *Mover) EvictAll(ctx context.Context, share, shares int) error {
 	evictions.SetLimit(evictionsAtOnce)
 	for after := (*int64)(nil); ; {
 		held, err := dal.View(ctx, m.Runner, func(tx *dal.Tx) ([]ndbschema.Content, error) { return toEvict(tx, after) })
-		if roster := m.Nodes.Roster(); len(held) > 0 && !slices.ContainsFunc(roster.Nodes, roster.Ready) {
+		if roster := m.Nodes.Roster(); len(held) > 0 && !slices.ContainsFunc(roster.Nodes, roster.Ready) && !slices.ContainsFunc(roster.Nodes, roster.Awaited) {
 			return fmt.Errorf("no datanode can take the small files that are to be evicted, of %d that are known", len(roster.Nodes))
 		}
 		for _, content := range held {
