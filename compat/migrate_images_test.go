@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"math"
 	"os"
 	"path"
 	"path/filepath"
@@ -42,7 +43,7 @@ func TestMigrateImages(t *testing.T) {
 			back := t.TempDir()
 			must(t, os.Rename(filepath.Join(dir, "token"), filepath.Join(back, "token")))
 			copyImage(t, dir, filepath.Join(back, "name"))
-			sameLines(t, "our image", withoutBulk(runImages(t, jars, "list", back)), seen)
+			sameLines(t, "our image", withoutBulk(runImages(t, jars, "list", back)), asReloaded(seen))
 			resaved, err := fsimage.ReadNameDir(filepath.Join(back, "name"))
 			must(t, err)
 			if got, want := openImage(t, resaved.Image).InodeCount, int64(len(seen))+1+bulkFiles+1; got != want {
@@ -171,6 +172,15 @@ func checkFindsWhatIsLacking(t *testing.T, nameDir string) {
 	if !maps.EqualFunc(got, want, slices.Equal) {
 		t.Errorf("the check finds\n%q, want\n%q", got, want)
 	}
+}
+
+// asReloaded is what a client sees once Apache has started from any image, its own too: a directory
+// whose only quotas are by type has gained the greatest quota of names.
+func asReloaded(lines []string) []string {
+	lines = slices.Clone(lines)
+	i := slices.IndexFunc(lines, func(line string) bool { return strings.HasPrefix(line, "[/typed ") })
+	lines[i] = strings.Replace(lines[i], " -1 -1 ", fmt.Sprintf(" %d -1 ", math.MaxInt64), 1)
+	return lines
 }
 
 // bulkFiles are enough for our image to have sub-sections, which Apache then loads in parallel.

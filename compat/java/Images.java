@@ -33,6 +33,7 @@ import org.apache.hadoop.hdfs.server.datanode.DataNode;
 import org.apache.hadoop.hdfs.server.namenode.NameNode;
 import org.apache.hadoop.io.EnumSetWritable;
 import org.apache.hadoop.io.Text;
+import org.apache.hadoop.metrics2.lib.DefaultMetricsSystem;
 import org.apache.hadoop.security.token.Token;
 
 /**
@@ -57,6 +58,7 @@ public class Images {
 
   static void run(boolean write, String dir, List<String> codecs) throws Exception {
     FileSystem.enableSymlinks();
+    DefaultMetricsSystem.setMiniClusterMode(true); // Two servers share this JVM.
     for (String key : List.of("namenode.rpc-address", "namenode.http-address", "datanode.address", "datanode.ipc.address", "datanode.http.address")) {
       conf.set("dfs." + key, "127.0.0.1:0");
     }
