@@ -30,5 +30,7 @@ func Export(ctx context.Context, opts Options, export ExportOptions) (_ *ExportR
 	if err := env.checkClaim(cluster); err != nil {
 		return nil, err
 	}
-	return exporter.Run(ctx, exporter.Config{Options: export, Cluster: cluster, Runner: env.runner, Sole: env.sole, Now: env.host.Now, Log: env.log})
+	return exporter.Run(ctx, exporter.Config{
+		Options: export, Cluster: cluster, Runner: env.runner, Store: env.settings.store, Sole: env.sole, Now: env.host.Now, Log: env.log,
+	})
 }

@@ -308,6 +308,46 @@ func TestAnExportNeedsConsentToLoseQuarantinedReplicas(t *testing.T) {
 	})
 }
 
+// Until datanodes report, an empty quarantine says nothing of what was written since the backup.
+func TestAnExportOfARestoredStoreNeedsConsentUntilDatanodesHaveReported(t *testing.T) {
+	t.Parallel()
+	c, file := backedUp(t, func(_ *cluster, node *Node) { script.NewSession(t, node.Addr()).Run("register dn1") })
+	restored, _ := c.emptyLike()
+	must(t, Restore(t.Context(), restored.opts, file))
+	restored.wantNoExport(ExportOptions{}, "newer than the restored backup", "--discard-quarantined")
+
+	node := restored.start(nil)
+	eventually(t, "the roll call to end", func() bool { return rows(restored, ndbschema.RollCalls)[0].Stage == ndbschema.Closed })
+	must(t, node.Close())
+	restored.wantNoExport(ExportOptions{}, "newer than the restored backup")
+	if got := restored.export(ExportOptions{DiscardQuarantined: true}).report; !strings.Contains(got.String(), "Apache will delete any replicas") {
+		t.Errorf("the report does not tell of the loss: %s", got)
+	}
+
+	restored.runAndStop(nil, "register dn1\nfullreport dn1")
+	if notes := restored.export(ExportOptions{}).report.Notes; len(notes) > 0 {
+		t.Errorf("got the notes %q, though every datanode has reported", notes)
+	}
+}
+
+func TestAnExportGoesBackToTheNameDirectoryThatHoldsTheStore(t *testing.T) {
+	t.Parallel()
+	dir, _ := richImage().write(t)
+	opts := Options{Log: quietLog(), Settings: map[string]string{"dfs.namenode.name.dir": dir}}
+	imported, err := Import(t.Context(), opts, ImportOptions{Source: dir, Scratch: t.TempDir()})
+	must(t, err)
+	_, err = Export(t.Context(), opts, ExportOptions{Dir: dir})
+	wantRefusal(t, err, `it holds "current"`)
+
+	must(t, os.RemoveAll(filepath.Join(dir, "current")))
+	_, err = Export(t.Context(), opts, ExportOptions{Dir: filepath.Join(dir, "herdfs")})
+	wantRefusal(t, err, "not empty")
+	report, err := Export(t.Context(), opts, ExportOptions{Dir: dir})
+	if must(t, err); report.Files != imported.Files || filepath.Dir(report.Image) != filepath.Join(dir, "current") {
+		t.Errorf("got %+v, after importing %+v", report, imported)
+	}
+}
+
 func TestAnExportNeedsANamespaceThatStandsStill(t *testing.T) {
 	t.Parallel()
 	eachCluster(t, func(t *testing.T, c *cluster) {

@@ -15,9 +15,9 @@ func migrateExportCommand() *cobra.Command {
 		Use:   "export NAMEDIR",
 		Short: "Write a name directory from which Apache's namenode can take over",
 		Long: `Write a name directory from which Apache's namenode can take over, on the same datanodes.
-NAMEDIR must be missing or empty. First run "herdfs admin smallfiles evict", and then stop
-every namenode. It refuses if any bytes would be lost. If it succeeds, the store is left
-in safe mode.`,
+NAMEDIR must be missing, or hold nothing but the embedded store. First run "herdfs admin
+smallfiles evict", and then stop every namenode. It refuses if any bytes would be lost. If
+it succeeds, the store is left in safe mode.`,
 	}
 	addStoreFlag(cmd, defaultStore)
 	addNameserviceFlag(cmd)

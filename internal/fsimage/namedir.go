@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -184,8 +185,8 @@ func (id Identity) check() error {
 }
 
 // CreateNameDir begins a name directory from which Apache's namenode can start, with an image and
-// no edits. The directory must be missing or empty.
-func CreateNameDir(dir string, id Identity) (*Writer, error) {
+// no edits. The directory must be missing or empty, but for any of the paths in beside.
+func CreateNameDir(dir string, id Identity, beside ...string) (*Writer, error) {
 	if err := id.check(); err != nil {
 		return nil, err
 	}
@@ -197,11 +198,19 @@ func CreateNameDir(dir string, id Identity) (*Writer, error) {
 		return nil, err
 	}
 	for _, entry := range entries {
-		if name := entry.Name(); name != scratchDir && name != "lost+found" {
+		name := entry.Name()
+		isEntry := func(path string) bool { return sameFile(path, filepath.Join(dir, name)) }
+		if name != scratchDir && name != "lost+found" && !slices.ContainsFunc(beside, isEntry) {
 			return nil, fmt.Errorf("%s is not empty: it holds %q", dir, name)
 		}
 	}
 	return newWriter(filepath.Join(dir, scratchDir), newNameDir{dir, id})
+}
+
+func sameFile(a, b string) bool {
+	infoA, errA := os.Stat(a)
+	infoB, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
 }
 
 type newNameDir struct {

@@ -29,12 +29,12 @@ var errUnfenced = errors.New("safe mode was left during the export, so the names
 
 // Options are the operator's choices.
 type Options struct {
-	// Dir is the name directory to make. It must be missing or empty.
+	// Dir is the name directory to make. It must be missing or empty, but for an embedded store.
 	Dir string
 	// Layout is the layoutVersion of the Apache release that is to start, or 0 for the newest.
 	Layout int32
 	// DiscardKept accepts the loss of what undelete keeps, and DiscardQuarantined of the
-	// replicas in quarantine.
+	// replicas that are in quarantine or, after a restore, have yet to be put there.
 	DiscardKept, DiscardQuarantined bool
 }
 
@@ -43,6 +43,8 @@ type Config struct {
 	Options
 	Cluster *ndbschema.Cluster
 	Runner  *dal.Runner
+	// Store is where that is. An embedded one is by default inside the name directory.
+	Store string
 	// Sole means that no other process can have the store open.
 	Sole bool
 	Now  func() time.Time
@@ -68,7 +70,7 @@ func Run(ctx context.Context, config Config) (_ *Report, err error) {
 	e, c := &export{Config: config}, config.Cluster
 	e.image, err = fsimage.CreateNameDir(e.Dir, fsimage.Identity{
 		Layout: e.Layout, NamespaceID: int32(c.NamespaceID), ClusterID: c.ClusterID, PoolID: c.PoolID, CTime: c.CreatedAt,
-	})
+	}, e.Store)
 	if err != nil {
 		return nil, err
 	}

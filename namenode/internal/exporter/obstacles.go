@@ -31,6 +31,7 @@ func (e *export) checkObstacles(ctx context.Context) error {
 			"are being appended to without one of their replicas, to whose length Apache would cut them", restart+"and close them or recover their leases"),
 		e.checkKept(ctx),
 		e.checkQuarantine(ctx),
+		e.checkUnreported(ctx),
 	)
 }
 
@@ -123,6 +124,24 @@ func (e *export) checkQuarantine(ctx context.Context) error {
 	}
 	return e.lose(e.DiscardQuarantined, fmt.Sprintf("%s in quarantine, of %s", text.Count(replicas, "replica"), text.Size(bytes)),
 		"copy what is wanted from the datanodes (see `herdfs admin quarantine list`), and give --discard-quarantined")
+}
+
+// checkUnreported is for a restored store, whose quarantine lacks what was written since the backup
+// until every volume has been reported. The roll call awaits only the blocks that the backup has.
+func (e *export) checkUnreported(ctx context.Context) error {
+	if e.Cluster.RestoredAt == 0 {
+		return nil
+	}
+	awaited, err := dal.View(ctx, e.Runner, namespace.InRollCall)
+	err = errors.Join(err, each(ctx, e.Runner, ndbschema.Storages, func(s *ndbschema.Storage) error {
+		awaited = awaited || (s.ReportedIn == 0 && !s.Forgotten)
+		return nil
+	}))
+	if err != nil || !awaited {
+		return err
+	}
+	return e.lose(e.DiscardQuarantined, "any replicas that are newer than the restored backup and have yet to be reported",
+		restart+"and wait for every datanode (see `herdfs migrate status`), or give --discard-quarantined")
 }
 
 // lose refuses a loss that the operator has not accepted, and notes one that they have.
