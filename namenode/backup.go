@@ -8,6 +8,7 @@ import (
 
 	"herdfs/internal/backup"
 	"herdfs/internal/load"
+	"herdfs/internal/stores"
 	"herdfs/namenode/internal/restore"
 )
 
@@ -47,7 +48,8 @@ func Restore(ctx context.Context, opts Options, path string) (err error) {
 		return env.storeIs(err)
 	}
 	if err == nil {
-		env.log.WithField("cluster", source.Summary.ClusterID).WithField("taken", source.Summary.TakenAt).Info("namespace restored")
+		env.log.WithField("store", stores.Redact(env.settings.store)).WithField("cluster", source.Summary.ClusterID).
+			WithField("taken", source.Summary.TakenAt).Info("namespace restored")
 	}
 	return err
 }

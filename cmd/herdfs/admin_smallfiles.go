@@ -51,17 +51,25 @@ func evictCommand() *cobra.Command {
 	})
 }
 
+const takeOutdatesBackups = `The files lose their replicas after herdfs.smallfiles.grace, and no earlier backup has their
+bytes. So run "herdfs admin backup" once they are in.`
+
 func takeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "take PATH",
 		Short: "Take the small files at or below a path into the store",
 		Long: `Take the small files at or below a path into the store, such as those that were imported
-or evicted. They lose their replicas after herdfs.smallfiles.grace.` + movesGoOn,
+or evicted.
+` + takeOutdatesBackups + movesGoOn,
 		Args: cobra.ExactArgs(1),
 	}
 	progress := addDetachFlag(cmd)
 	return adminSubcommand(cmd, func(ctx context.Context, c *admin.Client, args []string) (fmt.Stringer, error) {
-		return c.TakeSmallFiles(ctx, args[0], progress())
+		state, err := c.TakeSmallFiles(ctx, args[0], progress())
+		if err == nil {
+			cmd.PrintErrln(takeOutdatesBackups)
+		}
+		return state, err
 	})
 }
 

@@ -34,6 +34,11 @@ func TestAdminSmallFiles(t *testing.T) {
 
 	wantOutput(t, succeeds(t, herdfs(t, "admin", "smallfiles", "evict", "--fs", addr)), "memory 1024 0 0 1048576 closed: evicted", "disk 65536 0 0")
 	wantOutput(t, succeeds(t, herdfs(t, "admin", "smallfiles", "allow", "--fs", addr)), "memory 1024 0 0 1048576 open")
-	wantOutput(t, succeeds(t, herdfs(t, "admin", "smallfiles", "take", "/tiny", "--fs", addr)), "memory 1024 1 4", "done 1 1 0 /tiny")
+	taken := clitest.Run(t, herdfs(t, "admin", "smallfiles", "take", "/tiny", "--fs", addr))
+	if taken.Code != 0 {
+		t.Fatalf("exit code %d\n%s", taken.Code, taken.Stderr)
+	}
+	wantOutput(t, taken.Stdout, "memory 1024 1 4", "done 1 1 0 /tiny")
+	wantOutput(t, taken.Stderr, "no earlier backup has their")
 	stopsCleanly(t, dev, syscall.SIGTERM)
 }
