@@ -316,3 +316,19 @@ func TestEpochsAreAboveTheLastTransactionOfAnImage(t *testing.T) {
 		}
 	})
 }
+
+func TestALoadedTruncateSparesWhatWasAppendedSince(t *testing.T) {
+	for name, test := range map[string]struct{ replica, order string }{
+		"not begun":   {"length=9", ":truncate=4"},
+		"carried out": {"length=4 stamp=1", ":truncate=4"},
+		"appended to": {"length=7 stamp=2", ""},
+	} {
+		t.Run(name, func(t *testing.T) {
+			eachWard(t, patient, func(_ *testing.T, w *ward) {
+				w.Run("register dn1\n write /f a+9 replication=1\n truncate /f length=4 -> false")
+				w.reload(0)
+				w.Run(fmt.Sprintf("register dn1\n fullreport dn1 a %s\n recoveries dn1 -> a:dn1%s", test.replica, test.order))
+			})
+		})
+	}
+}

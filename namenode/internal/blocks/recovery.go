@@ -3,6 +3,7 @@ package blocks
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"herdfs/dal"
@@ -61,9 +62,19 @@ func (t *Tail) Attempt(seen ndbschema.Recovery, primary, epoch int64, now time.T
 	if err != nil || *recovery != seen {
 		return nil, err
 	}
+	if t.Last.outgrew(recovery.TruncateTo) {
+		recovery.TruncateTo = 0
+	}
 	recovery.Attempt = ndbschema.Attempt{Stamp: t.IssueStamp(now), Primary: primary, OrderedAt: now.UnixMilli(), OrderedIn: epoch}
 	ndbschema.Recoveries.Put(t.tx, recovery)
 	return &Order{*recovery, t.Last}, nil
+}
+
+// outgrew reports whether b has been cut to length and then written further, of which the store
+// knows nothing, as after a restore. To cut it again would destroy those bytes. A replica that was
+// ahead before the truncate began is no sign of that, and [Tail.Resume] has marked it.
+func (b *Block) outgrew(length int64) bool {
+	return slices.ContainsFunc(b.Replicas, func(r ndbschema.Replica) bool { return r.Stamp > b.IssuedStamp && r.Length > length && !r.Corrupt })
 }
 
 // An Outcome is what the primary of a recovery reports.
