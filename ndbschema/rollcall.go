@@ -62,7 +62,7 @@ func (r *RollCall) Covers(b *Block) bool { return b.Stamp <= r.Stamp && b.Tier =
 
 // RollCalls has a row if the store was imported or restored.
 var RollCalls = dal.NewTable(dal.TableSpec[int64, RollCall]{
-	ID:    58,
+	ID:    51,
 	Name:  "roll_call",
 	KeyOf: func(r *RollCall) *int64 { return &r.Key },
 	Key:   intKey("id"),
@@ -96,7 +96,7 @@ type Absentee struct {
 
 // Absentees has the first of them. Whoever changes it changes the [RollCall] too.
 var Absentees = dal.NewTable(dal.TableSpec[int64, Absentee]{
-	ID:     59,
+	ID:     54,
 	Name:   "absentees",
 	KeyOf:  func(a *Absentee) *int64 { return &a.BlockID },
 	Key:    intKey("block_id"),

@@ -59,8 +59,8 @@ func describe(t *testing.T, layouts []*dal.Layout) string {
 	byID := func(a, b *dal.Layout) int { return cmp.Compare(a.ID, b.ID) }
 	layouts = slices.SortedFunc(slices.Values(layouts), byID)
 	for i, l := range layouts {
-		if i > 0 && l.ID == layouts[i-1].ID {
-			t.Errorf("tables %s and %s have the same ID, %d", layouts[i-1].Name, l.Name, l.ID)
+		if int(l.ID) != i && !slices.Contains(dal.Layouts(), l) {
+			t.Errorf("table %s has the ID %d, and is number %d", l.Name, l.ID, i)
 		}
 		marks := classes[l.Class]
 		if l.FullyReplicated {

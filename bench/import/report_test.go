@@ -8,8 +8,8 @@ import (
 )
 
 func TestReportJudgesTargets(t *testing.T) {
-	took := func(seconds time.Duration, mib int64) round {
-		return round{elapsed: seconds * time.Second, memory: mib << 20}
+	took := func(seconds, mib int64) round {
+		return round{elapsed: time.Duration(seconds) * time.Second, memory: mib << 20}
 	}
 	for want, ours := range map[string][]round{
 		"<nil>": {took(99, 1023), took(30, 1), took(1, 1)},

@@ -111,7 +111,11 @@ func TestADiskThatChangesARecordIsFoundOut(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer f.Close()
-	if c := f.All(); !c.Next() || !c.Next() || c.Next() || !errors.Is(c.Err(), errChanged) {
-		t.Errorf("got %q and %v", c.Key, c.Err())
+	c, read := f.All(), 0
+	for c.Next() {
+		read++
+	}
+	if read != 2 || !errors.Is(c.Err(), errChanged) {
+		t.Errorf("got %d records and %v", read, c.Err())
 	}
 }

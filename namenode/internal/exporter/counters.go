@@ -42,20 +42,17 @@ func (e *export) lastOf(ctx context.Context, series ids.Series) (int64, error) {
 // higher stamp for a sign of a lost edit log, and stay in safe mode.
 func (e *export) stampAbove(ctx context.Context, loaded int64) (int64, error) {
 	last := max(loaded, e.lastStamp, e.Now().UnixMilli())
-	note := func(stamp int64) error {
-		last = max(last, stamp)
-		return nil
-	}
+	note := func(stamp int64) { last = max(last, stamp) }
 	err := errors.Join(
-		each(ctx, e.Runner, ndbschema.Deletions, func(d *ndbschema.Deletion) error { return note(d.Stamp) }),
-		each(ctx, e.Runner, ndbschema.QuarantinedReplicas, func(r *ndbschema.QuarantinedReplica) error { return note(r.Stamp) }),
+		each(ctx, e.Runner, ndbschema.Deletions, func(d *ndbschema.Deletion) error { note(d.Stamp); return nil }),
+		each(ctx, e.Runner, ndbschema.QuarantinedReplicas, func(r *ndbschema.QuarantinedReplica) error { note(r.Stamp); return nil }),
 	)
 	if err != nil {
 		return 0, err
 	}
 	detached, err := dal.View(ctx, e.Runner, hasDetachedTrees)
 	if detached {
-		err = each(ctx, e.Runner, ndbschema.Blocks, func(b *ndbschema.Block) error { return note(max(b.Stamp, b.IssuedStamp)) })
+		err = each(ctx, e.Runner, ndbschema.Blocks, func(b *ndbschema.Block) error { note(max(b.Stamp, b.IssuedStamp)); return nil })
 	}
 	return last + stampMargin.Milliseconds(), err
 }
