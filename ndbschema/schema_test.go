@@ -59,7 +59,7 @@ func describe(t *testing.T, layouts []*dal.Layout) string {
 	byID := func(a, b *dal.Layout) int { return cmp.Compare(a.ID, b.ID) }
 	layouts = slices.SortedFunc(slices.Values(layouts), byID)
 	for i, l := range layouts {
-		if int(l.ID) != i && !slices.Contains(dal.Layouts(), l) {
+		if int(l.ID) != i && !slices.ContainsFunc(dal.Layouts(), func(own *dal.Layout) bool { return own.Name == l.Name }) {
 			t.Errorf("table %s has the ID %d, and is number %d", l.Name, l.ID, i)
 		}
 		marks := classes[l.Class]
