@@ -36,9 +36,9 @@ dist:
 	rm -rf dist
 	go run ./internal/dist dist
 
-# Only the race detector needs a C compiler.
+# Only the race detector needs a C compiler. The longest package goes first, and the rest run beside it.
 test:
-	$(if $(filter 1,$(RACE)),go test -race,CGO_ENABLED=0 go test) -timeout 20m ./...
+	$(if $(filter 1,$(RACE)),go test -race,CGO_ENABLED=0 go test) -timeout 20m ./namenode ./...
 
 # The linter's cache holds absolute paths, so checkouts must not share one.
 lint: $(LINT)
