@@ -25,8 +25,12 @@ func (t *Table[K, R]) Rewrite(change func(*Tx, *R) error) Rewrite {
 func (w Rewrite) Table() string { return w.table.layout.Name }
 
 // Keys returns up to limit keys, in order, from above after or else from the start. Like
-// [Table.Browse] it asks every partition, so call it in a [View].
+// [Table.Browse] it asks every partition, so call it in a [View]. It locks them, so as to wait
+// for rows that an earlier rewrite has committed and that have yet to show.
 func (w Rewrite) Keys(tx *Tx, after Key, limit int) ([]Key, error) {
+	if err := tx.RequireLocks(); err != nil {
+		return nil, err
+	}
 	found, err := tx.scan(w.table, []Range{{Prefix: w.table.layout.Prefix(), After: after, Limit: limit, weight: limit * w.table.weigh(Missing)}})
 	if err != nil {
 		return nil, err

@@ -21,7 +21,7 @@ func (u Upgrader) Rewrite(ctx context.Context, seen ndbschema.StoredVersion) err
 
 // rewriteThrough returns once the rewrites up to a finalized version are done, by whomever.
 func (u Upgrader) rewriteThrough(ctx context.Context, version int64) error {
-	// Pages are listed without locks. They must show all that was written in the old form.
+	// Pages must show all that was written in the old form, by commits that are still under way too.
 	if err := u.Runner.Sync(); err != nil {
 		return err
 	}
