@@ -330,7 +330,11 @@ type doom struct {
 func (f *doom) pass(commit func() error) error {
 	left := f.left.Add(-1)
 	if left >= 0 {
-		return commit()
+		if err := commit(); !errors.Is(err, dal.ErrCommitUnknown) {
+			return err
+		}
+		// It dies here, and not a commit later, when its ghost would go on asking for the outcome.
+		f.left.Store(-2)
 	}
 	if left == -1 && f.lastGoes {
 		_ = commit()
@@ -411,7 +415,8 @@ func TestImportResumesAfterEveryCrash(t *testing.T) {
 			f.left.Store(int64(crashes / 2 % (8 + crashes/32)))
 			opts.store = f.guard(store)
 			_, err := Import(t.Context(), opts, ImportOptions{Source: source, sortMemory: 2000, stride: 40})
-			if err != nil && !errors.Is(err, errCrashed) {
+			// The last commit of the run before may have landed after its death.
+			if err != nil && !errors.Is(err, errCrashed) && !errors.Is(err, ErrFormatted) {
 				t.Fatal(err)
 			}
 			if crashes != 6 {
