@@ -97,7 +97,7 @@ func TestTheAuditLogWithoutKerberos(t *testing.T) {
 		stat "/a\nb\tdst=c\u2028" as=ann  => ANN getfileinfo /a\nb\tdst=c\u2028
 	`))
 
-	_, err := Start(t.Context(), Options{store: c.opts.store, Log: quietLog(), Settings: map[string]string{
+	_, err := Start(t.Context(), Options{Store: c.opts.Store, Log: quietLog(), Settings: map[string]string{
 		"dfs.namenode.rpc-address": "127.0.0.1:0", keyAuditFile: filepath.Join(path, "below"),
 	}})
 	wantError(t, err, keyAuditFile)

@@ -46,7 +46,7 @@ func (c *cluster) emptyLike() (*cluster, dal.Store) {
 	store := ndbrules.New(storetest.Seed(c.t), ndbrules.Options{Layouts: ndbschema.Layouts()})
 	empty := &cluster{t: c.t, runner: dal.NewRunner(store, dal.Options{}), opts: c.opts}
 	c.t.Cleanup(empty.runner.Close)
-	empty.opts.store = lend(store)
+	empty.opts.Store = lend(store)
 	return empty, store
 }
 
@@ -64,7 +64,7 @@ func TestABackupUnderLoadIsOfOneMoment(t *testing.T) {
 	small := map[string]string{"herdfs.smallfiles.enabled": "true"}
 	storetest.Each(t, ndbschema.Layouts(), func(t *testing.T, store dal.Store) {
 		c := newClusterWith(t, store, small)
-		c.opts.store = unclosed(store)
+		c.opts.Store = unclosed(store)
 		nodes := []*Node{c.start(nil), c.start(nil)}
 		ctx, stop := context.WithCancel(t.Context())
 		var working sync.WaitGroup

@@ -39,7 +39,7 @@ type environment struct {
 func openEnvironment(ctx context.Context, opts Options, create bool) (env *environment, err error) {
 	env = &environment{
 		log: opts.logger(), host: host.Host{Now: opts.Now, Listen: opts.Listen, Dial: opts.Dial}.OrReal(),
-		store: opts.store, users: &storeUsers{count: 1}, meters: gauges.NewMeters(),
+		store: opts.Store, users: &storeUsers{count: 1}, meters: gauges.NewMeters(),
 	}
 	env.schema = *cmp.Or(opts.schema, new(ndbschema.Current()))
 	env.guard = upgrade.NewGuard(env.schema)

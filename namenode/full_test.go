@@ -138,7 +138,7 @@ func fill(t *testing.T, s *script.Session) int64 {
 // reserved returns the bytes of padding in the store.
 func (c *cluster) reserved() (size int) {
 	padding := dal.Range{Prefix: dal.Layouts()[1].Prefix(), Limit: math.MaxInt32}
-	results, err := c.opts.store.Read(c.t.Context(), dal.Step{Range: padding})
+	results, err := c.opts.Store.Read(c.t.Context(), dal.Step{Range: padding})
 	must(c.t, err)
 	for _, entry := range results[0].Entries {
 		size += len(entry.Row)

@@ -62,7 +62,7 @@ func clusterOn(t *testing.T, store dal.Store, settings map[string]string) *clust
 			// The datanodes that scripts play have no bytes to give.
 			"herdfs.smallfiles.enabled": "false",
 		},
-		store: lend(store),
+		Store: lend(store),
 	}
 	maps.Copy(c.opts.Settings, settings)
 	return c

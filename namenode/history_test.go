@@ -42,7 +42,7 @@ func TestHistories(t *testing.T) {
 		}
 		url := storetest.Database(t, ndbschema.Layouts())
 		c := newCluster(t, openStore(t, url))
-		c.opts.store, c.opts.Settings["herdfs.store"] = nil, url // Each namenode connects for itself.
+		c.opts.Store, c.opts.Settings["herdfs.store"] = nil, url // Each namenode connects for itself.
 		c.runRaces(false, promise, storetest.Seed(t))
 	})
 }

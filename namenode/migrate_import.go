@@ -74,7 +74,7 @@ func Import(ctx context.Context, opts Options, what ImportOptions) (_ *Imported,
 		return nil, err
 	}
 	// Opening a store that is not there creates it, so that waits until the image has proved sound.
-	if opts.store != nil || !stores.Absent(s.store) {
+	if opts.Store != nil || !stores.Absent(s.store) {
 		if err := im.admit(ctx); err != nil {
 			return nil, err
 		}

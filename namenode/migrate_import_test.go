@@ -119,7 +119,7 @@ func richImage() *draftImage {
 func emptyCluster(t *testing.T, store dal.Store) *cluster {
 	c := &cluster{t: t, runner: dal.NewRunner(store, dal.Options{})}
 	t.Cleanup(c.runner.Close)
-	c.opts = Options{Log: quietLog(), store: lend(store), Settings: map[string]string{
+	c.opts = Options{Log: quietLog(), Store: lend(store), Settings: map[string]string{
 		"dfs.namenode.rpc-address": "127.0.0.1:0", "herdfs.namenode.drain.time": "0", "herdfs.namenode.heartbeat.timeout": "1h",
 		"dfs.namenode.redundancy.interval.seconds": "1h", "herdfs.smallfiles.enabled": "false",
 	}}
@@ -413,7 +413,7 @@ func TestImportResumesAfterEveryCrash(t *testing.T) {
 		for ; len(rows(c, ndbschema.Clusters)) == 0; crashes++ {
 			f, opts := &doom{lastGoes: crashes%2 == 1}, c.opts
 			f.left.Store(int64(crashes / 2 % (8 + crashes/32)))
-			opts.store = f.guard(store)
+			opts.Store = f.guard(store)
 			_, err := Import(t.Context(), opts, ImportOptions{Source: source, sortMemory: 2000, stride: 40})
 			// The last commit of the run before may have landed after its death.
 			if err != nil && !errors.Is(err, errCrashed) && !errors.Is(err, ErrFormatted) {

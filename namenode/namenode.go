@@ -45,6 +45,8 @@ type Options struct {
 	// settings name. Only so can two namenodes use an embedded store. They may be
 	// closed in any order.
 	Beside *Node
+	// Store, if set, is used instead of the one that the settings name. The namenode closes it.
+	Store dal.Store
 
 	// Now, Listen and Dial stand in for the machine's wall clock and network, if
 	// they are set.
@@ -52,8 +54,6 @@ type Options struct {
 	Listen func(ctx context.Context, addr string) (net.Listener, error)
 	Dial   func(ctx context.Context, addr string) (net.Conn, error)
 
-	// store, if set, is used instead of the one that the settings name.
-	store dal.Store
 	// schema, if set, stands in for this release's.
 	schema *ndbschema.Schema
 }

@@ -32,7 +32,7 @@ func (c *cluster) peers(n int, settings map[string]string) []*peer {
 	peers := make([]*peer, n)
 	for i := range peers {
 		p, opts := new(peer), c.opts
-		opts.store = storetest.Gated(opts.store, p.gate)
+		opts.Store = storetest.Gated(opts.Store, p.gate)
 		p.Node = c.startWith(opts, all)
 		p.Session = script.NewSession(c.t, p.Addr())
 		c.t.Cleanup(func() { p.cut.Store(false) })

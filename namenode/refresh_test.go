@@ -39,7 +39,7 @@ func startSite(t *testing.T, settings map[string]string) *site {
 	s.write(config.CoreSite, nil)
 	var started atomic.Pointer[Node]
 	opts := s.opts
-	opts.store = storetest.Gated(opts.store, func(context.Context, []dal.Step) error {
+	opts.Store = storetest.Gated(opts.Store, func(context.Context, []dal.Step) error {
 		if node := started.Load(); node != nil && node.queue.Stats().Running > 0 {
 			s.sawQueued.Store(true)
 		}

@@ -163,7 +163,7 @@ func TestMalformedHashReportsAreRefused(t *testing.T) {
 
 func TestTheSchemeIsChosenAtFormatting(t *testing.T) {
 	log, logged := logtest.NewNullLogger()
-	opts := Options{Log: log, store: lend(ndbrules.New(1, ndbrules.Options{})), Settings: map[string]string{
+	opts := Options{Log: log, Store: lend(ndbrules.New(1, ndbrules.Options{})), Settings: map[string]string{
 		"dfs.namenode.rpc-address":        "127.0.0.1:0",
 		"herdfs.report.buckets":           "7",
 		"herdfs.report.bucket.assignment": "scatter",

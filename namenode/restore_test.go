@@ -66,7 +66,7 @@ func TestRestoreIsResumedAfterAFailureAnywhere(t *testing.T) {
 		target, store := c.emptyLike()
 		failing, left := target.opts, new(atomic.Int64)
 		left.Store(trips)
-		failing.store = storetest.Gated(store, func(context.Context, []dal.Step) error {
+		failing.Store = storetest.Gated(store, func(context.Context, []dal.Step) error {
 			if left.Add(-1) < 0 {
 				return errors.New("the power is cut")
 			}

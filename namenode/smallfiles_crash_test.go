@@ -142,7 +142,7 @@ func (d *mortalDepot) restart(effects int) {
 		d.fuse.light()
 	}
 	opts := d.opts
-	opts.store, opts.Dial = d.fuse.guard(opts.store), d.fuse.dial
+	opts.Store, opts.Dial = d.fuse.guard(opts.Store), d.fuse.dial
 	opts.Listen = func(context.Context, string) (net.Listener, error) {
 		return &tenancy{Listener: d.door, conns: d.conns, closed: make(chan struct{})}, nil
 	}

@@ -31,7 +31,7 @@ func TestARestoreThatIsCutShortIsFinishedByItsResend(t *testing.T) {
 		var left atomic.Int64
 		left.Store(1 << 60)
 		opts := c.opts
-		opts.store = storetest.Gated(store, func(context.Context, []dal.Step) error {
+		opts.Store = storetest.Gated(store, func(context.Context, []dal.Step) error {
 			if left.Add(-1) < 0 {
 				return errors.New("the namenode has stopped")
 			}
@@ -93,7 +93,7 @@ func TestManyKeptEntriesAreReadOnlyWhenAskedFor(t *testing.T) {
 		}))
 	}
 	var rounds, strays atomic.Int64
-	c.opts.store = storetest.Gated(store, func(_ context.Context, steps []dal.Step) error {
+	c.opts.Store = storetest.Gated(store, func(_ context.Context, steps []dal.Step) error {
 		for _, step := range steps {
 			switch r := step.Range; {
 			case r.Prefix == ndbschema.KeptChecks.Layout().Prefix() && r.After == "" && r.Limit < 100:

@@ -101,7 +101,7 @@ func TestKeptTreesGiveWayInAFullStore(t *testing.T) {
 	must(t, err)
 	t.Cleanup(func() { must(t, store.Close()) })
 	c, full := newCluster(t, store), new(atomic.Bool)
-	c.opts.store = gaugedStore{store, full}
+	c.opts.Store = gaugedStore{store, full}
 	settings := keeping()
 	settings[keyRetention] = "1000d"
 	s := script.NewSession(t, c.start(settings).Addr())

@@ -29,7 +29,7 @@ import (
 // ofVersion returns the options of a namenode whose release has another schema.
 func (c *cluster) ofVersion(schema int64, store dal.Store) Options {
 	opts := c.opts
-	opts.schema, opts.store = upgradetest.Schema(schema), lend(store)
+	opts.schema, opts.Store = upgradetest.Schema(schema), lend(store)
 	return opts
 }
 

@@ -295,7 +295,7 @@ func (s *scene) storedRows() map[string][]dal.Entry {
 	tables := map[string][]dal.Entry{}
 	for _, layout := range ndbschema.Layouts() {
 		if !slices.Contains(restless, layout.Name) {
-			results, err := s.opts.store.Read(s.t.Context(), dal.Step{Range: dal.Range{Prefix: layout.Prefix(), Limit: 1000}})
+			results, err := s.opts.Store.Read(s.t.Context(), dal.Step{Range: dal.Range{Prefix: layout.Prefix(), Limit: 1000}})
 			must(s.t, err)
 			tables[layout.Name] = results[0].Entries
 		}
