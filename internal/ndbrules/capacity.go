@@ -17,9 +17,10 @@ var unbounded = space{capacity: math.MaxInt}
 // bound. A commit that would pass it fails with [dal.ErrFull]. As on NDB, it needs room
 // for what it adds before it gains any from what it removes.
 func (s *Store) SetCapacity(bytes int) {
-	s.rows.mu.Lock()
-	defer s.rows.mu.Unlock()
-	s.rows.memory.capacity = bytes
+	rows := s.current()
+	rows.mu.Lock()
+	defer rows.mu.Unlock()
+	rows.memory.capacity = bytes
 }
 
 // SetTablespace bounds the bytes of the rows, less their keys, of those [Options.Layouts]
@@ -27,16 +28,18 @@ func (s *Store) SetCapacity(bytes int) {
 // after SetTablespace(0) every new row of such a table is refused, and deletes still work.
 // The store has no gauge, so [dal.Runner.BulkRoom] gives no warning beforehand.
 func (s *Store) SetTablespace(bytes int) {
-	s.rows.mu.Lock()
-	defer s.rows.mu.Unlock()
-	s.rows.disk.capacity = bytes
+	rows := s.current()
+	rows.mu.Lock()
+	defer rows.mu.Unlock()
+	rows.disk.capacity = bytes
 }
 
 // Used returns the bytes that count against the capacity.
 func (s *Store) Used() int {
-	s.rows.mu.Lock()
-	defer s.rows.mu.Unlock()
-	return s.rows.memory.used
+	rows := s.current()
+	rows.mu.Lock()
+	defer rows.mu.Unlock()
+	return rows.memory.used
 }
 
 // A demand is what a commit does to a space.
@@ -60,13 +63,10 @@ func (s *rowSet) allocate(writes []dal.Write) error {
 	defer s.mu.Unlock()
 	var memory, disk demand
 	for _, w := range writes {
-		old := s.records[w.Key].row
-		change := size(w.Key, w.Row) - size(w.Key, old)
-		if s.onDisk[w.Key.Table()] {
-			disk.note(len(w.Row) - len(old))
-			change -= len(w.Row) - len(old)
-		}
-		memory.note(change)
+		oldMemory, oldDisk := s.sizes(w.Key, s.records[w.Key].row)
+		newMemory, newDisk := s.sizes(w.Key, w.Row)
+		memory.note(newMemory - oldMemory)
+		disk.note(newDisk - oldDisk)
 	}
 	if err := cmp.Or(s.disk.refuse(disk, dal.ErrBulkFull), s.memory.refuse(memory, dal.ErrFull)); err != nil {
 		return err
@@ -76,9 +76,14 @@ func (s *rowSet) allocate(writes []dal.Write) error {
 	return nil
 }
 
-func size(key dal.Key, row dal.Row) int {
-	if row == dal.Missing {
-		return 0
+// sizes returns the bytes that a row takes in each space.
+func (s *rowSet) sizes(key dal.Key, row dal.Row) (memory, disk int) {
+	switch {
+	case row == dal.Missing:
+		return 0, 0
+	case s.onDisk[key.Table()]:
+		return len(key), len(row)
+	default:
+		return len(key) + len(row), 0
 	}
-	return len(key) + len(row)
 }

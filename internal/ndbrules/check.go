@@ -1,6 +1,7 @@
 package ndbrules
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -42,6 +43,9 @@ func checkRange(r dal.Range) error {
 func checkWrites(writes []dal.Write, layouts []*dal.Layout) error {
 	seen := make(map[dal.Key]bool, len(writes))
 	for _, w := range writes {
+		if w.Key == "" {
+			return errors.New("a commit names the empty key")
+		}
 		if seen[w.Key] {
 			return fmt.Errorf("a commit names the key %q twice", w.Key)
 		}
@@ -60,7 +64,7 @@ func checkWrites(writes []dal.Write, layouts []*dal.Layout) error {
 
 // checkFit checks a write against the columns of its table.
 func checkFit(w dal.Write, layouts []*dal.Layout) error {
-	i := slices.IndexFunc(layouts, func(l *dal.Layout) bool { return w.Key != "" && l.ID == w.Key.Table() })
+	i := slices.IndexFunc(layouts, func(l *dal.Layout) bool { return l.ID == w.Key.Table() })
 	if i < 0 {
 		return fmt.Errorf("the key %q is of no known table", w.Key)
 	}

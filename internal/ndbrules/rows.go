@@ -15,10 +15,12 @@ import (
 // other transaction may get in between two calls.
 type rowSet struct {
 	timeout time.Duration
+	// stopped is closed by the restart that puts another set in this one's place.
+	stopped chan struct{}
 
 	mu      sync.Mutex
 	records map[dal.Key]*record
-	keys    []dal.Key // those of records, sorted
+	keys    [256][]dal.Key // those of records, by table, sorted
 	// disk has the rows of [dal.BulkOnDisk] tables, and memory all else.
 	memory, disk space
 	onDisk       [256]bool // by table
@@ -43,11 +45,21 @@ type request struct {
 type owner map[dal.Key]*request
 
 func newRowSet(timeout time.Duration, layouts []*dal.Layout) *rowSet {
-	s := &rowSet{timeout: timeout, records: make(map[dal.Key]*record), memory: unbounded, disk: unbounded}
+	s := &rowSet{timeout: timeout, stopped: make(chan struct{}), records: make(map[dal.Key]*record), memory: unbounded, disk: unbounded}
 	for _, layout := range layouts {
 		s.onDisk[layout.ID] = layout.Class == dal.BulkOnDisk
 	}
 	return s
+}
+
+// check fails once the set has been replaced.
+func (s *rowSet) check() error {
+	select {
+	case <-s.stopped:
+		return errRestarted
+	default:
+		return nil
+	}
 }
 
 func (s *rowSet) get(key dal.Key) dal.Row {
@@ -71,11 +83,12 @@ func (s *rowSet) set(key dal.Key, row dal.Row) {
 func (s *rowSet) next(prefix, from dal.Key) (dal.Key, bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	i, _ := slices.BinarySearch(s.keys, from)
-	if i == len(s.keys) || !strings.HasPrefix(string(s.keys[i]), string(prefix)) {
+	keys := s.keys[prefix.Table()]
+	i, _ := slices.BinarySearch(keys, from)
+	if i == len(keys) || !strings.HasPrefix(string(keys[i]), string(prefix)) {
 		return "", false
 	}
-	return s.keys[i], true
+	return keys[i], true
 }
 
 // lock waits until o holds key in mode or a stronger one. After an error, o must
@@ -92,6 +105,8 @@ func (s *rowSet) lock(ctx context.Context, o owner, key dal.Key, mode dal.Lock) 
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
+	case <-s.stopped:
+		return errRestarted
 	case <-time.After(s.timeout):
 		return fmt.Errorf("%w: waited %v for the lock on %q", dal.ErrConflict, s.timeout, key)
 	}
@@ -104,8 +119,9 @@ func (s *rowSet) enqueue(o owner, key dal.Key, mode dal.Lock) <-chan struct{} {
 	if r == nil {
 		r = new(record)
 		s.records[key] = r
-		i, _ := slices.BinarySearch(s.keys, key)
-		s.keys = slices.Insert(s.keys, i, key)
+		keys := &s.keys[key.Table()]
+		i, _ := slices.BinarySearch(*keys, key)
+		*keys = slices.Insert(*keys, i, key)
 	}
 	req := o[key]
 	if req == nil {
@@ -131,8 +147,9 @@ func (s *rowSet) unlock(o owner, key dal.Key) {
 	r.grant()
 	if len(r.queue) == 0 && r.row == dal.Missing {
 		delete(s.records, key)
-		i, _ := slices.BinarySearch(s.keys, key)
-		s.keys = slices.Delete(s.keys, i, i+1)
+		keys := &s.keys[key.Table()]
+		i, _ := slices.BinarySearch(*keys, key)
+		*keys = slices.Delete(*keys, i, i+1)
 	}
 }
 

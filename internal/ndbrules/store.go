@@ -7,6 +7,7 @@
 //   - It does not lock a missing row, or a gap.
 //   - It aborts the whole transaction on a duplicate key.
 //   - It sometimes hides whether a commit happened.
+//   - It loses its latest commits when it restarts: see [Store.Restart].
 //   - It can be full, and then refuses even a commit that would make room.
 //   - Its tablespace can be full: see [Store.SetTablespace].
 //
@@ -36,6 +37,9 @@ type Options struct {
 	// IdleTimeout, if set, rolls back a transaction that sits this long after a
 	// read. Its next call fails with [dal.ErrConflict].
 	IdleTimeout time.Duration
+	// CheckpointInterval, if set, is the time between global checkpoints. A commit survives
+	// [Store.Restart] only from the next one on, and [Store.Sync] waits for that.
+	CheckpointInterval time.Duration
 	// UnknownRate is the share, from 0 to 1, of commits with writes that return
 	// [dal.ErrCommitUnknown]. A third of those have happened, a third never will,
 	// and a third are still on their way.
@@ -54,15 +58,18 @@ type Options struct {
 // A Store is a [dal.Store] in memory.
 type Store struct {
 	opts   Options
-	rows   *rowSet
 	closed atomic.Bool
 	// late counts the commits that are still on their way.
 	late sync.WaitGroup
 	// showing is shared by the commits that are showing their rows.
 	showing sync.RWMutex
 
-	mu   sync.Mutex // guards rand
+	mu   sync.Mutex
 	rand *rand.Rand
+	rows *rowSet
+	disk disk
+	// upAt is when the last restart ends.
+	upAt time.Time
 }
 
 var _ dal.Store = (*Store)(nil)
@@ -72,6 +79,7 @@ func New(seed uint64, opts Options) *Store {
 	return &Store{
 		opts: opts,
 		rows: newRowSet(cmp.Or(opts.LockTimeout, defaultLockTimeout), opts.Layouts),
+		disk: newDisk(opts.CheckpointInterval),
 		rand: rand.New(rand.NewPCG(seed, 0)),
 	}
 }
@@ -99,9 +107,12 @@ func (s *Store) Begin(context.Context) (dal.Transaction, error) {
 	return s.newTransaction(), nil
 }
 
-// Sync implements [dal.Store]. There is no disk to wait for. Nor does it wait for commits if
-// [Options.Order] or [Options.AfterRow] may hold them up.
-func (s *Store) Sync(context.Context) error {
+// Sync implements [dal.Store]. It does not wait for commits to show if [Options.Order] or
+// [Options.AfterRow] may hold them up.
+func (s *Store) Sync(ctx context.Context) error {
+	if err := s.awaitCheckpoint(ctx); err != nil {
+		return err
+	}
 	s.showing.Lock()
 	defer s.showing.Unlock()
 	return s.check()
@@ -121,12 +132,23 @@ func (s *Store) check() error {
 	if s.closed.Load() {
 		return fmt.Errorf("%w: it is closed", dal.ErrUnavailable)
 	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if time.Now().Before(s.upAt) {
+		return errRestarted
+	}
 	return nil
+}
+
+func (s *Store) current() *rowSet {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.rows
 }
 
 // newTransaction gives each transaction its own source of choices.
 func (s *Store) newTransaction() *transaction {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return &transaction{store: s, rand: rand.New(rand.NewPCG(s.rand.Uint64(), 0)), locks: make(owner)}
+	return &transaction{store: s, rows: s.rows, rand: rand.New(rand.NewPCG(s.rand.Uint64(), 0)), locks: make(owner)}
 }

@@ -1,6 +1,7 @@
 package ndbrules
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -22,6 +23,8 @@ var (
 
 type transaction struct {
 	store *Store
+	// rows are those of the store when the transaction began.
+	rows  *rowSet
 	rand  *rand.Rand
 	locks owner
 	ended bool
@@ -36,7 +39,7 @@ func (t *transaction) Read(ctx context.Context, steps ...dal.Step) ([]dal.Result
 	for i := 0; err == nil && i < len(steps); i++ {
 		results[i], err = t.readStep(ctx, steps[i])
 	}
-	if err != nil {
+	if err = cmp.Or(err, t.rows.check()); err != nil {
 		t.Rollback()
 		return nil, err
 	}
@@ -72,7 +75,7 @@ func (t *transaction) scan(ctx context.Context, r dal.Range, mode dal.Lock) ([]d
 		from = r.After + "\x00"
 	}
 	for len(entries) < r.Limit {
-		key, ok := t.store.rows.next(r.Prefix, from)
+		key, ok := t.rows.next(r.Prefix, from)
 		if !ok {
 			break
 		}
@@ -91,7 +94,7 @@ func (t *transaction) scan(ctx context.Context, r dal.Range, mode dal.Lock) ([]d
 // readRow waits for a row's lock, but keeps it only if there is a row.
 func (t *transaction) readRow(ctx context.Context, key dal.Key, mode dal.Lock) (dal.Row, error) {
 	t.dawdle()
-	rows := t.store.rows
+	rows := t.rows
 	if mode == dal.Unlocked {
 		return rows.get(key), nil
 	}
@@ -140,6 +143,9 @@ func (t *transaction) commit(ctx context.Context, writes []dal.Write) error {
 	if err != nil {
 		return err
 	}
+	if err := t.store.record(t.rows, writes); err != nil {
+		return err
+	}
 	opts := &t.store.opts
 	if opts.Order == nil && opts.AfterRow == nil {
 		t.store.showing.RLock()
@@ -154,8 +160,8 @@ func (t *transaction) commit(ctx context.Context, writes []dal.Write) error {
 		opts.Order(writes)
 	}
 	for _, w := range writes {
-		t.store.rows.set(w.Key, w.Row)
-		t.store.rows.unlock(t.locks, w.Key)
+		t.rows.set(w.Key, w.Row)
+		t.rows.unlock(t.locks, w.Key)
 		if opts.AfterRow != nil {
 			opts.AfterRow(w.Key)
 		}
@@ -167,7 +173,7 @@ func (t *transaction) commit(ctx context.Context, writes []dal.Write) error {
 // prepare locks the rows of writes, and returns the writes that change one.
 func (t *transaction) prepare(ctx context.Context, writes []dal.Write) ([]dal.Write, error) {
 	t.shuffle(writes)
-	rows := t.store.rows
+	rows := t.rows
 	changes := writes[:0]
 	for _, w := range writes {
 		t.dawdle()
@@ -200,7 +206,7 @@ func (t *transaction) unlockAllBut(writes []dal.Write) {
 	}
 	for key := range t.locks {
 		if !keep[key] {
-			t.store.rows.unlock(t.locks, key)
+			t.rows.unlock(t.locks, key)
 		}
 	}
 }
@@ -215,7 +221,7 @@ func (t *transaction) check(ctx context.Context) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	return t.store.check()
+	return cmp.Or(t.rows.check(), t.store.check())
 }
 
 func (t *transaction) shuffle(writes []dal.Write) {
