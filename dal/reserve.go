@@ -4,8 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"sync/atomic"
+
+	"herdfs/internal/turn"
 )
 
 // layingCalls is the most calls of [Runner.Replenish] that a new reserve is spread
@@ -22,9 +23,9 @@ type reserve struct {
 	// chunks is how much padding there should be.
 	chunks int64
 
-	// mu is held to change shortage and changes, and lets one failed commit at a time
+	// drawing is held to change shortage and changes, and lets one failed commit at a time
 	// draw on the padding.
-	mu sync.Mutex
+	drawing turn.Lock
 	// changes rises when a commit that has failed for lack of room is worth another
 	// try.
 	changes atomic.Int64
@@ -36,8 +37,10 @@ type reserve struct {
 // The first answer is only to declare the shortage, since that may turn them away.
 // Each later one gives up a chunk.
 func (r *reserve) draw(ctx context.Context, seen int64) (again bool, err error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
+	if err := r.drawing.Take(ctx); err != nil {
+		return false, err
+	}
+	defer r.drawing.End()
 	if r.changes.Load() != seen {
 		return true, nil
 	}
@@ -69,8 +72,10 @@ func (r *reserve) check(ctx context.Context, runner *Runner) error {
 	if err != nil {
 		return err
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
+	if err := r.drawing.Take(ctx); err != nil {
+		return err
+	}
+	defer r.drawing.End()
 	switch {
 	case r.changes.Load() != seen: // Then draw knows better.
 	case !broken:

@@ -4,12 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"time"
 
 	"herdfs/internal/blockio"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/tokens"
+	"herdfs/internal/turn"
 )
 
 const (
@@ -26,8 +26,8 @@ type carrier struct {
 	options   tokens.KeyringOptions
 	datanodes *blockio.Client
 
-	mu   sync.Mutex
-	keys *blockKeys // nil until the first move
+	fetching turn.Lock
+	keys     *blockKeys // nil until the first move
 }
 
 // blockKeys are what a namenode said at one time.
@@ -74,8 +74,10 @@ func (k *carrier) encryptionKey(ctx context.Context, _ string, refused *hdfspb.D
 
 // current returns the keys, which it fetches if they are old, or have just been refused.
 func (k *carrier) current(ctx context.Context, refused bool) (*blockKeys, error) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
+	if err := k.fetching.Take(ctx); err != nil {
+		return nil, err
+	}
+	defer k.fetching.End()
 	if k.keys == nil || k.keys.due(refused) {
 		keys, err := k.fetch(ctx)
 		if err != nil {

@@ -4,12 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"sync/atomic"
 
 	"github.com/sirupsen/logrus"
 
 	"herdfs/dal"
+	"herdfs/internal/turn"
 	"herdfs/ndbschema"
 )
 
@@ -31,7 +31,7 @@ type Budget struct {
 	log          logrus.FieldLogger
 	memory, disk account
 
-	refreshing sync.Mutex
+	refreshing turn.Lock
 }
 
 type account struct {
@@ -110,8 +110,10 @@ func (s Standing) Closed() bool { return s.Closure != nil && s.Limit > 0 }
 // Refresh reads what the store holds, and logs each tier that has closed or opened. Call it
 // every second or so.
 func (b *Budget) Refresh(ctx context.Context) (memory, disk Standing, _ error) {
-	b.refreshing.Lock()
-	defer b.refreshing.Unlock()
+	if err := b.refreshing.Take(ctx); err != nil {
+		return memory, disk, err
+	}
+	defer b.refreshing.End()
 	memoryBefore, diskBefore := b.memory.spent.Load(), b.disk.spent.Load()
 	sum, err := dal.View(ctx, b.runner, total)
 	if err != nil {

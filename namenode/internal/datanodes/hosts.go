@@ -51,8 +51,10 @@ func (r *Registry) HasHostRules(ctx context.Context, rules []hostlists.Rule) (bo
 
 // RefreshHostRules reads the host lists again, if any namenode has changed them.
 func (r *Registry) RefreshHostRules(ctx context.Context) error {
-	r.loading.Lock()
-	defer r.loading.Unlock()
+	if err := r.loading.Take(ctx); err != nil {
+		return err
+	}
+	defer r.loading.End()
 	var rules []hostlists.Rule
 	edition, err := dal.View(ctx, r.runner, func(tx *dal.Tx) (edition int64, err error) {
 		if edition, err = ids.HostRules.Next(tx); err == nil && edition != r.listsEdition {

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/turn"
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/hostlists"
 	"herdfs/namenode/internal/ids"
@@ -26,7 +27,7 @@ type Registry struct {
 	runner *dal.Runner
 	now    func() time.Time
 
-	loading sync.Mutex
+	loading turn.Lock
 
 	mu       sync.RWMutex
 	timeouts Timeouts
@@ -95,8 +96,10 @@ func (r *Registry) Learn(ctx context.Context, replicas []ndbschema.Replica) erro
 	if r.Roster().knows(replicas) {
 		return nil
 	}
-	r.loading.Lock()
-	defer r.loading.Unlock()
+	if err := r.loading.Take(ctx); err != nil {
+		return err
+	}
+	defer r.loading.End()
 	if r.Roster().knows(replicas) {
 		return nil
 	}

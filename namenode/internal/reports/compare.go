@@ -45,13 +45,14 @@ type Tally struct {
 
 // Compare begins a report of the hashes that a storage has, for the owner of an epoch. If
 // it wants no bucket, it is over, and has read no replica's row.
-func (r *Recorder) Compare(ctx context.Context, storage ndbschema.Storage, epoch int64, theirs *buckets.Hashes) (*Comparison, error) {
-	defer r.takeTurn(storage).Unlock()
-	c, err := r.compare(ctx, storage, epoch, theirs)
-	if err != nil {
-		return nil, err
-	}
-	return c, r.advance(ctx, c, nil, nil)
+func (r *Recorder) Compare(ctx context.Context, storage ndbschema.Storage, epoch int64, theirs *buckets.Hashes) (c *Comparison, err error) {
+	err = r.inTurn(ctx, storage, func() (err error) {
+		if c, err = r.compare(ctx, storage, epoch, theirs); err != nil {
+			return err
+		}
+		return r.advance(ctx, c, nil, nil)
+	})
+	return c, err
 }
 
 // Reconcile records that some buckets hold exactly these replicas. It passes over those
@@ -65,24 +66,26 @@ func (r *Recorder) Reconcile(ctx context.Context, c *Comparison, named []int, he
 			return fault.InvalidArgument.Errorf("block %d is in none of the buckets that are named", replica.ID)
 		}
 	}
-	defer r.takeTurn(c.Storage).Unlock()
-	come := slices.DeleteFunc(slices.Clone(c.Wanted), func(bucket int) bool { return !contains(named, bucket) })
-	return r.advance(ctx, c, come, held)
+	return r.inTurn(ctx, c.Storage, func() error {
+		come := slices.DeleteFunc(slices.Clone(c.Wanted), func(bucket int) bool { return !contains(named, bucket) })
+		return r.advance(ctx, c, come, held)
+	})
 }
 
 // Full records that a storage holds exactly these replicas. It hashes them first, and so
 // reads only the buckets that differ.
-func (r *Recorder) Full(ctx context.Context, storage ndbschema.Storage, epoch int64, held []blocklist.Replica) (*Comparison, error) {
+func (r *Recorder) Full(ctx context.Context, storage ndbschema.Storage, epoch int64, held []blocklist.Replica) (c *Comparison, err error) {
 	theirs := r.NewHashes()
 	for _, replica := range held {
 		theirs.Add(replica)
 	}
-	defer r.takeTurn(storage).Unlock()
-	c, err := r.compare(ctx, storage, epoch, theirs)
-	if err != nil {
-		return nil, err
-	}
-	return c, r.advance(ctx, c, slices.Clone(c.Wanted), held)
+	err = r.inTurn(ctx, storage, func() (err error) {
+		if c, err = r.compare(ctx, storage, epoch, theirs); err != nil {
+			return err
+		}
+		return r.advance(ctx, c, slices.Clone(c.Wanted), held)
+	})
+	return c, err
 }
 
 func (r *Recorder) compare(ctx context.Context, storage ndbschema.Storage, epoch int64, theirs *buckets.Hashes) (*Comparison, error) {

@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"sync"
 
 	"herdfs/internal/blocklist"
 	"herdfs/internal/buckets"
+	"herdfs/internal/turn"
 	"herdfs/namenode/internal/fault"
 	"herdfs/ndbschema"
 )
@@ -18,7 +18,7 @@ var ErrRepeated = errors.New("the report already has its hashes")
 // A HashReport is the comparisons of a datanode's storages, from one call to the next. The
 // zero value is waiting for the hashes.
 type HashReport struct {
-	mu          sync.Mutex
+	calls       turn.Lock
 	begun       bool
 	comparisons []*Comparison
 }
@@ -39,8 +39,10 @@ func (p Progress) Over() bool {
 
 // TakeHashes begins a report with [Recorder.Compare].
 func (r *Recorder) TakeHashes(ctx context.Context, report *HashReport, epoch int64, storages []StorageHashes) (Progress, error) {
-	report.mu.Lock()
-	defer report.mu.Unlock()
+	if err := report.calls.Take(ctx); err != nil {
+		return nil, err
+	}
+	defer report.calls.End()
 	if report.begun {
 		return nil, ErrRepeated
 	}
@@ -60,8 +62,10 @@ func (r *Recorder) TakeHashes(ctx context.Context, report *HashReport, epoch int
 
 // TakeBuckets goes on with a report by [Recorder.Reconcile].
 func (r *Recorder) TakeBuckets(ctx context.Context, report *HashReport, storageUUID string, named []int, held []blocklist.Replica) (Progress, error) {
-	report.mu.Lock()
-	defer report.mu.Unlock()
+	if err := report.calls.Take(ctx); err != nil {
+		return nil, err
+	}
+	defer report.calls.End()
 	c := report.find(storageUUID)
 	if c == nil {
 		return nil, fault.InvalidArgument.Errorf("the report has no hashes of storage %q", storageUUID)

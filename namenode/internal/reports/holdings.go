@@ -3,10 +3,10 @@ package reports
 import (
 	"context"
 	"slices"
-	"sync"
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/turn"
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/ndbschema"
 )
@@ -24,8 +24,8 @@ type Holding struct {
 
 // holdings are the last that were counted, by datanode.
 type holdings struct {
-	mu   sync.Mutex
-	last map[int64]Holding
+	counting turn.Lock
+	last     map[int64]Holding
 }
 
 // Holdings returns those of some datanodes, by id. Counting reads every bucket's hash, so a call
@@ -33,8 +33,10 @@ type holdings struct {
 // count, or are left out if they have none.
 func (r *Recorder) Holdings(ctx context.Context, nodes []*datanodes.Node) (map[int64]Holding, error) {
 	h := &r.holdings
-	h.mu.Lock()
-	defer h.mu.Unlock()
+	if err := h.counting.Take(ctx); err != nil {
+		return nil, err
+	}
+	defer h.counting.End()
 	if h.last == nil {
 		h.last = map[int64]Holding{}
 	}

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/turn"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/chore"
 	"herdfs/ndbschema"
@@ -50,7 +51,7 @@ type Recorder struct {
 	mu sync.Mutex
 	// turns keeps the reports of each storage from overlapping, as they would when
 	// a datanode gives up waiting and sends another.
-	turns map[int64]*sync.Mutex
+	turns map[int64]*turn.Lock
 }
 
 // NewRecorder returns a Recorder that tells arrivals of finalized replicas, and
@@ -62,14 +63,13 @@ func NewRecorder(
 ) *Recorder {
 	return &Recorder{
 		Ledger: ledger, runner: runner, now: now, checkInterval: checkInterval,
-		arrivals: arrivals, condemned: condemned, turns: map[int64]*sync.Mutex{},
+		arrivals: arrivals, condemned: condemned, turns: map[int64]*turn.Lock{},
 	}
 }
 
 // Incremental records changes, which are in the order that they happened.
 func (r *Recorder) Incremental(ctx context.Context, storage ndbschema.Storage, changes []Change) error {
-	defer r.takeTurn(storage).Unlock()
-	return r.record(ctx, storage, latest(changes))
+	return r.inTurn(ctx, storage, func() error { return r.record(ctx, storage, latest(changes)) })
 }
 
 // latest returns the last change to each block, in order of id.
@@ -79,17 +79,20 @@ func latest(changes []Change) []Change {
 	return slices.CompactFunc(changes, func(a, b Change) bool { return a.BlockID == b.BlockID })
 }
 
-// takeTurn returns the storage's mutex, locked.
-func (r *Recorder) takeTurn(storage ndbschema.Storage) *sync.Mutex {
+// inTurn calls work once the storage's earlier reports have been dealt with.
+func (r *Recorder) inTurn(ctx context.Context, storage ndbschema.Storage, work func() error) error {
 	r.mu.Lock()
-	turn := r.turns[storage.ID]
-	if turn == nil {
-		turn = new(sync.Mutex)
-		r.turns[storage.ID] = turn
+	lock := r.turns[storage.ID]
+	if lock == nil {
+		lock = new(turn.Lock)
+		r.turns[storage.ID] = lock
 	}
 	r.mu.Unlock()
-	turn.Lock()
-	return turn
+	if err := lock.Take(ctx); err != nil {
+		return err
+	}
+	defer lock.End()
+	return work()
 }
 
 func (r *Recorder) record(ctx context.Context, storage ndbschema.Storage, changes []Change) error {

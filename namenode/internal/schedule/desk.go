@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/turn"
 	"herdfs/namenode/internal/chore"
 	"herdfs/namenode/internal/members"
 	"herdfs/namenode/internal/owners"
@@ -42,7 +43,7 @@ type Desk struct {
 
 	// drawing is held to grant a lease or to draw permits, so that none is used while it is
 	// being given back. It guards share and served.
-	drawing sync.Mutex
+	drawing turn.Lock
 	share   share
 	served  bool
 	// scarce follows the share's.
@@ -80,8 +81,10 @@ func (d *Desk) Bell() chore.Bell { return d.bell }
 // Ask ends any lease that a datanode has, and returns the id of a new one, or 0 if the
 // datanode must ask again.
 func (d *Desk) Ask(ctx context.Context, tenure owners.Tenure) (id uint64, err error) {
-	d.drawing.Lock()
-	defer d.drawing.Unlock()
+	if err := d.drawing.Take(ctx); err != nil {
+		return 0, err
+	}
+	defer d.drawing.End()
 	d.enqueue(tenure)
 	// Once permits are short, asking the store at every heartbeat would only add to its load.
 	lacking := d.demand().wanted() > d.share.usable && d.share.row.Wanted <= d.share.usable
@@ -155,8 +158,10 @@ func (d *Desk) End(datanode int64, id uint64) {
 // Settle gives back the permits that are no longer needed, and draws those that have come
 // free. Call it every so often.
 func (d *Desk) Settle(ctx context.Context) error {
-	d.drawing.Lock()
-	defer d.drawing.Unlock()
+	if err := d.drawing.Take(ctx); err != nil {
+		return err
+	}
+	defer d.drawing.End()
 	return d.settle(ctx)
 }
 

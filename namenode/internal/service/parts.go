@@ -22,6 +22,7 @@ import (
 	"herdfs/internal/reconfig"
 	"herdfs/internal/security"
 	"herdfs/internal/tokens"
+	"herdfs/internal/turn"
 	"herdfs/internal/version"
 	"herdfs/namenode/internal/access"
 	"herdfs/namenode/internal/audit"
@@ -104,7 +105,7 @@ type Parts struct {
 	// serving counts the calls that may outlive their answer.
 	serving sync.WaitGroup
 	// refreshing is held while settings are read again and put in force.
-	refreshing   sync.Mutex
+	refreshing   turn.Lock
 	reconfigurer *reconfig.Service
 
 	member     *members.Member

@@ -83,8 +83,10 @@ func (p *Parts) refreshByKey(ctx context.Context, c caller, req *hdfspb.GenericR
 }
 
 func (p *Parts) refresh(ctx context.Context, c caller, subject string) error {
-	p.refreshing.Lock() // or else an older reading of the files could be the last to take effect
-	defer p.refreshing.Unlock()
+	if err := p.refreshing.Take(ctx); err != nil { // or else an older reading of the files could be the last to take effect
+		return err
+	}
+	defer p.refreshing.End()
 	conf, err := p.settings.Admin.LoadConfig()
 	if err == nil {
 		// A lookup that is cut short must not leave a host out of the rules.

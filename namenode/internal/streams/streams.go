@@ -11,6 +11,8 @@ import (
 	"io"
 	"sync"
 	"time"
+
+	"herdfs/internal/turn"
 )
 
 const (
@@ -44,8 +46,8 @@ type stream struct {
 	done   chan struct{}
 	err    error
 
-	// mu lets one call read at a time.
-	mu sync.Mutex
+	// reading lets one call read at a time.
+	reading turn.Lock
 	// last is the piece that began at offset.
 	last   []byte
 	offset int64
@@ -106,8 +108,10 @@ func (s *Set) Read(ctx context.Context, id uint64, offset int64) (piece []byte, 
 	if st == nil {
 		return nil, false, errUnknown
 	}
-	st.mu.Lock()
-	defer st.mu.Unlock()
+	if err := st.reading.Take(ctx); err != nil {
+		return nil, false, err
+	}
+	defer st.reading.End()
 	st.quiet.Reset(patience)
 	switch next := st.offset + int64(len(st.last)); offset {
 	case next:
