@@ -50,7 +50,7 @@ func (c *contents) truncate(length int64) {
 }
 
 func (c *contents) note(ch change) {
-	c.writeBack(writeBackAfter)
+	c.writeBack(WriteBack)
 	ch.at, ch.length = time.Now(), c.size()
 	c.dirty = append(c.dirty, ch)
 }
@@ -68,7 +68,7 @@ func (c *contents) writeBack(age time.Duration) {
 
 // forgetDirty marks the sectors clean that a sync has failed to write.
 func (c *contents) forgetDirty() {
-	c.writeBack(writeBackAfter)
+	c.writeBack(WriteBack)
 	for i := range c.dirty {
 		c.dirty[i].sectors = nil
 	}
@@ -77,7 +77,7 @@ func (c *contents) forgetDirty() {
 // revert leaves an inode as it is found after a power cut.
 func (n *inode) revert(random *rand.Rand) {
 	n.unlinked, n.entries = false, maps.Clone(n.stored)
-	n.writeBack(writeBackAfter)
+	n.writeBack(WriteBack)
 	if len(n.dirty) > 0 {
 		switch random.IntN(4) {
 		case 0:

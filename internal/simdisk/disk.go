@@ -18,8 +18,8 @@ import (
 	"time"
 )
 
-// writeBackAfter is the age at which Linux writes out what nobody has synced.
-const writeBackAfter = 30 * time.Second
+// WriteBack is the age at which Linux writes out what nobody has synced.
+const WriteBack = 30 * time.Second
 
 // Disk is one machine's file system, with its page cache.
 type Disk struct {

@@ -121,7 +121,7 @@ func (d *Disk) relink(entries ...entry) {
 }
 
 func (d *Disk) writeBackNames() {
-	for len(d.journal) > 0 && time.Since(d.journal[0].at) >= writeBackAfter {
+	for len(d.journal) > 0 && time.Since(d.journal[0].at) >= WriteBack {
 		d.journal[0].store()
 		d.journal = d.journal[1:]
 	}

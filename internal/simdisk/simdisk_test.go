@@ -115,7 +115,7 @@ func TestPowerCut(t *testing.T) {
 	survives(t, func(_ *Disk, m *Mount) {
 		overwrite(m)
 		is(t, m.Rename("/f", "/g"), nil)
-		time.Sleep(writeBackAfter)
+		time.Sleep(WriteBack)
 	}, "/g=bc")
 	survives(t, func(d *Disk, m *Mount) {
 		f := overwrite(m)
@@ -146,7 +146,7 @@ func TestTrapComesBetweenTwoCalls(t *testing.T) {
 		d.Trap(steps%6, d.CutPower)
 		is(t, disk.WriteFile(m, "/f", sectors("b")), ErrKilled)
 		is(t, disk.RemoveAll(d.Mount(), "/f"+disk.TempSuffix), nil)
-		time.Sleep(writeBackAfter)
+		time.Sleep(WriteBack)
 	}, "/f=a", "/f=b")
 }
 

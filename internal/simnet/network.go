@@ -121,18 +121,25 @@ func (n *Network) Reset(a, b string) {
 }
 
 // Open describes the connections and listeners that live processes have not closed.
-func (n *Network) Open() []string {
+func (n *Network) Open() []string { return n.open(func(*Process) bool { return true }) }
+
+// Open is the process's share of [Network.Open].
+func (p *Process) Open() []string { return p.net.open(func(owner *Process) bool { return owner == p }) }
+
+func (n *Network) open(counts func(owner *Process) bool) []string {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	var open []string
 	for _, s := range n.sockets() {
-		if s.handedOver && !s.closed {
+		if s.handedOver && !s.closed && counts(s.process) {
 			open = append(open, fmt.Sprintf("connection at %v with %v", s.addr, s.peer.addr))
 		}
 	}
 	for _, m := range n.machines {
-		for port := range m.listeners {
-			open = append(open, fmt.Sprintf("listener at %v", netip.AddrPortFrom(m.ip, port)))
+		for port, l := range m.listeners {
+			if counts(l.process) {
+				open = append(open, fmt.Sprintf("listener at %v", netip.AddrPortFrom(m.ip, port)))
+			}
 		}
 	}
 	slices.Sort(open)

@@ -120,6 +120,9 @@ func TestClosing(t *testing.T) {
 		if open := p.Open(); !slices.Equal(open, []string{"connection at 10.0.0.1:32768 with " + service, "listener at " + service}) {
 			p.Errorf("open: %q", open)
 		}
+		if open := p.b.Open(); !slices.Equal(open, []string{"listener at " + service}) {
+			p.Errorf("open at the server: %q", open)
+		}
 		p.write(p.client, "the first is taken", nil)
 		p.hears(p.client, "", io.EOF)
 		time.Sleep(time.Second)
