@@ -1,0 +1,134 @@
+package storm
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"path"
+	"slices"
+	"strings"
+
+	"herdfs/dal"
+	"herdfs/ndbschema"
+)
+
+// A replica is a finalized one, as a disk has it and as the tables should.
+type replica struct {
+	ip                   string
+	block, stamp, length int64
+}
+
+func (r replica) String() string {
+	return fmt.Sprintf("blk_%d_%d of %d bytes on %s", r.block, r.stamp, r.length, r.ip)
+}
+
+// replicasAreSound requires each block to have just its replication, in replicas that are alike
+// to the byte, and the disks to hold nothing else.
+func (s *storm) replicasAreSound(ctx context.Context, runner *dal.Runner) error {
+	onDisks, err := s.cluster.readDisks()
+	if err != nil {
+		return err
+	}
+	placed, reported, err := readReplicas(ctx, runner)
+	if err != nil {
+		return err
+	}
+	for table, rows := range map[string][]replica{"replicas": placed, "reported_replicas": reported} {
+		unlisted := maps.Clone(onDisks)
+		for _, r := range rows {
+			if _, found := unlisted[r]; !found {
+				return fmt.Errorf("%s has %v, and the disk does not", table, r)
+			}
+			delete(unlisted, r)
+		}
+		for r := range unlisted {
+			return fmt.Errorf("%s lacks %v", table, r)
+		}
+	}
+	return checkBlocks(ctx, runner, onDisks)
+}
+
+func checkBlocks(ctx context.Context, runner *dal.Runner, onDisks map[replica][]byte) error {
+	inodes, errInodes := rowsOf(ctx, runner, ndbschema.Inodes)
+	blocks, errBlocks := rowsOf(ctx, runner, ndbschema.Blocks)
+	if err := errors.Join(errInodes, errBlocks); err != nil {
+		return err
+	}
+	replication, byBlock := map[int64]int{}, map[int64][]replica{}
+	for _, inode := range inodes {
+		replication[inode.ID] = int(inode.Replication)
+	}
+	for r := range onDisks {
+		byBlock[r.block] = append(byBlock[r.block], r)
+	}
+	for _, b := range blocks {
+		found, want := byBlock[b.ID], replication[b.Inode]
+		if b.Tier != ndbschema.OnDatanodes {
+			want = 0
+		}
+		if len(found) != want || slices.ContainsFunc(found, func(r replica) bool { return r.stamp != b.Stamp || r.length != b.Length }) {
+			return fmt.Errorf("%+v should have %d replicas, and has %v", *b, want, found)
+		}
+		if slices.ContainsFunc(found, func(r replica) bool { return !bytes.Equal(onDisks[r], onDisks[found[0]]) }) {
+			return fmt.Errorf("the bytes of %v differ", found)
+		}
+	}
+	return nil
+}
+
+// readReplicas returns those that blocks are said to have, and those that datanodes have reported.
+func readReplicas(ctx context.Context, runner *dal.Runner) (placed, reported []replica, _ error) {
+	datanodes, errDatanodes := rowsOf(ctx, runner, ndbschema.Datanodes)
+	storages, errStorages := rowsOf(ctx, runner, ndbschema.Storages)
+	placedRows, errPlaced := rowsOf(ctx, runner, ndbschema.Replicas)
+	reportedRows, errReported := rowsOf(ctx, runner, ndbschema.ReportedReplicas)
+	errs := []error{errDatanodes, errStorages, errPlaced, errReported}
+	datanodeAt, storageAt := map[int64]string{}, map[int64]string{}
+	for _, d := range datanodes {
+		datanodeAt[d.ID] = d.IP
+	}
+	for _, s := range storages {
+		storageAt[s.ID] = datanodeAt[s.Datanode]
+	}
+	for _, r := range placedRows {
+		if placed = append(placed, replica{storageAt[r.Storage], r.BlockID, r.Stamp, r.Length}); r.State != ndbschema.Finalized || r.Corrupt {
+			errs = append(errs, fmt.Errorf("replicas has %+v", *r))
+		}
+	}
+	for _, r := range reportedRows {
+		if reported = append(reported, replica{storageAt[r.Storage], r.BlockID, r.Stamp, r.Length}); r.State != ndbschema.Finalized {
+			errs = append(errs, fmt.Errorf("reported_replicas has %+v", *r))
+		}
+	}
+	return placed, reported, errors.Join(errs...)
+}
+
+// readDisks returns the bytes of every replica. Any block file that is not one of a finalized pair,
+// or is a datanode's second of its block, is an error.
+func (c *cluster) readDisks() (map[replica][]byte, error) {
+	found := map[replica][]byte{}
+	for _, m := range c.datanodes {
+		files, held := m.disk.Files(), map[int64]bool{}
+		for _, meta := range slices.Sorted(maps.Keys(files)) {
+			r := replica{ip: m.ip}
+			if _, err := fmt.Sscanf(path.Base(meta), "blk_%d_%d.meta", &r.block, &r.stamp); err != nil || !strings.Contains(meta, "/finalized/") || held[r.block] {
+				continue
+			}
+			name := path.Join(path.Dir(meta), fmt.Sprint("blk_", r.block))
+			if data, err := m.disk.ReadFile(name); err == nil {
+				r.length = int64(len(data))
+				found[r], held[r.block] = data, true
+				delete(files, meta)
+				delete(files, name)
+			}
+		}
+		for name := range files {
+			if strings.HasPrefix(path.Base(name), "blk_") {
+				return nil, fmt.Errorf("%s has the stray file %s", m.name, name)
+			}
+		}
+	}
+	return found, nil
+}

@@ -1,0 +1,57 @@
+package storm
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"herdfs/internal/simdisk"
+)
+
+// losses records the two events that HerdFS's promises make an exception for. It is the one
+// place that says what they excuse.
+type losses struct {
+	mu                  sync.Mutex
+	restarts, powerCuts []time.Time
+}
+
+// restart notes that the database has stopped, and lost its latest commits.
+func (l *losses) restart() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.restarts = append(l.restarts, time.Now())
+}
+
+// powerCut notes that a datanode has lost the bytes that it had not synced.
+func (l *losses) powerCut() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.powerCuts = append(l.powerCuts, time.Now())
+}
+
+// horizon returns the time from which the first restart since began may have undone
+// acknowledged changes, if there has been one.
+func (l *losses) horizon(began time.Time) (_ time.Time, restarted bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if i, _ := slices.BinarySearchFunc(l.restarts, began, time.Time.Compare); i < len(l.restarts) {
+		return l.restarts[i].Add(-checkpointInterval), true
+	}
+	return time.Time{}, false
+}
+
+func (l *losses) restartedSince(began time.Time) bool {
+	_, restarted := l.horizon(began)
+	return restarted
+}
+
+// exposes reports whether a power cut may have taken bytes that were written, and not synced,
+// between two times.
+func (l *losses) exposes(from, to time.Time) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.ContainsFunc(l.powerCuts, func(cut time.Time) bool { return !cut.Before(from) && !cut.After(writtenBack(to)) })
+}
+
+// writtenBack returns when bytes that were written at a time are on the disk, synced or not.
+func writtenBack(written time.Time) time.Time { return written.Add(simdisk.WriteBack) }

@@ -1,0 +1,143 @@
+// Package storm runs a whole cluster through a seeded series of faults, and then checks that it
+// has kept HerdFS's promises.
+//
+// The namenodes, datanodes and clients are the real ones. The clock, the network, the disks and
+// the database are fakes, so minutes of faults take a second or two. The seed fixes the plan and
+// everybody's choices, but not how goroutines interleave: a failure may need several runs to
+// repeat, and its log is the evidence.
+package storm
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/sirupsen/logrus"
+)
+
+// A storm goes on until it has had at least so many operations succeed, and so many faults.
+const (
+	LeastOperations = 500
+	LeastFaults     = 15
+)
+
+const (
+	// Clients work in bursts, one to a beat, and most faults are aimed at a burst.
+	beat = 2 * time.Second
+	// patience bounds each stage. Whatever takes longer is stuck.
+	patience = 30 * time.Minute
+)
+
+// A storm is one run.
+type storm struct {
+	plan    Plan
+	log     *logrus.Logger
+	cluster *cluster
+	tally   *Tally
+	losses  *losses
+	seeds   *rand.Rand // of everybody's choices
+	began   time.Time
+
+	mu     sync.Mutex
+	broken []error
+}
+
+// Run runs a storm, and must be called in a synctest bubble of its own. The error lists the
+// promises that were broken. Every server's log, and each operation and fault, goes to log.
+func Run(ctx context.Context, plan Plan, log io.Writer) (*Tally, error) {
+	s := &storm{plan: plan, log: newLog(log), tally: new(Tally), losses: new(losses), seeds: rand.New(rand.NewPCG(plan.Seed, 1)), began: time.Now()}
+	s.cluster = newCluster(s)
+	s.report(s.run(ctx))
+	s.report(s.cluster.close())
+	s.report(leakedGoroutines())
+	return s.tally, s.verdict()
+}
+
+func (s *storm) run(ctx context.Context) error {
+	if err := s.cluster.start(ctx); err != nil {
+		return fmt.Errorf("starting: %w", err)
+	}
+	load, err := newWorkload(ctx, s)
+	if err != nil {
+		return fmt.Errorf("preparing: %w", err)
+	}
+	if err := s.rage(ctx, load); err != nil || s.verdict() != nil {
+		return err
+	}
+	return s.audit(ctx, load)
+}
+
+// rage returns once the last fault has ended and the last client has left.
+func (s *storm) rage(ctx context.Context, load *workload) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	calm := make(chan struct{})
+	var clients sync.WaitGroup
+	clients.Go(func() { load.run(ctx, calm) })
+	s.strikeUntil(func() bool {
+		return s.tally.Operations() >= LeastOperations && s.tally.Faults() >= LeastFaults || ctx.Err() != nil || s.verdict() != nil
+	})
+	close(calm)
+	clients.Wait()
+	if ctx.Err() != nil {
+		return fmt.Errorf("the clients were still at work after %v, with %d operations done", patience, s.tally.Operations())
+	}
+	return nil
+}
+
+// newRandom returns choices for one goroutine. Only the storm's own may call it.
+func (s *storm) newRandom() *rand.Rand { return rand.New(rand.NewPCG(s.seeds.Uint64(), 0)) }
+
+func (s *storm) awaitBeat() { time.Sleep(beat - time.Since(s.began)%beat) }
+
+// report records a broken promise, unless err is nil.
+func (s *storm) report(err error) {
+	if err != nil {
+		s.log.WithError(err).Error("BROKEN")
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.broken = append(s.broken, err)
+	}
+}
+
+func (s *storm) verdict() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return errors.Join(s.broken...)
+}
+
+func newLog(out io.Writer) *logrus.Logger {
+	log := logrus.New()
+	log.SetOutput(out)
+	log.SetFormatter(&logrus.TextFormatter{DisableColors: true, DisableQuote: true, TimestampFormat: "15:04:05.000000"})
+	return log
+}
+
+func oneOf[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN(len(choices))] }
+
+func between(random *rand.Rand, least, most time.Duration) time.Duration {
+	return least + time.Duration(random.Int64N(int64(most-least)))
+}
+
+// A weighted is a choice that is made as often as its weight says.
+type weighted[T any] struct {
+	name   string
+	weight int
+	do     T
+}
+
+func draw[T any](random *rand.Rand, choices []weighted[T]) weighted[T] {
+	total := 0
+	for _, c := range choices {
+		total += c.weight
+	}
+	at, left := 0, random.IntN(total)
+	for ; left >= choices[at].weight; at++ {
+		left -= choices[at].weight
+	}
+	return choices[at]
+}
