@@ -54,7 +54,7 @@ func newCluster(s *storm) *cluster {
 		c.addEmbeddedNamenodes()
 	} else {
 		c.ndb = ndbrules.New(s.seeds.Uint64(), ndbrules.Options{
-			Layouts: ndbschema.Layouts(), LockTimeout: 1200 * time.Millisecond, IdleTimeout: 3 * time.Second, CheckpointInterval: checkpointInterval,
+			Layouts: ndbschema.Layouts(), LockTimeout: 1200 * time.Millisecond, IdleTimeout: 4 * time.Second, CheckpointInterval: checkpointInterval,
 		})
 		for i := range s.plan.Namenodes {
 			c.addNamenode(i, s.newRandom())

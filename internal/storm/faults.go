@@ -27,14 +27,14 @@ type strike struct {
 type fault = weighted[func(*strike)]
 
 var commonFaults = []fault{
-	{"namenode kill", 3, func(s *strike) { s.pick(s.namenodes).kill(s.span) }},
+	{"namenode kill", 3, func(s *strike) { s.crash(s.pick(s.namenodes), killed) }},
 	{"namenode stop", 1, func(s *strike) { s.pick(s.namenodes).terminate() }},
 	{"namenode freeze", 3, func(s *strike) { s.pick(s.namenodes).freeze(s.span) }},
-	{"namenode power cut", 1, func(s *strike) { s.pick(s.namenodes).cutPower(s.span) }},
-	{"datanode kill", 3, func(s *strike) { s.pick(s.datanodes).kill(s.span) }},
+	{"namenode power cut", 1, func(s *strike) { s.crash(s.pick(s.namenodes), powerCut) }},
+	{"datanode kill", 3, func(s *strike) { s.crashDatanode(killed) }},
 	{"datanode stop", 1, func(s *strike) { s.pick(s.datanodes).terminate() }},
 	{"datanode freeze", 2, func(s *strike) { s.pick(s.datanodes).freeze(s.span) }},
-	{"datanode power cut", 3, func(s *strike) { s.cutPower(s.pick(s.datanodes)) }},
+	{"datanode power cut", 3, func(s *strike) { s.crashDatanode(powerCut) }},
 	{blackout, 1, (*strike).blackOut},
 	{"link cut", 2, (*strike).cutLink},
 	{"answers cut", 2, (*strike).cutAnswers},
@@ -92,17 +92,31 @@ func (s *strike) pick(among []*machine) *machine {
 	return m
 }
 
-func (s *strike) cutPower(m *machine) {
-	if m.disk != nil {
+func (s *strike) crash(m *machine, how end) {
+	if how == powerCut && m.disk != nil {
 		s.storm.losses.powerCut()
 	}
-	m.cutPower(s.span)
+	m.crash(how, s.span)
+}
+
+// crashDatanode strikes between two changes to a disk, which takes no time over them, or else
+// after a beat without enough changes.
+func (s *strike) crashDatanode(how end) {
+	m := oneOf(s.random, s.datanodes...)
+	crash := sync.OnceFunc(func() {
+		s.announce(m.name)
+		s.crash(m, how)
+	})
+	m.disk.Trap(1+s.random.IntN(12), crash)
+	time.Sleep(beat)
+	m.disk.Trap(0, nil)
+	crash()
 }
 
 // blackOut cuts the power of every server, and of the database.
 func (s *strike) blackOut() {
 	for _, m := range s.servers() {
-		s.cutPower(m)
+		s.crash(m, powerCut)
 	}
 	if s.ndb != nil {
 		s.restartDatabase()

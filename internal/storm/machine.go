@@ -46,7 +46,7 @@ type process struct {
 	link   *simstore.Link
 	pebble dal.Store
 	stop   context.CancelFunc
-	killed chan struct{}
+	dead   chan struct{}
 }
 
 func (m *machine) now() time.Time { return time.Now().Add(time.Duration(m.skew.Load())) }
@@ -63,7 +63,7 @@ func (m *machine) supervise(ctx context.Context) {
 		}
 		// What is left of a killed process may take long to notice, and holds up nobody.
 		lives.Go(func() { m.ended(p, m.serve(life, p)) })
-		<-p.killed
+		<-p.dead
 	}
 }
 
@@ -75,7 +75,7 @@ func (m *machine) boot(ctx context.Context) (_ context.Context, _ *process, wait
 		return nil, nil, wait
 	}
 	life, stop := context.WithCancel(ctx)
-	m.current = &process{net: m.network.Boot(m.ip), stop: stop, killed: make(chan struct{})}
+	m.current = &process{net: m.network.Boot(m.ip), stop: stop, dead: make(chan struct{})}
 	m.equip(m.current)
 	return life, m.current, 0
 }
@@ -90,7 +90,7 @@ func (m *machine) ended(p *process, err error) {
 	if held := p.holdings(); len(held) > 0 {
 		m.leaks = append(m.leaks, fmt.Errorf("%s stopped without releasing %v", m.name, held))
 	}
-	m.end(restartPause, (*simnet.Process).Kill)
+	m.sever(killed, restartPause)
 }
 
 // holdings lists the files and transactions that a process has open.
@@ -104,46 +104,55 @@ func (p *process) holdings() (held []string) {
 	return append(held, p.net.Open()...)
 }
 
-// kill is kill -9.
-func (m *machine) kill(down time.Duration) {
+// An end is a way for a process to die.
+type end bool
+
+const (
+	killed   end = false // as by kill -9
+	powerCut end = true
+)
+
+// crash ends the process, if one is running, and keeps the machine down for a while.
+func (m *machine) crash(how end, down time.Duration) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.end(down, (*simnet.Process).Kill)
+	m.sever(how, down)
 }
 
-func (m *machine) cutPower(down time.Duration) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.disk != nil {
-		m.disk.CutPower()
-	}
-	if m.embedded != nil {
-		m.embedded.CutPower()
-	}
-	m.end(down, (*simnet.Process).Vanish)
-}
-
-// end cuts the current process off from the world, and only then tells it to stop. m.mu is held.
-func (m *machine) end(down time.Duration, leave func(*simnet.Process)) {
+// sever cuts the process off from the world, and only then tells it to stop. The network goes
+// first, so that nothing is acknowledged by a process without a disk. m.mu is held.
+func (m *machine) sever(how end, down time.Duration) {
 	if upAt := time.Now().Add(down); upAt.After(m.upAt) {
 		m.upAt = upAt
 	}
 	p := m.current
-	if m.current = nil; p == nil {
-		return
+	if m.current = nil; p != nil {
+		defer close(p.dead)
+		defer p.stop()
+		p.sever(how)
 	}
-	leave(p.net)
+	switch {
+	case m.disk != nil && how == powerCut:
+		m.disk.CutPower()
+	case m.embedded != nil && how == powerCut:
+		m.embedded.CutPower()
+	case m.embedded != nil:
+		m.embedded.Kill()
+	}
+}
+
+func (p *process) sever(how end) {
+	if how == powerCut {
+		p.net.Vanish()
+	} else {
+		p.net.Kill()
+	}
 	if p.mount != nil {
 		p.mount.Kill()
 	}
 	if p.link != nil {
 		p.link.Kill()
 	}
-	if m.embedded != nil {
-		m.embedded.Kill()
-	}
-	p.stop()
-	close(p.killed)
 }
 
 // with calls do with the process that is running, if any is.
