@@ -34,7 +34,7 @@ func (s *storm) newSession(ctx context.Context, user string) (*session, error) {
 	name, dial := s.cluster.addClient()
 	c := &session{storm: s, name: name, random: s.newRandom(), log: s.log.WithField("at", name)}
 	nameservice := s.cluster.nameservice
-	settings := s.plan.settings(nameservice.ClientSettings(config.ConfiguredProvider))
+	settings := s.plan.settings(nameservice.ClientSettings(config.ConfiguredFailover))
 	options, err := client.LoadClientOptions("", nameservice.ID, settings)
 	if err != nil {
 		return nil, err
