@@ -26,6 +26,9 @@ type content struct {
 	cutTo int
 	// unsettled means that the file may be open, with nobody writing it.
 	unsettled bool
+	// uncut is what it held before a truncate that may still be under way. As in Apache HDFS,
+	// readers may find that until the file is closed.
+	uncut []byte
 }
 
 func newContent() *content {

@@ -23,7 +23,7 @@ func leakedGoroutines() error {
 	stacks := strings.Split(string(dump[:runtime.Stack(dump, true)]), "\n\n")
 	bubble := bubbleOf.FindString(stacks[0]) // The caller's comes first.
 	leaked := slices.DeleteFunc(stacks[1:], func(stack string) bool {
-		return bubbleOf.FindString(stack) != bubble || strings.Contains(stack, "synctest.Run(") || strings.Contains(stack, "testing.testingSynctestTest(")
+		return bubbleOf.FindString(stack) != bubble || strings.Contains(stack, "synctest.Run(") || strings.Contains(stack, ".testingSynctestTest(")
 	})
 	if len(leaked) > 0 {
 		return fmt.Errorf("%d goroutines have leaked:\n\n%s", len(leaked), strings.Join(leaked, "\n\n"))

@@ -87,16 +87,16 @@ func (m *machine) ended(p *process, err error) {
 		return
 	}
 	m.log.WithError(err).Info("EXITED")
-	if held := p.holdings(); len(held) > 0 {
+	if held := m.holdings(p); len(held) > 0 {
 		m.leaks = append(m.leaks, fmt.Errorf("%s stopped without releasing %v", m.name, held))
 	}
 	m.sever(killed, restartPause)
 }
 
-// holdings lists the files and transactions that a process has open.
-func (p *process) holdings() (held []string) {
-	if p.mount != nil {
-		held = p.mount.OpenFiles()
+// holdings lists the files, transactions and sockets that the running process has open.
+func (m *machine) holdings(p *process) (held []string) {
+	if m.disk != nil {
+		held = m.disk.OpenFiles()
 	}
 	if p.link != nil && p.link.Open() > 0 {
 		held = append(held, fmt.Sprint(p.link.Open(), " transactions"))

@@ -1,6 +1,7 @@
 package storm
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"io/fs"
@@ -150,12 +151,13 @@ func (o *owner) verify(p string) (got reading) {
 		got = o.read(p)
 		return got.err
 	})
-	if !o.certain() {
+	c := o.tree()[p].content
+	if !o.certain() || len(got.data) > len(c.last().data) && bytes.HasPrefix(c.uncut, got.data) {
 		return got
 	}
 	if isVerdict(got.err) {
 		o.report(got.err)
-	} else if err := o.tree()[p].content.admits(got, o.losses, time.Time{}); err != nil {
+	} else if err := c.admits(got, o.losses, time.Time{}); err != nil {
 		o.report(fmt.Errorf("reading %s: %w", p, err))
 	}
 	return got

@@ -144,6 +144,7 @@ func (o *owner) settle(ctx context.Context) {
 		return
 	}
 	c := o.tree()[p].content
+	c.uncut = nil
 	if got := o.verify(p); got.err == nil && o.certain() {
 		c.propose(version{data: got.data})
 		c.confirm(len(got.data), min(len(got.data), c.last().synced))
@@ -173,7 +174,9 @@ func (o *owner) truncate(context.Context) {
 		return err
 	}) {
 		c.confirm(length, min(length, last.synced))
-		c.unsettled = !done
+		if c.unsettled = !done; !done {
+			c.uncut = last.data
+		}
 	}
 }
 

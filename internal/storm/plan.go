@@ -76,7 +76,7 @@ func (p Plan) settings(more ...map[string]string) map[string]string {
 		"dfs.heartbeat.interval":                          "1s",
 		"dfs.namenode.stale.datanode.interval":            "6s",
 		"dfs.namenode.heartbeat.recheck-interval":         "5s",
-		"dfs.namenode.lease-hard-limit-sec":               "60s",
+		"dfs.namenode.lease-hard-limit-sec":               "60",
 		"dfs.namenode.reconstruction.pending.timeout-sec": "30s",
 		"dfs.client.socket-timeout":                       "8s",
 		"dfs.datanode.scan.period.hours":                  "60s",
