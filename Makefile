@@ -6,6 +6,7 @@
 # make generate              renews the Go code of the .proto files
 # make stored-cluster        writes testdata/formats for a new version of the schema
 # make compat [ONLY=name]    real clients; needs Java and Maven
+# make soak [FOR=30m] [SEED=n] [SEEDS=n]    seeded faults, for so long and at least so many seeds
 # make bench [ONLY=name] [ARGS=flags]
 
 COMPAT_SUITES := install protos namespace differential contract shell spark hive mapreduce hbase crash datanode recovery checksums clients goclient failover fairness addresses mixed smallfiles zones balancer kerberos admin console webhdfs migrate
@@ -24,7 +25,7 @@ only    = $(subst $(comma),$(space),$(shell echo '$(ONLY)' | tr A-Z a-z))
 unknown = $(filter-out $(1),$(only))
 chosen  = $(if $(unknown),$(error unknown name in ONLY: $(unknown); choose from: $(1)),$(or $(only),$(1)))
 
-.PHONY: build install dist test lint generate stored-cluster compat bench
+.PHONY: build install dist test lint generate stored-cluster soak compat bench
 
 build:
 	CGO_ENABLED=0 go build -o bin/herdfs ./cmd/herdfs
@@ -53,6 +54,10 @@ generate:
 
 stored-cluster:
 	go test -count 1 -run '^TestWriteAStoredCluster' ./namenode -keep-stored-cluster
+
+# Without a SEED, each soak takes new ones.
+soak:
+	go test -count 1 -timeout 0 -v -run TestStorms ./internal/storm -seed $(or $(SEED),$(shell date +%s)) -seeds $(or $(SEEDS),1) -for $(or $(FOR),$(if $(SEEDS),0s,30m))
 
 compat:
 	go test -tags compat -count 1 -timeout 3h -v -run '(?i)^Test($(subst $(space),|,$(call chosen,$(COMPAT_SUITES))))' ./compat
