@@ -3,6 +3,10 @@ package dal
 import (
 	"errors"
 	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"herdfs/internal/panics"
 )
 
 // A Batch is one transaction, or one round trip of reads, that has ended.
@@ -20,9 +24,13 @@ type Batch struct {
 type hooks struct {
 	onConflict func(error)
 	onBatch    func(Batch)
+	log        logrus.FieldLogger
 }
 
-func (h hooks) note(b Batch) {
+// note tells of a batch, whose outcome stands whatever a hook does.
+func (h hooks) note(b Batch) { panics.Survive(h.log, "a hook of the runner", func() { h.call(b) }) }
+
+func (h hooks) call(b Batch) {
 	if h.onConflict != nil && errors.Is(b.Err, ErrConflict) {
 		h.onConflict(b.Err)
 	}

@@ -48,7 +48,7 @@ func (s *batchState) accept(tx *Tx, err error) error {
 // runBatch locks, executes and commits a batch on a store that has row locks.
 func (r *Runner) runBatch(b *batch[*job]) {
 	began := time.Now()
-	err := r.transact(b)
+	err := r.hooks.contain(func() error { return r.transact(b) })
 	r.hooks.note(Batch{Writes: true, Size: len(b.jobs), Took: time.Since(began), Err: err})
 	if errors.Is(err, ErrBulkFull) {
 		r.bulkShortage.onDisk.set(err) // for the jobs to see when they run again
@@ -91,6 +91,11 @@ func (r *Runner) transact(b *batch[*job]) error {
 			return err
 		}
 	}
+	return r.hooks.containCommit(func() error { return r.commit(b, txn, state, writes) })
+}
+
+// commit ends the transaction of a batch, whose state has led to writes.
+func (r *Runner) commit(b *batch[*job], txn Transaction, state *batchState, writes []Write) (err error) {
 	if slices.ContainsFunc(b.jobs, func(j *job) bool { return j.unmarked }) {
 		err = txn.Commit(r.ctx, writes)
 	} else {

@@ -4,6 +4,8 @@ import (
 	"context"
 	"slices"
 	"time"
+
+	"herdfs/internal/panics"
 )
 
 // maxStepKeys bounds the length of a statement.
@@ -56,10 +58,22 @@ func newFetcher(ctx context.Context, store Store, lock Lock, batchSize int, hook
 func (f *fetcher) do(job *fetch) error {
 	job.admit(f.batchSize)
 	f.queue.do(job)
+	if job.limit > 1 && panics.Is(job.err) { // Another job may be at fault.
+		job.limit, job.entries, job.err = 1, nil, nil
+		f.queue.do(job)
+	}
 	return job.err
 }
 
 func (f *fetcher) run(b *batch[*fetch]) {
+	if err := f.hooks.contain(func() error { return f.read(b) }); err != nil {
+		for _, job := range b.jobs {
+			job.err = err
+		}
+	}
+}
+
+func (f *fetcher) read(b *batch[*fetch]) error {
 	var keys, checks []Key
 	var steps []Step
 	for _, job := range b.jobs {
@@ -83,10 +97,7 @@ func (f *fetcher) run(b *batch[*fetch]) {
 	results, err := f.store.Read(f.ctx, steps...)
 	f.hooks.note(Batch{Size: len(b.jobs), Took: time.Since(began), Err: err})
 	if err != nil {
-		for _, job := range b.jobs {
-			job.err = err
-		}
-		return
+		return err
 	}
 	rows := make([]Row, 0, len(keys)+len(checks))
 	for _, result := range results[scans:] {
@@ -99,6 +110,7 @@ func (f *fetcher) run(b *batch[*fetch]) {
 			job.entries, results = append(job.entries, results[0].Entries), results[1:]
 		}
 	}
+	return nil
 }
 
 func sortedSet(keys []Key) []Key {

@@ -3,6 +3,8 @@ package dal
 import (
 	"slices"
 	"time"
+
+	"herdfs/internal/panics"
 )
 
 // snapshotReads is the source of an operation on a [LocalStore].
@@ -68,22 +70,33 @@ func (r *Runner) runLocalBatch(b *batch[*job]) {
 // Their weight is not known beforehand.
 func (r *Runner) commitLocally(jobs []*job) int {
 	began := time.Now()
-	err := r.local.Update(func(s Snapshot) ([]Write, error) {
-		state := &batchState{base: snapshotReads{s}}
-		weight := 0
-		for i, j := range jobs {
-			tx := newTx(state, nil, j.readOnly)
-			j.err = state.accept(tx, tx.run(j.op))
-			weight += tx.writes.weight()
-			tx.release()
-			if weight >= maxLocalWeight {
-				jobs = jobs[:i+1]
-				break
-			}
-		}
-		return state.writes.list(), nil
-	})
+	change := func(s Snapshot) (writes []Write, _ error) {
+		err := r.hooks.contain(func() error {
+			jobs, writes = executeLocally(s, jobs)
+			return nil
+		})
+		return writes, err
+	}
+	err := r.hooks.containCommit(func() error { return r.local.Update(change) })
+	panics.Log(r.hooks.log, "the store", err)
 	r.hooks.note(Batch{Writes: true, Size: len(jobs), Took: time.Since(began), Err: err})
 	settle(jobs, err)
 	return len(jobs)
+}
+
+// executeLocally returns the jobs that it has run, and what they have written.
+func executeLocally(s Snapshot, jobs []*job) ([]*job, []Write) {
+	state := &batchState{base: snapshotReads{s}}
+	weight := 0
+	for i, j := range jobs {
+		tx := newTx(state, nil, j.readOnly)
+		j.err = state.accept(tx, tx.run(j.op))
+		weight += tx.writes.weight()
+		tx.release()
+		if weight >= maxLocalWeight {
+			jobs = jobs[:i+1]
+			break
+		}
+	}
+	return jobs, state.writes.list()
 }

@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"sync"
 	"time"
+
+	"herdfs/internal/panics"
 )
 
 // markerLife is how long a marker that nobody removed is kept: far longer than a
@@ -48,6 +50,7 @@ type markers struct {
 	store   Store
 	reserve *reserve
 	now     func() time.Time
+	hooks   hooks
 	// await returns once some rows show what their last commit wrote.
 	await func(context.Context, []Key) error
 
@@ -67,8 +70,9 @@ func (m *markers) commit(ctx context.Context, txn Transaction, writes []Write) e
 
 	mark := marker{ID: rand.Int64(), CreatedAt: m.now().UnixMilli()}
 	insert := insertMarker(mark)
-	err := txn.Commit(ctx, append(append(writes, spent...), insert))
+	err := m.hooks.containCommit(func() error { return txn.Commit(ctx, append(append(writes, spent...), insert)) })
 	if errors.Is(err, ErrCommitUnknown) {
+		txn.Rollback() // A panic may have left it open.
 		unknown := err
 		// The marker may show ahead of the other rows.
 		if err = m.resolve(ctx, mark, unknown); err == nil && m.await(ctx, keysOf(writes)) != nil {
@@ -106,6 +110,9 @@ func (m *markers) resolve(ctx context.Context, mark marker, unknown error) error
 		case winner == committed.Row:
 			return nil
 		case winner == fence.Row:
+			if cause, panicked := errors.AsType[*panics.Error](unknown); panicked {
+				return cause // As a conflict, the same batch would be tried again and again.
+			}
 			return fmt.Errorf("%w: a commit was cut off", ErrConflict)
 		case err == nil || errors.Is(err, ErrConflict):
 			deadline = time.Now().Add(maxSilence)

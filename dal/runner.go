@@ -5,6 +5,8 @@ import (
 	"context"
 	"sync/atomic"
 	"time"
+
+	"github.com/sirupsen/logrus"
 )
 
 const (
@@ -33,6 +35,8 @@ type Options struct {
 	// at the cost of a statement in each batch. Every runner that writes while one may be open
 	// must have it.
 	KeepsMoments bool
+	// Log is told of panics. The default is logrus's standard logger.
+	Log logrus.FieldLogger
 	// Now reads the wall clock.
 	Now func() time.Time
 	// Vet, if set, has the last word on each update that has written something. It runs as the
@@ -83,13 +87,14 @@ type Runner struct {
 
 // NewRunner returns a runner on a store that has the tables of [Layouts].
 func NewRunner(store Store, opts Options) *Runner {
-	r := &Runner{store: store, batchSize: cmp.Or(opts.BatchSize, DefaultBatchSize), hooks: hooks{opts.OnConflict, opts.OnBatch}, vet: opts.Vet}
+	r := &Runner{store: store, batchSize: cmp.Or(opts.BatchSize, DefaultBatchSize), hooks: hooks{opts.OnConflict, opts.OnBatch, opts.Log}, vet: opts.Vet}
 	r.ctx, r.cancel = context.WithCancel(context.Background())
 	r.reserve.store, r.reserve.shortage, r.diskReserve = store, &r.shortage, opts.DiskReserve
 	if opts.Reserve > 0 {
 		r.reserve.chunks = 1 + (opts.Reserve-1)/chunkBytes
 	}
 	r.markers.store, r.markers.reserve, r.markers.now, r.markers.await = store, &r.reserve, opts.Now, r.await
+	r.markers.hooks = r.hooks
 	if opts.Now == nil {
 		r.markers.now = time.Now
 	}
@@ -127,7 +132,9 @@ func (r *Runner) SetRivals(present bool) {
 // Sync returns once every update that returned before the call would survive a
 // restart of the whole database. Call it before acting on an update in a way
 // that cannot be taken back.
-func (r *Runner) Sync() error { return r.store.Sync(r.ctx) }
+func (r *Runner) Sync() error {
+	return r.hooks.contain(func() error { return r.store.Sync(r.ctx) })
+}
 
 // Close cuts short the operations that are waiting for the store. It leaves the
 // store open.

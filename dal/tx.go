@@ -3,8 +3,9 @@ package dal
 import (
 	"errors"
 	"fmt"
-	"runtime/debug"
 	"sync"
+
+	"herdfs/internal/panics"
 )
 
 // A Tx is one run of an operation. It is read and written through [Table]s,
@@ -74,16 +75,12 @@ func (tx *Tx) release() {
 }
 
 // run calls op. A panic fails op alone, and not the batch that it is part of.
-func (tx *Tx) run(op func(*Tx) error) (err error) {
-	defer func() {
-		if p := recover(); p != nil {
-			err = fmt.Errorf("operation panicked: %v\n%s", p, debug.Stack())
-		}
-		if tx.err != nil {
-			err = tx.err
-		}
-	}()
-	return op(tx)
+func (tx *Tx) run(op func(*Tx) error) error {
+	err := panics.Catch(func() error { return op(tx) })
+	if tx.err != nil {
+		return tx.err
+	}
+	return err
 }
 
 // withResult passes op to run, and returns the result of its last run.

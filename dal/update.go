@@ -94,7 +94,7 @@ func (r *Runner) update(ctx context.Context, op func(*Tx) error, readOnly bool) 
 				j.grasping = true
 			}
 		case err == nil:
-			return j.err
+			return r.hooks.own(j.err)
 		case errors.Is(err, ErrCommitUnknown):
 			return err
 		case errors.Is(err, ErrConflict):

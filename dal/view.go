@@ -33,7 +33,7 @@ func (r *Runner) view(ctx context.Context, op func(*Tx) error) error {
 		return r.local.View(func(s Snapshot) error {
 			tx := newTx(snapshotReads{s}, nil, true)
 			defer tx.release()
-			return tx.run(op)
+			return r.hooks.own(tx.run(op))
 		})
 	}
 	for attempt := range unlockedAttempts {
@@ -45,7 +45,7 @@ func (r *Runner) view(ctx context.Context, op func(*Tx) error) error {
 			break
 		}
 		if !errors.Is(err, errChanged) {
-			return err
+			return r.hooks.own(err)
 		}
 	}
 	return r.update(ctx, op, true)

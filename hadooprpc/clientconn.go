@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"herdfs/hadooprpc/internal/ipcpb"
+	"herdfs/internal/panics"
 	"herdfs/internal/rpcauth"
 )
 
@@ -40,7 +41,7 @@ func newClientConn(conn net.Conn, in frameSource, out *frameWriter, clientID [cl
 	c.goroutines.Go(func() {
 		var err error
 		for err == nil {
-			err = c.readReply(in)
+			err = panics.Contain(nil, "RPC client", func() error { return c.readReply(in) })
 		}
 		c.end(err)
 	})
@@ -127,7 +128,7 @@ func (c *clientConn) readReply(in frameSource) error {
 		return nil // its caller has given up
 	}
 	if err == nil {
-		if err = parseBody(body, call.resp); err != nil {
+		if err = panics.Contain(nil, "RPC client", func() error { return parseBody(body, call.resp) }); err != nil {
 			err = fmt.Errorf("malformed response: %w", err)
 		}
 	}

@@ -16,6 +16,7 @@ import (
 
 	"herdfs/hadooprpc/internal/ipcpb"
 	"herdfs/internal/fair"
+	"herdfs/internal/panics"
 )
 
 const (
@@ -78,14 +79,21 @@ func (c *serverConn) serve() {
 	defer context.AfterFunc(c.server.running, closeConn)()
 	keepReading := context.AfterFunc(c.server.accepting, c.in.interrupt)
 
-	if diverted, err := c.divert(); diverted || err != nil {
+	var diverted bool
+	err := panics.Catch(func() (err error) {
+		diverted, err = c.divert()
+		return err
+	})
+	if diverted || err != nil {
+		panics.Log(c.log(), "server of a diverted connection", err)
 		keepReading()
 		return
 	}
-	err := c.open()
-	for err == nil && !c.refused {
-		err = c.readFrame()
-	}
+	c.contain("reading", func() {
+		for err := c.open(); err == nil && !c.refused; {
+			err = c.readFrame()
+		}
+	})
 	c.frames.release()
 	keepReading()
 
@@ -95,8 +103,19 @@ func (c *serverConn) serve() {
 	c.calls.Wait()
 	if err := c.out.failed(); errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, errUnread) {
 		c.log().Warn("RPC client stopped reading its replies; connection closed")
+	} else if panics.Is(err) {
+		panics.Log(c.log(), "RPC writing", err)
 	} else if c.refused || busy {
 		c.linger()
+	}
+}
+
+// contain runs a part of the reader's work. A panic there ends the connection, whose input may be
+// out of step, once the calls that have begun are answered.
+func (c *serverConn) contain(part string, work func()) {
+	if err := panics.Catch(func() error { work(); return nil }); err != nil {
+		panics.Log(c.log(), "RPC "+part, err)
+		c.fail(&noCall, failf(fatalUnknown, serverException, "internal error in %s; see the server's log", part))
 	}
 }
 
@@ -126,7 +145,8 @@ func (c *serverConn) readFrame() error {
 		c.explain(err)
 		return err
 	}
-	inv := c.decode(frame)
+	var inv *invocation
+	c.contain("decoding", func() { inv = c.decode(frame) })
 	if inv == nil {
 		c.server.budget.give(held)
 		return nil

@@ -3,13 +3,13 @@ package hadooprpc
 import (
 	"context"
 	"fmt"
-	"runtime/debug"
 	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
 	"herdfs/internal/fair"
+	"herdfs/internal/panics"
 )
 
 // dispatch hands a call to the queue or, once a slot is free, to a worker. Unless it fails,
@@ -54,7 +54,7 @@ func (s *Server) answer(buf []byte, inv *invocation) (reply []byte) {
 		reply, err = appendFailure(buf, &to, f), f.exception()
 	}
 	if observe := inv.method.observe; observe != nil {
-		observe(began.Sub(inv.ticket.Arrived), ended.Sub(began), err)
+		panics.Survive(s.log, "RPC observer", func() { observe(began.Sub(inv.ticket.Arrived), ended.Sub(began), err) })
 	}
 
 	if inv.slotted {
@@ -68,15 +68,17 @@ func (s *Server) answer(buf []byte, inv *invocation) (reply []byte) {
 
 // run runs the handler, and appends its response to buf.
 func (s *Server) run(buf []byte, to *callHeader, inv *invocation) (reply []byte, f *failure) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			s.logCall(inv).WithFields(logrus.Fields{"panic": cause, "stack": string(debug.Stack())}).Error("RPC handler panicked")
-			f = failf(codeServer, serverException, "internal error in %s; see the server's log", inv.method.name)
-		}
-	}()
+	if err := panics.Catch(func() error { reply, f = s.respond(buf, to, inv); return nil }); err != nil {
+		panics.Log(s.logCall(inv), "RPC handler", err)
+		return nil, failf(codeServer, serverException, "internal error in %s; see the server's log", inv.method.name)
+	}
+	return reply, f
+}
 
+func (s *Server) respond(buf []byte, to *callHeader, inv *invocation) (reply []byte, f *failure) {
 	resp, err := inv.method.run(inv.ticket.Context(s.running), inv)
 	if err != nil {
+		panics.Log(s.log, "RPC handler", err)
 		return nil, failureOf(err)
 	}
 	if reply, err = appendSuccess(buf, to, resp); err != nil {

@@ -4,10 +4,7 @@ import (
 	"context"
 	"errors"
 	"net"
-	"runtime/debug"
 	"time"
-
-	"github.com/sirupsen/logrus"
 )
 
 // divertGrace is how long into a shutdown a diverted connection may go on writing.
@@ -20,12 +17,6 @@ func (c *serverConn) divert() (served bool, err error) {
 	if err != nil || c.server.divert == nil || string(opening) == magic {
 		return false, err
 	}
-	defer func() {
-		if cause := recover(); cause != nil {
-			c.log().WithFields(logrus.Fields{"panic": cause, "stack": string(debug.Stack())}).Error("server of a diverted connection panicked")
-			served = true
-		}
-	}()
 	serve := c.server.divert(opening)
 	if serve == nil {
 		return false, nil

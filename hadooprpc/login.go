@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime/debug"
 	"slices"
 	"time"
 
@@ -62,7 +61,7 @@ func (c *serverConn) logIn() error {
 			c.explain(err)
 			return err
 		}
-		c.advance(l, frame)
+		c.contain("authentication", func() { c.advance(l, frame) })
 		c.in.budget.give(held)
 	}
 	c.in.limit, c.in.budget = c.server.maxFrame, &c.server.budget
@@ -81,12 +80,6 @@ func (c *serverConn) logIn() error {
 
 // advance answers one frame of the exchange.
 func (c *serverConn) advance(l *login, frame []byte) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			c.log().WithFields(logrus.Fields{"panic": cause, "stack": string(debug.Stack())}).Error("RPC authentication panicked")
-			c.fail(&noCall, failf(fatalUnknown, serverException, "internal error in authentication; see the server's log"))
-		}
-	}()
 	h, body, f := readCallHeader(frame)
 	var reply *ipcpb.RpcSasl
 	if f == nil {

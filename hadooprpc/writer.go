@@ -7,6 +7,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"herdfs/internal/panics"
 )
 
 const (
@@ -85,7 +87,7 @@ func (w *frameWriter) flush() {
 		w.shrunk.Signal()
 
 		w.mu.Unlock()
-		err := w.write(batch)
+		err := panics.Catch(func() error { return w.write(batch) })
 		w.budget.give(held)
 		w.mu.Lock()
 

@@ -95,6 +95,7 @@ func (env *environment) meteredRunner(batchSize int, onBatch func(dal.Batch)) *d
 		Now:          env.host.Now,
 		KeepsMoments: true,
 		Vet:          env.guard.Vet,
+		Log:          env.log,
 		OnConflict:   func(err error) { env.log.WithError(err).Warn(logging.Conflict) },
 		OnBatch:      onBatch,
 	})

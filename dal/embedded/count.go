@@ -10,6 +10,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 
 	"herdfs/dal"
+	"herdfs/internal/panics"
 )
 
 // countStride is how many keys a count passes between looks at whether the store has stopped.
@@ -62,7 +63,11 @@ func (s *Store) countOf(ctx context.Context, table *dal.Layout) (*rowCount, erro
 	slot.Store(count)
 	s.counting.Go(func() {
 		defer close(count.counted)
-		keys, err := s.countKeys(iter)
+		var keys int64
+		err := panics.Catch(func() (err error) {
+			keys, err = s.countKeys(iter)
+			return err
+		})
 		if err = errors.Join(err, iter.Close()); err != nil {
 			count.err = fmt.Errorf("count the rows of %s: %w", table.Name, readError(err))
 		}

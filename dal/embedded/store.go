@@ -22,6 +22,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"herdfs/dal"
+	"herdfs/internal/panics"
 )
 
 const (
@@ -194,19 +195,25 @@ func (s *Store) commit(writes []dal.Write) error {
 		return nil
 	}
 	batch := s.db.NewBatchWithSize(batchSize(writes))
-	defer func() { _ = batch.Close() }() // fails only if called twice
 	// In key order, each insert into the memtable starts from where the last ended.
 	writes = slices.SortedFunc(slices.Values(writes), func(a, b dal.Write) int { return cmp.Compare(a.Key, b.Key) })
-	for _, w := range writes {
-		if err := s.stage(batch, w); err != nil {
-			return err
-		}
-	}
 	var g growth
-	if err := s.measure(&g, writes); err != nil {
-		return err
+	err := panics.Catch(func() error {
+		for _, w := range writes {
+			if err := s.stage(batch, w); err != nil {
+				return err
+			}
+		}
+		return s.measure(&g, writes)
+	})
+	if err == nil {
+		err = s.publish(batch, writes)
 	}
-	if err := s.publish(batch, writes); err != nil {
+	if errors.Is(err, dal.ErrCommitUnknown) {
+		return err // Pebble may still be using the batch.
+	}
+	defer func() { _ = batch.Close() }() // fails only if called twice
+	if err != nil {
 		return err
 	}
 	s.grow(&g)
@@ -252,6 +259,16 @@ func (s *Store) stage(batch *pebble.Batch, w dal.Write) error {
 func (s *Store) publish(batch *pebble.Batch, writes []dal.Write) error {
 	s.state.Lock()
 	defer s.state.Unlock()
+	err := panics.Catch(func() error { return s.apply(batch, writes) })
+	if panics.Is(err) {
+		// The caches may have part of the commit, and nobody must see that.
+		s.stopped = fmt.Errorf("%w: it must be reopened after a panic in mid-commit", dal.ErrUnavailable)
+		return fmt.Errorf("%w: %w", dal.ErrCommitUnknown, err)
+	}
+	return err
+}
+
+func (s *Store) apply(batch *pebble.Batch, writes []dal.Write) error {
 	if err := s.db.ApplyNoSyncWait(batch, pebble.Sync); err != nil {
 		return fmt.Errorf("apply a commit: %w", err)
 	}

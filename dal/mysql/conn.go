@@ -1,6 +1,7 @@
 package mysql
 
 import (
+	"cmp"
 	"context"
 	"database/sql/driver"
 	"errors"
@@ -36,16 +37,13 @@ func (c *conn) exec(ctx context.Context, sql string) error {
 }
 
 // query sends statements in one packet, and calls read at the first result set.
-func (c *conn) query(ctx context.Context, sql string, read func(driver.Rows) error) error {
+func (c *conn) query(ctx context.Context, sql string, read func(driver.Rows) error) (err error) {
 	rows, err := c.driver.QueryContext(ctx, sql, nil)
 	if err != nil {
 		return err
 	}
-	if err := read(rows); err != nil {
-		_ = rows.Close() // can only repeat the error
-		return err
-	}
-	return rows.Close()
+	defer func() { err = cmp.Or(err, rows.Close()) }() // After a panic too, so that a rollback can follow.
+	return read(rows)
 }
 
 // pairs runs a query whose rows are a name and a value, both text.

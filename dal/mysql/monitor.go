@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/panics"
 )
 
 const (
@@ -95,7 +96,7 @@ func (m *monitor) hangUp() {
 
 func (w *watch) run(ctx context.Context) {
 	for sleep(ctx, checkInterval) == nil {
-		fault := w.check(ctx, checkTimeout)
+		fault := panics.Contain(nil, "checking a MySQL server", func() error { return w.check(ctx, checkTimeout) })
 		if ctx.Err() != nil {
 			return
 		}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/panics"
 )
 
 const (
@@ -107,9 +108,14 @@ func (p *pool) abort(c *conn) {
 	if c.exec(ctx, "ROLLBACK") == nil {
 		p.put(c)
 	} else {
-		c.close() // which rolls back too
-		p.forget(c)
+		p.drop(c)
 	}
+}
+
+// drop takes back a connection and closes it, which rolls back too.
+func (p *pool) drop(c *conn) {
+	c.close()
+	p.forget(c)
 }
 
 // fail takes back a connection on which the driver returned err.
@@ -139,7 +145,10 @@ func (p *pool) use(ctx context.Context, do func(*conn) error) error {
 		if err != nil {
 			return err
 		}
-		if err := do(c); err != nil {
+		if err := panics.Catch(func() error { return do(c) }); panics.Is(err) {
+			p.drop(c) // It may be in mid-answer.
+			return err
+		} else if err != nil {
 			p.fail(ctx, c, err)
 			return classify(ctx, err)
 		}

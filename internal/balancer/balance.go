@@ -5,10 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
-
 	"herdfs/internal/balancer/plan"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/panics"
 )
 
 const (
@@ -113,7 +112,7 @@ func (r *run) undoes(m plan.Move) bool {
 // sample gives a cluster its blocks, and reports whether larger samples could find more.
 func (r *run) sample(ctx context.Context, c *plan.Cluster, scale int64) (partial bool, _ error) {
 	samples := make([][]hdfspb.SampleBlocksResponse, len(c.Groups)) // by group and pool
-	calls, ctx := errgroup.WithContext(ctx)
+	calls, ctx := panics.WithContext(ctx)
 	calls.SetLimit(samplers)
 	for i, bytes := range plan.Samples(c, r.Goal) {
 		if bytes == 0 {

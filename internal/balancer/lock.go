@@ -17,6 +17,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/panics"
 )
 
 const (
@@ -87,7 +88,11 @@ func (l *lock) take(ctx context.Context, spaces []*namespace) error {
 		keeping, stop := context.WithCancel(ctx)
 		l.held = append(l.held, heldFile{s, path, stop})
 		l.mark(ctx, s, path)
-		l.keepers.Go(func() { l.keep(keeping, s, path) })
+		l.keepers.Go(func() {
+			if err := panics.Contain(l.log, "keeping the lock", func() error { l.keep(keeping, s, path); return nil }); err != nil {
+				l.lost(err)
+			}
+		})
 	}
 	return nil
 }

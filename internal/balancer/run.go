@@ -9,6 +9,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"herdfs/internal/balancer/plan"
+	"herdfs/internal/panics"
 	"herdfs/internal/transfer"
 )
 
@@ -186,7 +187,10 @@ func (r *run) copyAll(ctx context.Context, moves []*move, beyond int64) (copied 
 	}
 	show()
 	var failures []failure
-	d := dispatcher{copy: r.copy, bandwidth: r.Bandwidth, ended: func(m *move, err error) {
+	contained := func(ctx context.Context, m *move) error {
+		return panics.Contain(r.log, "a move", func() error { return r.copy(ctx, m) })
+	}
+	d := dispatcher{copy: contained, bandwidth: r.Bandwidth, ended: func(m *move, err error) {
 		if err == nil {
 			copied, r.copied = append(copied, m), r.copied+m.block.Length
 		} else {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/panics"
 	"herdfs/internal/transfer"
 )
 
@@ -95,11 +96,13 @@ type pipeline struct {
 func startPipeline(cn *conn, replicas []Replica, heartbeatInterval time.Duration) *pipeline {
 	p := &pipeline{conn: cn, replicas: replicas, acks: make(chan int64, window), stop: make(chan struct{})}
 	p.workers.Go(func() {
-		p.failure = p.readAcks()
+		if err := panics.Contain(nil, "reading acks", func() error { p.failure = p.readAcks(); return nil }); err != nil {
+			p.failure = &NodeError{replicas[0], err}
+		}
 		cn.close() // frees a sender that is blocked
 		close(p.acks)
 	})
-	p.workers.Go(func() { p.sendHeartbeats(heartbeatInterval) })
+	p.workers.Go(func() { panics.Survive(nil, "a pipeline's heartbeat", func() { p.sendHeartbeats(heartbeatInterval) }) })
 	return p
 }
 

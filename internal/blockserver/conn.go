@@ -30,6 +30,7 @@ type Conn struct {
 	writeTimeout time.Duration
 	unwatch      func() bool
 	traffic      *Traffic // of the request that is being served, if any
+	answered     bool     // something has been written for that request
 }
 
 // NewConn takes over raw. A timeout of zero means none.
@@ -63,6 +64,7 @@ func (c *Conn) Write(p []byte) (int, error) {
 	if err := c.raw.SetWriteDeadline(deadline(c.writeTimeout)); err != nil {
 		return 0, err
 	}
+	c.answered = true
 	n, err := c.stream.Write(p)
 	if c.traffic != nil {
 		c.traffic.Sent.Add(int64(n))

@@ -18,6 +18,7 @@ import (
 	"herdfs/internal/handshake"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/meter"
+	"herdfs/internal/panics"
 	"herdfs/internal/transfer"
 )
 
@@ -81,7 +82,7 @@ func (s *Server) Divert(opening []byte) func(context.Context, net.Conn) {
 func (s *Server) ServeConn(ctx context.Context, raw net.Conn) {
 	c := NewConn(ctx, raw, s.opts.ReadTimeout, s.opts.WriteTimeout)
 	defer c.Close()
-	err := s.greet(c)
+	err := panics.Contain(s.opts.Log, "data-transfer handshake", func() error { return s.greet(c) })
 	if errors.Is(err, io.EOF) {
 		return // The peer said nothing.
 	}
@@ -128,10 +129,16 @@ func (s *Server) serve(ctx context.Context, c *Conn, op transfer.Op) error {
 	if !served {
 		return c.Refuse(s.unsupported(op.String()))
 	}
-	if err := handler.run(ctx, s, c); err != nil {
-		return fmt.Errorf("%s: %w", op, err)
+	c.answered = false
+	err := panics.Contain(s.opts.Log, "data transfer", func() error { return handler.run(ctx, s, c) })
+	if err == nil {
+		return nil
 	}
-	return nil
+	// Once an answer has begun, a refusal could pass for more of it.
+	if panics.Is(err) && !c.answered {
+		err = c.Refuse(err)
+	}
+	return fmt.Errorf("%s: %w", op, err)
 }
 
 func (s *Server) unsupported(feature string) error {

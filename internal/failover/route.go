@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"herdfs/hadooprpc"
+	"herdfs/internal/panics"
 )
 
 // avoidance is how long a routing passes over a namenode that has failed.
@@ -173,7 +174,11 @@ func (r *route) connect(l *link) *connection {
 		c := &connection{route: r, link: l, opened: make(chan struct{})}
 		c.ctx, c.end = context.WithCancelCause(r.open)
 		if l.conn, l.published = c, ""; r.open.Err() == nil {
-			r.connections.Go(c.run)
+			r.connections.Go(func() {
+				if err := panics.Contain(nil, "a connection to a namenode", func() error { c.run(); return nil }); err != nil {
+					c.end(err)
+				}
+			})
 		}
 	}
 	return l.conn

@@ -68,7 +68,12 @@ func (c *Cache[T]) Lookup(ctx context.Context, name string) T {
 	c.mu.Unlock()
 	switch {
 	case !busy:
-		defer close(loaded)
+		defer func() {
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			delete(c.loading, name)
+			close(loaded)
+		}()
 		return c.load(ctx, name)
 	case c.now().Before(cached.expiry.Add(c.settings.CacheFor)):
 		return cached.user
@@ -95,7 +100,6 @@ func (c *Cache[T]) load(ctx context.Context, name string) T {
 	if ctx.Err() == nil { // or else the lookup may have been cut short
 		c.entries[name] = entry[T]{found, c.now().Add(keep)}
 	}
-	delete(c.loading, name)
 	return found
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"herdfs/internal/bubble"
+	"herdfs/internal/panics"
 )
 
 func newCache(mapping Mapping) *Cache[[]string] {
@@ -116,4 +117,19 @@ func TestASlowMappingIsAskedOnceAndHoldsUpFew(t *testing.T) {
 			t.Errorf("got %s", got)
 		}
 	})
+}
+
+func TestALookupThatPanicsIsTriedAgain(t *testing.T) {
+	groups := map[string][]string(nil)
+	users := newCache(func(_ context.Context, name string) ([]string, error) {
+		groups[name] = []string{"wheel"}
+		return groups[name], nil
+	})
+	if err := panics.Catch(func() error { users.Lookup(t.Context(), "ann"); return nil }); err == nil {
+		t.Fatal("the mapping did not panic")
+	}
+	groups = map[string][]string{}
+	if got := users.Lookup(t.Context(), "ann"); len(got) != 1 {
+		t.Errorf("ann is in %q", got)
+	}
 }

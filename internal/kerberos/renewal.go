@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"time"
 	"weak"
+
+	"herdfs/internal/panics"
 )
 
 // scheduleRenewal sets a timer for a renewable ticket. A client may go for hours without a new
@@ -21,7 +23,7 @@ func (l *Login) scheduleRenewal() {
 		login := weak.Make(l)
 		l.renewal = time.AfterFunc(tgt.refresh.Sub(now), func() {
 			if l := login.Value(); l != nil {
-				l.renewUnasked()
+				panics.Survive(nil, "renewing a ticket", l.renewUnasked)
 			}
 		})
 	}

@@ -12,6 +12,7 @@ import (
 
 	"herdfs/internal/config"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/panics"
 )
 
 // The methods, which take an empty request. The first also has an empty response.
@@ -114,7 +115,7 @@ func (s *Service) apply(ctx context.Context, conf *config.Config) (changes []*hd
 			continue
 		}
 		if err == nil {
-			err = p.Apply(ctx, conf)
+			err = panics.Contain(s.opts.Log, "reconfiguration", func() error { return p.Apply(ctx, conf) })
 		}
 		change := &hdfspb.GetReconfigurationStatusConfigChange{Name: &p.Key, OldValue: &from, NewValue: &to}
 		changes = append(changes, change)

@@ -7,9 +7,8 @@ import (
 	"fmt"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"herdfs/dal"
+	"herdfs/internal/panics"
 	"herdfs/ndbschema"
 )
 
@@ -100,7 +99,7 @@ func eachGroup[K, R any, G comparable](table *dal.Table[K, R], groupOf func(K) G
 		}
 		ctx, cancel := context.WithTimeoutCause(ctx, stepLimit, errTooLong)
 		defer cancel()
-		var looks errgroup.Group
+		var looks panics.Group
 		looks.SetLimit(looksAtOnce)
 		reports := make([]Report, len(rows))
 		// What there is no time to begin is left to the next step.

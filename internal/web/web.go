@@ -14,7 +14,6 @@ import (
 	"maps"
 	"net"
 	"net/http"
-	"runtime/debug"
 	"strings"
 	"sync"
 
@@ -23,6 +22,7 @@ import (
 	"herdfs/hadooprpc"
 	"herdfs/internal/host"
 	"herdfs/internal/kerberos"
+	"herdfs/internal/panics"
 	"herdfs/internal/rpcauth"
 	"herdfs/internal/security"
 )
@@ -89,7 +89,7 @@ func New(ctx context.Context, opts Options) (_ *Server, err error) {
 	running, cancel := context.WithCancel(context.Background())
 	s.cancel = cancel
 	s.server = &http.Server{
-		Handler:           http.HandlerFunc(s.serve),
+		Handler:           http.HandlerFunc(s.contain),
 		BaseContext:       func(net.Listener) context.Context { return running },
 		ConnContext:       withConn,
 		ConnState:         s.conns.note,
@@ -145,7 +145,6 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 	if r.Context().Err() != nil {
 		panic(http.ErrAbortHandler)
 	}
-	defer s.contain(r)
 	maps.Copy(w.Header(), s.opts.Settings.headers.Clone())
 	r = withPatientBody(r)
 	route, err := s.find(w, r)
@@ -171,13 +170,13 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 
 // contain logs a handler's panic. Cutting the connection is the one answer that cannot pass for
 // a whole response, whatever has been written.
-func (s *Server) contain(r *http.Request) {
-	cause := recover()
-	if cause == nil {
+func (s *Server) contain(w http.ResponseWriter, r *http.Request) {
+	caught, panicked := errors.AsType[*panics.Error](panics.Catch(func() error { s.serve(w, r); return nil }))
+	if !panicked {
 		return
 	}
-	if err, _ := cause.(error); !errors.Is(err, http.ErrAbortHandler) {
-		s.logRequest(r).WithFields(logrus.Fields{"panic": cause, "stack": string(debug.Stack())}).Error("HTTP handler panicked")
+	if err, _ := caught.Value.(error); !errors.Is(err, http.ErrAbortHandler) {
+		panics.Log(s.logRequest(r), "HTTP handler", caught)
 	}
 	panic(http.ErrAbortHandler)
 }

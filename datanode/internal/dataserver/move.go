@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"sync"
 	"time"
 
 	"herdfs/datanode/internal/replicas"
@@ -14,6 +13,7 @@ import (
 	"herdfs/internal/blocklist"
 	"herdfs/internal/blockserver"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/panics"
 	"herdfs/internal/tokens"
 	"herdfs/internal/transfer"
 )
@@ -90,7 +90,7 @@ func (s *Server) replaceBlock(ctx context.Context, c *blockserver.Conn, req *hdf
 
 // showingProgress runs a move for as long as the balancer can be told that it goes on.
 func showingProgress(ctx context.Context, balancer io.Writer, move func(context.Context) error) error {
-	var teller sync.WaitGroup
+	var teller panics.WaitGroup
 	defer teller.Wait()
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)

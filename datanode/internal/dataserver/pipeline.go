@@ -6,9 +6,12 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sirupsen/logrus"
+
 	"herdfs/datanode/internal/replicas"
 	"herdfs/internal/blockserver"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/panics"
 	"herdfs/internal/transfer"
 )
 
@@ -28,6 +31,7 @@ type pipeline struct {
 	writer   *replicas.Writer
 	checksum transfer.Checksum // the client's
 	sums     []byte            // scratch
+	log      logrus.FieldLogger
 }
 
 // receipt is what became of a packet on this node.
@@ -44,11 +48,16 @@ func (p *pipeline) run() error {
 	defer receiver.Wait()
 	receiver.Go(func() {
 		defer close(receipts)
-		p.receive(receipts, failed)
+		if err := p.contain(func() error { p.receive(receipts, failed); return nil }); err != nil {
+			select {
+			case receipts <- receipt{seqno: transfer.UnknownSeqno, err: err}:
+			case <-failed:
+			}
+		}
 	})
 
 	for r := range receipts {
-		if err := p.respond(r); err != nil {
+		if err := p.contain(func() error { return p.respond(r) }); err != nil {
 			// The receiver may be blocked on either socket. Upstream must stay open
 			// long enough to read the ack.
 			close(failed)
@@ -62,6 +71,11 @@ func (p *pipeline) run() error {
 		}
 	}
 	return nil
+}
+
+// contain has a panic on either side break the pipeline as any failure does.
+func (p *pipeline) contain(work func() error) error {
+	return panics.Contain(p.log, "data transfer", work)
 }
 
 // receive takes packets until the last one, or a failure.

@@ -57,7 +57,7 @@ func (s *Server) serveWrite(ctx context.Context, c *blockserver.Conn, w *write) 
 // joinPipeline opens the replica, has the next node do the same, answers for them
 // all, and then receives the block.
 func (s *Server) joinPipeline(ctx context.Context, c *blockserver.Conn, w *write) (err error) {
-	p := &pipeline{upstream: c, checksum: w.checksum}
+	p := &pipeline{upstream: c, checksum: w.checksum, log: s.opts.Log}
 	if p.writer, err = w.open(); err != nil {
 		return c.Refuse(err)
 	}

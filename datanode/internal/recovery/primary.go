@@ -15,7 +15,6 @@ import (
 	"net"
 	"slices"
 	"strconv"
-	"sync"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -24,6 +23,7 @@ import (
 	"herdfs/hadooprpc"
 	"herdfs/internal/blocklist"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/panics"
 	"herdfs/internal/security"
 )
 
@@ -150,7 +150,7 @@ func (p *Primary) reach(node *hdfspb.DatanodeID) participant {
 // askAll calls the members at once, so that silent ones cost one timeout between
 // them. It returns those that succeeded, or an error if none did.
 func (p *Primary) askAll(block *hdfspb.ExtendedBlock, members []*member, ask func(*member) error) ([]*member, error) {
-	var calls sync.WaitGroup
+	var calls panics.WaitGroup
 	for _, m := range members {
 		calls.Go(func() {
 			if err := ask(m); err != nil {

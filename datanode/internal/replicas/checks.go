@@ -58,25 +58,30 @@ func (p *Pool) Adopt(vol int, r blocklist.Replica) error {
 
 // Verify checks every chunk of a block's replica, if that is finalized and on the
 // given volume. It calls pace ahead of each read, and gives up if that fails.
-func (p *Pool) Verify(vol int, id int64, pace func(bytes int64) error) error {
-	stripe := p.lockBlock(id)
-	h, ok := p.lookup(id)
-	if !ok || int(h.volume) != vol || h.state != blocklist.Finalized {
-		stripe.Unlock()
-		return nil
-	}
-	r, err := p.newReader(h)
-	if disk.IsFault(err) && !errors.Is(err, volume.ErrLost) {
-		err = p.judge(h, p.unreadable(vol, err))
-	}
-	stripe.Unlock()
-	if err != nil {
+func (p *Pool) Verify(vol int, id int64, pace func(bytes int64) error) (err error) {
+	r, err := p.openToVerify(vol, id)
+	if r == nil {
 		return err
 	}
+	defer func() { err = errors.Join(err, r.Close()) }()
 	if err = r.verifyAll(pace, nil); disk.IsFault(err) {
 		err = r.judge(p.unreadable(vol, err))
 	}
-	return errors.Join(err, r.Close())
+	return err
+}
+
+// openToVerify returns nil if there is nothing to verify, or with an error.
+func (p *Pool) openToVerify(vol int, id int64) (*Reader, error) {
+	defer p.lockBlock(id).Unlock()
+	h, ok := p.lookup(id)
+	if !ok || int(h.volume) != vol || h.state != blocklist.Finalized {
+		return nil, nil
+	}
+	r, err := p.newReader(h)
+	if disk.IsFault(err) && !errors.Is(err, volume.ErrLost) {
+		return nil, p.judge(h, p.unreadable(vol, err))
+	}
+	return r, err
 }
 
 // unreadable lays an I/O error to the replica, if its volume works.

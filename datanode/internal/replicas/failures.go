@@ -10,6 +10,7 @@ import (
 
 	"herdfs/datanode/internal/throttle"
 	"herdfs/datanode/internal/volume"
+	"herdfs/internal/panics"
 )
 
 // probePause keeps a stream of errors on a working volume from becoming one of probes.
@@ -65,7 +66,9 @@ func (s *Store) Watch(ctx context.Context) error {
 				case <-ctx.Done():
 					return
 				}
-				if !s.probe(i) || throttle.Sleep(ctx, probePause) != nil {
+				works := true
+				panics.Survive(s.opts.Log, "probing a volume", func() { works = s.probe(i) })
+				if !works || throttle.Sleep(ctx, probePause) != nil {
 					return
 				}
 			}
@@ -96,9 +99,7 @@ func (s *Store) fail(volume int, cause error) {
 	}
 	s.recordFailure(v.Location, v.LastCapacity(), cause)
 	for _, p := range s.Pools() {
-		p.mu.Lock()
-		p.observer.VolumeFailed(cause)
-		p.mu.Unlock()
+		p.locked(func() { p.observer.VolumeFailed(cause) })
 		p.evict(volume)
 	}
 	_ = v.Close() // An open lock file would keep the disk from being unmounted.
@@ -128,14 +129,14 @@ func (s *Store) recordFailure(loc volume.Location, capacity int64, cause error) 
 func (p *Pool) evict(volume int) {
 	var writers []*progress
 	for r := range p.Snapshot(nil).Volume(volume) {
-		p.mu.Lock()
-		if e, ok := p.index.get(r.ID); ok && int(e.volume) == volume {
-			if w := p.open[r.ID]; w != nil {
-				writers = append(writers, w)
+		p.locked(func() {
+			if e, ok := p.index.get(r.ID); ok && int(e.volume) == volume {
+				if w := p.open[r.ID]; w != nil {
+					writers = append(writers, w)
+				}
+				p.forget(r.ID)
 			}
-			p.forget(r.ID)
-		}
-		p.mu.Unlock()
+		})
 	}
 	for _, w := range writers {
 		w.revoke()

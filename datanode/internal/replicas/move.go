@@ -79,13 +79,13 @@ func (c *Copy) succeed(original *Reader) error {
 	if err := c.shelve(next); err != nil {
 		return err
 	}
-	p.mu.Lock()
-	recorded := p.record(next, Change{Haste: Urgent})
-	if recorded {
-		// Quietly, since Apache's namenode would take it that the node has no replica.
-		p.observer.Changed(Change{Volume: int(old.volume), Replica: old.replica(), Deleted: true, Haste: Quiet})
-	}
-	p.mu.Unlock()
+	var recorded bool
+	p.locked(func() {
+		if recorded = p.record(next, Change{Haste: Urgent}); recorded {
+			// Quietly, since Apache's namenode would take it that the node has no replica.
+			p.observer.Changed(Change{Volume: int(old.volume), Replica: old.replica(), Deleted: true, Haste: Quiet})
+		}
+	})
 	if !recorded {
 		return errVolumeFailed
 	}

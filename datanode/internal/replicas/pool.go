@@ -8,11 +8,10 @@ import (
 	"slices"
 	"sync"
 
-	"golang.org/x/sync/errgroup"
-
 	"herdfs/datanode/internal/growing"
 	"herdfs/datanode/internal/volume"
 	"herdfs/internal/blocklist"
+	"herdfs/internal/panics"
 )
 
 // Pool is the replicas of one block pool: at most one of each block.
@@ -142,6 +141,13 @@ func (p *Pool) discard(h holding, haste Haste) error {
 	return nil
 }
 
+// locked calls work with mu held.
+func (p *Pool) locked(work func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	work()
+}
+
 // forget is called with mu held.
 func (p *Pool) forget(id int64) {
 	p.outdateReaders(id)
@@ -233,7 +239,7 @@ func (p *Pool) move(from, to holding) error {
 
 // load scans all the volumes at once.
 func (p *Pool) load(ctx context.Context) error {
-	group, scanning := errgroup.WithContext(ctx)
+	group, scanning := panics.WithContext(ctx)
 	seconds := make([][]holding, len(p.shares.All())) // by the volume whose scan met them
 	for i, slice := range p.Slices() {
 		log := p.logOn(slice.Volume)

@@ -87,11 +87,11 @@ func (s Snapshot) on(volume int, rows iter.Seq[row]) iter.Seq[blocklist.Replica]
 func (s *Store) CountByVolume() map[*volume.Volume]int64 {
 	counts := map[*volume.Volume]int64{}
 	for _, p := range s.Pools() {
-		p.mu.Lock()
-		for number, size := range p.index.sizes {
-			counts[p.sliceOf(number).Volume] += size
-		}
-		p.mu.Unlock()
+		p.locked(func() {
+			for number, size := range p.index.sizes {
+				counts[p.sliceOf(number).Volume] += size
+			}
+		})
 	}
 	return counts
 }

@@ -8,10 +8,9 @@ import (
 	"slices"
 	"sync"
 
-	"golang.org/x/sync/errgroup"
-
 	"herdfs/datanode/internal/volume"
 	"herdfs/internal/blocklist"
+	"herdfs/internal/panics"
 )
 
 // Volumes that come and go while the store is in use. One that goes is treated as one
@@ -102,7 +101,7 @@ func (s *Store) receive(ctx context.Context, coming []volume.Location, others []
 		}
 		others = append(others, v)
 	}
-	group, ctx := errgroup.WithContext(ctx)
+	group, ctx := panics.WithContext(ctx)
 	for _, a := range arrivals {
 		group.Go(func() error { return s.unload(ctx, a, pools) })
 	}

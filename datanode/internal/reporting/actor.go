@@ -13,6 +13,7 @@ import (
 	"herdfs/hadooprpc"
 	"herdfs/internal/buckets"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/panics"
 	"herdfs/internal/tokens"
 )
 
@@ -59,7 +60,10 @@ func (a *actor) run(ctx context.Context) error {
 	var pauses backoff
 	var complained time.Time
 	for {
-		err := a.step(ctx)
+		err := panics.Contain(a.log, "reporting", func() error { return a.step(ctx) })
+		if panics.Is(err) {
+			a.registration = nil // Changes may have gone astray, and a full report follows.
+		}
 		a.noteStep(err)
 		if ctx.Err() != nil {
 			return nil

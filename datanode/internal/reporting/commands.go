@@ -9,6 +9,7 @@ import (
 
 	"herdfs/datanode/internal/replicas"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/panics"
 )
 
 const (
@@ -112,7 +113,8 @@ func (s *Service) runDeletions(ctx context.Context) {
 			if b.GetNumBytes() == silentDeletion {
 				haste = replicas.Quiet
 			}
-			if err := d.pool.Delete(id, int64(b.GetGenStamp()), haste); err != nil {
+			err := panics.Contain(s.opts.Log, "deleting a replica", func() error { return d.pool.Delete(id, int64(b.GetGenStamp()), haste) })
+			if err != nil {
 				s.opts.Log.WithError(err).WithFields(logrus.Fields{"pool": d.pool.Namespace().PoolID, "block": id}).
 					Warn("replica not deleted")
 			}

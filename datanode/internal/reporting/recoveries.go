@@ -8,6 +8,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/panics"
 )
 
 // maxRecoveries bounds the block recoveries that a service leads at once.
@@ -25,10 +26,13 @@ func (s *Service) startRecovery(ctx context.Context, order *hdfspb.RecoveringBlo
 		case <-ctx.Done():
 			return
 		}
-		outcome, err := s.opts.Recover(ctx, order)
-		if err == nil {
-			err = s.commitRecovery(ctx, outcome)
-		}
+		var outcome *hdfspb.CommitBlockSynchronizationRequest
+		err := panics.Contain(s.opts.Log, "block recovery", func() (err error) {
+			if outcome, err = s.opts.Recover(ctx, order); err != nil {
+				return err
+			}
+			return s.commitRecovery(ctx, outcome)
+		})
 		block := order.GetBlock().GetB()
 		log := s.opts.Log.WithFields(logrus.Fields{"pool": block.GetPoolId(), "block": int64(block.GetBlockId()), "recovery": order.GetNewGenStamp()})
 		if err == nil {

@@ -9,6 +9,7 @@ import (
 
 	"herdfs/datanode/internal/replicas"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/panics"
 )
 
 // startTransfers carries out a TRANSFER command away from the heartbeats. All its
@@ -23,7 +24,7 @@ func (a *actor) startTransfers(ctx context.Context, cmd *hdfspb.BlockCommand) {
 	s.xmits.Add(int64(len(orders)))
 	for _, order := range orders {
 		s.errands.Go(func() {
-			err := a.transfer(ctx, order)
+			err := panics.Contain(a.log, "sending a replica", func() error { return a.transfer(ctx, order) })
 			s.opts.Xmits.Add(-1)
 			// Orders come only with heartbeats, and small blocks take far less than the interval.
 			if s.xmits.Add(-1) == 0 && err == nil {

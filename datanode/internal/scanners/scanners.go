@@ -13,6 +13,7 @@ import (
 	"herdfs/datanode/internal/replicas"
 	"herdfs/datanode/internal/throttle"
 	"herdfs/datanode/internal/volume"
+	"herdfs/internal/panics"
 )
 
 // Options configure the scanners of a datanode.
@@ -59,8 +60,8 @@ func (s *Scanners) Run(ctx context.Context, pool *replicas.Pool) {
 			log: s.opts.Log.WithFields(logrus.Fields{"pool": pool.Namespace().PoolID, "dir": slice.Volume.Dir}),
 		}
 		var directories sync.WaitGroup
-		directories.Go(func() { b.scanDirectories(ctx) })
-		(&verifier{beat: b}).run(ctx)
+		directories.Go(func() { b.persist(ctx, b.scanDirectories) })
+		b.persist(ctx, func(ctx context.Context) { (&verifier{beat: b}).run(ctx) })
 		directories.Wait()
 	})
 }
@@ -83,6 +84,18 @@ type beat struct {
 	pool      *replicas.Pool
 	volume    int
 	slice     *volume.Slice
+}
+
+// restartPause keeps a scanner that panics each time from filling the log.
+const restartPause = time.Minute
+
+// persist runs a scanner, and again after each panic.
+func (b beat) persist(ctx context.Context, scan func(context.Context)) {
+	for !panics.Survive(b.log, "a scanner", func() { scan(ctx) }) {
+		if throttle.Sleep(ctx, restartPause) != nil {
+			return
+		}
+	}
 }
 
 // over reports whether there is no more to do here.

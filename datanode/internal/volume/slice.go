@@ -154,15 +154,18 @@ func (s *Slice) explain(err, verdict error) error {
 	return fmt.Errorf("%w: %w", verdict, err)
 }
 
+func (s *Slice) makeDir(dir string) error {
+	s.dirMu.Lock()
+	defer s.dirMu.Unlock()
+	return disk.MkdirAll(s.fs, dir)
+}
+
 // Move gives a replica the names of another state or stamp. As in Hadoop the meta
 // file goes first, and that one rename decides both: after a crash, [Slice.Scan]
 // has the data file follow it.
 func (s *Slice) Move(from, to blocklist.Replica) error {
 	if to.State == blocklist.Finalized {
-		s.dirMu.Lock()
-		err := disk.MkdirAll(s.fs, s.dirOf(to))
-		s.dirMu.Unlock()
-		if err != nil {
+		if err := s.makeDir(s.dirOf(to)); err != nil {
 			return err
 		}
 	}

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/sirupsen/logrus"
+
+	"herdfs/internal/panics"
 )
 
 // retryPause is the wait after a round that failed.
@@ -54,11 +56,12 @@ type Chore struct {
 
 // Run does rounds until ctx is done.
 func (c Chore) Run(ctx context.Context, log logrus.FieldLogger) {
+	log = log.WithField("job", c.Name)
 	wait(ctx, c.Delay, nil)
 	for ctx.Err() == nil {
-		err := c.Round(ctx)
+		err := panics.Contain(log, "background job", func() error { return c.Round(ctx) })
 		if err != nil && ctx.Err() == nil {
-			log.WithError(err).WithField("job", c.Name).Warn("background job failed, and will try again")
+			log.WithError(err).Warn("background job failed, and will try again")
 			wait(ctx, retryPause, nil)
 			continue
 		}

@@ -9,9 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"herdfs/dal"
+	"herdfs/internal/panics"
 	"herdfs/namenode/internal/chore"
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/namespace"
@@ -153,7 +152,7 @@ func (d *Dispatcher) Prepare(ctx context.Context) error {
 }
 
 func forEach(n int, do func(i int) error) error {
-	var group errgroup.Group
+	var group panics.Group
 	group.SetLimit(nodesAtOnce)
 	for i := range n {
 		group.Go(func() error { return do(i) })

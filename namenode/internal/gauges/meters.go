@@ -9,6 +9,7 @@ import (
 	"herdfs/dal"
 	"herdfs/internal/meter"
 	"herdfs/internal/monitor"
+	"herdfs/internal/panics"
 	"herdfs/namenode/internal/chore"
 )
 
@@ -59,7 +60,7 @@ func (m *Meters) Watch(c chore.Chore) chore.Chore {
 	count(0)
 	round := c.Round
 	c.Round = func(ctx context.Context) error {
-		err := round(ctx)
+		err := panics.Catch(func() error { return round(ctx) })
 		if err != nil {
 			count(1)
 		}

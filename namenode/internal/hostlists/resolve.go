@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/sync/errgroup"
+	"herdfs/internal/panics"
 )
 
 // maxLookups is how many names are looked up at once. A list may have thousands.
@@ -25,7 +25,7 @@ type Resolver interface {
 // resolve turns entries into rules, merging those for one address and port.
 func resolve(ctx context.Context, resolver Resolver, entries []entry) ([]Rule, error) {
 	ips := make([][]string, len(entries))
-	lookups, ctx := errgroup.WithContext(ctx)
+	lookups, ctx := panics.WithContext(ctx)
 	lookups.SetLimit(maxLookups)
 	for i, e := range entries {
 		lookups.Go(func() (err error) {

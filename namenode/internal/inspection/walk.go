@@ -5,11 +5,11 @@ import (
 	"errors"
 	"slices"
 	"strings"
-	"sync"
 
 	"herdfs/dal"
 	"herdfs/internal/fair"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/panics"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/fault"
 	"herdfs/ndbschema"
@@ -131,7 +131,7 @@ func (w *walk) readFiles(ctx context.Context, req *hdfspb.CheckFilesRequest, res
 	for some := range slices.Chunk(w.entries, filesAtOnce) {
 		read, failures := slices.Clone(some), make([]error, len(some))
 		_ = fair.Step(ctx, len(some), func() error {
-			var readers sync.WaitGroup
+			var readers panics.WaitGroup
 			for i, entry := range some {
 				if entry.GetKind() == hdfspb.CheckedEntry_FILE {
 					readers.Go(func() { read[i], failures[i] = w.readFile(ctx, req, entry.GetPath()) })

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/panics"
 	"herdfs/ndbschema"
 )
 
@@ -21,7 +22,7 @@ func (m *Member) Run(ctx context.Context) {
 	defer close(silent)
 	evicting.Go(func() {
 		for suspects := range silent {
-			m.evict(ctx, suspects)
+			panics.Survive(m.config.Log, "an eviction", func() { m.evict(ctx, suspects) })
 		}
 	})
 
@@ -35,7 +36,7 @@ func (m *Member) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		err := m.round(ctx)
+		err := panics.Contain(m.config.Log, "a heartbeat", func() error { return m.round(ctx) })
 		switch {
 		case ctx.Err() != nil:
 			return

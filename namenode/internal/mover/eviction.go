@@ -6,9 +6,8 @@ import (
 	"slices"
 	"sync"
 
-	"golang.org/x/sync/errgroup"
-
 	"herdfs/dal"
+	"herdfs/internal/panics"
 	"herdfs/namenode/internal/namespace"
 	"herdfs/ndbschema"
 )
@@ -36,7 +35,7 @@ func (m *Mover) EvictAll(ctx context.Context, share, shares int) error {
 		return nil
 	}
 	var failed failures
-	var evictions errgroup.Group
+	var evictions panics.Group
 	evictions.SetLimit(evictionsAtOnce)
 	for after := (*int64)(nil); ; {
 		held, err := dal.View(ctx, m.Runner, func(tx *dal.Tx) ([]ndbschema.Content, error) { return toEvict(tx, after) })

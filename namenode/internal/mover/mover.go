@@ -15,10 +15,10 @@ import (
 	"time"
 
 	"github.com/sirupsen/logrus"
-	"golang.org/x/sync/errgroup"
 
 	"herdfs/dal"
 	"herdfs/internal/blockio"
+	"herdfs/internal/panics"
 	"herdfs/internal/tokens"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/chore"
@@ -110,7 +110,7 @@ func inShare(blockID int64, share, shares int) bool {
 }
 
 func (m *Mover) makeAll(ctx context.Context, moves []ndbschema.Move) error {
-	var group errgroup.Group
+	var group panics.Group
 	group.SetLimit(stepsAtOnce)
 	for some := range slices.Chunk(byBlock(moves), movesPerStep) {
 		group.Go(func() error { return m.step(ctx, some) })

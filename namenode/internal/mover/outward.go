@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"sync"
 	"time"
 
 	"herdfs/dal"
 	"herdfs/internal/blockio"
+	"herdfs/internal/panics"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/contents"
 	"herdfs/namenode/internal/datanodes"
@@ -170,7 +170,7 @@ func (e *exodus) order(ctx context.Context, targets []blocks.Target) (*contents.
 // write reports whether a datanode has refused, and is to be asked again.
 func (e *exodus) write(ctx context.Context, content *contents.Content, targets []blocks.Target) (refused bool) {
 	failures := make([]error, len(targets))
-	var writes sync.WaitGroup
+	var writes panics.WaitGroup
 	for i, target := range targets {
 		writes.Go(func() {
 			failures[i] = e.send(ctx, blocks.Ref{ID: e.copies.BlockID, Stamp: e.copies.Stamp}, content, target)

@@ -6,9 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"herdfs/dal"
+	"herdfs/internal/panics"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/contents"
 	"herdfs/namenode/internal/namespace"
@@ -117,7 +116,7 @@ func (m *Mover) step(ctx context.Context, tasks []*task) error {
 		return err
 	}
 	now := m.Now()
-	var preparing errgroup.Group
+	var preparing panics.Group
 	preparing.SetLimit(transfersPerStep)
 	for i, t := range tasks {
 		preparing.Go(func() error {

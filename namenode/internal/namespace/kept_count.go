@@ -5,9 +5,8 @@ import (
 	"errors"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
-
 	"herdfs/dal"
+	"herdfs/internal/panics"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/leases"
 	"herdfs/namenode/internal/quota"
@@ -39,7 +38,7 @@ func (ns *Namespace) WalkKept(ctx context.Context, key ndbschema.KeptKey, visit 
 // their writers, who can no longer close them, and adds the trees to the total. A repeat is harmless.
 func (ns *Namespace) CountKept(ctx context.Context, keys []ndbschema.KeptKey) error {
 	extents := make([]ndbschema.Extent, len(keys))
-	var walks errgroup.Group
+	var walks panics.Group
 	walks.SetLimit(countsAtOnce)
 	for i, key := range keys {
 		walks.Go(func() (err error) {

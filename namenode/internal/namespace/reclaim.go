@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/sirupsen/logrus"
-	"golang.org/x/sync/errgroup"
 
 	"herdfs/dal"
 	"herdfs/internal/logging"
+	"herdfs/internal/panics"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/ndbschema"
 )
@@ -75,7 +75,7 @@ func (ns *Namespace) reclaimAll(ctx context.Context, queued []ndbschema.Reclaim,
 			return entries, err
 		}
 		wave := left[:min(size.width, len(left))]
-		var steps errgroup.Group
+		var steps panics.Group
 		for i := range wave {
 			steps.Go(func() error { return ns.reclaimStep(ctx, &wave[i], size.page) })
 		}

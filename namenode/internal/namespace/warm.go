@@ -3,9 +3,8 @@ package namespace
 import (
 	"context"
 
-	"golang.org/x/sync/errgroup"
-
 	"herdfs/dal"
+	"herdfs/internal/panics"
 )
 
 // warmedAtOnce is enough for the lookups to share their statements.
@@ -14,7 +13,7 @@ const warmedAtOnce = 64
 // Warm looks up directories, so that their paths are in the hints. It skips what is no path,
 // and goes as far along each as there are directories.
 func (ns *Namespace) Warm(ctx context.Context, dirs []string) error {
-	group, ctx := errgroup.WithContext(ctx)
+	group, ctx := panics.WithContext(ctx)
 	group.SetLimit(warmedAtOnce)
 	for _, dir := range dirs {
 		if p, err := parsePath(dir); err == nil {

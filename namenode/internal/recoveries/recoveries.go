@@ -12,9 +12,8 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"herdfs/dal"
+	"herdfs/internal/panics"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/chore"
 	"herdfs/namenode/internal/datanodes"
@@ -112,7 +111,7 @@ func (d *Dispatcher) Take(ctx context.Context, tenure owners.Tenure, roster data
 	}
 	defer d.bell.Ring() // Whoever won them, the rows have changed.
 	orders := make([]*blocks.Order, len(due))
-	var together errgroup.Group
+	var together panics.Group
 	for i, seen := range due {
 		together.Go(func() (err error) {
 			if orders[i], err = d.order(tenure.Fenced(ctx), seen, tenure.Datanode, tenure.Epoch); errors.Is(err, owners.ErrDisowned) {

@@ -3,9 +3,8 @@ package repair
 import (
 	"context"
 
-	"golang.org/x/sync/errgroup"
-
 	"herdfs/dal"
+	"herdfs/internal/panics"
 	"herdfs/namenode/internal/namespace"
 	"herdfs/ndbschema"
 )
@@ -29,7 +28,7 @@ func (c *Crew) discountKept(ctx context.Context, t *Tally, repairs []*ndbschema.
 		return err
 	}
 	kept := make([]bool, len(repairs))
-	var traces errgroup.Group
+	var traces panics.Group
 	traces.SetLimit(tracedAtOnce)
 	for i, repair := range repairs {
 		traces.Go(func() (err error) {

@@ -16,9 +16,9 @@ import (
 	"time"
 
 	"github.com/sirupsen/logrus"
-	"golang.org/x/sync/errgroup"
 
 	"herdfs/dal"
+	"herdfs/internal/panics"
 	"herdfs/namenode/internal/chore"
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/storagepolicy"
@@ -120,7 +120,7 @@ func (c *Crew) examine(ctx context.Context, ids []int64, run func(*exam, []*pati
 func (c *Crew) inSteps(ctx context.Context, ids []int64, run func(*exam, []*patient) error) ([]*exam, error) {
 	steps := slices.Collect(slices.Chunk(ids, blocksPerStep))
 	exams := make([]*exam, len(steps))
-	var group errgroup.Group
+	var group panics.Group
 	group.SetLimit(stepsAtOnce)
 	for i, step := range steps {
 		group.Go(func() (err error) {

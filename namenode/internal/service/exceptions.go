@@ -7,6 +7,7 @@ import (
 
 	"herdfs/dal"
 	"herdfs/hadooprpc"
+	"herdfs/internal/panics"
 	"herdfs/internal/rpcauth"
 	"herdfs/internal/security"
 	"herdfs/internal/tokens"
@@ -62,6 +63,7 @@ func (p *Parts) exception(ctx context.Context, method string, err error) error {
 	if err == nil {
 		return nil
 	}
+	panics.Log(p.log, "RPC handler", err)
 	if revoked, ok := errors.AsType[rpcauth.RevokedError](err); ok {
 		return rpcauth.RevokedError{Cause: p.exception(ctx, method, revoked.Cause)}
 	}

@@ -2,12 +2,11 @@ package service
 
 import (
 	"context"
-	"fmt"
-	"runtime/debug"
 	"time"
 
 	"google.golang.org/protobuf/proto"
 
+	"herdfs/internal/panics"
 	"herdfs/namenode/internal/fault"
 	"herdfs/namenode/internal/members"
 	"herdfs/namenode/internal/retries"
@@ -73,14 +72,11 @@ func serveOrGiveUp[Resp proto.Message](p *Parts, admitted admission, serve func(
 	done := make(chan outcome, 1)
 	p.serving.Go(func() {
 		var o outcome
-		defer func() {
-			if cause := recover(); cause != nil {
-				p.log.WithField("stack", string(debug.Stack())).Error("RPC handler panicked")
-				o.err = fmt.Errorf("internal error: %v", cause)
-			}
-			done <- o
-		}()
-		o.resp, o.err = serve(ctx)
+		o.err = panics.Contain(p.log, "RPC handler", func() (err error) {
+			o.resp, err = serve(ctx)
+			return err
+		})
+		done <- o
 	})
 	select {
 	case o := <-done:

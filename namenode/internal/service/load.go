@@ -4,10 +4,9 @@ import (
 	"context"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"herdfs/internal/fair"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/panics"
 	"herdfs/namenode/internal/vitals"
 )
 
@@ -40,7 +39,7 @@ func (p *Parts) Loads(ctx context.Context, span time.Duration) []vitals.Load {
 	req := &hdfspb.GetLoadRequest{SpanMs: new(span.Milliseconds())}
 	self, all := p.addresses()
 	loads := make([]vitals.Load, len(all))
-	var asking errgroup.Group
+	var asking panics.Group
 	asking.SetLimit(loadAskers)
 	for i, addr := range all {
 		if addr == self {

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/panics"
 )
 
 const (
@@ -95,7 +96,7 @@ func (w *walk) step(ctx context.Context, list Lister) error {
 	}
 	visits := slices.Clone(w.stack[len(w.stack)-n:])
 	pages, errs := make([]*hdfspb.DirectoryListing, n), make([]error, n)
-	var listing sync.WaitGroup
+	var listing panics.WaitGroup
 	for i, v := range visits {
 		listing.Go(func() { pages[i], errs[i] = list(ctx, path.Join(v.parent, v.name), v.after) })
 	}

@@ -49,12 +49,17 @@ func (ws *Walks) Advance(ctx context.Context, q Query, list Lister, patience tim
 	waiting, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	var err error
-	for done := false; !done && err == nil && acquire(waiting, w.turn); <-w.turn {
+	takeTurn := func() (done bool) {
+		defer func() { <-w.turn }()
 		if done = w.found.Done; !done && acquire(waiting, ws.steps) {
+			defer func() { <-ws.steps }()
 			err = w.step(ctx, list)
-			<-ws.steps
 			ws.touch(w)
 		}
+		return done
+	}
+	for done := false; !done && err == nil && acquire(waiting, w.turn); {
+		done = takeTurn()
 	}
 	return w.report(o), err
 }

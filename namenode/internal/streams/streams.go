@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"herdfs/internal/panics"
 	"herdfs/internal/turn"
 )
 
@@ -72,7 +73,7 @@ func (s *Set) Begin(ctx context.Context, id uint64, write func(context.Context, 
 	s.running.Go(func() {
 		defer close(st.done)
 		out := bufio.NewWriterSize(st, pieceSize)
-		if st.err = write(ctx, out); st.err == nil {
+		if st.err = panics.Catch(func() error { return write(ctx, out) }); st.err == nil {
 			st.err = out.Flush()
 		}
 		close(st.pieces)

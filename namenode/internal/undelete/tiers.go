@@ -5,8 +5,7 @@ import (
 	"errors"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
-
+	"herdfs/internal/panics"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/ndbschema"
 )
@@ -95,7 +94,7 @@ func (k *Keeper) emptyTiers(ctx context.Context, e excess, take func(context.Con
 
 func (k *Keeper) evict(ctx context.Context, key ndbschema.KeptKey, e excess) error {
 	err := k.eachBlock(ctx, key, blocks.MayStore, func(some []blocks.Block) error {
-		var evictions errgroup.Group
+		var evictions panics.Group
 		evictions.SetLimit(evictionsAtOnce)
 		for _, b := range some {
 			if e.relieve(b) {

@@ -4,9 +4,8 @@ import (
 	"context"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
-
 	"herdfs/dal"
+	"herdfs/internal/panics"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/namespace"
 	"herdfs/ndbschema"
@@ -69,7 +68,7 @@ func (k *Keeper) resumeForVolumes() (short shortage) {
 // weigh returns where each tree's replicas are.
 func (k *Keeper) weigh(ctx context.Context, trees []ndbschema.Kept) ([]load, error) {
 	loads := make([]load, len(trees))
-	var walks errgroup.Group
+	var walks panics.Group
 	for i, kept := range trees {
 		loads[i] = load{}
 		walks.Go(func() error {

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"herdfs/internal/panics"
 	"herdfs/namenode/internal/chore"
 )
 
@@ -45,7 +46,7 @@ func (r *Reader[T]) Chore() chore.Chore {
 	return chore.Chore{Name: r.name, Round: r.round, Interval: time.Hour, Rest: rest, Bell: r.bell}
 }
 
-// round leaves an error to those who asked.
+// round leaves an error to those who asked, and returns only a panic.
 func (r *Reader[T]) round(ctx context.Context) error {
 	r.mu.Lock()
 	wanted := r.next
@@ -55,11 +56,17 @@ func (r *Reader[T]) round(ctx context.Context) error {
 		return nil
 	}
 	defer close(wanted.done)
-	var figures T
-	if figures, wanted.err = r.read(ctx); wanted.err == nil {
-		r.mu.Lock()
-		r.last = figures
-		r.mu.Unlock()
+	wanted.err = panics.Catch(func() error {
+		figures, err := r.read(ctx)
+		if err == nil {
+			r.mu.Lock()
+			defer r.mu.Unlock()
+			r.last = figures
+		}
+		return err
+	})
+	if panics.Is(wanted.err) {
+		return wanted.err
 	}
 	return nil
 }

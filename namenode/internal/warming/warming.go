@@ -13,8 +13,7 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
+	"herdfs/internal/panics"
 	"herdfs/internal/ring"
 )
 
@@ -99,7 +98,7 @@ func (w *Warmer) Round(ctx context.Context) error {
 			}
 		}
 	}
-	var sends errgroup.Group
+	var sends panics.Group
 	for addr, dirs := range parcels {
 		sends.Go(func() error { return w.config.Send(ctx, addr, dirs) })
 	}
