@@ -343,3 +343,17 @@ func TestBadQuarantineSettings(t *testing.T) {
 		wantError(t, err, key)
 	}
 }
+
+func TestReplicasOfABlockThatARecoveryDropsAreQuarantined(t *testing.T) {
+	eachQuarantine(t, endless, func(t *testing.T, q *quarantineTest) {
+		q.Run(openFile + `
+			report dn2 RECEIVING b1
+			recover /f     -> false
+			recoveries dn1 -> b1:dn1,dn2
+		`)
+		id := rows(q.cluster, ndbschema.Blocks)[0].ID
+		q.Run("recovered b1 empty=true")
+		q.want("dn1", "quarantined [] condemned []")
+		q.want("dn2", fmt.Sprintf("quarantined [%d] condemned []", id))
+	})
+}

@@ -110,13 +110,13 @@ func (t *Tail) Conclude(outcome Outcome, now time.Time) error {
 	return t.setLength(outcome.Length)
 }
 
-// dropUnfound drops a block in which the primary found nothing. Its replicas are forgotten
+// dropUnfound drops a block in which the primary found nothing. Its replicas are disowned
 // and not condemned, since a datanode that did not answer may hold the only copy. A length
 // of 0 on record does not rule that out: some writers give none.
 func (t *Tail) dropUnfound(now time.Time) {
 	for _, r := range t.Last.Replicas {
 		ndbschema.Replicas.Delete(t.tx, r.ReplicaKey)
 	}
-	t.Unfound, t.Last.Replicas = t.Last.Length, nil
+	t.Unfound, t.Disowned, t.Last.Replicas = t.Last.Length, t.Last.Replicas, nil
 	t.Drop(now)
 }

@@ -47,6 +47,8 @@ type Tail struct {
 	Cut bool
 	// Unfound is how many bytes that were on record a recovery has not found.
 	Unfound int64
+	// Disowned are the replicas of a block that a recovery has dropped. They are not condemned.
+	Disowned []ndbschema.Replica
 }
 
 // LoadTail reads the end of a file.

@@ -60,6 +60,8 @@ type Config struct {
 	ReportWait time.Duration
 	// StandIn stores what this namenode has overheard of a block's replicas.
 	StandIn func(context.Context, *ndbschema.Block) error
+	// Disown quarantines the replicas of a block that is gone.
+	Disown func(*dal.Tx, []ndbschema.Replica) error
 	// Deleted is rung when there is work for [Namespace.Reclaim], Abandoned when
 	// there is some for [Namespace.ThawAbandoned], Condemned when there are replicas to
 	// delete, Recovering when there are blocks to recover, and Moving when there are some to

@@ -55,11 +55,14 @@ func (ns *Namespace) ConcludeRecovery(ctx context.Context, outcome blocks.Outcom
 		if err := tail.Conclude(outcome, now); err != nil {
 			return err
 		}
+		if err := ns.Disown(tx, tail.Disowned); err != nil {
+			return err
+		}
 		return ns.closeFile(c, tail, now)
 	})
 	if err == nil && tail != nil && tail.Unfound > 0 {
 		ns.Log.WithField("block", outcome.ID).WithField("bytes", tail.Unfound).
-			Warn("a recovery found less than the writer had flushed; the replicas that took no part are left on their datanodes")
+			Warn("a recovery found less than the writer had flushed; the replicas that took no part are not deleted yet")
 	}
 	ns.announce(tail)
 	return err

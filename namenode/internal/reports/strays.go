@@ -32,3 +32,19 @@ func (r *Recorder) Readmit(tx *dal.Tx, ref *ndbschema.BlockRef, datanode, storag
 	applyToBlock(tx, storage, Change{BlockID: ref.ID, ReplicaStatus: reported.ReplicaStatus}, &listing{key: key})
 	return nil
 }
+
+// Disown is the reverse of [Recorder.Readmit], for the replicas of a block that is gone. One that
+// has not been reported is left to its report.
+func (r *Recorder) Disown(tx *dal.Tx, replicas []ndbschema.Replica) error {
+	for _, replica := range replicas {
+		reported, err := ndbschema.ReportedReplicas.Get(tx, r.Key(replica.Storage, replica.BlockID))
+		if reported != nil {
+			storage := ndbschema.Storage{StorageKey: ndbschema.StorageKey{Datanode: replica.Datanode}, ID: replica.Storage}
+			err = quarantine.Record(tx, storage, []quarantine.Sighting{{BlockID: replica.BlockID, Stamp: reported.Stamp, Length: reported.Length}})
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -214,6 +214,7 @@ func Assemble(
 		Arrivals:   arrivals,
 		ReportWait: settings.ReportWait,
 		StandIn:    p.reports.StandIn,
+		Disown:     p.reports.Disown,
 		Abandoned:  p.bells.abandoned,
 		// This work may fall to another namenode.
 		Deleted:    chore.Ringers{p.bells.deleted, p.member},
