@@ -13,7 +13,9 @@ type version struct {
 	// and the first synced bytes a power cut.
 	data            []byte
 	flushed, synced int
-	began, acked    time.Time
+	// casual means that the blocks which the step finished were not synced.
+	casual       bool
+	began, acked time.Time
 }
 
 // A content is the history of one file's bytes, whatever its names have been.
@@ -50,8 +52,8 @@ func (c *content) confirm(flushed, synced int) {
 	c.versions, c.pending, c.cutTo = append(c.versions, v), nil, -1
 }
 
-// safe returns how many bytes a power cut has been unable to take. It reports false if any
-// others were flushed.
+// safe returns how many bytes a power cut has been unable to take. It reports false if the
+// file may have any others.
 func (c *content) safe(l *losses) (length int, whole bool) {
 	for i, v := range c.versions {
 		// A pipeline that recovers may write the same bytes again.
@@ -62,6 +64,9 @@ func (c *content) safe(l *losses) (length int, whole bool) {
 		if v.flushed > v.synced && l.exposes(v.began, until) {
 			return slices.MinFunc(slices.Concat(c.versions[i:], c.pending), func(a, b version) int { return a.synced - b.synced }).synced, false
 		}
+	}
+	if slices.ContainsFunc(c.pending, func(v version) bool { return v.casual && l.exposes(v.began, time.Now()) }) {
+		return c.last().flushed, false
 	}
 	return c.last().flushed, true
 }
@@ -94,6 +99,10 @@ type reading struct {
 // the horizon may have been lost, unless that is zero. A failed read need only have no wrong byte.
 func (c *content) admits(got reading, l *losses, horizon time.Time) error {
 	candidates := slices.Concat(since(c.versions, horizon, func(v version) time.Time { return v.acked }), c.pending)
+	// A step is several commits, and a restart may have undone just the last of them.
+	for i := len(candidates) - 1; i > 0; i-- {
+		candidates[i].flushed = min(candidates[i].flushed, candidates[i-1].flushed)
+	}
 	for _, v := range slices.Clone(candidates) {
 		if c.cutTo >= 0 && c.cutTo <= len(v.data) {
 			candidates = append(candidates, version{data: v.data[:c.cutTo], flushed: min(c.cutTo, v.flushed)})

@@ -38,7 +38,7 @@ func (o *owner) put(context.Context) {
 		p = o.newName(o.anyDirectory())
 	}
 	c, data := newContent(), o.newBytes(oneOf(o.random, smallFile, smallFile, 2*blockSize))
-	c.propose(version{data: data})
+	c.propose(version{data: data, casual: !o.storm.plan.SyncOnClose})
 	if o.make("put", fmt.Sprint(p, " ", len(data)), adding(p, entry{fileMode, c}), func() error { return o.WriteFile(p, data, fileMode) }) {
 		c.confirm(len(data), o.syncedByClose(len(data), 0))
 	}
@@ -73,7 +73,7 @@ func (o *owner) write(ctx context.Context) {
 	case choice < 16 && o.pen.careful:
 		kind, end, synced = "sync", o.pen.Sync, len(data)
 	}
-	c.propose(version{data: data, flushed: last.flushed, synced: last.synced})
+	c.propose(version{data: data, flushed: last.flushed, synced: last.synced, casual: !o.pen.careful && !o.storm.plan.SyncOnClose})
 	err := o.attempt(kind, fmt.Sprint(o.pen.name, " ", len(data)), func() error {
 		if _, err := o.pen.Write(data[len(last.data):]); err != nil {
 			return err

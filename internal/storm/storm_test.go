@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"os"
 	"runtime/debug"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -16,6 +18,7 @@ var (
 	firstSeed = flag.Uint64("seed", 1, "the first storm's seed")
 	seeds     = flag.Uint64("seeds", 8, "how many storms to run, with seeds in a row")
 	soakFor   = flag.Duration("for", 0, "go on with further seeds until this long has passed, and judge memory and descriptors")
+	without   = flag.String("without", "", "kinds of fault to leave out, separated by commas")
 	keepLogs  = flag.Bool("keep-logs", false, "keep the logs of storms that pass, too")
 	keepGoing = flag.Bool("keep-going", false, "do not stop at the first seed that fails")
 )
@@ -48,6 +51,7 @@ func weather(t *testing.T, seed uint64) (tally *Tally) {
 	})
 	defer watchdog.Stop()
 	plan := NewPlan(seed)
+	plan.Faults = slices.DeleteFunc(plan.Faults, func(kind string) bool { return slices.Contains(strings.Split(*without, ","), kind) })
 	bubble.Test(t, func(t *testing.T) {
 		var log bytes.Buffer
 		var err error
