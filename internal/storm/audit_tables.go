@@ -13,6 +13,8 @@ import (
 	"herdfs/ndbschema"
 )
 
+const markersTable = "commit_markers"
+
 func isEmpty[K, R any](table *dal.Table[K, R]) tableCheck {
 	return func(ctx context.Context, runner *dal.Runner) error {
 		for row, err := range table.All(ctx, runner) {
@@ -89,7 +91,7 @@ func (s *storm) isSwept(ctx context.Context, runner *dal.Runner) error {
 
 func (s *storm) hasNoOldMarkers(ctx context.Context, _ *dal.Runner) error {
 	layouts := dal.Layouts()
-	markers := layouts[slices.IndexFunc(layouts, func(l *dal.Layout) bool { return l.Name == "commit_markers" })]
+	markers := layouts[slices.IndexFunc(layouts, func(l *dal.Layout) bool { return l.Name == markersTable })]
 	createdAt := slices.IndexFunc(markers.Values, func(c dal.Column) bool { return c.Name == "created_at" })
 	results, err := s.cluster.store().Read(ctx, dal.Step{Range: dal.Range{Prefix: markers.Prefix(), Limit: 1 << 16}})
 	if err != nil {

@@ -40,6 +40,7 @@ type cluster struct {
 
 	// The store is in ndb, or else in embedded, which the latest process opened as pebble.
 	ndb      *ndbrules.Store
+	commits  commits // stands before ndb
 	embedded *simstore.Embedded
 	pebble   atomic.Pointer[dal.Store]
 
@@ -56,6 +57,7 @@ func newCluster(s *storm) *cluster {
 		c.ndb = ndbrules.New(s.seeds.Uint64(), ndbrules.Options{
 			Layouts: ndbschema.Layouts(), LockTimeout: 1200 * time.Millisecond, IdleTimeout: 4 * time.Second, CheckpointInterval: checkpointInterval,
 		})
+		c.commits.Store = c.ndb
 		for i := range s.plan.Namenodes {
 			c.addNamenode(i, s.newRandom())
 		}
@@ -90,7 +92,7 @@ func (c *cluster) namenodeOptions(m *machine, p *process, addr string) namenode.
 func (c *cluster) addNamenode(i int, random *rand.Rand) {
 	m := c.newMachine("nn", 1, i)
 	addr := c.listAddress(m, firstRPCPort)
-	m.equip = func(p *process) { p.link = simstore.Connect(c.ndb, random.Uint64()) }
+	m.equip = func(p *process) { p.link = simstore.Connect(&c.commits, random.Uint64()) }
 	m.serve = func(ctx context.Context, p *process) error {
 		opts := c.namenodeOptions(m, p, addr)
 		opts.Store = p.link

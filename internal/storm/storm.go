@@ -48,12 +48,16 @@ type storm struct {
 
 // Run runs a storm, and must be called in a synctest bubble of its own. The error lists the
 // promises that were broken. Every server's log, and each operation and fault, goes to log.
+// After a failure, so does every row that was committed to a database.
 func Run(ctx context.Context, plan Plan, log io.Writer) (*Tally, error) {
 	s := &storm{plan: plan, log: newLog(log), tally: new(Tally), losses: new(losses), seeds: rand.New(rand.NewPCG(plan.Seed, 1)), began: time.Now()}
 	s.cluster = newCluster(s)
 	s.report(s.run(ctx))
 	s.report(s.cluster.close())
 	s.report(leakedGoroutines())
+	if s.verdict() != nil {
+		s.cluster.commits.logTo(s.log)
+	}
 	return s.tally, s.verdict()
 }
 
