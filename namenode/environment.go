@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"sync"
 
 	"github.com/sirupsen/logrus"
@@ -83,6 +84,16 @@ func (env *environment) logIn(ctx context.Context, formatting bool) (err error) 
 	return nil
 }
 
+// hintRows returns how many hints a cache of so many bytes may hold. The default size, which
+// is given as 0, comes to [dal.DefaultHintRows].
+func hintRows(cacheSize int64) int {
+	const bytesPerHint = 768 // with the slack of its map, and of the heap between collections
+	if cacheSize == 0 {
+		return dal.DefaultHintRows
+	}
+	return int(max(1, min(cacheSize/bytesPerHint, math.MaxInt32)))
+}
+
 func (env *environment) newRunner(batchSize int) *dal.Runner {
 	return env.meteredRunner(batchSize, nil)
 }
@@ -90,6 +101,7 @@ func (env *environment) newRunner(batchSize int) *dal.Runner {
 func (env *environment) meteredRunner(batchSize int, onBatch func(dal.Batch)) *dal.Runner {
 	return dal.NewRunner(env.store, dal.Options{
 		BatchSize:    batchSize,
+		HintRows:     hintRows(env.settings.cacheSize),
 		Reserve:      env.settings.reserve,
 		DiskReserve:  env.settings.diskReserve,
 		Now:          env.host.Now,
