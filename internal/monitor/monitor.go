@@ -52,7 +52,7 @@ type monitor struct {
 func Mount(server *web.Server, node Node) {
 	m := &monitor{Node: node}
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), collector(m.metrics))
+	registry.MustRegister(goCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), collector(m.metrics))
 	scrape := promhttp.HandlerFor(registry, promhttp.HandlerOpts{
 		ErrorLog: node.Log, ErrorHandling: promhttp.ContinueOnError, MaxRequestsInFlight: maxScrapes,
 	})

@@ -52,7 +52,7 @@ func scrape(t *testing.T, node monitortest.Node) map[string]family {
 	}
 	parsed, err := new(expfmt.TextParser).TextToMetricFamilies(strings.NewReader(body))
 	must(t, err)
-	if parsed["go_goroutines"] == nil {
+	if parsed["go_goroutines"] == nil || parsed["go_gc_heap_live_bytes"] == nil {
 		t.Error("the runtime's metrics are missing")
 	}
 	families := map[string]family{}

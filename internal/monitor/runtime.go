@@ -3,13 +3,23 @@ package monitor
 import (
 	"cmp"
 	"math"
+	"regexp"
 	"runtime/debug"
 	"runtime/metrics"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+
 	"herdfs/internal/jmx"
 	"herdfs/internal/version"
 )
+
+// goCollector adds the live heap to the usual figures, which all swing with the garbage.
+func goCollector() prometheus.Collector {
+	liveHeap := collectors.GoRuntimeMetricsRule{Matcher: regexp.MustCompile(`^/gc/heap/live:bytes$`)}
+	return collectors.NewGoCollector(collectors.WithGoCollectorRuntimeMetrics(liveHeap))
+}
 
 // jvmMetrics are those of Go's runtime, for the whole process.
 type jvmMetrics struct {
