@@ -66,7 +66,7 @@ func TestAdminUndelete(t *testing.T) {
 		}
 		tools.fails(t, 1, "No such file or directory", "dfs", "-ls", "/t")
 		clitest.Eventually(t, func() error {
-			if left := c.blockFiles(t); left > 0 {
+			if left := len(c.blockFiles(t)); left > 0 {
 				return fmt.Errorf("the datanodes have %d files of blocks", left)
 			}
 			return nil

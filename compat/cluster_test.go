@@ -262,17 +262,17 @@ func connect(t *testing.T, addr string) *hdfs.Client {
 	return client
 }
 
-// blockFiles counts the replicas and checksum files on the datanodes' disks.
-func (c cluster) blockFiles(t *testing.T) (count int) {
+// blockFiles returns the replicas and checksum files on the datanodes' disks.
+func (c cluster) blockFiles(t *testing.T) (paths []string) {
 	t.Helper()
-	must(t, filepath.WalkDir(c.dataDir, func(_ string, d fs.DirEntry, err error) error {
+	must(t, filepath.WalkDir(c.dataDir, func(path string, d fs.DirEntry, err error) error {
 		if errors.Is(err, fs.ErrNotExist) {
 			return nil // A datanode deleted it during the walk.
 		}
 		if err == nil && strings.HasPrefix(d.Name(), "blk_") {
-			count++
+			paths = append(paths, path)
 		}
 		return err
 	}))
-	return count
+	return paths
 }

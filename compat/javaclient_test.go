@@ -5,6 +5,7 @@ package compat_test
 import (
 	"bufio"
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"net"
 	"strings"
@@ -58,6 +59,9 @@ func (j jvm) dial(t *testing.T) *javaClient {
 	return &javaClient{conn, bufio.NewReader(conn)}
 }
 
+// errThrew marks an exception of Hadoop's client, as against a failure to hear from it.
+var errThrew = errors.New("threw")
+
 // do runs one of the commands of RemoteClient.java, and returns its result.
 func (c *javaClient) do(words ...string) (string, error) {
 	if err := c.conn.SetDeadline(time.Now().Add(clitest.Patience)); err != nil {
@@ -73,7 +77,7 @@ func (c *javaClient) do(words ...string) (string, error) {
 	status, encoded, _ := strings.Cut(line, "\t")
 	result, err := base64.StdEncoding.DecodeString(encoded)
 	if err == nil && status != "ok" {
-		err = fmt.Errorf("%.60q threw %s", words, result)
+		err = fmt.Errorf("%.60q %w %s", words, errThrew, result)
 	}
 	return string(result), err
 }

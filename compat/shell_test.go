@@ -68,7 +68,7 @@ func (c cluster) testBigFile(t *testing.T) {
 
 	c.ok(t, "-mkdir", "-p", "/a/b")
 	c.ok(t, "-put", local+"/big", local+"/small", "/a")
-	if got, want := c.blockFiles(t), 2*(6+1)*c.replicas; got != want {
+	if got, want := len(c.blockFiles(t)), 2*(6+1)*c.replicas; got != want {
 		t.Errorf("the datanodes hold %d block and checksum files, want %d", got, want)
 	}
 	if got := c.ok(t, "-cat", "/a/big", "/a/small"); got != string(content)+string(content[:700]) {
@@ -154,7 +154,7 @@ func (c cluster) testSourceTree(t *testing.T) {
 func (c cluster) awaitBlockFiles(t *testing.T, want int) {
 	t.Helper()
 	clitest.Eventually(t, func() error {
-		if got := c.blockFiles(t); got != want {
+		if got := len(c.blockFiles(t)); got != want {
 			return fmt.Errorf("the datanodes hold %d block and checksum files, want %d", got, want)
 		}
 		return nil

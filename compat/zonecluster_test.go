@@ -153,7 +153,7 @@ func (c *zoneCluster) startStore() {
 		must(t, err)
 		addr, err := c.addHost("store").Expose(t.Context(), url.Addrs[0])
 		must(t, err)
-		c.store = strings.Replace(url.WithDatabase(url.Database), strings.Join(url.Addrs, ","), addr.String(), 1)
+		c.store = url.WithAddrs([]string{addr.String()})
 		return
 	}
 	opts := ndbtest.Options{Host: func(zone string) (ndbtest.Host, error) { return c.network.AddHost(zone) }}

@@ -47,14 +47,14 @@ type Server struct {
 }
 
 // Start starts cmd. It is killed when the test ends, and if the test has failed
-// the end of its log is shown.
+// the end of its log is shown. The flag -artifacts keeps all of it.
 func Start(t *testing.T, cmd *exec.Cmd) *Server {
 	t.Helper()
-	s := &Server{t: t, cmd: cmd, logFile: filepath.Join(t.TempDir(), "log"), ready: make(chan string, 1), exited: make(chan struct{})}
-	log, err := os.Create(s.logFile)
+	log, err := os.CreateTemp(t.ArtifactDir(), time.Now().Format("150405-*.log"))
 	if err != nil {
 		t.Fatal(err)
 	}
+	s := &Server{t: t, cmd: cmd, logFile: log.Name(), ready: make(chan string, 1), exited: make(chan struct{})}
 	cmd.Stderr = log
 	child.DieWithParent(cmd)
 	stdout, err := cmd.StdoutPipe()

@@ -24,7 +24,9 @@ const (
 // A process is a mysqld of our own.
 type process struct {
 	*child.Process
-	dir string // holds all its files
+	dir    string // holds all its files
+	mysqld string
+	args   []string
 }
 
 // startPrivate starts a server from the mysqld on PATH, on loopback and with its
@@ -84,7 +86,10 @@ func startIn(dir, mysqld string) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	s, err := p.await("mysql://root@127.0.0.1:" + port + "/herdfs")
+	var s *Server
+	if err = p.await(); err == nil {
+		s, err = attach("mysql://root@127.0.0.1:" + port + "/herdfs")
+	}
 	if err != nil {
 		child.Kill(p.Process)
 		return nil, err
@@ -104,27 +109,44 @@ func freePort() (string, error) {
 
 func spawn(dir, mysqld string, args []string) (*process, error) {
 	p, err := child.Start(exec.CommandContext(context.Background(), mysqld, args...), (*exec.Cmd).Start)
-	return &process{Process: p, dir: dir}, err
+	return &process{Process: p, dir: dir, mysqld: mysqld, args: args}, err
 }
 
-// await connects to the process once it is ready.
+// await waits until the process is ready.
 //
 // Someone else may have taken the port since it was chosen, so the port is not
 // tried until the PID file, which mysqld writes after binding, says it is ours.
-func (p *process) await(url string) (*Server, error) {
+func (p *process) await() error {
 	deadline := time.After(startTimeout)
 	for {
 		select {
 		case <-p.Exited():
-			return nil, errors.Join(errors.New("it exited"), p.Wait())
+			return errors.Join(errors.New("it exited"), p.Wait())
 		case <-deadline:
-			return nil, fmt.Errorf("it was not ready after %v", startTimeout)
+			return fmt.Errorf("it was not ready after %v", startTimeout)
 		case <-time.After(pollInterval):
 		}
 		if readPID(filepath.Join(p.dir, pidFile)) != 0 {
-			return attach(url)
+			return nil
 		}
 	}
+}
+
+// restart starts a process that has been killed again, with its files and its port.
+func (p *process) restart() error {
+	if err := os.Remove(filepath.Join(p.dir, pidFile)); err != nil {
+		return err
+	}
+	again, err := spawn(p.dir, p.mysqld, p.args)
+	if err != nil {
+		return err
+	}
+	p.Process = again.Process
+	if err := p.await(); err != nil {
+		log, _ := os.ReadFile(filepath.Join(p.dir, logFile))
+		return fmt.Errorf("restart %s: %w\n%s", p.mysqld, err, log)
+	}
+	return nil
 }
 
 // stop ends the process at once: its data is of no further use.

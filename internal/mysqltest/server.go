@@ -15,6 +15,7 @@ import (
 
 	"github.com/go-sql-driver/mysql"
 
+	"herdfs/internal/child"
 	"herdfs/internal/mysqlurl"
 )
 
@@ -145,6 +146,16 @@ func (s *Server) dataNodePIDs() []int {
 		pids = append(pids, parsePID(field))
 	}
 	return pids
+}
+
+// Private reports whether [Start] has started the server, which may then be killed.
+func (s *Server) Private() bool { return s.private != nil }
+
+// Kill ends a private server with SIGKILL, and returns a function that starts it again. Neither
+// may run beside [Server.PIDs] or [Server.Close].
+func (s *Server) Kill() (restart func() error) {
+	child.Kill(s.private.Process)
+	return s.private.restart
 }
 
 // Close stops a private server and removes its files.

@@ -33,8 +33,8 @@ type URL struct {
 
 	user, password string
 	security       security
-	// What stood before and after the database's name.
-	head, tail string
+	// What stood before the hosts, and before and after the database's name.
+	start, head, tail string
 }
 
 // Parse parses mysql://user:password@host:port,host:port/database?parameters, and
@@ -57,7 +57,7 @@ func Parse(raw string) (*URL, error) {
 	case strings.Contains(rest, "#"):
 		return nil, bad("it takes nothing after #")
 	}
-	u := &URL{Database: strings.TrimPrefix(parsed.Path, "/"), user: parsed.User.Username(), head: start + hosts + "/"}
+	u := &URL{Database: strings.TrimPrefix(parsed.Path, "/"), user: parsed.User.Username(), start: start, head: start + hosts + "/"}
 	u.password, _ = parsed.User.Password()
 	if u.Addrs, err = parseHosts(hosts); err != nil {
 		return nil, err
@@ -105,6 +105,11 @@ func parseHosts(hosts string) (addrs []string, err error) {
 // WithDatabase returns the text of the URL, password and all, for another
 // database.
 func (u *URL) WithDatabase(name string) string { return u.head + name + u.tail }
+
+// WithAddrs returns the same for other servers, which take the places of its own.
+func (u *URL) WithAddrs(addrs []string) string {
+	return u.start + strings.Join(addrs, ",") + "/" + u.Database + u.tail
+}
 
 // Config returns the driver's settings for logging in at addr. They select no
 // database.
