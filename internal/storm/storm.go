@@ -50,7 +50,8 @@ type storm struct {
 // promises that were broken. Every server's log, and each operation and fault, goes to log.
 // After a failure, so does every row that was committed to a database.
 func Run(ctx context.Context, plan Plan, log io.Writer) (*Tally, error) {
-	s := &storm{plan: plan, log: newLog(log), tally: new(Tally), losses: new(losses), seeds: rand.New(rand.NewPCG(plan.Seed, 1)), began: time.Now()}
+	s := &storm{plan: plan, tally: new(Tally), losses: new(losses), seeds: rand.New(rand.NewPCG(plan.Seed, 1)), began: time.Now()}
+	s.log = s.newLog(log)
 	s.cluster = newCluster(s)
 	s.report(s.run(ctx))
 	s.report(s.cluster.close())
@@ -112,36 +113,4 @@ func (s *storm) verdict() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return errors.Join(s.broken...)
-}
-
-func newLog(out io.Writer) *logrus.Logger {
-	log := logrus.New()
-	log.SetOutput(out)
-	log.SetFormatter(&logrus.TextFormatter{DisableColors: true, DisableQuote: true, TimestampFormat: "15:04:05.000000"})
-	return log
-}
-
-func oneOf[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN(len(choices))] }
-
-func between(random *rand.Rand, least, most time.Duration) time.Duration {
-	return least + time.Duration(random.Int64N(int64(most-least)))
-}
-
-// A weighted is a choice that is made as often as its weight says.
-type weighted[T any] struct {
-	name   string
-	weight int
-	do     T
-}
-
-func draw[T any](random *rand.Rand, choices []weighted[T]) weighted[T] {
-	total := 0
-	for _, c := range choices {
-		total += c.weight
-	}
-	at, left := 0, random.IntN(total)
-	for ; left >= choices[at].weight; at++ {
-		left -= choices[at].weight
-	}
-	return choices[at]
 }
