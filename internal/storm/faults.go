@@ -14,6 +14,9 @@ const (
 	blackout        = "blackout"
 )
 
+// leastRestart is less than NDB takes to start. A namenode counts on noticing so long an outage.
+const leastRestart = 10 * time.Second
+
 // A strike is one fault.
 type strike struct {
 	*cluster
@@ -128,8 +131,8 @@ func (s *strike) blackOut() {
 func (s *strike) restartDatabase() {
 	s.announce("all")
 	s.storm.losses.restart()
-	s.ndb.Restart(s.span)
-	time.Sleep(s.span)
+	s.ndb.Restart(leastRestart + s.span)
+	time.Sleep(leastRestart + s.span)
 }
 
 // addresses returns that of every machine but one.
