@@ -3,11 +3,11 @@ package client
 import (
 	"cmp"
 	"errors"
-	"io"
 	"os"
 	"syscall"
 
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/sized"
 )
 
 // Open opens a file or a directory for reading. The reader has the file's length at this
@@ -51,11 +51,14 @@ func (c *Client) ReadFile(filename string) ([]byte, error) {
 	switch {
 	case err != nil:
 		return nil, err
-	case f.layout == nil && !f.info.IsDir():
+	case f.info.IsDir():
+		return nil, c.pathError("read", filename, syscall.EISDIR)
+	case f.layout == nil:
 		return f.data, nil
 	}
-	data := make([]byte, f.info.Size())
-	if _, err := f.ReadAt(data, 0); err != nil && !errors.Is(err, io.EOF) {
+	defer f.close()
+	data, err := sized.Append([]byte{}, f, int(f.info.Size()))
+	if err != nil {
 		return nil, err
 	}
 	return data, nil

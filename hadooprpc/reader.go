@@ -10,6 +10,8 @@ import (
 	"slices"
 	"sync/atomic"
 	"time"
+
+	"herdfs/internal/sized"
 )
 
 const (
@@ -154,7 +156,7 @@ func (r *frameReader) readLarge(size int) ([]byte, error) {
 	var frame []byte
 	for len(frame) < size {
 		have := len(frame)
-		step := min(size-have, max(have, readBufferSize), stallBytes)
+		step := min(sized.Step(have, size-have), stallBytes)
 		if !r.budget.take(step) {
 			r.budget.give(have)
 			return nil, errOverBudget

@@ -16,6 +16,7 @@ import (
 	"strings"
 
 	"herdfs/dal"
+	"herdfs/internal/sized"
 )
 
 // A Reader goes through a backup, and checks it on the way. It gives out nothing of a frame
@@ -27,7 +28,7 @@ type Reader struct {
 	in      io.Reader
 	crc     uint32
 	sum     hash.Hash
-	buffer  bytes.Buffer
+	buffer  []byte
 	section string
 	// frameAt is where the latest frame begins.
 	frameAt int64
@@ -194,18 +195,17 @@ func (r *Reader) readFrame(kinds ...byte) (kind byte, payload []byte, _ error) {
 	return kind, payload, nil
 }
 
-// take returns the next n bytes, or as many as there are. Its buffer grows only as they arrive.
-func (r *Reader) take(n int) ([]byte, error) {
-	r.buffer.Reset()
-	_, err := io.CopyN(&r.buffer, r.in, int64(n))
+// take returns the next n bytes, or as many as there are.
+func (r *Reader) take(n int) (_ []byte, err error) {
+	r.buffer, err = sized.Append(r.buffer[:0], r.in, n)
 	switch {
-	case errors.Is(err, io.EOF):
-		r.frameAt = r.Summary.Bytes + int64(r.buffer.Len())
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		r.frameAt = r.Summary.Bytes + int64(len(r.buffer))
 		err = r.damaged("it is cut short")
 	case err != nil:
 		err = fmt.Errorf("read %s: %w", r.section, err)
 	}
-	return r.buffer.Bytes(), err
+	return r.buffer, err
 }
 
 // account is for bytes that the CRC covers.

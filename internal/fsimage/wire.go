@@ -7,6 +7,8 @@ import (
 	"io"
 
 	"google.golang.org/protobuf/encoding/protowire"
+
+	"herdfs/internal/sized"
 )
 
 // A tag is a field's number, shifted, and one of these wire types.
@@ -124,8 +126,7 @@ const (
 
 var errCutShort = errors.New("it ends too soon")
 
-// A window buffers a stream, and hands out parts of that buffer. It grows only when it is full,
-// so a length that lies costs no memory.
+// A window buffers a stream, and hands out parts of that buffer. It grows only when it is full.
 type window struct {
 	from   io.Reader
 	buffer []byte
@@ -141,8 +142,8 @@ func newWindow(from io.Reader, size int64) *window {
 func (w *window) fill(n int) bool {
 	for len(w.unread) < n && w.err == nil {
 		if len(w.unread) == cap(w.unread) {
-			if len(w.unread) == len(w.buffer) {
-				w.buffer = make([]byte, min(n, 2*len(w.buffer)))
+			if have := len(w.unread); have == len(w.buffer) {
+				w.buffer = make([]byte, have+sized.Step(have, n-have))
 			}
 			w.unread = w.buffer[:copy(w.buffer, w.unread)]
 		}

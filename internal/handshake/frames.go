@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"herdfs/internal/sasl"
+	"herdfs/internal/sized"
 	"herdfs/internal/transfer"
 )
 
@@ -83,7 +84,7 @@ func (c *framedConn) next() (_ []byte, err error) {
 	if c.frame == nil {
 		c.frame = getBuffer()
 	}
-	if *c.frame, err = transfer.ReadMore(c.in, (*c.frame)[:0], int(size)); err != nil {
+	if *c.frame, err = sized.Append((*c.frame)[:0], c.in, int(size)); err != nil {
 		return nil, err
 	}
 	message, err := c.layer.Unwrap(*c.frame)

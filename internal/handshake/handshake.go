@@ -9,7 +9,6 @@ package handshake
 
 import (
 	"encoding/base64"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -20,6 +19,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/sized"
 	"herdfs/internal/tokens"
 	"herdfs/internal/transfer"
 )
@@ -75,17 +75,15 @@ func step(payload []byte, options ...*hdfspb.CipherOption) *message {
 // receive reads a message and not a byte more, for what follows may be of the stream. One that
 // ends the exchange is a [*RefusedError].
 func receive(r io.Reader) (*message, error) {
-	size, err := binary.ReadUvarint(byteReader{r})
+	size, err := transfer.ReadLength(byteReader{r}, "a SASL message", maxMessage)
 	if err != nil {
 		return nil, unexpected(err)
 	}
-	if size > maxMessage {
-		return nil, fmt.Errorf("%w: a SASL message of %d bytes is over the limit of %d", transfer.ErrMalformed, size, maxMessage)
+	b, err := sized.Append(nil, r, size)
+	if err != nil {
+		return nil, err
 	}
-	b, m := make([]byte, size), new(message)
-	if _, err := io.ReadFull(r, b); err != nil {
-		return nil, unexpected(err)
-	}
+	m := new(message)
 	if err := proto.Unmarshal(b, m); err != nil {
 		return nil, fmt.Errorf("%w: a SASL message: %w", transfer.ErrMalformed, err)
 	}

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"slices"
 	"strconv"
@@ -14,6 +13,7 @@ import (
 	"time"
 
 	"herdfs/internal/host"
+	"herdfs/internal/sized"
 )
 
 // ErrUnreachable means that no KDC of a realm answered. Trying again later may help.
@@ -114,9 +114,7 @@ func overTCP(conn net.Conn, request []byte) ([]byte, error) {
 	if size > maxMessage {
 		return nil, errors.New("what answered is not a KDC")
 	}
-	reply := make([]byte, size)
-	_, err := io.ReadFull(conn, reply)
-	return reply, err
+	return sized.Append(nil, conn, int(size))
 }
 
 func overUDP(conn net.Conn, request []byte) ([]byte, error) {

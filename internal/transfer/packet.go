@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/sized"
 )
 
 const (
@@ -58,7 +59,7 @@ func (p *Packet) Reset(h Header, sumsLen, dataLen int) {
 // Read replaces p with the next packet of r. It checks the packet's shape, but
 // not its checksums.
 func (p *Packet) Read(r io.Reader) (err error) {
-	if p.wire, err = ReadMore(r, p.wire[:0], prefixSize); err != nil {
+	if p.wire, err = sized.Append(p.wire[:0], r, prefixSize); err != nil {
 		return err
 	}
 	bodyLen := int64(binary.BigEndian.Uint32(p.wire)) - payloadLenSize
@@ -69,7 +70,7 @@ func (p *Packet) Read(r io.Reader) (err error) {
 	if bodyLen < 0 {
 		return malformed("packet's payload length is below the least, %d", payloadLenSize)
 	}
-	if p.wire, err = ReadMore(r, p.wire, headerLen+int(bodyLen)); err != nil {
+	if p.wire, err = sized.Append(p.wire, r, headerLen+int(bodyLen)); err != nil {
 		return err
 	}
 

@@ -2,8 +2,7 @@
 // packets and the checksums in them. It holds no policy and opens no socket.
 //
 // A request is a version, an op and one message. Block data then flows as
-// packets, and a write is answered by one PipelineAck for each. No buffer here
-// grows faster than bytes arrive, whatever a length field claims.
+// packets, and a write is answered by one PipelineAck for each.
 package transfer
 
 import (
@@ -12,9 +11,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"google.golang.org/protobuf/proto"
+
+	"herdfs/internal/sized"
 )
 
 const (
@@ -116,44 +116,45 @@ func writeDelimited(w io.Writer, prefix []byte, m proto.Message) error {
 	return err
 }
 
+// ReadLength reads the varint that comes before the named message. It returns [io.EOF] if the peer
+// hung up instead of sending one.
+func ReadLength(r io.ByteReader, name string, limit int) (int, error) {
+	var size uint64
+	for i := range binary.MaxVarintLen32 {
+		b, err := r.ReadByte()
+		if i > 0 && errors.Is(err, io.EOF) {
+			err = io.ErrUnexpectedEOF
+		}
+		if err != nil {
+			return 0, err
+		}
+		if size |= uint64(b&0x7f) << (7 * i); b >= 0x80 {
+			continue
+		}
+		if size > uint64(limit) {
+			return 0, malformed("%s of %d bytes is over the limit of %d", name, size, limit)
+		}
+		return int(size), nil
+	}
+	return 0, malformed("the length of %s is over the limit of %d", name, limit)
+}
+
 // ReadMessage reads a length-delimited message into m.
 func ReadMessage(r *bufio.Reader, m proto.Message) error {
-	size, err := binary.ReadUvarint(r)
+	name := string(m.ProtoReflect().Descriptor().Name())
+	n, err := ReadLength(r, name, maxMessageSize)
 	if err != nil {
 		return err
 	}
-	name := m.ProtoReflect().Descriptor().Name()
-	if size > maxMessageSize {
-		return malformed("%s of %d bytes is over the limit of %d", name, size, maxMessageSize)
-	}
 	var b []byte
-	if n := int(size); n <= r.Buffered() {
+	if n <= r.Buffered() {
 		b, _ = r.Peek(n) // decoded where it lies: m keeps none of it
 		_, _ = r.Discard(n)
-	} else if b, err = ReadMore(r, nil, n); err != nil {
+	} else if b, err = sized.Append(nil, r, n); err != nil {
 		return err
 	}
 	if err := proto.Unmarshal(b, m); err != nil {
 		return malformed("%s: %w", name, err)
 	}
 	return nil
-}
-
-// ReadMore appends the next n bytes of r to b, growing b only once it is full.
-func ReadMore(r io.Reader, b []byte, n int) ([]byte, error) {
-	const leastGrowth = 4 << 10
-	for n > 0 {
-		if len(b) == cap(b) {
-			b = slices.Grow(b, min(n, max(len(b), leastGrowth)))
-		}
-		got, err := io.ReadFull(r, b[len(b):min(len(b)+n, cap(b))])
-		b, n = b[:len(b)+got], n-got
-		if errors.Is(err, io.EOF) {
-			err = io.ErrUnexpectedEOF
-		}
-		if err != nil {
-			return b, err
-		}
-	}
-	return b, nil
 }
