@@ -4,38 +4,147 @@ import (
 	"bytes"
 	"cmp"
 	"crypto/sha1"
+	"crypto/subtle"
 	"crypto/tls"
 	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/asn1"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"unicode/utf16"
-
-	jks "github.com/pavlo-v-chernykh/keystore-go/v4"
 )
 
-// seal returns what ends a JKS file with the given contents.
-func seal(contents []byte, password string) []byte {
-	var wide []byte
+// A JKS file is the magic, a version, a count of entries, those, and a seal. It is read here
+// because the library for it allocates whatever a length claims, and panics on a short key.
+
+// The kinds of entry.
+const jksKey, jksCertificate = 1, 2
+
+type jksEntry struct {
+	alias string
+	isKey bool
+	key   []byte // encrypted
+	// chain has a key's certificates, or the one that is trusted.
+	chain [][]byte
+}
+
+// wide returns a password as JKS hashes it.
+func wide(password string) (b []byte) {
 	for _, unit := range utf16.Encode([]rune(password)) {
-		wide = append(wide, byte(unit>>8), byte(unit))
+		b = binary.BigEndian.AppendUint16(b, unit)
 	}
-	sum := sha1.Sum(slices.Concat(wide, []byte("Mighty Aphrodite"), contents))
+	return b
+}
+
+func digest(parts ...[]byte) []byte {
+	sum := sha1.Sum(slices.Concat(parts...))
 	return sum[:]
 }
 
-// loadJKS checks the seal before anything is allocated on the file's word. Like Java, it does not
-// check it without a password: a truststore often has none in the settings.
-func loadJKS(store []byte, password string) (jks.KeyStore, error) {
-	entries := jks.New(jks.WithOrderedAliases())
+// loadJKS returns the entries in order of alias. Like Java, it does not check the seal without a
+// password: a truststore often has none in the settings.
+func loadJKS(store []byte, password string) ([]jksEntry, error) {
 	contents := store[:max(0, len(store)-sha1.Size)]
-	if password != "" && !bytes.Equal(store[len(contents):], seal(contents, password)) {
-		return entries, errPassword
+	if password != "" && !bytes.Equal(store[len(contents):], digest(wide(password), []byte("Mighty Aphrodite"), contents)) {
+		return nil, errPassword
 	}
-	if err := entries.Load(bytes.NewReader(slices.Concat(contents, seal(contents, ""))), nil); err != nil {
-		return entries, fmt.Errorf("it cannot be read as JKS: %w", err)
+	f := &jksFile{rest: contents}
+	entries := f.entries()
+	if f.err != nil {
+		return nil, fmt.Errorf("it cannot be read as JKS: %w", f.err)
 	}
+	slices.SortStableFunc(entries, func(a, b jksEntry) int { return strings.Compare(a.alias, b.alias) })
 	return entries, nil
+}
+
+// A jksFile is being read. After its first error it yields zeros.
+type jksFile struct {
+	rest    []byte
+	version uint32
+	err     error
+}
+
+func (f *jksFile) entries() (entries []jksEntry) {
+	f.take(uint32(len(jksMagic)))
+	if f.version = f.number(4); f.version != 1 && f.version != 2 {
+		f.fail(fmt.Errorf("its version, %d, is unknown", f.version))
+	}
+	for n := f.number(4); n > 0 && f.err == nil; n-- {
+		entries = append(entries, f.entry())
+	}
+	if len(f.rest) > 0 {
+		f.fail(errors.New("bytes follow its last entry"))
+	}
+	return entries
+}
+
+func (f *jksFile) entry() jksEntry {
+	kind, certificates := f.number(4), uint32(1)
+	e := jksEntry{alias: string(f.counted(2)), isKey: kind == jksKey}
+	f.take(8) // when it was made
+	if e.isKey {
+		e.key, certificates = f.counted(4), f.number(4)
+	} else if kind != jksCertificate {
+		f.fail(fmt.Errorf("an entry is of the unknown kind %d", kind))
+	}
+	for ; certificates > 0 && f.err == nil; certificates-- {
+		if f.version > 1 {
+			f.counted(2) // the type, which is X.509
+		}
+		e.chain = append(e.chain, f.counted(4))
+	}
+	return e
+}
+
+func (f *jksFile) fail(err error) { f.rest, f.err = nil, cmp.Or(f.err, err) }
+
+func (f *jksFile) take(n uint32) []byte {
+	if uint64(n) > uint64(len(f.rest)) {
+		f.fail(errors.New("it is cut short or damaged"))
+		return nil
+	}
+	b := f.rest[:n]
+	f.rest = f.rest[n:]
+	return b
+}
+
+// number reads a big-endian integer of up to four bytes.
+func (f *jksFile) number(size uint32) (n uint32) {
+	for _, b := range f.take(size) {
+		n = n<<8 | uint32(b)
+	}
+	return n
+}
+
+// counted reads bytes that follow their count, which is of the given size.
+func (f *jksFile) counted(size uint32) []byte { return f.take(f.number(size)) }
+
+// keyProtector is the only way in which JKS encrypts a key.
+var keyProtector = asn1.ObjectIdentifier{1, 3, 6, 1, 4, 1, 42, 2, 17, 1, 1}
+
+// decrypt returns the key in PKCS #8. It is stored between a salt and a checksum, under a stream
+// of digests, each of the password and the one before.
+func (e jksEntry) decrypt(password string) ([]byte, error) {
+	var stored struct {
+		Algorithm pkix.AlgorithmIdentifier
+		Data      []byte
+	}
+	if _, err := asn1.Unmarshal(e.key, &stored); err != nil || !stored.Algorithm.Algorithm.Equal(keyProtector) || len(stored.Data) < 2*sha1.Size {
+		return nil, fmt.Errorf("its key %q is damaged", e.alias)
+	}
+	secret, end := wide(password), len(stored.Data)-sha1.Size
+	pad, key := stored.Data[:sha1.Size], bytes.Clone(stored.Data[sha1.Size:end])
+	for part := range slices.Chunk(key, sha1.Size) {
+		pad = digest(secret, pad)
+		subtle.XORBytes(part, part, pad)
+	}
+	if !bytes.Equal(digest(secret, key), stored.Data[end:]) {
+		return nil, fmt.Errorf("the password of its key %q is wrong", e.alias)
+	}
+	return key, nil
 }
 
 // jksIdentity takes the first key, by alias, if there are several.
@@ -44,42 +153,37 @@ func jksIdentity(store []byte, password, keyPassword string) (tls.Certificate, e
 	if err != nil {
 		return tls.Certificate{}, err
 	}
-	aliases := entries.Aliases()
-	first := slices.IndexFunc(aliases, entries.IsPrivateKeyEntry)
+	first := slices.IndexFunc(entries, func(e jksEntry) bool { return e.isKey })
 	if first < 0 {
 		return tls.Certificate{}, errors.New("it holds no private key")
 	}
-	entry, err := entries.GetPrivateKeyEntry(aliases[first], []byte(cmp.Or(keyPassword, password)))
+	entry := entries[first]
+	encoded, err := entry.decrypt(cmp.Or(keyPassword, password))
 	if err != nil {
-		return tls.Certificate{}, fmt.Errorf("the password of its key %q is wrong", aliases[first])
+		return tls.Certificate{}, err
 	}
-	key, err := x509.ParsePKCS8PrivateKey(entry.PrivateKey)
+	key, err := x509.ParsePKCS8PrivateKey(encoded)
 	if err != nil {
-		return tls.Certificate{}, fmt.Errorf("its key %q is not RSA, ECDSA or Ed25519: %w", aliases[first], err)
+		return tls.Certificate{}, fmt.Errorf("its key %q is not RSA, ECDSA or Ed25519: %w", entry.alias, err)
 	}
-	return chainOf(key, parseAll(entry.CertificateChain))
+	return chainOf(key, parseAll(entry.chain))
 }
 
 func jksTrusted(store []byte, password string) ([]*x509.Certificate, error) {
 	entries, err := loadJKS(store, password)
-	if err != nil {
-		return nil, err
-	}
-	var trusted []jks.Certificate
-	for _, alias := range entries.Aliases() {
-		if entry, err := entries.GetTrustedCertificateEntry(alias); err == nil {
-			trusted = append(trusted, entry.Certificate)
-		} else if chain, _ := entries.GetPrivateKeyEntryCertificateChain(alias); len(chain) > 0 {
-			trusted = append(trusted, chain[0])
+	var trusted [][]byte
+	for _, e := range entries {
+		if len(e.chain) > 0 {
+			trusted = append(trusted, e.chain[0])
 		}
 	}
-	return parseAll(trusted), nil
+	return parseAll(trusted), err
 }
 
 // parseAll passes over what Go cannot read, as a copy of a JDK's cacerts may hold.
-func parseAll(encoded []jks.Certificate) (certificates []*x509.Certificate) {
+func parseAll(encoded [][]byte) (certificates []*x509.Certificate) {
 	for _, e := range encoded {
-		if certificate, err := x509.ParseCertificate(e.Content); err == nil {
+		if certificate, err := x509.ParseCertificate(e); err == nil {
 			certificates = append(certificates, certificate)
 		}
 	}
