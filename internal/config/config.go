@@ -105,7 +105,7 @@ func (c *Config) loadFile(name string) (exists bool, _ error) {
 	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
 		return false, nil
 	}
-	root, err := parseFile(path)
+	root, err := parseFile(readFile, path)
 	if err != nil {
 		return true, err
 	}

@@ -147,6 +147,7 @@ func TestErrorsNameFileKeyAndCause(t *testing.T) {
 		"empty file":       {files{config.CoreSite: ""}, "core-site.xml: holds no <configuration>"},
 		"unclosed tag":     {core("\r\n\r\n<property><name>a</property>"), "core-site.xml:3: malformed XML"},
 		"bare ampersand":   {core(prop("a", "x?a=1&b=2")), "core-site.xml:1: malformed XML"},
+		"a noncharacter":   {core(prop("a", "x&#xFDD0;y")), "core-site.xml:1: U+FDD0 is not a character"},
 		"cut short":        {files{config.CoreSite: "<configuration>" + prop("a", "1")}, "unexpected EOF"},
 		"after the root":   {files{config.CoreSite: site("") + prop("a", "1")}, "core-site.xml:2: <property> comes after the end"},
 		"not UTF-8":        {core(prop("a", "\xe9")), "core-site.xml:1: malformed XML: invalid UTF-8"},

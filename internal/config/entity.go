@@ -46,9 +46,12 @@ func (e *entities) declare(doctype, path string) {
 
 // addText adds decoded text to parent, parsing the entities marked in it.
 func (f *fragment) addText(parent *element, text string) error {
-	for i, part := range strings.Split(text, entityMark) {
+	parts := strings.Split(text, entityMark)
+	for i, part := range parts {
 		if i%2 == 0 {
 			parent.text.WriteString(part)
+		} else if _, declared := f.entities.byName[part]; !declared || i == len(parts)-1 {
+			return fmt.Errorf("%s: U+FDD0 is not a character, and may not be in the text", f.position())
 		} else if err := f.addEntity(parent, part); err != nil {
 			return fmt.Errorf("%s: entity %q: %w", f.position(), part, err)
 		}
@@ -63,7 +66,7 @@ func (f *fragment) addEntity(parent *element, name string) (err error) {
 		if path, err = resolveReference(e.declaredIn, e.text); err != nil {
 			return err
 		}
-		if text, err = readXML(path); err != nil {
+		if text, err = readXML(f.files, path); err != nil {
 			return err
 		}
 	}

@@ -22,7 +22,7 @@ func (f *fragment) include(parent, e *element, depth int) error {
 	if err != nil {
 		return fail(err)
 	}
-	text, err := readXML(path)
+	text, err := readXML(f.files, path)
 	if errors.Is(err, fs.ErrNotExist) {
 		if found, fallbackErr := f.fallback(parent, depth); found || fallbackErr != nil {
 			return fallbackErr

@@ -19,7 +19,7 @@ type Field struct {
 // ReadRecords returns the children of the root element of an XML file, which
 // may be written in any way that a file of settings may.
 func ReadRecords(path string) ([]Record, error) {
-	root, err := parseFile(path)
+	root, err := parseFile(readFile, path)
 	if err != nil {
 		return nil, err
 	}

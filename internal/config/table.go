@@ -16,7 +16,7 @@ type TableRow struct {
 // table or a list of hosts. A field that starts with "#" begins a comment that
 // runs to the end of its line. The file may be UTF-8 or UTF-16.
 func ReadTable(path string) ([]TableRow, error) {
-	text, _, err := readText(path)
+	text, _, err := readText(readFile, path)
 	if err != nil {
 		return nil, err
 	}

@@ -20,25 +20,34 @@ var newlines = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 // ReadText returns the text of a UTF-8 or UTF-16 file, in UTF-8 and with "\n"
 // for every line ending.
 func ReadText(path string) (string, error) {
-	text, _, err := readText(path)
+	text, _, err := readText(readFile, path)
 	return text, err
 }
+
+// readFile returns a file's bytes.
+func readFile(path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = f.Close() }() // Nothing was written.
+	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
+	if len(data) > maxFileSize {
+		return nil, fmt.Errorf("%s: larger than %d MiB", path, maxFileSize>>20)
+	}
+	return data, err
+}
+
+// A source gives the bytes of files, as [readFile] does.
+type source func(path string) ([]byte, error)
 
 // readText returns a file's text without a byte order mark and with "\n" for
 // every line ending. If the first bytes show UTF-8 or UTF-16, the text is UTF-8
 // and marked is true; otherwise the bytes are as the file had them.
-func readText(path string) (text string, marked bool, err error) {
-	f, err := os.Open(path)
+func readText(from source, path string) (text string, marked bool, err error) {
+	data, err := from(path)
 	if err != nil {
 		return "", false, err
-	}
-	defer func() { _ = f.Close() }() // Nothing was written.
-	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
-	if err != nil {
-		return "", false, err
-	}
-	if len(data) > maxFileSize {
-		return "", false, fmt.Errorf("%s: larger than %d MiB", path, maxFileSize>>20)
 	}
 	order, wide := utf16Order(data)
 	if wide {

@@ -31,6 +31,7 @@ const (
 
 // A parser reads one file and everything that the file includes.
 type parser struct {
+	files     source
 	open      []string // files and entities being read, outermost first
 	size      int      // bytes parsed so far
 	fragments int      // files and entities parsed so far
@@ -45,12 +46,12 @@ type fragment struct {
 }
 
 // parseFile returns the root element of the XML file at path.
-func parseFile(path string) (*element, error) {
-	text, err := readXML(path)
+func parseFile(from source, path string) (*element, error) {
+	text, err := readXML(from, path)
 	if err != nil {
 		return nil, err
 	}
-	return new(parser).document(path, text)
+	return (&parser{files: from}).document(path, text)
 }
 
 // document parses the text of a whole file.
@@ -156,8 +157,8 @@ var (
 
 // readXML returns the text of an XML file in UTF-8, with its declaration
 // blanked out: package xml would decode it again, and refuses version 1.1.
-func readXML(path string) (string, error) {
-	text, marked, err := readText(path)
+func readXML(from source, path string) (string, error) {
+	text, marked, err := readText(from, path)
 	if err != nil {
 		return "", err
 	}
