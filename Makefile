@@ -3,6 +3,7 @@
 # make dist                  archives for Linux, in dist/
 # make test [RACE=1]         needs only Go; also tests MySQL if mysqld is on PATH
 # make lint
+# make fuzz [ONLY=name] [FOR=10m]
 # make generate              renews the Go code of the .proto files
 # make stored-cluster        writes testdata/formats for a new version of the schema
 # make compat [ONLY=name]    real clients; needs Java and Maven
@@ -11,6 +12,11 @@
 
 COMPAT_SUITES := install protos namespace differential contract shell spark hive mapreduce hbase crash datanode recovery checksums clients goclient failover chaos fairness addresses mixed smallfiles zones balancer kerberos admin console webhdfs migrate
 BENCHMARKS    := metadata contention subtree reports smallfiles ring zones balancer fairness import
+
+# A fuzz target's name is that of its function, after Fuzz and in lower case.
+in_tests     = grep -r --include='*_test.go' $(1) *
+FUZZ_TARGETS = $(sort $(shell $(call in_tests,-ho '^func Fuzz[A-Za-z0-9]*') | sed 's/func Fuzz//' | tr A-Z a-z))
+FOR          = 10m
 
 PROTOS       := $(wildcard hadooprpc/internal/ipcpb/*.proto internal/hdfspb/*.proto)
 LINT_VERSION := v2.12.2
@@ -25,7 +31,7 @@ only    = $(subst $(comma),$(space),$(shell echo '$(ONLY)' | tr A-Z a-z))
 unknown = $(filter-out $(1),$(only))
 chosen  = $(if $(unknown),$(error unknown name in ONLY: $(unknown); choose from: $(1)),$(or $(only),$(1)))
 
-.PHONY: build install dist test lint generate stored-cluster soak compat bench
+.PHONY: build install dist test fuzz lint generate stored-cluster soak compat bench
 
 build:
 	CGO_ENABLED=0 go build -o bin/herdfs ./cmd/herdfs
@@ -40,6 +46,13 @@ dist:
 # Only the race detector needs a C compiler. The longest package goes first, and the rest run beside it.
 test:
 	$(if $(filter 1,$(RACE)),go test -race,CGO_ENABLED=0 go test) -timeout 20m ./namenode ./...
+
+# Go fuzzes one target at a time. Unless told, it spends up to a minute shrinking each new input.
+fuzz:
+	set -e; for name in $(call chosen,$(FUZZ_TARGETS)); do \
+		file=$$($(call in_tests,-li "^func Fuzz$$name[^a-z0-9]")); \
+		go test -run '^$$' -fuzz "(?i)^Fuzz$$name$$" -fuzztime $(FOR) -fuzzminimizetime 10x ./$$(dirname $$file); \
+	done
 
 # The linter's cache holds absolute paths, so checkouts must not share one.
 lint: $(LINT)

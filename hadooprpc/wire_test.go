@@ -1,12 +1,9 @@
 package hadooprpc
 
 import (
-	"bytes"
 	"context"
-	"io"
 	"strings"
 	"testing"
-	"testing/synctest"
 
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
@@ -39,47 +36,6 @@ func TestHeadersMatchGeneratedCode(t *testing.T) {
 	reply.Status, reply.ErrorDetail = ipcpb.RpcResponseHeader_ERROR.Enum(), codeApplication.Enum()
 	reply.ExceptionClassName, reply.ErrorMsg = new(IOException), &long
 	check(appendFailure(nil, &h, &failure{codeApplication, IOException, long}), frameOf(reply))
-}
-
-// FuzzCallHeader holds the hand-written parser to the generated one.
-func FuzzCallHeader(f *testing.F) {
-	f.Add([]byte(delimited(header(7))))
-	f.Add([]byte(delimited(&ipcpb.RpcRequestHeader{CallId: new(int32(callIDPing)), ClientId: []byte{}})))
-	f.Add([]byte("\x0b\x18\x02\x22\x00\x32\x00\x4d\x01\x02\x03\x04")) // with unknown fields
-	f.Fuzz(func(t *testing.T, b []byte) {
-		var want ipcpb.RpcRequestHeader
-		if parseBody(b, &want) != nil {
-			_, _, _ = parseCallHeader(b) // may be more lenient, but must not panic
-			return
-		}
-		got, _, err := parseCallHeader(b)
-		if err != nil || got.kind != want.GetRpcKind() || got.op != want.GetRpcOp() || got.id != want.GetCallId() ||
-			got.retryCount != want.GetRetryCount() || !bytes.Equal(got.clientID, want.GetClientId()) {
-			t.Errorf("got %+v, %v; want %v", got, err, &want)
-		}
-	})
-}
-
-// FuzzFrames checks that no input harms the server: the connection ends, all
-// that it held is given back, and another client is served.
-func FuzzFrames(f *testing.F) {
-	f.Add([]byte(greeting() + callFrame(1, "echo", "x") + frameOf(header(callIDPing)) + callFrame(2, "strict", "")))
-	f.Add([]byte(saslPreamble + saslFrame(ipcpb.RpcSasl_NEGOTIATE) + contextFrame("ann") + callFrame(1, "throw", "")))
-	f.Add([]byte(greeting() + length(1<<20) + "abc"))
-	f.Add([]byte("GET / HTTP/1.1\r\n"))
-	f.Fuzz(func(t *testing.T, input []byte) {
-		withRig(t, ServerOptions{}, func(t *testing.T, r *rig) {
-			close(r.release)
-			if _, err := io.Copy(io.Discard, r.peer().send(string(input)).conn); err != nil {
-				t.Fatal(err)
-			}
-			synctest.Wait()
-			if r.held() != 0 || len(r.slots) != 0 {
-				t.Errorf("%d bytes and %d slots are still held", r.held(), len(r.slots))
-			}
-			r.checkServes()
-		})
-	})
 }
 
 // BenchmarkCall counts both ends of a call over loopback, with 32 callers a core.

@@ -6,7 +6,8 @@ import (
 	"testing"
 )
 
-func FuzzNamesSortAsSignedBytes(f *testing.F) {
+// FuzzNames checks that a stored name comes back whole, and sorts as Java's signed bytes do.
+func FuzzNames(f *testing.F) {
 	names := []string{"", "a", "a ", "aé", "é", "日本", "\x00", "\x00\x00", "\x01", "\x02", "\x7f", "\x80", "\xff", "a\x00", "a\xff"}
 	for _, a := range names {
 		for _, b := range names {

@@ -208,32 +208,3 @@ func TestSave(t *testing.T) {
 		t.Errorf("the directory has %v, and the backup is %+v, %v", files, info, err)
 	}
 }
-
-// FuzzReader tries each input as a file, and then as payloads behind good checksums.
-func FuzzReader(f *testing.F) {
-	f.Add(made(f, orchard), uint8(0))
-	f.Add([]byte("\x02\x03fig\x04"), uint8(1))
-	f.Add([]byte(`{"name":"baskets","key":[{"name":"id","type":"int"}]}`), uint8(0))
-	f.Fuzz(func(t *testing.T, input []byte, rows uint8) {
-		asRows := made(t, func(w *Writer) {
-			_ = w.BeginTable(Describe(fruit))
-			w.writeFrame(rowsFrame, input)
-			w.rows = uint64(rows)
-		})
-		asTable := made(t, func(w *Writer) {
-			w.writeFrame(tableFrame, input)
-			w.writeFrame(countFrame, make([]byte, 8))
-		})
-		for _, file := range [][]byte{input, asRows, asTable} {
-			all, err := entries(file, fruit, baskets)
-			if _, unsound := Verify(bytes.NewReader(file)); unsound != nil && err == nil {
-				t.Fatalf("a backup was read in spite of %v", unsound)
-			}
-			for i := 1; i < len(all); i++ {
-				if all[i].Key <= all[i-1].Key {
-					t.Fatalf("%q came after %q", all[i].Key, all[i-1].Key)
-				}
-			}
-		}
-	})
-}

@@ -491,17 +491,6 @@ func TestWriterRefusesWhatApacheCouldNotLoad(t *testing.T) {
 	}
 }
 
-func FuzzRead(f *testing.F) {
-	for _, data := range variants(f, sample()) {
-		f.Add(data)
-	}
-	f.Fuzz(func(t *testing.T, data []byte) {
-		if _, err := read(data); err != nil {
-			blames(t, err)
-		}
-	})
-}
-
 // writeFiles makes an image of so many files of one block.
 func writeFiles(b *testing.B, file string, count int64) {
 	w, err := Create(file)

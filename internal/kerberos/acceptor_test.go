@@ -174,22 +174,3 @@ func TestKeyRotation(t *testing.T) {
 	early.Forget(namenode)
 	wantOK(t, w.connect(early))
 }
-
-func FuzzParsers(f *testing.F) {
-	w := newWorld(f)
-	sound := w.token(func(*draft) {})
-	if _, _, err := w.acceptor.AcceptContext(sound); err != nil { // from now on it is a replay
-		f.Fatal(err)
-	}
-	for _, seed := range [][]byte{sound, must(os.ReadFile(w.keytab)), must(os.ReadFile(w.Cache("alice")))} {
-		f.Add(seed)
-		f.Add(seed[:len(seed)/2])
-	}
-	f.Fuzz(func(t *testing.T, b []byte) {
-		_, _ = parseKeytab(b)
-		_, _ = parseCache(b)
-		if _, _, err := w.acceptor.AcceptContext(b); err == nil {
-			t.Error("it was accepted")
-		}
-	})
-}

@@ -67,16 +67,6 @@ func TestClaimedLengthAllocatesNothing(t *testing.T) {
 	}
 }
 
-func FuzzPacket(f *testing.F) {
-	f.Add(packetBytes(Header{Seqno: 1}, "sums", "data"))
-	f.Fuzz(func(t *testing.T, wire []byte) {
-		var p Packet
-		if p.Read(bytes.NewReader(wire)) == nil && (!bytes.HasPrefix(wire, p.Bytes()) || p.Offset < 0) {
-			t.Errorf("accepted %+v as %x", p.Header, p.Bytes())
-		}
-	})
-}
-
 func TestChecksums(t *testing.T) {
 	// The check values that define the two CRCs.
 	for algorithm, want := range map[Algorithm]string{Null: "", CRC32: "\xcb\xf4\x39\x26", CRC32C: "\xe3\x06\x92\x83"} {

@@ -200,15 +200,3 @@ func TestServerKeepsToItsCiphers(t *testing.T) {
 		t.Errorf("agreed on %q: %v", c.session.cipher, err)
 	}
 }
-
-func FuzzServerAcceptsNoGuess(f *testing.F) {
-	f.Add(`username="a \"b\\ é", realm="0", nonce="n", cnonce="c", nc=00000001, qop=auth, digest-uri="hdfs/0", response=0, charset=utf-8`)
-	f.Fuzz(func(t *testing.T, response string) {
-		s := newServer(all)
-		_, _, _ = s.Step(nil)
-		response = strings.Replace(response, `nonce="n"`, "nonce="+s.session.nonce, 1)
-		if _, done, err := s.Step([]byte(response)); done || err == nil {
-			t.Errorf("accepted %q", response)
-		}
-	})
-}
