@@ -23,7 +23,7 @@ const markerFile = "HERDFS-STORE"
 
 // openDirectory claims and locks dir, and opens the database in it. The lock
 // must be closed after the database. A nil fs is the real disk.
-func openDirectory(fs vfs.FS, dir string, opts *pebble.Options) (*pebble.DB, io.Closer, error) {
+func (f *faults) openDirectory(fs vfs.FS, dir string, opts *pebble.Options) (*pebble.DB, io.Closer, error) {
 	if dir == "" {
 		return nil, nil, errors.New("the directory's name is empty")
 	}
@@ -49,15 +49,17 @@ func openDirectory(fs vfs.FS, dir string, opts *pebble.Options) (*pebble.DB, io.
 	if err := checkManifest(fs, dir); err != nil {
 		return nil, nil, errors.Join(err, lock.Close())
 	}
-	opts.FS, opts.Lock = fs, lock
+	opts.FS, opts.Lock = watchedFS{fs, f}, lock
+	f.listen(opts.EventListener)
 	db, err := pebble.Open(dir, opts)
 	if err != nil {
 		return nil, nil, errors.Join(err, lock.Close())
 	}
+	f.serving.Store(true)
 	return db, lock, nil
 }
 
-// openReadOnly is [openDirectory] for [Options.ReadOnly].
+// openReadOnly is [faults.openDirectory] for [Options.ReadOnly].
 func openReadOnly(fs vfs.FS, dir string, opts *pebble.Options) (*pebble.DB, io.Closer, error) {
 	fs = unlocked{cmp.Or(fs, vfs.Default)}
 	if _, err := isStore(fs, dir); err != nil {

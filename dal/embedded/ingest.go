@@ -110,5 +110,8 @@ func (s *Store) adopt(ctx context.Context, path string) error {
 	}
 	s.partitions.clear()
 	s.heads.clear()
-	return s.db.Ingest(ctx, []string{path})
+	if err := s.db.Ingest(ctx, []string{path}); err != nil {
+		return err
+	}
+	return s.faults.ofLog() // Pebble may have gone by way of the log.
 }

@@ -1,6 +1,8 @@
 package embedded
 
 import (
+	"fmt"
+
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
 	"github.com/cockroachdb/pebble/v2/sstable"
@@ -49,9 +51,11 @@ func pebbleOptions(log logrus.FieldLogger, blockCacheSize int64, layouts []*dal.
 	return opts
 }
 
-// pebbleLog demotes Pebble's routine messages to debug level. Its errors, such
-// as a flush that finds the disk full, stay errors.
+// pebbleLog demotes Pebble's routine messages to debug level. Its errors stay errors.
 type pebbleLog struct{ logrus.FieldLogger }
 
 // Infof implements [pebble.Logger].
 func (l pebbleLog) Infof(format string, args ...any) { l.Debugf(format, args...) }
+
+// Fatalf implements [pebble.Logger].
+func (l pebbleLog) Fatalf(format string, args ...any) { exit(l, fmt.Sprintf(format, args...)) }

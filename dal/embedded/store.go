@@ -53,6 +53,7 @@ type Options struct {
 type Store struct {
 	db      *pebble.DB
 	dirLock io.Closer
+	faults  *faults
 	fs      vfs.FS
 	dir     string
 	// fileOptions are those of the files that [Store.Ingest] writes.
@@ -100,7 +101,8 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 	cacheSize := cmp.Or(opts.CacheSize, defaultCacheSize)
 	blockCacheSize, partitionCacheSize, bulkCacheSize := cacheSize/4, cacheSize/6, cacheSize/12
 
-	open := openDirectory
+	faults := &faults{log: opts.Log}
+	open := faults.openDirectory
 	if opts.ReadOnly {
 		open = openReadOnly
 	}
@@ -112,6 +114,7 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 	s := &Store{
 		db:         db,
 		dirLock:    dirLock,
+		faults:     faults,
 		fs:         cmp.Or(opts.FS, vfs.Default),
 		dir:        dir,
 		writer:     make(chan struct{}, 1),
@@ -217,13 +220,20 @@ func (s *Store) commit(writes []dal.Write) error {
 		return err
 	}
 	s.grow(&g)
-	if err := batch.SyncWait(); err != nil {
-		// Memory is now ahead of the disk, and a later sync that succeeds would
-		// not prove that this one's pages were written. Only recovery can tell.
-		s.stop(fmt.Errorf("%w: it must be reopened after a failed sync: %w", dal.ErrUnavailable, err))
-		return fmt.Errorf("%w: sync: %w", dal.ErrCommitUnknown, err)
+	return s.confirm(batch.SyncWait())
+}
+
+// confirm takes the outcome of a commit's sync, and stops the store if its log has failed.
+// The caller holds the writer lock.
+func (s *Store) confirm(err error) error {
+	if err = cmp.Or(err, s.faults.ofLog()); err == nil {
+		return nil
 	}
-	return nil
+	// Memory is now ahead of the disk, and a later sync that succeeds would
+	// not prove that this one's pages were written. Only recovery can tell.
+	s.stop(fmt.Errorf("%w: it must be reopened after a failed write or sync: %w", dal.ErrUnavailable, err))
+	s.faults.log.WithError(err).Error("The store cannot write its log, and refuses every call until the namenode restarts")
+	return fmt.Errorf("%w: write the log: %w", dal.ErrCommitUnknown, err)
 }
 
 // batchSize is enough for a batch of writes, which then need not grow by copying.
