@@ -68,7 +68,7 @@ func (m *markers) commit(ctx context.Context, txn Transaction, writes []Write) e
 	m.spent = nil
 	m.mu.Unlock()
 
-	mark := marker{ID: rand.Int64(), CreatedAt: m.now().UnixMilli()}
+	mark := m.issue()
 	insert := insertMarker(mark)
 	err := m.hooks.containCommit(func() error { return txn.Commit(ctx, append(append(writes, spent...), insert)) })
 	if errors.Is(err, ErrCommitUnknown) {
@@ -82,11 +82,17 @@ func (m *markers) commit(ctx context.Context, txn Transaction, writes []Write) e
 	if err == nil {
 		spent = []Write{{Action: Delete, Key: insert.Key}}
 	}
-
-	m.mu.Lock()
-	m.spent = append(m.spent, spent...)
-	m.mu.Unlock()
+	m.spend(spent...)
 	return err
+}
+
+func (m *markers) issue() marker { return marker{ID: rand.Int64(), CreatedAt: m.now().UnixMilli()} }
+
+// spend leaves the deletes of some markers to the next commit.
+func (m *markers) spend(deletes ...Write) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.spent = append(m.spent, deletes...)
 }
 
 func keysOf(writes []Write) []Key {

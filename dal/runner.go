@@ -131,7 +131,8 @@ func (r *Runner) SetRivals(present bool) {
 
 // Sync returns once every update that returned before the call would survive a
 // restart of the whole database. Call it before acting on an update in a way
-// that cannot be taken back.
+// that cannot be taken back, and then check that the update is still there, as
+// [UpdateDurably] does.
 func (r *Runner) Sync() error {
 	return r.hooks.contain(func() error { return r.store.Sync(r.ctx) })
 }

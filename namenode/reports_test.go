@@ -189,3 +189,21 @@ func TestTheSchemeIsChosenAtFormatting(t *testing.T) {
 		t.Error("the other setting drew no warning")
 	}
 }
+
+func TestALateReportBringsNoReplicaBack(t *testing.T) {
+	eachCluster(t, func(_ *testing.T, c *cluster) {
+		c.session().Run(`
+			register dn1
+			register dn2
+			write /f b1+5 replication=2
+			report dn1 DELETED b1 call=process later=2
+			report dn1 RECEIVED b1 length=5 call=process later=1 -> RetriableException
+			locations /f -> length=5 b1@0+5:dn2 last=b1
+			report dn1 RECEIVED b1 length=5 call=process later=3
+			report dn1 RECEIVED b1 length=5 call=process later=3
+			locations /f -> length=5 b1@0+5:dn1,dn2 last=b1
+			report dn1 DELETED b1 call=restarted
+			locations /f -> length=5 b1@0+5:dn2 last=b1
+		`)
+	})
+}

@@ -153,7 +153,7 @@ func names(nodes []*hdfspb.DatanodeInfo) string {
 func report(s *Session, c command) (string, error) {
 	b, storage := s.block(c, c.args[2]), c.storage()
 	status := hdfspb.ReceivedDeletedBlockInfo_BlockStatus(hdfspb.ReceivedDeletedBlockInfo_BlockStatus_value[c.args[1]])
-	return "ok", s.tell("blockReceivedAndDeleted", &hdfspb.BlockReceivedAndDeletedRequest{
+	return "ok", s.call(command{options: map[string]string{"call": c.options["call"], "later": c.text("later", "0")}}, hdfspb.DatanodeProtocol, "blockReceivedAndDeleted", &hdfspb.BlockReceivedAndDeletedRequest{
 		Registration: s.datanodes[c.args[0]], BlockPoolId: &s.pool,
 		Blocks: []*hdfspb.StorageReceivedDeletedBlocks{{
 			StorageUuid: storage.StorageUuid, Storage: storage,

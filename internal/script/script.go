@@ -14,7 +14,8 @@
 // are what the caller says of itself. Lines that start with # are comments.
 //
 // A client's command that has call=NAME is sent under an identity that follows
-// from NAME alone. Another with that name, from any session, is a resend.
+// from NAME alone. Another with that name, from any session, is a resend. With later=N it
+// is instead that caller's Nth call after it. A datanode's report takes both options too.
 package script
 
 import (

@@ -86,7 +86,7 @@ func (s *Session) call(c command, protocol, method string, req, resp proto.Messa
 		return s.clients[to].Call(s.t.Context(), method, req, resp)
 	}
 	sum := sha256.Sum256([]byte(name))
-	identity := hadooprpc.Identity{ClientID: [16]byte(sum[:]), ID: int32(sum[16])}
+	identity := hadooprpc.Identity{ClientID: [16]byte(sum[:]), ID: int32(sum[16]) + int32(c.number("later", 0))}
 	return s.clients[to].CallAs(s.t.Context(), identity, method, req, resp)
 }
 

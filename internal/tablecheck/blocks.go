@@ -83,7 +83,7 @@ func checkProgress(r *reading, file *ndbschema.Inode, b *ndbschema.Block) {
 	switch {
 	case !b.Committed && (!isLast || !file.Open):
 		r.failf("blocks: %d is not committed, and is not the last of an open file", b.ID)
-	case b.Committed && b.Recovering, !b.Committed && b.Settled:
+	case !b.Committed && b.Settled:
 		r.failf("blocks: %+v is both finished and not", *b)
 	case b.Stamp > b.IssuedStamp:
 		r.failf("blocks: %d has a stamp that was never issued", b.ID)
@@ -113,7 +113,7 @@ func checkRecovery(r *reading, recovery *ndbschema.Recovery) {
 		r.failf("recoveries: %+v has no block that is recovering", recovery.BlockKey)
 	case recovery.Stamp != 0 && (recovery.Stamp != b.IssuedStamp || recovery.Stamp <= b.Stamp):
 		r.failf("recoveries: block %d is being recovered under %d, which is not its newest stamp", b.ID, recovery.Stamp)
-	case recovery.TruncateTo != 0 && recovery.TruncateTo >= b.Length:
+	case b.Committed && recovery.TruncateTo != b.Length, !b.Committed && recovery.TruncateTo != 0 && recovery.TruncateTo >= b.Length:
 		r.failf("recoveries: block %d has %d bytes, and is to be cut to %d", b.ID, b.Length, recovery.TruncateTo)
 	}
 }

@@ -2,8 +2,10 @@ package reporting
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"slices"
 	"time"
@@ -48,6 +50,17 @@ type link struct {
 	client *hadooprpc.Client
 	// lost gets a value when the client's connection ends. It is nil without a client.
 	lost chan struct{}
+	// last names the latest call. The count goes on from one connection to the next, so that
+	// a namenode can tell a report that has been overtaken.
+	last hadooprpc.Identity
+}
+
+func (l *link) nextCall() hadooprpc.Identity {
+	if l.last == (hadooprpc.Identity{}) {
+		_, _ = rand.Read(l.last.ClientID[:]) // never fails
+	}
+	l.last.ID = (l.last.ID + 1) & math.MaxInt32
+	return l.last
 }
 
 // A watchedConn tells of its closing, by which an RPC client answers a failed read.
@@ -91,7 +104,7 @@ func (l *link) call(ctx context.Context, timeout time.Duration, method string, r
 			return err
 		}
 	}
-	if err = l.client.Call(ctx, method, req, resp); err == nil {
+	if err = l.client.CallAs(ctx, l.nextCall(), method, req, resp); err == nil {
 		return nil
 	}
 	err = fmt.Errorf("%s: %w", method, err)

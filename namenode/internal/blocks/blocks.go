@@ -40,6 +40,11 @@ func (b *Block) sound(r ndbschema.Replica) bool { return b.finished(r) && !r.Cor
 // HasSoundReplica reports whether a datanode has all of b, as far as is known.
 func (b *Block) HasSoundReplica() bool { return slices.ContainsFunc(b.Replicas, b.sound) }
 
+// HasStaleReplica reports whether a datanode has b as it was under an earlier stamp.
+func (b *Block) HasStaleReplica() bool {
+	return slices.ContainsFunc(b.Replicas, func(r ndbschema.Replica) bool { return r.Stamp < b.Stamp })
+}
+
 // Complete reports whether the writer is done with b and the store or a datanode has it
 // all, or once had.
 func (b *Block) Complete() bool {
@@ -54,7 +59,7 @@ func (b *Block) Locations(fileOpen bool) (replicas []ndbschema.Replica, corrupt 
 	var damaged []ndbschema.Replica
 	for _, r := range b.Replicas {
 		switch {
-		case r.Stamp < b.Stamp, r.State == ndbschema.Ordered, !inPipeline && r.State != ndbschema.Finalized:
+		case r.Stamp < b.Stamp, r.State == ndbschema.Ordered, !inPipeline && r.State != ndbschema.Finalized && !b.isAhead(r):
 		case !r.Corrupt && (inPipeline || b.finished(r)):
 			replicas = append(replicas, r)
 		default:

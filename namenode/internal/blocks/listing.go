@@ -47,6 +47,15 @@ func (b *Block) presume(tx *dal.Tx, targets []Target, status ndbschema.ReplicaSt
 	}
 }
 
+// restampFinished gives a committed block the stamp under which holders have all of it. The
+// caller stores the block and its file.
+func (b *Block) restampFinished(tx *dal.Tx, file *ndbschema.Inode, stamp int64, holders []Target) {
+	if b.Stamp, b.Resumed = stamp, false; b.Index == file.BlockCount-1 {
+		file.LastStamp = stamp
+	}
+	b.presume(tx, holders, ndbschema.ReplicaStatus{Stamp: stamp, Length: b.Length, State: ndbschema.Finalized})
+}
+
 // Order notes that a copy of b is about to be made, so that b takes it along if it is
 // deleted meanwhile.
 func (b *Block) Order(tx *dal.Tx, target Target) ndbschema.Replica {

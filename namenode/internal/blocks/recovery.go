@@ -12,13 +12,15 @@ import (
 )
 
 // Recovering reports whether the last block is out of any writer's hands.
-func (t *Tail) Recovering() bool { return t.Last != nil && t.Last.Recovering }
+func (t *Tail) Recovering() bool { return t.Last != nil && t.Last.Recovering && !t.Last.Committed }
 
 // Recovery returns the row of a tail that is [Tail.Recovering].
-func (t *Tail) Recovery() (*ndbschema.Recovery, error) {
-	recovery, err := ndbschema.Recoveries.Get(t.tx, t.Last.BlockKey)
+func (t *Tail) Recovery() (*ndbschema.Recovery, error) { return t.Last.recovery(t.tx) }
+
+func (b *Block) recovery(tx *dal.Tx) (*ndbschema.Recovery, error) {
+	recovery, err := ndbschema.Recoveries.Get(tx, b.BlockKey)
 	if err == nil && recovery == nil {
-		err = fmt.Errorf("%w: block %d is recovering and has no recovery", dal.ErrCorrupt, t.Last.ID)
+		err = fmt.Errorf("%w: block %d is recovering and has no recovery", dal.ErrCorrupt, b.ID)
 	}
 	return recovery, err
 }
@@ -29,6 +31,9 @@ func (t *Tail) Recover(now time.Time) (done bool) {
 	switch {
 	case t.Last == nil || t.Last.Complete():
 		return true
+	case t.Last.Realigning():
+		t.Regain(now)
+		return false
 	case t.Last.Recovering:
 		return false
 	}
@@ -40,10 +45,26 @@ func (t *Tail) Recover(now time.Time) (done bool) {
 	return false
 }
 
-func (t *Tail) raise(truncateTo int64, now time.Time) {
+// raise takes the place of any realignment.
+func (t *Tail) raise(truncateTo int64, now time.Time) ndbschema.Recovery {
+	recovery := ndbschema.Recovery{BlockKey: t.Last.BlockKey, TruncateTo: truncateTo, RaisedAt: now.UnixMilli()}
+	if t.Last.Recovering {
+		ndbschema.Recoveries.Put(t.tx, &recovery)
+	} else {
+		ndbschema.Recoveries.Insert(t.tx, &recovery)
+	}
 	t.Last.Committed, t.Last.Recovering = false, true
 	t.saveLast()
-	ndbschema.Recoveries.Insert(t.tx, &ndbschema.Recovery{BlockKey: t.Last.BlockKey, TruncateTo: truncateTo, RaisedAt: now.UnixMilli()})
+	return recovery
+}
+
+// Participants returns the replicas that a recovery of b is to consider.
+func (b *Block) Participants() []ndbschema.Replica {
+	if b.Committed {
+		return slices.DeleteFunc(slices.Clone(b.Replicas), func(r ndbschema.Replica) bool { return !b.isAhead(r) && !b.sound(r) })
+	}
+	replicas, _ := b.Locations(true)
+	return replicas
 }
 
 // An Order tells the primary of a recovery what to do.
@@ -54,27 +75,41 @@ type Order struct {
 
 // Attempt begins an attempt at a recovery, which voids any earlier one. It returns nil
 // if the recovery is no longer as it was seen.
-func (t *Tail) Attempt(seen ndbschema.Recovery, primary, epoch int64, now time.Time) (*Order, error) {
-	if !t.Recovering() {
+func (b *Block) Attempt(tx *dal.Tx, seen ndbschema.Recovery, primary, epoch int64, now time.Time) (*Order, error) {
+	if !b.Recovering {
 		return nil, nil
 	}
-	recovery, err := t.Recovery()
+	recovery, err := b.recovery(tx)
 	if err != nil || *recovery != seen {
 		return nil, err
 	}
-	if t.Last.outgrew(recovery.TruncateTo) {
+	call, err := ndbschema.RollCallIn(tx)
+	switch restored := recovery.RaisedAt <= call.Since; {
+	case err != nil:
+		return nil, err
+	case b.Committed && restored: // What it would cut off may have been appended since the backup.
+		b.endRealignment(tx)
+		return nil, nil
+	case !b.Committed && b.outgrew(recovery, restored):
 		recovery.TruncateTo = 0
 	}
-	recovery.Attempt = ndbschema.Attempt{Stamp: t.IssueStamp(now), Primary: primary, OrderedAt: now.UnixMilli(), OrderedIn: epoch}
-	ndbschema.Recoveries.Put(t.tx, recovery)
-	return &Order{*recovery, t.Last}, nil
+	// Datanodes refuse a stamp that is not above their own, which the database may have lost.
+	for _, r := range b.Participants() {
+		b.IssuedStamp = max(b.IssuedStamp, r.Stamp)
+	}
+	recovery.Attempt = ndbschema.Attempt{Stamp: b.issueStamp(tx, now), Primary: primary, OrderedAt: now.UnixMilli(), OrderedIn: epoch}
+	ndbschema.Recoveries.Put(tx, recovery)
+	return &Order{*recovery, b}, nil
 }
 
-// outgrew reports whether b has been cut to length and then written further, of which the store
+// outgrew reports whether b has been truncated and then written further, of which the store
 // knows nothing, as after a restore. To cut it again would destroy those bytes. A replica that was
-// ahead before the truncate began is no sign of that, and [Tail.Resume] has marked it.
-func (b *Block) outgrew(length int64) bool {
-	return slices.ContainsFunc(b.Replicas, func(r ndbschema.Replica) bool { return r.Stamp > b.IssuedStamp && r.Length > length && !r.Corrupt })
+// ahead before the truncate began is no sign of that: [Tail.Resume] has marked it, or else it
+// was reported later, and its stamp shows its age.
+func (b *Block) outgrew(truncate *ndbschema.Recovery, restored bool) bool {
+	return slices.ContainsFunc(b.Replicas, func(r ndbschema.Replica) bool {
+		return r.Stamp > b.IssuedStamp && r.Length > truncate.TruncateTo && !r.Corrupt && (restored || r.Stamp > truncate.RaisedAt)
+	})
 }
 
 // An Outcome is what the primary of a recovery reports.
@@ -89,12 +124,10 @@ type Outcome struct {
 // Conclude ends the recovery of the last block, if outcome is of the latest attempt.
 // After it t may only be closed.
 func (t *Tail) Conclude(outcome Outcome, now time.Time) error {
-	recovery, err := t.Recovery()
+	recovery, err := t.Last.attempted(t.tx, outcome)
 	switch {
 	case err != nil:
 		return err
-	case recovery.Stamp == 0 || outcome.Stamp != recovery.Stamp:
-		return fault.Failed.Errorf("The recovery id %d does not match current recovery id %d for block %d", outcome.Stamp, recovery.Stamp, t.Last.ID)
 	case outcome.Empty:
 		t.dropUnfound(now)
 		return nil
@@ -108,6 +141,15 @@ func (t *Tail) Conclude(outcome Outcome, now time.Time) error {
 	t.Last.Shortened = t.Last.Shortened || t.Unfound > 0
 	RequestCheck(t.tx, t.Last.ID)
 	return t.setLength(outcome.Length)
+}
+
+// attempted returns the recovery of b, if outcome is of its latest attempt.
+func (b *Block) attempted(tx *dal.Tx, outcome Outcome) (*ndbschema.Recovery, error) {
+	recovery, err := b.recovery(tx)
+	if err == nil && (recovery.Stamp == 0 || outcome.Stamp != recovery.Stamp) {
+		err = fault.Failed.Errorf("The recovery id %d does not match current recovery id %d for block %d", outcome.Stamp, recovery.Stamp, b.ID)
+	}
+	return recovery, err
 }
 
 // dropUnfound drops a block in which the primary found nothing. Its replicas are disowned

@@ -111,7 +111,9 @@ func Concat(tx *dal.Tx, target *ndbschema.Inode, sources []*ndbschema.Inode, now
 	for i, source := range sources {
 		for _, b := range loaded[i] {
 			b.reviewIfStored(tx, now)
-			move(tx, b, ndbschema.BlockKey{Inode: target.ID, Index: target.BlockCount})
+			if err := move(tx, b, ndbschema.BlockKey{Inode: target.ID, Index: target.BlockCount}); err != nil {
+				return err
+			}
 			target.BlockCount, target.Size, target.LastStamp = target.BlockCount+1, target.Size+b.Length, b.Stamp
 		}
 		source.BlockCount, source.Size, source.LastStamp = 0, 0, 0
@@ -126,7 +128,16 @@ func (b *Block) reviewIfStored(tx *dal.Tx, now time.Time) {
 	}
 }
 
-func move(tx *dal.Tx, b Block, to ndbschema.BlockKey) {
+func move(tx *dal.Tx, b Block, to ndbschema.BlockKey) error {
+	if b.Realigning() {
+		recovery, err := b.recovery(tx)
+		if err != nil {
+			return err
+		}
+		ndbschema.Recoveries.Delete(tx, b.BlockKey)
+		recovery.BlockKey = to
+		ndbschema.Recoveries.Insert(tx, recovery)
+	}
 	ndbschema.Blocks.Delete(tx, b.BlockKey)
 	b.BlockKey = to
 	ndbschema.Blocks.Insert(tx, &b.Block)
@@ -136,4 +147,5 @@ func move(tx *dal.Tx, b Block, to ndbschema.BlockKey) {
 		r.BlockKey = to
 		ndbschema.Replicas.Insert(tx, &r)
 	}
+	return nil
 }

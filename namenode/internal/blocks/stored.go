@@ -125,11 +125,7 @@ func (b *Block) CanLeaveTo(copies Copies) bool {
 // Release leaves a block of a file to copies that it [Block.CanLeaveTo], and reports whether
 // it has condemned any other replicas. The caller stores the file.
 func (b *Block) Release(tx *dal.Tx, file *ndbschema.Inode, copies Copies, now time.Time) (condemned bool, _ error) {
-	if b.Stamp = copies.Stamp; b.Index == file.BlockCount-1 {
-		file.LastStamp = b.Stamp
-	}
-	b.Resumed = false
-	b.presume(tx, copies.Holders, ndbschema.ReplicaStatus{Stamp: b.Stamp, Length: b.Length, State: ndbschema.Finalized})
+	b.restampFinished(tx, file, copies.Stamp, copies.Holders)
 	condemned = b.shedIf(tx, now, func(r ndbschema.Replica) bool { return r.Stamp < b.Stamp })
 	return condemned, b.Unstore(tx, now)
 }

@@ -207,10 +207,12 @@ func (t *Tail) condemn(replicas []ndbschema.Replica, now time.Time) {
 }
 
 // IssueStamp returns a new generation stamp that the last block may later take.
-func (t *Tail) IssueStamp(now time.Time) int64 {
-	t.Last.IssuedStamp = nextStamp(t.Last.IssuedStamp, now)
-	ndbschema.Blocks.Put(t.tx, &t.Last.Block)
-	return t.Last.IssuedStamp
+func (t *Tail) IssueStamp(now time.Time) int64 { return t.Last.issueStamp(t.tx, now) }
+
+func (b *Block) issueStamp(tx *dal.Tx, now time.Time) int64 {
+	b.IssuedStamp = nextStamp(b.IssuedStamp, now)
+	ndbschema.Blocks.Put(tx, &b.Block)
+	return b.IssuedStamp
 }
 
 // Restamp gives the last block a stamp that was issued, the length that its writer has

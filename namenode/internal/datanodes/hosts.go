@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"math"
+	"math/rand/v2"
 
 	"herdfs/dal"
 	"herdfs/namenode/internal/fault"
@@ -17,8 +18,10 @@ import (
 
 // SetHostRules replaces the host lists, for all namenodes.
 func (r *Registry) SetHostRules(ctx context.Context, rules []hostlists.Rule) error {
+	// With steps of one, a database that had lost an edition would give the next its number.
+	step := 1 + rand.Int64N(math.MaxInt32)
 	err := r.runner.Update(ctx, func(tx *dal.Tx) error {
-		if _, err := ids.HostRules.Take(tx, 1); err != nil {
+		if _, err := ids.HostRules.Take(tx, step); err != nil {
 			return err
 		}
 		stored, err := allHostRules(tx)

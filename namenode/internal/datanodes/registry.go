@@ -27,10 +27,11 @@ type Registry struct {
 	runner *dal.Runner
 	now    func() time.Time
 
-	loading turn.Lock
+	loading, settling turn.Lock
 
 	mu       sync.RWMutex
 	timeouts Timeouts
+	onDisk   horizon
 	// nodes is in order of id. It is replaced, never changed, so a [Roster] may
 	// share it.
 	nodes  []*Node
@@ -43,31 +44,53 @@ type Registry struct {
 	listsEdition int64
 }
 
-// Load returns a registry of the datanodes in the store.
-func Load(ctx context.Context, runner *dal.Runner, now func() time.Time, timeouts Timeouts) (*Registry, error) {
-	r := &Registry{
-		runner: runner, now: now, timeouts: timeouts,
+// NewRegistry returns a registry that knows of no datanode.
+func NewRegistry(runner *dal.Runner, now func() time.Time, timeouts Timeouts) *Registry {
+	return &Registry{
+		runner: runner, now: now, timeouts: timeouts, onDisk: above(0, 0),
 		byUUID: map[string]int64{}, zones: map[string]string{}, storages: map[ndbschema.StorageKey]ndbschema.Storage{},
 	}
-	return r, errors.Join(r.load(ctx), r.RefreshHostRules(ctx))
 }
 
-// load reads what the store says of the nodes that have not spoken for themselves.
-func (r *Registry) load(ctx context.Context) error {
-	storagesOf := map[int64][]Storage{}
+// Load reads the datanodes and the host lists in the store.
+func (r *Registry) Load(ctx context.Context) error {
+	return errors.Join(r.loadAll(ctx), r.RefreshHostRules(ctx))
+}
+
+// load reads what the store says of the nodes that have not spoken for themselves. It passes
+// over the rows that may not be on disk, and returns the horizon that they would need.
+func (r *Registry) load(ctx context.Context) (wanted horizon, _ error) {
+	known, storagesOf := r.horizon(), map[int64][]Storage{}
 	for s, err := range ndbschema.Storages.All(ctx, r.runner) {
 		if err != nil {
-			return err
+			return wanted, err
 		}
-		storagesOf[s.Datanode] = append(storagesOf[s.Datanode], Storage{Storage: *s})
+		if wanted = wanted.with(above(0, s.ID)); s.ID < known.storage {
+			storagesOf[s.Datanode] = append(storagesOf[s.Datanode], Storage{Storage: *s})
+		}
 	}
 	for d, err := range ndbschema.Datanodes.All(ctx, r.runner) {
 		if err != nil {
-			return err
+			return wanted, err
 		}
-		r.adopt(*d, storagesOf[d.ID])
+		if wanted = wanted.with(above(d.ID, 0)); d.ID < known.datanode {
+			r.adopt(*d, storagesOf[d.ID])
+		}
 	}
-	return nil
+	return wanted, nil
+}
+
+// loadAll is [Registry.load] for all the rows that there are when it is called.
+func (r *Registry) loadAll(ctx context.Context) error {
+	known := r.horizon()
+	wanted, err := r.load(ctx)
+	if err != nil || known.reaches(wanted) {
+		return err
+	}
+	if err = r.settle(ctx, wanted); err == nil {
+		_, err = r.load(ctx)
+	}
+	return err
 }
 
 func (r *Registry) adopt(d ndbschema.Datanode, storages []Storage) {
@@ -103,12 +126,16 @@ func (r *Registry) Learn(ctx context.Context, replicas []ndbschema.Replica) erro
 	if r.Roster().knows(replicas) {
 		return nil
 	}
-	return r.load(ctx)
+	for _, replica := range replicas {
+		r.vouch(above(replica.Datanode, replica.Storage))
+	}
+	_, err := r.load(ctx)
+	return err
 }
 
 // Meet makes sure that rosters have the nodes with these ids.
 func (r *Registry) Meet(ctx context.Context, nodes []int64) error {
-	if err := r.load(ctx); err != nil {
+	if err := r.loadAll(ctx); err != nil {
 		return err
 	}
 	roster := r.Roster()
@@ -122,7 +149,7 @@ func (r *Registry) Meet(ctx context.Context, nodes []int64) error {
 // themselves known only to other namenodes, and may have failed since.
 func (r *Registry) Volume(ctx context.Context, nodeUUID, storageUUID string) (*Node, *Storage, error) {
 	if r.ID(nodeUUID) == 0 {
-		if err := r.load(ctx); err != nil {
+		if err := r.loadAll(ctx); err != nil {
 			return nil, nil, err
 		}
 	}
@@ -161,19 +188,11 @@ func (r *Registry) SetTimeouts(timeouts Timeouts) {
 
 // Register admits a datanode, or notes its new address.
 func (r *Registry) Register(ctx context.Context, d ndbschema.Datanode) error {
-	err := r.runner.Update(ctx, func(tx *dal.Tx) error {
-		stored, err := ndbschema.Datanodes.Get(tx, d.UUID)
-		switch {
-		case err != nil:
-		case stored == nil:
-			d.ID, err = ids.Datanodes.Take(tx, 1)
-			ndbschema.Datanodes.Insert(tx, &d)
-		default:
-			if d.ID = stored.ID; d != *stored {
-				ndbschema.Datanodes.Put(tx, &d)
-			}
-		}
-		return err
+	err := r.enrol(ctx, func() (horizon, error) {
+		return dal.Update(ctx, r.runner, func(tx *dal.Tx) (horizon, error) {
+			err := storeDatanode(tx, &d)
+			return above(d.ID, 0), err
+		})
 	})
 	if err != nil {
 		return err
@@ -195,6 +214,22 @@ func (r *Registry) Register(ctx context.Context, d ndbschema.Datanode) error {
 	return nil
 }
 
+// storeDatanode gives d its id.
+func storeDatanode(tx *dal.Tx, d *ndbschema.Datanode) error {
+	stored, err := ndbschema.Datanodes.Get(tx, d.UUID)
+	switch {
+	case err != nil:
+	case stored == nil:
+		d.ID, err = ids.Datanodes.Take(tx, 1)
+		ndbschema.Datanodes.Insert(tx, d)
+	default:
+		if d.ID = stored.ID; *d != *stored {
+			ndbschema.Datanodes.Put(tx, d)
+		}
+	}
+	return err
+}
+
 // ID returns the id of the node with a UUID, or 0.
 func (r *Registry) ID(uuid string) int64 {
 	r.mu.RLock()
@@ -213,34 +248,57 @@ func (r *Registry) Caller(uuid string, transferPort int64) (*Node, error) {
 	return nil, fault.UnregisteredCaller.Errorf("datanode %q is not registered", uuid)
 }
 
-// Storage returns one of a node's storages, and adds it to the store if it is new.
-func (r *Registry) Storage(ctx context.Context, node *Node, uuid string, storageType int64) (ndbschema.Storage, error) {
-	s := ndbschema.Storage{StorageKey: ndbschema.StorageKey{Datanode: node.ID, UUID: uuid}, Type: storageType}
+// Identify completes storages of which only the keys and types are set, and adds those that
+// are new to the store.
+func (r *Registry) Identify(ctx context.Context, storages ...*ndbschema.Storage) error {
+	var unknown []*ndbschema.Storage
 	r.mu.RLock()
-	known, ok := r.storages[s.StorageKey]
-	r.mu.RUnlock()
-	if ok && known.Type == storageType {
-		return known, nil
+	for _, s := range storages {
+		if known, ok := r.storages[s.StorageKey]; ok && known.Type == s.Type {
+			*s = known
+		} else {
+			unknown = append(unknown, s)
+		}
 	}
-	err := r.runner.Update(ctx, func(tx *dal.Tx) error {
-		stored, err := ndbschema.Storages.Get(tx, s.StorageKey)
-		switch {
-		case err != nil:
-		case stored == nil:
-			s.ID, err = ids.Storages.Take(tx, 1)
-			ndbschema.Storages.Insert(tx, &s)
-		default:
-			s.ID, stored.Type = stored.ID, storageType
+	r.mu.RUnlock()
+	if len(unknown) == 0 {
+		return nil
+	}
+	err := r.enrol(ctx, func() (wanted horizon, _ error) {
+		for _, s := range unknown {
+			if err := r.runner.Update(ctx, func(tx *dal.Tx) error { return storeStorage(tx, s) }); err != nil {
+				return wanted, err
+			}
+			wanted = wanted.with(above(0, s.ID))
+		}
+		return wanted, nil
+	})
+	if err != nil {
+		return err
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, s := range unknown {
+		r.storages[s.StorageKey] = *s
+	}
+	return nil
+}
+
+// storeStorage gives s its id.
+func storeStorage(tx *dal.Tx, s *ndbschema.Storage) error {
+	stored, err := ndbschema.Storages.Get(tx, s.StorageKey)
+	switch {
+	case err != nil:
+	case stored == nil:
+		s.ID, err = ids.Storages.Take(tx, 1)
+		ndbschema.Storages.Insert(tx, s)
+	default:
+		if s.ID = stored.ID; stored.Type != s.Type {
+			stored.Type = s.Type
 			ndbschema.Storages.Put(tx, stored)
 		}
-		return err
-	})
-	if err == nil {
-		r.mu.Lock()
-		r.storages[s.StorageKey] = s
-		r.mu.Unlock()
 	}
-	return s, err
+	return err
 }
 
 // Heartbeat records that a node is alive, with these working storages.

@@ -108,6 +108,8 @@ func (d *Dispatcher) readyFor(tenure owners.Tenure) prepared {
 type backlog struct {
 	tenure owners.Tenure
 	keys   []ndbschema.DeletionKey
+	// condemnedAt has the time of each, which tells it from a later row with the same key.
+	condemnedAt []int64
 	// surplus are the blocks of those that are to be reconsidered.
 	surplus []int64
 	// undelivered means that they have been marked as ordered, and never were.
@@ -191,7 +193,8 @@ func (d *Dispatcher) findDue(ctx context.Context, tenure owners.Tenure, now time
 			if deletion.Length > 0 {
 				b.surplus = append(b.surplus, deletion.BlockID)
 			}
-			if b.keys = append(b.keys, deletion.DeletionKey); len(b.keys) >= int(d.limit.Load()) {
+			b.keys, b.condemnedAt = append(b.keys, deletion.DeletionKey), append(b.condemnedAt, deletion.CondemnedAt)
+			if len(b.keys) >= int(d.limit.Load()) {
 				break
 			}
 		}
@@ -210,8 +213,8 @@ func (b backlog) markOrdered(tx *dal.Tx, ledger reports.Ledger, now time.Time) (
 	}
 	var orders []Order
 	var overdue []ndbschema.ReportedKey
-	for _, row := range rows {
-		if row == nil || !b.due(row, now) {
+	for i, row := range rows {
+		if row == nil || row.CondemnedAt != b.condemnedAt[i] || !b.due(row, now) {
 			continue
 		}
 		if row.OrderedAt != 0 && now.Sub(time.UnixMilli(row.CondemnedAt)) > giveUpAfter {

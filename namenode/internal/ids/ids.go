@@ -174,11 +174,8 @@ func (p *Pool) reserve() {
 	p.background.Go(func() {
 		defer close(r.done)
 		ctx := context.Background() // Closing the runner ends the wait.
-		r.first, r.err = dal.Update(ctx, p.runner, func(tx *dal.Tx) (int64, error) { return p.series.Take(tx, rangeSize) })
-		if r.err == nil {
-			// A database that restarts without this commit would issue the range again.
-			r.err = p.runner.Sync()
-		}
+		// A database that restarts without this commit would issue the range again.
+		r.first, r.err = dal.UpdateDurably(ctx, p.runner, func(tx *dal.Tx) (int64, error) { return p.series.Take(tx, rangeSize) })
 		if r.err == nil {
 			p.reserved.Store(r.first + rangeSize)
 		}

@@ -69,3 +69,30 @@ func TestARangeIsUsedOnlyOnceItIsOnDisk(t *testing.T) {
 		}
 	})
 }
+
+// forgetful is a store that restarts, unseen, between a commit and the next sync.
+type forgetful struct {
+	*ndbrules.Store
+	once sync.Once
+}
+
+func (s *forgetful) Sync(ctx context.Context) error {
+	s.once.Do(func() { s.Restart(0) })
+	return s.Store.Sync(ctx)
+}
+
+func TestARangeThatARestartHasTakenIsNotUsed(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
+		store := &forgetful{Store: ndbrules.New(1, ndbrules.Options{CheckpointInterval: 2 * time.Second})}
+		var firsts [2]int64
+		for i := range firsts {
+			var err error
+			if firsts[i], err = NewPool(dal.NewRunner(store, dal.Options{}), Blocks).Take(t.Context(), 1); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if firsts[0] == firsts[1] {
+			t.Errorf("two pools have issued the id %d", firsts[0])
+		}
+	})
+}

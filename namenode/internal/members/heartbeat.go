@@ -48,6 +48,7 @@ func (m *Member) Run(ctx context.Context) {
 			m.log().WithError(err).Warn("a heartbeat failed")
 		}
 		if failing = err != nil; failing {
+			m.outages.failed = true
 			continue
 		}
 		if suspects := m.watcher.toEvict(m.row.ID); len(suspects) > 0 {
@@ -78,11 +79,14 @@ func (m *Member) round(ctx context.Context) error {
 		return err
 	}
 	old, view := m.View(), &View{Seat: m.seat, Members: present, Stored: stored, expiry: now.Add(timeoutOf(&m.row))}
-	if view.Leads = old.Leads && old.Seat == m.seat; !view.Leads && len(present) > 0 && present[0].ID == m.row.ID {
+	m.outages = m.outages.ending(m.config.Timeout)
+	view.Outages = m.outages.count
+	unbroken := old.Seat == m.seat && old.Outages == view.Outages
+	if view.Leads = old.Leads && unbroken; !view.Leads && len(present) > 0 && present[0].ID == m.row.ID {
 		if view.Leads, err = m.holdsLowestSeat(ctx); err != nil {
 			return err
 		}
-		if view.Leads {
+		if view.Leads && !old.Leads {
 			m.log().Info("now the leader")
 		}
 	}
@@ -95,7 +99,7 @@ func (m *Member) round(ctx context.Context) error {
 	m.watcher.observe(present, now, m.config.Interval)
 
 	sameNews := func(a, b ndbschema.Namenode) bool { return a.ID == b.ID && (a.News == b.News || a.ID == m.row.ID) }
-	if view.Leads != old.Leads || !slices.EqualFunc(old.Members, present, sameNews) {
+	if view.Leads != old.Leads || !unbroken || !slices.EqualFunc(old.Members, present, sameNews) {
 		for _, bell := range m.config.Stirred {
 			bell.Ring()
 		}

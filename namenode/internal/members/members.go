@@ -73,6 +73,7 @@ type Member struct {
 	seat    ndbschema.Seat
 	watcher watcher
 	contact contact
+	outages outages
 }
 
 // New returns a member that has yet to join.
@@ -88,7 +89,7 @@ type View struct {
 	Seat ndbschema.Seat
 	// Members are in order of id.
 	Members []ndbschema.Namenode
-	// Leads stays true for as long as the seat is kept.
+	// Leads stays true for as long as the seat is kept, unless the database loses an eviction.
 	Leads bool
 	// Stored is the store's version.
 	Stored ndbschema.StoredVersion
@@ -97,6 +98,8 @@ type View struct {
 
 	// InTouchSince is when, by [Config.Now], the member's present run of heartbeats began.
 	InTouchSince time.Time
+	// Outages rises whenever the database may have restarted without its last commits.
+	Outages int64
 
 	// The member takes calls from settled until expiry, when the others may evict it.
 	settled, expiry time.Time

@@ -189,3 +189,30 @@ func TestOnlyTheLeaderDoesItsRounds(t *testing.T) {
 		}
 	})
 }
+
+func TestWhateverMayHideARestartCountsAsAnOutage(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
+		p := start(t, ndbrules.New(1, ndbrules.Options{}), "a:1", usual)
+		cut, mend := func() { p.cut.Store(true) }, func() { p.cut.Store(false) }
+		for _, pause := range []struct {
+			name       string
+			begin, end func()
+			length     time.Duration
+			outages    int64
+		}{
+			{"a lost connection", cut, mend, usual.Interval, 0},
+			{"a slow store", p.freeze, p.thaw, shortestRestart / 2, 0},
+			{"a failed heartbeat", cut, mend, 4 * usual.Interval, 1},
+			{"a long freeze", p.freeze, p.thaw, shortestRestart + usual.Interval, 1},
+		} {
+			before := p.View().Outages
+			pause.begin()
+			time.Sleep(pause.length)
+			pause.end()
+			time.Sleep(time.Minute)
+			if got := p.View().Outages - before; got != pause.outages || !p.leads() {
+				t.Errorf("%s counts as %d outages, and leaves the view %+v", pause.name, got, p.View())
+			}
+		}
+	})
+}

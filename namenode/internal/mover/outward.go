@@ -153,6 +153,7 @@ func (e *exodus) choose(tx *dal.Tx, roster datanodes.Roster) (*choice, error) {
 func (e *exodus) order(ctx context.Context, targets []blocks.Target) (*contents.Content, error) {
 	now := e.Now()
 	var stamp int64
+	var cut bool
 	content, err := dal.Update(ctx, e.Runner, func(tx *dal.Tx) (*contents.Content, error) {
 		s, err := e.load(tx)
 		if s == nil {
@@ -161,10 +162,19 @@ func (e *exodus) order(ctx context.Context, targets []blocks.Target) (*contents.
 		if stamp, err = s.block.OrderCopies(tx, targets, now, now.Add(hold)); err != nil {
 			return nil, err
 		}
+		cut = s.block.HasStaleReplica()
 		return contents.Of(tx, &s.block.Block)
 	})
 	e.copies.Stamp, e.copies.Holders = stamp, nil
-	return content, err
+	if content == nil || !cut {
+		return content, err
+	}
+	// The copies take the place of replicas from before a truncate. A database that restarted
+	// without that, and without having taken the block in, would want those back.
+	if s, err := dal.UpdateDurably(ctx, e.Runner, e.load); s == nil {
+		return nil, err
+	}
+	return content, nil
 }
 
 // write reports whether a datanode has refused, and is to be asked again.

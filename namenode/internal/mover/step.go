@@ -102,7 +102,8 @@ func (s subject) mustLeave() bool { return s.stored() && !blocks.MayStore(s.file
 // shortened is not, since that would free the stale replicas which may have the rest.
 func (t *task) mayEnter(s subject) bool {
 	return slices.ContainsFunc(t.moves, func(move ndbschema.Move) bool { return move.Inward }) && !t.declined && !s.barred &&
-		s.block != nil && !s.block.Stored() && !s.block.Shortened && !s.file.Open && !s.file.Has(ndbschema.Imported) && blocks.MayStore(s.file)
+		s.block != nil && !s.block.Stored() && !s.block.Shortened && !s.block.Recovering &&
+		!s.file.Open && !s.file.Has(ndbschema.Imported) && blocks.MayStore(s.file)
 }
 
 // step does the part of some tasks that needs datanodes, and then ends them in one operation.

@@ -126,6 +126,9 @@ func (ns *Namespace) reopen(ctx context.Context, user *access.User, p path, req 
 			if tail, err = blocks.LoadTail(tx, file); err != nil {
 				return none, err
 			}
+			if tail.Last != nil && tail.Last.Realigning() {
+				return none, appending.refusal(fault.Recovering, c, req.Holder, "its last block is being recovered. Try again later.")
+			}
 			if err := tail.CheckAllFound(); err != nil {
 				return none, err
 			}

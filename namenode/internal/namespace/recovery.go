@@ -2,10 +2,12 @@ package namespace
 
 import (
 	"context"
+	"time"
 
 	"herdfs/dal"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/leases"
 	"herdfs/ndbschema"
 )
 
@@ -25,13 +27,34 @@ func (ns *Namespace) OrderRecovery(ctx context.Context, seen ndbschema.Recovery,
 		if err := tail.CheckAllFound(); err != nil { // A backup may hold a recovery.
 			return nil, err
 		}
-		return tail.Attempt(seen, primary, epoch, now)
+		if file := c.target(); !file.Open && !c.kept && tail.MayRegain(seen) {
+			return regain(c, tail, seen, primary, epoch, now)
+		}
+		loaded, err := blocks.LoadAt(tx, []ndbschema.BlockKey{seen.BlockKey})
+		if err != nil || loaded[0] == nil {
+			return nil, err
+		}
+		return loaded[0].Attempt(tx, seen, primary, epoch, now)
 	})
 	return order, unlessReadOnly(err)
 }
 
-// ConcludeRecovery takes the outcome of a recovery's latest attempt, and closes the file.
-// A repeat is harmless.
+// regain opens a file as an append that the database has lost would have left it, and begins
+// to recover it.
+func regain(c *chain, tail *blocks.Tail, seen ndbschema.Recovery, primary, epoch int64, now time.Time) (*blocks.Order, error) {
+	if recovery, err := tail.Recovery(); err != nil || *recovery != seen {
+		return nil, err
+	}
+	leases.Grant(c.tx, c.target(), leases.Namenode, "", now)
+	order, err := tail.Last.Attempt(c.tx, tail.Regain(now), primary, epoch, now)
+	if err != nil {
+		return nil, err
+	}
+	return order, c.saveRegardless()
+}
+
+// ConcludeRecovery takes the outcome of a recovery's latest attempt, and closes the file unless
+// it was a realignment. A repeat is harmless.
 func (ns *Namespace) ConcludeRecovery(ctx context.Context, outcome blocks.Outcome) error {
 	now := ns.Now()
 	var tail *blocks.Tail
@@ -42,6 +65,13 @@ func (ns *Namespace) ConcludeRecovery(ctx context.Context, outcome blocks.Outcom
 				return err
 			}
 			return fault.Failed.Errorf("Block %d not found: its file has been deleted or truncated", outcome.ID)
+		}
+		loaded, err := blocks.LoadByID(tx, []int64{outcome.ID})
+		if err != nil {
+			return err
+		}
+		if b := loaded[0]; b != nil && b.Realigning() {
+			return c.saving(func() error { return b.ConcludeRealignment(tx, c.target(), outcome) })
 		}
 		if tail, err = blocks.LoadTail(tx, c.target()); err != nil {
 			return err

@@ -53,7 +53,7 @@ type Book struct {
 
 	mu sync.Mutex
 	// Each of these is by datanode, and since it last registered.
-	held map[int64]Tenure
+	held map[int64]holding
 	// leased is the epoch in which it last asked for leave to send a full report, or 0 if
 	// its last was dropped.
 	leased map[int64]int64
@@ -61,20 +61,32 @@ type Book struct {
 	passedOver map[int64]int64
 }
 
+// A holding is a tenure, and the [members.View.Outages] as of its claim. It does not outlast an
+// outage, which may have taken reports, or a later claim that the datanode has heard.
+type holding struct {
+	Tenure
+	outages int64
+}
+
 // NewBook returns a book that rings gained whenever it takes on a datanode.
 func NewBook(runner *dal.Runner, member *members.Member, now func() time.Time, gained chore.Bell) *Book {
 	return &Book{
 		runner: runner, member: member, now: now, gained: gained,
-		held: map[int64]Tenure{}, leased: map[int64]int64{}, passedOver: map[int64]int64{},
+		held: map[int64]holding{}, leased: map[int64]int64{}, passedOver: map[int64]int64{},
 	}
 }
 
 // Tenure returns this namenode's tenure of a datanode, as of its last heartbeat.
 func (b *Book) Tenure(datanode int64) (tenure Tenure, owned bool) {
+	held, owned := b.holding(datanode)
+	return held.Tenure, owned
+}
+
+func (b *Book) holding(datanode int64) (held holding, owned bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	tenure, owned = b.held[datanode]
-	return tenure, owned
+	held, owned = b.held[datanode]
+	return held, owned
 }
 
 // IfOwner runs work under the fence of this namenode's tenure, and reports whether
@@ -127,8 +139,9 @@ func (b *Book) Heartbeat(ctx context.Context, datanode int64, wantsLease bool) (
 	if err != nil {
 		return Standing{}, err
 	}
-	tenure, owned := b.Tenure(datanode)
-	kept := owned && tenure == Tenure(row) && tenure.Namenode == b.member.View().Seat.Namenode
+	held, owned := b.holding(datanode)
+	tenure, view := held.Tenure, b.member.View()
+	kept := owned && tenure == Tenure(row) && tenure.Namenode == view.Seat.Namenode && held.outages == view.Outages
 	if !kept {
 		if tenure, owned, err = b.contest(ctx, row); err != nil {
 			return Standing{}, err
@@ -141,7 +154,7 @@ func (b *Book) Heartbeat(ctx context.Context, datanode int64, wantsLease bool) (
 		delete(b.held, datanode)
 		return Standing{}, nil
 	}
-	if b.held[datanode] = tenure; !kept {
+	if b.held[datanode] = (holding{tenure, view.Outages}); !kept {
 		b.gained.Ring()
 	}
 	if wantsLease {
@@ -175,7 +188,7 @@ func (b *Book) Release(ctx context.Context, silent func(datanode int64) bool) er
 			return err
 		}
 		b.mu.Lock()
-		if b.held[datanode] == tenure {
+		if b.held[datanode].Tenure == tenure {
 			delete(b.held, datanode)
 		}
 		b.mu.Unlock()

@@ -93,8 +93,7 @@ func (d *Dispatcher) listByHolder(ctx context.Context, recoveries []ndbschema.Re
 	loaded, err := dal.View(ctx, d.runner, func(tx *dal.Tx) ([]*blocks.Block, error) { return blocks.LoadAt(tx, keys) })
 	for i, block := range loaded {
 		if block != nil {
-			holders, _ := block.Locations(true)
-			for _, replica := range holders {
+			for _, replica := range block.Participants() {
 				lists[replica.Datanode] = append(lists[replica.Datanode], recoveries[i])
 			}
 		}

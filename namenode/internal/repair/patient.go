@@ -25,6 +25,7 @@ type exam struct {
 	// strangers are datanodes that the roster lacks. No patient is treated while there are any.
 	strangers          []int64
 	condemned, offered bool
+	realigning         []int64 // block ids
 	orders             []Order
 	drain              ndbschema.Drain
 }
@@ -113,5 +114,9 @@ func (e *exam) announce() {
 	}
 	if e.offered {
 		e.Offered.Ring()
+	}
+	for _, id := range e.realigning {
+		e.Log.WithField("block", id).Warn("replicas have a stamp that the database has lost, so their block will be recovered")
+		e.Recovering.Ring()
 	}
 }

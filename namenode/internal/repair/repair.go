@@ -64,8 +64,9 @@ type Config struct {
 	Placement func(tx *dal.Tx, file int64) (*storagepolicy.Policy, error)
 	// Owns reports whether this namenode gives a datanode its orders.
 	Owns func(datanode int64) bool
-	// Condemned is rung when replicas have been, and Offered when copies have.
-	Condemned, Offered chore.Ringer
+	// Condemned is rung when replicas have been, Offered when copies have, and Recovering when
+	// there are blocks to recover.
+	Condemned, Offered, Recovering chore.Ringer
 }
 
 // A Crew is one namenode's part in repair. Each of its rounds is run by one goroutine.

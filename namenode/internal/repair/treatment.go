@@ -41,6 +41,9 @@ func (e *exam) treat(p *patient, source *source) (*diagnosis, error) {
 		e.discharge(p) // It is checked when the roll call ends.
 		return nil, nil
 	}
+	if p.block.Realign(e.tx, e.call, e.roster.Now) {
+		e.realigning = append(e.realigning, p.id)
+	}
 	d := e.diagnose(p)
 	for _, r := range d.abandoned {
 		// If it comes after all, its report adds it again.

@@ -39,7 +39,7 @@ func applyToBlock(tx *dal.Tx, storage ndbschema.Storage, change Change, l *listi
 			return
 		}
 		ndbschema.Replicas.Put(tx, &replica)
-		if replica.State != ndbschema.BeingWritten {
+		if replica.State != ndbschema.BeingWritten || replica.Stamp > old.Stamp { // The database may have lost that stamp.
 			blocks.RequestCheck(tx, change.BlockID)
 		}
 	}

@@ -178,16 +178,16 @@ func (s datanodeService) workingStorages(ctx context.Context, node *datanodes.No
 		if report.GetFailed() {
 			continue
 		}
-		storage, err := s.storage(ctx, node, report.GetStorageUuid(), report.GetStorage())
-		if err != nil {
-			return nil, err
-		}
-		storages = append(storages, datanodes.Storage{Storage: storage, Usage: datanodes.Usage{
+		storages = append(storages, datanodes.Storage{Storage: namedStorage(node, report.GetStorageUuid(), report.GetStorage()), Usage: datanodes.Usage{
 			Capacity: int64(report.GetCapacity()), Used: int64(report.GetDfsUsed()),
 			Remaining: int64(report.GetRemaining()), PoolUsed: int64(report.GetBlockPoolUsed()), Other: int64(report.GetNonDfsUsed()),
 		}})
 	}
-	return storages, nil
+	named := make([]*ndbschema.Storage, len(storages))
+	for i := range storages {
+		named[i] = &storages[i].Storage
+	}
+	return storages, s.nodes.Identify(ctx, named...)
 }
 
 func (s datanodeService) invalidate(orders []deletions.Order) *hdfspb.DatanodeCommand {
@@ -233,11 +233,18 @@ func (s datanodeService) checkCluster(registration *hdfspb.DatanodeRegistration)
 		want.ClusterID, want.NamespaceID, want.CreatedAt)
 }
 
-// storage returns a storage that a message names in full or, in the older form,
-// only by UUID.
+// storage returns the storage that a message names, with its id.
 func (s datanodeService) storage(ctx context.Context, node *datanodes.Node, uuid string, full *hdfspb.DatanodeStorage) (ndbschema.Storage, error) {
+	storage := namedStorage(node, uuid, full)
+	err := s.nodes.Identify(ctx, &storage)
+	return storage, err
+}
+
+// namedStorage returns a storage that a message names in full or, in the older form,
+// only by UUID.
+func namedStorage(node *datanodes.Node, uuid string, full *hdfspb.DatanodeStorage) ndbschema.Storage {
 	if full != nil {
 		uuid = full.GetStorageUuid()
 	}
-	return s.nodes.Storage(ctx, node, uuid, int64(full.GetStorageType()))
+	return ndbschema.Storage{StorageKey: ndbschema.StorageKey{Datanode: node.ID, UUID: uuid}, Type: int64(full.GetStorageType())}
 }

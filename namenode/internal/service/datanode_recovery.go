@@ -35,7 +35,7 @@ func (s datanodeService) recoveryCommand(ctx context.Context, tenure owners.Tenu
 }
 
 func (s datanodeService) recoveringBlock(ctx context.Context, order *blocks.Order) (*hdfspb.RecoveringBlock, error) {
-	holders, _ := order.Block.Locations(true)
+	holders := order.Block.Participants()
 	if err := s.nodes.Learn(ctx, holders); err != nil {
 		return nil, err
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"herdfs/dal"
 	"herdfs/internal/blocklist"
 	"herdfs/internal/hdfspb"
 	"herdfs/namenode/internal/datanodes"
@@ -100,6 +101,7 @@ func (s datanodeService) blockReceivedAndDeleted(ctx context.Context, c caller, 
 	if err != nil {
 		return nil, err
 	}
+	inOrder := s.lastCalls.note(node.ID, c.call)
 	for _, report := range req.GetBlocks() {
 		storage, err := s.storage(ctx, node, report.GetStorageUuid(), report.GetStorage())
 		if err != nil {
@@ -112,8 +114,11 @@ func (s datanodeService) blockReceivedAndDeleted(ctx context.Context, c caller, 
 			}
 		}
 		stored, err := s.owners.IfOwner(ctx, node.ID, func(ctx context.Context) error {
-			return s.reports.Incremental(ctx, storage, changes)
+			return s.reports.Incremental(dal.WithFence(ctx, func(*dal.Tx) error { return inOrder() }), storage, changes)
 		})
+		if err == nil && !stored {
+			err = inOrder()
+		}
 		if err != nil {
 			return nil, err
 		}

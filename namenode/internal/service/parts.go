@@ -119,6 +119,7 @@ type Parts struct {
 	leases     *leases.Renewer
 	nodes      *datanodes.Registry
 	claims     claims
+	lastCalls  lastCalls
 	reports    *reports.Recorder
 	desk       *schedule.Desk
 	deletions  *deletions.Dispatcher
@@ -161,10 +162,13 @@ func Assemble(
 	// NDB takes seconds to put the first ids on disk. No client should wait for that,
 	// nor should it come out of the time that datanodes are given to register.
 	inodeIDs, blockIDs := ids.NewPool(runner, ids.Inodes), ids.NewPool(runner, ids.Blocks)
+	nodes := datanodes.NewRegistry(runner, now, settings.Timeouts)
+	if err := nodes.Settle(ctx); err != nil {
+		return nil, err
+	}
 	inodeIDs.AwaitFirst(ctx)
 	blockIDs.AwaitFirst(ctx)
-	nodes, err := datanodes.Load(ctx, runner, now, settings.Timeouts)
-	if err != nil {
+	if err := nodes.Load(ctx); err != nil {
 		return nil, err
 	}
 	scheme, err := buckets.New(buckets.Spec(cluster.Scheme))

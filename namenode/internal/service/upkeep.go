@@ -30,6 +30,7 @@ func (p *Parts) newCrew() *repair.Crew {
 		Settings: p.settings.Upkeep.Settings, Runner: p.runner, Nodes: p.nodes, Log: p.log, Placement: p.namespace.PlacementOf,
 		Owns:      func(datanode int64) bool { _, owned := p.owners.Tenure(datanode); return owned },
 		Condemned: chore.Ringers{p.bells.condemned, p.member}, Offered: chore.Ringers{p.bells.offered, p.member},
+		Recovering: p.namespace.Recovering,
 	})
 }
 
