@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/iotest"
 	"time"
 
 	"herdfs/dal"
@@ -171,6 +172,14 @@ func TestALengthAllocatesNothing(t *testing.T) {
 	wantError(t, err, "cut short")
 	if used := after.TotalAlloc - before.TotalAlloc; used > maxPayload/8 {
 		t.Errorf("%d bytes were allocated for a file of %d", used, len(file))
+	}
+}
+
+func TestABrokenConnectionIsNotDamage(t *testing.T) {
+	broken := fmt.Errorf("the server closed the connection: %w", io.ErrUnexpectedEOF)
+	_, err := Verify(io.MultiReader(bytes.NewReader(made(t, orchard)[:40]), iotest.ErrReader(broken)))
+	if !errors.Is(err, broken) || errors.Is(err, ErrDamaged) {
+		t.Errorf("got %v", err)
 	}
 }
 

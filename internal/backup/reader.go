@@ -199,7 +199,7 @@ func (r *Reader) readFrame(kinds ...byte) (kind byte, payload []byte, _ error) {
 func (r *Reader) take(n int) (_ []byte, err error) {
 	r.buffer, err = sized.Append(r.buffer[:0], r.in, n)
 	switch {
-	case errors.Is(err, io.ErrUnexpectedEOF):
+	case err == io.ErrUnexpectedEOF: //nolint:errorlint // One that is wrapped is the failure of whatever feeds r.in.
 		r.frameAt = r.Summary.Bytes + int64(len(r.buffer))
 		err = r.damaged("it is cut short")
 	case err != nil:
