@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"herdfs/client"
+	"herdfs/internal/clitest"
 )
 
 // checksumOf is the plain definition of a checksum, for a file of at most four blocks.
@@ -117,6 +118,26 @@ func TestBlocks(t *testing.T) {
 		}
 		want(t, "a cut between blocks is done", try(c.Truncate("/appended", blockSize)).must(t), true)
 		wantFile(t, c, "/appended", data[:blockSize])
+	})
+
+	t.Run("a reader of an unfinished block ends where that is cut", func(t *testing.T) {
+		w := try(c.Create("/cut")).must(t)
+		write(t, w, data[:blockSize+2000])
+		must(t, w.Flush())
+		whole, tail, summed := try(c.Open("/cut")).must(t), try(c.Open("/cut")).must(t), try(c.Open("/cut")).must(t)
+		must(t, w.Close())
+		const kept = blockSize + 700
+		want(t, "a cut within a block is done at once", try(c.Truncate("/cut", kept)).must(t), false)
+		clitest.Eventually(t, func() error {
+			if size := try(c.Stat("/cut")).must(t).Size(); size != kept {
+				return fmt.Errorf("the file has %d bytes", size)
+			}
+			return nil
+		})
+		wantBytes(t, "what is left", try(io.ReadAll(whole)).must(t), data[:kept])
+		want(t, "a read past the cut", errorOf(tail.ReadAt(make([]byte, 10), kept+100)), io.EOF)
+		wantBytes(t, "the checksum", try(summed.Checksum()).must(t), try(try(c.Open("/cut")).must(t).Checksum()).must(t))
+		must(t, whole.Close())
 	})
 
 	t.Run("a reader outlives a deadline", func(t *testing.T) {

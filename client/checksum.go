@@ -77,6 +77,9 @@ func (l *layout) checksum(c *Client, size int64) (sum fileChecksum, _ error) {
 		if err != nil {
 			return sum, err
 		}
+		if size > l.size() { // It has just been remeasured.
+			return sum, errChanged
+		}
 		if offset == 0 {
 			sum.crc, sum.bytesPerCRC = digest.GetCrcType(), digest.GetBytesPerCrc()
 			if l.extent(i).end() < size {

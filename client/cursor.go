@@ -65,6 +65,9 @@ func (cu *cursor) connect() error {
 		if err != nil {
 			return err
 		}
+		if cu.pos >= e.end() {
+			return io.EOF // The last block has been remeasured.
+		}
 		cu.replica, cu.stop = replica, min(e.end(), cu.end)
 		cu.stream, err = c.datanodes.Read(c.ctx, c.datanodes.Addr(replica.Node), e.Block, cu.pos-e.offset, cu.stop-cu.pos)
 		if err == nil {

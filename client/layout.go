@@ -34,12 +34,14 @@ func newExtent(m *hdfspb.LocatedBlock) extent {
 }
 
 // A layout is the blocks of a file as they were when it was opened. Their ids and lengths stay,
-// but where they are may change at any time. It is safe for concurrent use.
+// but for [layout.remeasure]. Where they are may change at any time. It is safe for concurrent use.
 type layout struct {
 	// src names the file by its id, so that it may be renamed while it is read.
 	src string
 	// open means that the file had a writer.
 	open bool
+	// measured means that the length of the last block is a datanode's word, not the namenode's.
+	measured bool
 
 	mu      sync.Mutex
 	extents []extent        // in order, with no gaps
@@ -94,7 +96,7 @@ func (c *Client) newLayout(name string, status *hdfspb.HdfsFileStatus) (_ *layou
 		if err != nil {
 			return nil, err
 		}
-		l.extents[last].Length = length
+		l.extents[last].Length, l.measured = length, true
 	}
 	return l, nil
 }
@@ -109,11 +111,11 @@ func (l *layout) size() int64 {
 	return l.extents[len(l.extents)-1].end()
 }
 
-// find returns the index of the block that holds an offset, which must be within the file.
+// find returns the index of the block that holds an offset, or else of the last.
 func (l *layout) find(offset int64) int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return sort.Search(len(l.extents), func(i int) bool { return l.extents[i].end() > offset })
+	return sort.Search(len(l.extents)-1, func(i int) bool { return l.extents[i].end() > offset })
 }
 
 func (l *layout) extent(i int) extent {
@@ -149,11 +151,33 @@ func (l *layout) relocate(c *Client, i int) error {
 	if j < 0 {
 		return errChanged
 	}
-	fresh[j].offset, fresh[j].Length = old.offset, old.Length
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	fresh[j].offset, fresh[j].Length = old.offset, l.extents[i].Length
 	l.extents[i] = fresh[j]
 	return nil
+}
+
+// remeasure shortens a last block that was not complete at the opening, if replicas that have
+// refused to serve it now have less, and reports whether it did. That is how a truncate or a
+// recovery ends that was under way, and neither takes a byte that the file is to keep.
+func (l *layout) remeasure(c *Client, i int, refusers []blockio.Replica) bool {
+	if !l.measured || i != len(l.extents)-1 {
+		return false
+	}
+	var lengths []int64
+	for _, r := range refusers {
+		if length, err := c.askVisibleLength(l.extent(i).Block, r); err == nil {
+			lengths = append(lengths, length)
+		}
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(lengths) == 0 || slices.Max(lengths) >= l.extents[i].Length {
+		return false
+	}
+	l.extents[i].Length = slices.Max(lengths)
+	return true
 }
 
 // visibleLength returns how much of a block that is being written has been flushed, which only

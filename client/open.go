@@ -11,7 +11,8 @@ import (
 )
 
 // Open opens a file or a directory for reading. The reader has the file's length at this
-// moment, with what a writer has flushed, and goes on reading if the file is renamed.
+// moment, with what a writer has flushed, and goes on reading if the file is renamed. If a
+// truncate or a recovery was under way, it may meet the end of the file sooner.
 func (c *Client) Open(name string) (*FileReader, error) {
 	f, err := c.open(name)
 	return f, c.pathError("open", name, err)
@@ -58,10 +59,11 @@ func (c *Client) ReadFile(filename string) ([]byte, error) {
 	}
 	defer f.close()
 	data, err := sized.Append([]byte{}, f, int(f.info.Size()))
-	if err != nil {
+	size := f.layout.size() // A truncate that was under way may have lowered it.
+	if int64(len(data)) < size {
 		return nil, err
 	}
-	return data, nil
+	return data[:size], nil
 }
 
 // CopyToLocal copies the file src to the local file dst, which it overwrites.

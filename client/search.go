@@ -24,11 +24,12 @@ type search struct {
 	layout *layout
 	index  int // of the block
 
-	tried   []string // addresses, since the last relocation
-	corrupt []blockio.Replica
-	rounds  int
-	renewal renewal
-	cause   error // the most telling failure
+	tried    []string          // addresses, since the last relocation
+	refusers []blockio.Replica // those of them that answered
+	corrupt  []blockio.Replica
+	rounds   int
+	renewal  renewal
+	cause    error // the most telling failure
 }
 
 // A renewal is how far a search has come with a token that was refused. The first refusal is
@@ -60,6 +61,11 @@ func (s *search) next(c *Client) (extent, blockio.Replica, error) {
 		if replica, ok := s.choose(c, sound); ok {
 			return e, replica, nil
 		}
+		// A first refusal may only mean that the bytes were still on their way there.
+		if s.rounds > 0 && s.layout.remeasure(c, s.index, s.refusers) {
+			s.tried, s.refusers = nil, nil
+			continue
+		}
 		if hopeless := s.rounds > 0 && len(sound) == 0 && len(s.corrupt) > 0; hopeless || s.rounds == len(relocationPauses) {
 			return extent{}, blockio.Replica{}, s.giveUp(c, e)
 		}
@@ -70,7 +76,7 @@ func (s *search) next(c *Client) (extent, blockio.Replica, error) {
 		if err != nil {
 			return extent{}, blockio.Replica{}, err
 		}
-		s.rounds, s.tried = s.rounds+1, nil
+		s.rounds, s.tried, s.refusers = s.rounds+1, nil, nil
 	}
 }
 
@@ -104,6 +110,9 @@ func (s *search) failed(c *Client, r blockio.Replica, err error) {
 	addr := c.datanodes.Addr(r.Node)
 	s.tried = append(s.tried, addr)
 	s.layout.noteFailure(addr)
+	if _, refused := errors.AsType[*blockio.RefusedError](err); refused {
+		s.refusers = append(s.refusers, r)
+	}
 	if errors.Is(err, transfer.ErrChecksum) {
 		s.corrupt, s.cause = append(s.corrupt, r), fmt.Errorf("a read found its replica corrupt: %w", err)
 	} else if len(s.corrupt) == 0 {
