@@ -5,10 +5,11 @@ import (
 	"io"
 	"io/fs"
 	"math"
-	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"herdfs/internal/turn"
 )
 
 // A FileReader reads a file or lists a directory. It is safe for concurrent use: calls of
@@ -24,7 +25,7 @@ type FileReader struct {
 	layout *layout
 	data   []byte
 
-	mu      sync.Mutex
+	turn    turn.Lock
 	pos     int64
 	cursor  *cursor // left by the last Read, or nil
 	listing listing
@@ -65,8 +66,8 @@ func (f *FileReader) fail(op string, err error) error {
 
 // Read implements [io.Reader].
 func (f *FileReader) Read(p []byte) (int, error) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
+	f.turn.Wait()
+	defer f.turn.End()
 	b, err := f.peek(len(p))
 	f.pos += int64(len(b))
 	return copy(p, b), f.fail("read", err)
@@ -74,8 +75,8 @@ func (f *FileReader) Read(p []byte) (int, error) {
 
 // WriteTo implements [io.WriterTo], which saves [io.Copy] a copy of each byte.
 func (f *FileReader) WriteTo(w io.Writer) (written int64, _ error) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
+	f.turn.Wait()
+	defer f.turn.End()
 	for {
 		b, err := f.peek(math.MaxInt)
 		if err == io.EOF { //nolint:errorlint // as in fail
@@ -166,8 +167,8 @@ func (f *FileReader) readAt(p []byte, off int64) (n int, _ error) {
 // Seek implements [io.Seeker]. It makes no call by itself. Seek(0, [io.SeekStart]) has a
 // directory listed anew.
 func (f *FileReader) Seek(offset int64, whence int) (int64, error) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
+	f.turn.Wait()
+	defer f.turn.End()
 	switch whence {
 	case io.SeekStart:
 	case io.SeekCurrent:
@@ -205,8 +206,8 @@ func (f *FileReader) bounded(step func(*Client) error) error {
 // Readdir describes the directory's next entries, in the order of [Client.ReadDir], by the rules
 // of [os.File.Readdir]: up to n and then [io.EOF] or, if n is not positive, all that are left.
 func (f *FileReader) Readdir(n int) (infos []fs.FileInfo, err error) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
+	f.turn.Wait()
+	defer f.turn.End()
 	switch {
 	case f.closed.Load():
 		err = fs.ErrClosed
@@ -244,7 +245,7 @@ func (f *FileReader) Close() error {
 }
 
 func (f *FileReader) close() {
-	f.mu.Lock()
-	defer f.mu.Unlock()
+	f.turn.Wait()
+	defer f.turn.End()
 	f.dropCursor()
 }

@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"sync"
 	"time"
 
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/turn"
 )
 
 // holdNothing is the limit of a writer that sends everything to datanodes.
@@ -25,7 +25,7 @@ type FileWriter struct {
 	releaseLease func()
 	deadline     deadline
 
-	mu      sync.Mutex
+	turn    turn.Lock
 	unwatch func() bool
 	file    *openFile
 	// While a file may yet prove small, its bytes are held back for the namenode. Once they
@@ -49,8 +49,8 @@ func (c *Client) newWriter(name string, status *hdfspb.HdfsFileStatus, holdLimit
 	}
 	// A writer that is interrupted while idle must not keep the lease, or its pipeline, until
 	// its owner notices.
-	w.mu.Lock()
-	defer w.mu.Unlock()
+	w.turn.Wait()
+	defer w.turn.End()
 	w.unwatch = context.AfterFunc(ctx, w.abandon)
 	return w, nil
 }
@@ -109,8 +109,8 @@ func (w *FileWriter) spill() error {
 // Close sends what is left, and returns once the file is complete. Only after [ErrReplicating]
 // is there any point in calling it again.
 func (w *FileWriter) Close() error {
-	w.mu.Lock()
-	defer w.mu.Unlock()
+	w.turn.Wait()
+	defer w.turn.End()
 	err := w.attempt(w.finish)
 	if !errors.Is(err, ErrReplicating) {
 		w.end(fs.ErrClosed)
@@ -136,8 +136,8 @@ func (w *FileWriter) finish() error {
 
 // do runs one of the calls that add to the file.
 func (w *FileWriter) do(op string, step func() error) error {
-	w.mu.Lock()
-	defer w.mu.Unlock()
+	w.turn.Wait()
+	defer w.turn.End()
 	if w.sealed {
 		return w.file.client.pathError(op, w.name, fs.ErrClosed)
 	}
@@ -165,9 +165,9 @@ func (w *FileWriter) attempt(step func() error) error {
 
 // abandon ends the write without closing the file.
 func (w *FileWriter) abandon() {
-	w.interrupt(fs.ErrClosed) // first, in case a call holds the lock
-	w.mu.Lock()
-	defer w.mu.Unlock()
+	w.interrupt(fs.ErrClosed) // first, in case a call has the turn
+	w.turn.Wait()
+	defer w.turn.End()
 	w.end(context.Cause(w.file.client.ctx))
 }
 

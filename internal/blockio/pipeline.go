@@ -11,6 +11,7 @@ import (
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/panics"
 	"herdfs/internal/transfer"
+	"herdfs/internal/turn"
 )
 
 // ErrNoReplicas is returned for a write that has no datanode to go to.
@@ -81,7 +82,7 @@ type pipeline struct {
 	conn     *conn
 	replicas []Replica
 
-	sendMu  sync.Mutex
+	sending turn.Lock
 	sentAll bool // the last packet has gone, so no heartbeat may follow
 
 	// acks yields the seqno of each packet that every node has stored. It is closed when
@@ -109,8 +110,8 @@ func startPipeline(cn *conn, replicas []Replica, heartbeatInterval time.Duration
 // send reports no error. If the connection has broken, the acks end too, and the last of
 // them may name a node further down, which a failed write cannot.
 func (p *pipeline) send(packet *transfer.Packet) {
-	p.sendMu.Lock()
-	defer p.sendMu.Unlock()
+	p.sending.Wait()
+	defer p.sending.End()
 	if p.sentAll {
 		return
 	}

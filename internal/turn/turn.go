@@ -32,5 +32,8 @@ func (l *Lock) Take(ctx context.Context) error {
 	}
 }
 
+// Wait is [Lock.Take] for a caller that cannot give up.
+func (l *Lock) Wait() { _ = l.Take(context.Background()) }
+
 // End passes the turn on.
 func (l *Lock) End() { <-l.taken }

@@ -57,8 +57,9 @@ type Server struct {
 
 	cancel  context.CancelFunc // ends the requests' contexts
 	serving sync.WaitGroup
-	// handling is held shared by each request, so that Shutdown can wait for those it has cut off.
-	handling sync.RWMutex
+	// handling counts the requests, so that Shutdown can wait for those it has cut off.
+	handling  sync.WaitGroup
+	admitting sync.RWMutex // orders additions to handling before cancel
 }
 
 // New returns a server with no routes. A keystore or keytab that is named and cannot be used is an
@@ -130,21 +131,32 @@ func (s *Server) Shutdown(ctx context.Context) {
 	if s.server.Shutdown(ctx) != nil {
 		s.conns.dropAll()
 	}
+	s.admitting.Lock()
 	s.cancel()
+	s.admitting.Unlock()
 	for _, p := range s.ports() {
 		_ = p.Close() // in case it was never served
 	}
 	s.serving.Wait()
-	s.handling.Lock()
-	defer s.handling.Unlock()
+	s.handling.Wait()
+}
+
+// begin counts a request among those being handled, unless it has been cut off.
+func (s *Server) begin(r *http.Request) bool {
+	s.admitting.RLock()
+	defer s.admitting.RUnlock()
+	if r.Context().Err() != nil {
+		return false
+	}
+	s.handling.Add(1)
+	return true
 }
 
 func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
-	s.handling.RLock()
-	defer s.handling.RUnlock()
-	if r.Context().Err() != nil {
+	if !s.begin(r) {
 		panic(http.ErrAbortHandler)
 	}
+	defer s.handling.Done()
 	maps.Copy(w.Header(), s.opts.Settings.headers.Clone())
 	r = withPatientBody(r)
 	route, err := s.find(w, r)
