@@ -79,7 +79,7 @@ func TestMoveBetweenVolumes(t *testing.T) {
 	steps := slices.DeleteFunc(n.disk.Take(), func(op string) bool { return strings.HasPrefix(op, "write") })
 	wantList(t, steps[slices.Index(steps, "rename blk_1_1000.meta"):],
 		"rename blk_1_1000.meta", "rename blk_1", "syncdir subdir0", "syncdir rbw", "remove blk_1", "remove blk_1_1000.meta", "syncdir subdir0", "syncdir rbw")
-	wantList(t, steps[:4], "create blk_1", "create blk_1_1000.meta", "sync blk_1", "sync blk_1_1000.meta")
+	wantList(t, steps[:4], "create blk_1_1000.meta", "create blk_1", "sync blk_1", "sync blk_1_1000.meta")
 	n.wantFiles(1, 0, 2)
 	wantList(t, n.used(), 0, size)
 	nn.awaitHashes()

@@ -256,6 +256,11 @@ func TestScannersAccuseNoReplicaThatChangesUnderThem(t *testing.T) {
 				n.nn.settle()
 				wantList(t, n.nn.accused())
 				wantList(t, []bool{n.has(1)}, true)
+				for _, entry := range n.logs.AllEntries() {
+					if strings.Contains(entry.Message, "could not be verified") {
+						t.Errorf("logged %q, %v", entry.Message, entry.Data)
+					}
+				}
 			})
 		}
 	}

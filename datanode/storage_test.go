@@ -264,6 +264,10 @@ func TestNewerOfTwoReplicasIsServed(t *testing.T) {
 	}
 	must(t, n.start())
 	wantList(t, slices.Collect(maps.Values(n.nn.reported())), blocklist.Replica{ID: 1, Length: 5, Stamp: 1001, State: blocklist.WaitingRecovery})
+	wantList(t, []int{len(n.filesOf(1))}, 4)
+	n.nn.send(invalidate(1, 1001, 0))
+	eventually(t, "both to be removed", func() bool { return slices.Contains(n.disk.Take(), "remove blk_1_1001.meta") })
+	wantList(t, []int{len(n.filesOf(1))}, 0)
 }
 
 func TestBadSettings(t *testing.T) {
@@ -286,5 +290,32 @@ func TestBadSettings(t *testing.T) {
 		n := newNode(t, nn, settings{key: value})
 		wantError(t, n.launch(), key)
 		wantList(t, slices.Collect(maps.Keys(tree(t, n.dir))), ".") // not even a lock is left
+	}
+}
+
+// A power cut can lose a page and keep later ones. A recovery must stop there, but not at decay.
+func TestRecoveryEndsAtAHole(t *testing.T) {
+	n := startNode(t, startNamenode(t), nil)
+	data := randomBytes(3000)
+	cases := []struct {
+		file   string
+		spoil  func([]byte)
+		length uint64
+	}{
+		{"rbw/blk_0", func(b []byte) { clear(b[1100:1536]) }, 1024},
+		{"rbw/blk_1_1000.meta", func(b []byte) { clear(b[7+4 : 7+8]) }, 512},
+		{"rbw/blk_2_1000.meta", func(b []byte) { copy(b[7+4:], crc32c.Append(nil, data[512:700])) }, 700},
+		{"rbw/blk_3", func(b []byte) { b[600]++ }, 3000},
+	}
+	for id := range cases {
+		n.open(writeOp(uint64(id), crc32c)).sendOK(transfer.Header{}, data)
+	}
+	must(t, n.Close())
+	for _, tc := range cases {
+		edit(t, n.path(tc.file), func(b []byte) []byte { tc.spoil(b); return b })
+	}
+	must(t, n.start())
+	for id, tc := range cases {
+		wantList(t, []uint64{n.lead(recoveryOrder(uint64(id), stamp+1, n)).GetNewLength()}, tc.length)
 	}
 }

@@ -89,7 +89,7 @@ func (d *Disk) Unfill() { d.Fill(d.capacity) }
 func (d *Disk) free() int64 { return max(0, d.capacity-d.used-d.foreign) }
 
 // FailWrites makes that share of changes to files and directories fail with EIO. A write
-// that fails may be done in part.
+// that fails may be done up to the end of a sector.
 func (d *Disk) FailWrites(rate float64) {
 	d.mu.Lock()
 	defer d.mu.Unlock()

@@ -90,7 +90,7 @@ func (f *file) WriteAt(p []byte, offset int64) (n int, err error) {
 		n = len(p)
 		err := d.mayFail(d.writeFailures)
 		if err != nil {
-			n = d.random.IntN(n)
+			n = int(max(0, (offset+d.random.Int64N(int64(n)))&^(sectorSize-1)-offset))
 		}
 		before := f.node.size()
 		if room := max(0, before+d.free()-offset); room < int64(n) {

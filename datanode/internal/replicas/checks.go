@@ -51,6 +51,7 @@ func (p *Pool) Adopt(vol int, r blocklist.Replica) error {
 	}
 	h := holding{id: r.ID, entry: entry{length: length, stamp: r.Stamp, volume: uint16(vol), state: blocklist.Finalized}}
 	p.logOf(h).Info("adopted a replica found on disk")
+	p.takeSeconds(h.id) // It may be one of them.
 	p.put(h, Urgent)
 	p.Suspects(vol).add(r.ID)
 	return nil
@@ -64,7 +65,11 @@ func (p *Pool) Verify(vol int, id int64, pace func(bytes int64) error) (err erro
 		return err
 	}
 	defer func() { err = errors.Join(err, r.Close()) }()
-	if err = r.verifyAll(pace, nil); disk.IsFault(err) {
+	switch err = r.verifyAll(pace, nil); {
+	case errors.Is(err, errOvertaken):
+		err = nil
+		r.Suspect() // so that what is left has its turn
+	case disk.IsFault(err):
 		err = r.judge(p.unreadable(vol, err))
 	}
 	return err

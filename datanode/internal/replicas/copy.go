@@ -97,11 +97,12 @@ func (c *Copy) move(next holding) error {
 // shelve durably takes the copy's files out of tmp. The caller holds its stripe.
 func (c *Copy) shelve(next holding) error {
 	slice := c.w.slice
+	c.w.pool.dropSeconds(next.id)
 	if err := slice.Move(c.w.held.replica(), next.replica()); err != nil {
 		return err
 	}
 	if err := slice.SyncNames(next.replica()); err != nil {
-		return errors.Join(err, slice.Remove(next.replica()))
+		return errors.Join(err, slice.Abandon(next.replica()))
 	}
 	c.installed = true
 	return nil
@@ -124,5 +125,5 @@ func (c *Copy) Close() error {
 		return err
 	}
 	defer c.w.pool.lockBlock(c.w.held.id).Unlock()
-	return errors.Join(err, c.w.slice.Remove(c.w.held.replica()))
+	return errors.Join(err, c.w.slice.Abandon(c.w.held.replica()))
 }

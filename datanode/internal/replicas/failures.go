@@ -16,6 +16,9 @@ import (
 // probePause keeps a stream of errors on a working volume from becoming one of probes.
 const probePause = 250 * time.Millisecond
 
+// sweepInterval is the time between tries to remove a file that an error has left behind.
+const sweepInterval = 10 * time.Second
+
 // Failure tells of a volume that is out of service until the datanode restarts, or [Store.SetVolumes].
 type Failure struct {
 	Dir      string
@@ -60,9 +63,14 @@ func (s *Store) Watch(ctx context.Context) error {
 	defer cancel()
 	watchers.Go(func() {
 		s.followVolumes(ctx, func(ctx context.Context, i int, v *volume.Volume) {
+			sweeps := time.NewTicker(sweepInterval)
+			defer sweeps.Stop()
 			for {
 				select {
 				case <-v.Troubled():
+				case <-sweeps.C:
+					v.Sweep()
+					continue
 				case <-ctx.Done():
 					return
 				}

@@ -1,7 +1,6 @@
 package replicas
 
 import (
-	"context"
 	"errors"
 	"fmt"
 
@@ -89,37 +88,5 @@ func (c *Copy) succeed(original *Reader) error {
 	if !recorded {
 		return errVolumeFailed
 	}
-	return p.removeTwin(old)
-}
-
-// removeTwin removes the files of a replica that the pool has on another volume. It does so
-// durably: once the other has changed, a restart would no longer know them for twins.
-func (p *Pool) removeTwin(h holding) error {
-	slice := p.sliceOf(h.volume)
-	if err := slice.Remove(h.replica()); err != nil {
-		return err
-	}
-	return slice.SyncNames(h.replica())
-}
-
-// settleSecond deals with a replica that was found at start, besides the one in the index.
-// Of finalized twins, one goes if the other is sound. Anything else stays on disk.
-func (p *Pool) settleSecond(ctx context.Context, second holding) error {
-	sound := func(h holding) bool {
-		r, err := p.newReader(h)
-		return err == nil && errors.Join(r.verifyAll(func(int64) error { return ctx.Err() }, nil), r.Close()) == nil
-	}
-	first, ok := p.lookup(second.id)
-	twins := ok && p.Slice(int(second.volume)) != nil && first.replica() == second.replica() && first.state == blocklist.Finalized
-	switch {
-	case twins && sound(first):
-	case twins && sound(second):
-		p.put(second, Quiet)
-		second = first
-	default:
-		p.logOf(second).Warn("found a second replica; serving the better and leaving the other on disk")
-		return ctx.Err()
-	}
-	p.logOf(second).Info("removing one of two equal replicas")
-	return p.store.tolerate(int(second.volume), p.removeTwin(second))
+	return p.removeSecond(old)
 }

@@ -35,6 +35,7 @@ type Pool struct {
 	// Hadoop, the replica is read and reported in the state that it had before.
 	recoveries map[int64]int64
 	readers    map[int64][]*Reader
+	seconds    map[int64][]holding // on disk, and not served
 }
 
 // share is a pool's part of one volume.
@@ -109,6 +110,7 @@ func (p *Pool) Delete(id, stamp int64, haste Haste) error {
 		if h.stamp != stamp {
 			return fmt.Errorf("the replica of block %d has generation stamp %d, not %d", id, h.stamp, stamp)
 		}
+		p.dropSeconds(id)
 		return p.discard(h, haste)
 	}
 	if haste != Quiet {
@@ -230,6 +232,7 @@ func setOrDelete[V comparable](m map[int64]V, id int64, v V) {
 // move renames a replica's files to suit its next state, and records that. The
 // caller holds its stripe.
 func (p *Pool) move(from, to holding) error {
+	p.dropSeconds(from.id)
 	if err := p.sliceOf(from.volume).Move(from.replica(), to.replica()); err != nil {
 		return err
 	}

@@ -12,6 +12,8 @@ import (
 	"herdfs/internal/transfer"
 )
 
+var errOvertaken = errors.New("the replica was truncated while it was being read")
+
 // Reader reads a replica as it was when opened, whatever happens to it later.
 // Only what a recovery has since cut off is an error to read.
 type Reader struct {
@@ -139,7 +141,7 @@ func (r *Reader) ReadSums(p []byte, offset int64) error {
 // unlessCut returns the outcome of a read up to end that has just been made.
 func (r *Reader) unlessCut(end int64, err error) error {
 	if end > r.intact.Load() {
-		return errors.New("the replica was truncated while it was being read")
+		return errOvertaken
 	}
 	return r.judge(err)
 }

@@ -25,8 +25,28 @@ func (p *Pool) BeginRecovery(id, stamp, recovery int64) (blocklist.Replica, erro
 		return blocklist.Replica{}, fmt.Errorf("%w: block %d is held by recovery %d, and %d is not newer", ErrRecovering, id, h.recovery, recovery)
 	}
 	h.seize()
+	if h.state == blocklist.WaitingRecovery && h.length > 0 {
+		if h, err = p.salvage(h); err != nil {
+			return blocklist.Replica{}, err
+		}
+	}
 	p.hold(id, recovery)
 	return h.replica(), nil
+}
+
+// salvage finds how much a crash, or a cut that failed, has left of a replica. The caller
+// holds its stripe.
+func (p *Pool) salvage(h holding) (holding, error) {
+	length, err := p.sliceOf(h.volume).Salvage(h.replica())
+	if err != nil {
+		return h, p.judge(h, err)
+	}
+	if length != h.length {
+		p.logOf(h).WithField("bytes", h.length-length).Info("cut an unfinished replica where its checksums first fail")
+		h.length = length
+		p.put(h, Quiet)
+	}
+	return h, nil
 }
 
 // FinishRecovery durably finalizes a replica that [Pool.BeginRecovery] described

@@ -143,6 +143,7 @@ func (p *Pool) settle(h holding, length, stamp int64) (err error) {
 	if length < h.length {
 		// It is cut in rbw, since only there does a restart mend a half-cut replica.
 		// That stage is recorded only if the replica is left in it.
+		p.dropSeconds(h.id)
 		was := h
 		h.state, h.progress = blocklist.WaitingRecovery, nil
 		if err := slice.Move(was.replica(), h.replica()); err != nil {

@@ -44,6 +44,7 @@ func (p *Pool) Create(id, stamp int64, checksum transfer.Checksum, want Placemen
 			return nil, err
 		}
 	}
+	p.dropSeconds(id)
 	w, err := p.create(id, entry{stamp: stamp, state: blocklist.BeingWritten}, checksum, want)
 	if err != nil {
 		return nil, err
@@ -173,12 +174,16 @@ func (w *Writer) syncData() error {
 	return w.files.SyncData()
 }
 
+// syncFiles counts as a write. One that fails makes some, and no later holder of the
+// replica would hear of its failure.
 func (w *Writer) syncFiles() error {
-	if err := w.syncData(); err != nil || w.sumsSynced == w.held.length {
-		return err
-	}
-	w.sumsSynced = w.held.length
-	return w.files.SyncSums()
+	return w.progress.unlessRevoked(func() error {
+		if err := w.syncData(); err != nil || w.sumsSynced == w.held.length {
+			return err
+		}
+		w.sumsSynced = w.held.length
+		return w.files.SyncSums()
+	})
 }
 
 // Finalize completes the replica, durably if sync or the store's options say so.

@@ -33,14 +33,22 @@ type Files struct {
 	Checksum transfer.Checksum
 
 	slice      *Slice
-	data, meta disk.File
-	// The files' sizes, if they are open for writing or have been measured.
-	dataSize, metaSize int64
+	id         int64
+	data, meta part
+	temporary  bool
+	doubted    bool // some of what can be read may never reach the disk
+}
+
+// A part is one of a replica's two files.
+type part struct {
+	disk.File
+	size   int64 // if it is open for writing or has been measured
+	synced int64 // how much of it is known to be on the disk
 }
 
 func (f *Files) writeHeader() error {
 	header := []byte{0, metaVersion, byte(f.Checksum.Algorithm)}
-	return f.write(f.meta, &f.metaSize, binary.BigEndian.AppendUint32(header, uint32(f.Checksum.ChunkSize)), 0)
+	return f.write(&f.meta, binary.BigEndian.AppendUint32(header, uint32(f.Checksum.ChunkSize)), 0)
 }
 
 func (f *Files) readHeader() error {
@@ -73,8 +81,8 @@ func (f *Files) CheckSizes(length int64) error {
 	if err := f.measure(); err != nil {
 		return err
 	}
-	if f.dataSize != length || f.metaSize < metaHeaderSize+f.Checksum.SumsLen(length) {
-		return fmt.Errorf("%w: files of %d and %d bytes do not fit its length of %d", ErrDamaged, f.dataSize, f.metaSize, length)
+	if f.data.size != length || f.meta.size < metaHeaderSize+f.Checksum.SumsLen(length) {
+		return fmt.Errorf("%w: files of %d and %d bytes do not fit its length of %d", ErrDamaged, f.data.size, f.meta.size, length)
 	}
 	return nil
 }
@@ -85,16 +93,16 @@ func (f *Files) measure() error {
 	if err := errors.Join(dataErr, metaErr); err != nil {
 		return err
 	}
-	f.dataSize, f.metaSize = data.Size(), meta.Size()
+	f.data.size, f.meta.size = data.Size(), meta.Size()
 	return nil
 }
 
 // ReadData fills p with the data at offset.
-func (f *Files) ReadData(p []byte, offset int64) error { return read(f.data, "data", p, offset) }
+func (f *Files) ReadData(p []byte, offset int64) error { return read(f.data.File, "data", p, offset) }
 
 // ReadSums fills p with checksums, from that of the chunk that holds offset.
 func (f *Files) ReadSums(p []byte, offset int64) error {
-	return read(f.meta, "meta", p, f.sumOffset(offset))
+	return read(f.meta.File, "meta", p, f.sumOffset(offset))
 }
 
 func read(file disk.File, kind string, p []byte, offset int64) error {
@@ -107,19 +115,20 @@ func read(file disk.File, kind string, p []byte, offset int64) error {
 
 // WriteData writes data at offset.
 func (f *Files) WriteData(p []byte, offset int64) error {
-	return f.write(f.data, &f.dataSize, p, offset)
+	return f.write(&f.data, p, offset)
 }
 
 // WriteSums writes checksums, from that of the chunk that holds offset.
 func (f *Files) WriteSums(p []byte, offset int64) error {
-	return f.write(f.meta, &f.metaSize, p, f.sumOffset(offset))
+	return f.write(&f.meta, p, f.sumOffset(offset))
 }
 
-func (f *Files) write(file disk.File, size *int64, p []byte, offset int64) error {
+func (f *Files) write(file *part, p []byte, offset int64) error {
 	n, err := file.WriteAt(p, offset)
-	if end := offset + int64(n); n > 0 && end > *size {
-		f.slice.grow(end - *size)
-		*size = end
+	file.synced = min(file.synced, offset)
+	if end := offset + int64(n); n > 0 && end > file.size {
+		f.slice.grow(end - file.size)
+		file.size = end
 	}
 	return err
 }
@@ -129,13 +138,13 @@ func (f *Files) write(file disk.File, size *int64, p []byte, offset int64) error
 // salvage at least those bytes, and is synced before the next.
 func (f *Files) Cut(length int64, tailSum uint32) error {
 	metaSize := metaHeaderSize + f.Checksum.SumsLen(length)
-	if f.dataSize < length || f.metaSize < metaSize {
-		return fmt.Errorf("its files of %d and %d bytes are too short for %d bytes of data", f.dataSize, f.metaSize, length)
+	if f.data.size < length || f.meta.size < metaSize {
+		return fmt.Errorf("its files of %d and %d bytes are too short for %d bytes of data", f.data.size, f.meta.size, length)
 	}
-	if err := f.truncate(f.meta, &f.metaSize, metaSize); err != nil {
+	if err := f.truncate(&f.meta, metaSize); err != nil {
 		return err
 	}
-	if f.dataSize > length && f.Checksum.ChunkStart(length) < length && f.Checksum.Algorithm != transfer.Null {
+	if f.data.size > length && f.Checksum.ChunkStart(length) < length && f.Checksum.Algorithm != transfer.Null {
 		if err := f.WriteSums(binary.BigEndian.AppendUint32(nil, tailSum), length); err != nil {
 			return err
 		}
@@ -143,26 +152,31 @@ func (f *Files) Cut(length int64, tailSum uint32) error {
 			return err
 		}
 	}
-	return f.truncate(f.data, &f.dataSize, length)
+	return f.truncate(&f.data, length)
 }
 
-func (f *Files) truncate(file disk.File, size *int64, to int64) error {
-	if *size <= to {
+// truncate durably cuts a file that is longer than size.
+func (f *Files) truncate(file *part, size int64) error {
+	if file.size <= size {
 		return nil
 	}
-	if err := file.Truncate(to); err != nil {
+	if err := f.shorten(file, size); err != nil {
 		return err
 	}
-	f.slice.grow(to - *size)
-	*size = to
-	return file.Sync()
+	return f.sync(file)
 }
 
-// SyncData makes the data written so far durable.
-func (f *Files) SyncData() error { return f.data.Sync() }
-
-// SyncSums makes the checksums written so far durable.
-func (f *Files) SyncSums() error { return f.meta.Sync() }
+func (f *Files) shorten(file *part, size int64) error {
+	if file.size <= size {
+		return nil
+	}
+	if err := file.Truncate(size); err != nil {
+		return err
+	}
+	f.slice.grow(size - file.size)
+	file.size = size
+	return nil
+}
 
 // Close closes both files.
 func (f *Files) Close() error { return errors.Join(f.data.Close(), f.meta.Close()) }

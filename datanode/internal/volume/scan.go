@@ -15,7 +15,7 @@ import (
 
 // Scan calls found with each replica in the slice, after mending what a crash
 // left half done. It must be called once, before any other use of the slice.
-// Files that make no replica are logged and left where they are.
+// Block files that make no replica are logged and left where they are.
 func (s *Slice) Scan(ctx context.Context, log logrus.FieldLogger, found func(blocklist.Replica)) error {
 	sc := &scan{Slice: s, log: log, found: found}
 	err := sc.reunite()
@@ -125,6 +125,12 @@ func (s *scan) walk(ctx context.Context, dir string, state blocklist.State) erro
 			return err
 		}
 	}
+	for id, stamp := range l.stamps {
+		if !l.data[id] {
+			s.log.WithField("file", filepath.Join(dir, metaName(id, stamp))).Info("removing a meta file that has no block file")
+			_ = s.litter.drop(s.fs, id, filepath.Join(dir, metaName(id, stamp))) // It is in nobody's way.
+		}
+	}
 	for _, subdir := range l.subdirs {
 		if err := s.walk(ctx, subdir, state); err != nil {
 			return err
@@ -134,21 +140,6 @@ func (s *scan) walk(ctx context.Context, dir string, state blocklist.State) erro
 }
 
 func (s *scan) load(r blocklist.Replica) error {
-	usable := true
-	if r.State == blocklist.WaitingRecovery {
-		log := s.log.WithField("block", r.ID)
-		cut, err := s.salvage(r)
-		switch {
-		case errors.Is(err, errBadHeader):
-			// Reported as empty, so that the namenode decides its fate.
-			log.WithError(err).Warn("no byte of an unfinished replica can be verified")
-			usable = false
-		case err != nil:
-			return err
-		case cut > 0:
-			log.WithField("bytes", cut).Info("cut the unverifiable end off an unfinished replica")
-		}
-	}
 	dataPath, metaPath := s.paths(r)
 	data, dataErr := s.fs.Stat(dataPath)
 	meta, metaErr := s.fs.Stat(metaPath)
@@ -156,8 +147,20 @@ func (s *scan) load(r blocklist.Replica) error {
 		return err
 	}
 	s.grow(data.Size() + meta.Size())
-	if usable {
-		r.Length = data.Size()
+	r.Length = data.Size()
+	if r.State == blocklist.WaitingRecovery {
+		log := s.log.WithField("block", r.ID)
+		length, err := s.salvage(r, (*Files).coveredLength)
+		switch {
+		case errors.Is(err, errBadHeader):
+			// Reported as empty, so that the namenode decides its fate.
+			log.WithError(err).Warn("no byte of an unfinished replica can be verified")
+		case err != nil:
+			return err
+		case length < r.Length:
+			log.WithField("bytes", r.Length-length).Info("cut the unverifiable end off an unfinished replica")
+		}
+		r.Length = length
 	}
 	s.found(r)
 	return nil

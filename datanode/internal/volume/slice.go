@@ -27,6 +27,11 @@ type Slice struct {
 	// dirMu is held while a subdirectory is made, so that no one sees it before
 	// it is durable.
 	dirMu sync.Mutex
+
+	// What errors have left to be put right.
+	litter  litter
+	strayed sync.Map // from the path that a meta file should have, to the one that it has
+	doubted sync.Map // has the id of each replica that must be written again before it is synced
 }
 
 func openSlice(v *Volume, poolDir string) (*Slice, error) {
@@ -39,6 +44,11 @@ func openSlice(v *Volume, poolDir string) (*Slice, error) {
 		if err := disk.MkdirAll(s.fs, dir); err != nil {
 			return nil, err
 		}
+	}
+	// A process that was killed may have moved a replica out of these, and not synced that.
+	// A namenode is about to count on the replica.
+	if err := errors.Join(s.fs.SyncDir(s.rbw), s.fs.SyncDir(s.tmp)); err != nil {
+		return nil, err
 	}
 	// Apache's datanode would trust its two caches on its next start, though we
 	// had changed the replicas since. Copies in tmp were never acknowledged.
@@ -91,23 +101,39 @@ func (s *Slice) dirOf(r blocklist.Replica) string {
 func dataName(id int64) string        { return fmt.Sprintf("blk_%d", id) }
 func metaName(id, stamp int64) string { return fmt.Sprintf("blk_%d_%d.meta", id, stamp) }
 
-func (s *Slice) paths(r blocklist.Replica) (data, meta string) {
+// properPaths returns where a replica's files belong.
+func (s *Slice) properPaths(r blocklist.Replica) (data, meta string) {
 	dir := s.dirOf(r)
 	return filepath.Join(dir, dataName(r.ID)), filepath.Join(dir, metaName(r.ID, r.Stamp))
 }
 
+// paths returns where they are.
+func (s *Slice) paths(r blocklist.Replica) (data, meta string) {
+	data, meta = s.properPaths(r)
+	if actual, ok := s.strayed.Load(meta); ok {
+		meta = actual.(string)
+	}
+	return data, meta
+}
+
 // Create makes the files of an empty replica that is being written or is temporary.
+//
+// A meta file is made first and removed last. So a crash leaves no data that nothing
+// accounts for, and what it does leave, [Slice.Scan] can safely remove.
 func (s *Slice) Create(r blocklist.Replica, checksum transfer.Checksum) (_ *Files, err error) {
-	dataPath, metaPath := s.paths(r)
-	f := &Files{Checksum: checksum, slice: s}
-	if f.data, err = s.fs.Create(dataPath); err != nil {
+	if err := s.litter.clear(s.fs, r.ID); err != nil {
 		return nil, err
 	}
-	if f.meta, err = s.fs.Create(metaPath); err != nil {
-		return nil, errors.Join(err, f.data.Close(), s.fs.Remove(dataPath))
+	dataPath, metaPath := s.properPaths(r)
+	f := &Files{Checksum: checksum, slice: s, id: r.ID, temporary: r.State == blocklist.Temporary}
+	if f.meta.File, err = s.fs.Create(metaPath); err != nil {
+		return nil, err
+	}
+	if f.data.File, err = s.fs.Create(dataPath); err != nil {
+		return nil, errors.Join(err, f.meta.Close(), s.litter.drop(s.fs, r.ID, metaPath))
 	}
 	if err := f.writeHeader(); err != nil {
-		return nil, errors.Join(err, f.Close(), s.fs.Remove(dataPath), s.fs.Remove(metaPath))
+		return nil, errors.Join(err, f.Close(), s.Abandon(r))
 	}
 	return f, nil
 }
@@ -124,16 +150,17 @@ func (s *Slice) OpenWrite(r blocklist.Replica) (*Files, error) {
 	if err := f.measure(); err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
+	_, f.doubted = s.doubted.Load(r.ID)
 	return f, nil
 }
 
 func (s *Slice) open(r blocklist.Replica, open func(string) (disk.File, error)) (_ *Files, err error) {
 	dataPath, metaPath := s.paths(r)
-	f := &Files{slice: s}
-	if f.data, err = open(dataPath); err != nil {
+	f := &Files{slice: s, id: r.ID}
+	if f.data.File, err = open(dataPath); err != nil {
 		return nil, s.explain(err, ErrLost)
 	}
-	if f.meta, err = open(metaPath); err != nil {
+	if f.meta.File, err = open(metaPath); err != nil {
 		return nil, errors.Join(s.explain(err, ErrDamaged), f.data.Close())
 	}
 	if err := f.readHeader(); err != nil {
@@ -169,18 +196,26 @@ func (s *Slice) Move(from, to blocklist.Replica) error {
 			return err
 		}
 	}
-	fromData, fromMeta := s.paths(from)
-	toData, toMeta := s.paths(to)
-	if fromMeta == toMeta {
-		return nil
-	}
-	if err := s.fs.Rename(fromMeta, toMeta); err != nil || fromData == toData {
+	if err := s.litter.clear(s.fs, to.ID); err != nil {
 		return err
 	}
-	if err := s.fs.Rename(fromData, toData); err != nil {
-		return errors.Join(err, s.fs.Rename(toMeta, fromMeta))
+	fromData, fromMeta := s.paths(from)
+	toData, toMeta := s.properPaths(to)
+	if fromMeta != toMeta {
+		if err := s.fs.Rename(fromMeta, toMeta); err != nil {
+			return err
+		}
 	}
-	return nil
+	_, home := s.properPaths(from)
+	s.strayed.Delete(home)
+	if fromData == toData {
+		return nil
+	}
+	err := s.fs.Rename(fromData, toData)
+	if err != nil && s.fs.Rename(toMeta, home) != nil {
+		s.strayed.Store(home, toMeta)
+	}
+	return err
 }
 
 // SyncNames makes the names of a replica's files durable. Given a finalized
@@ -194,22 +229,46 @@ func (s *Slice) SyncNames(r blocklist.Replica) error {
 	return s.fs.SyncDir(s.rbw)
 }
 
-// Remove deletes a replica's files. One that is gone already is no error.
+// Remove deletes a replica's files. One that is gone already is no error. After an
+// error the replica is as it was.
 func (s *Slice) Remove(r blocklist.Replica) error {
 	dataPath, metaPath := s.paths(r)
-	for _, name := range []string{dataPath, metaPath} {
-		info, err := s.fs.Stat(name)
-		var size int64
-		if err == nil {
-			size, err = info.Size(), s.fs.Remove(name)
-		}
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-		if name == dataPath && r.State == blocklist.Finalized {
-			size = r.Length // which is what was counted, whatever has befallen the file
-		}
-		s.grow(-size)
+	size := s.sizeOf(r)
+	if err := s.fs.Remove(dataPath); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
 	}
+	s.forget(r, size)
+	_ = s.litter.drop(s.fs, r.ID, metaPath) // The replica is gone either way.
 	return nil
+}
+
+// Abandon is [Slice.Remove] for a replica that nobody will ask about again. After an
+// error its files go later.
+func (s *Slice) Abandon(r blocklist.Replica) error {
+	dataPath, metaPath := s.paths(r)
+	s.forget(r, s.sizeOf(r))
+	return s.litter.drop(s.fs, r.ID, dataPath, metaPath)
+}
+
+// sizeOf returns what a replica counts for in [Slice.Used].
+func (s *Slice) sizeOf(r blocklist.Replica) (size int64) {
+	dataPath, metaPath := s.paths(r)
+	if r.State == blocklist.Finalized {
+		size = r.Length // whatever has befallen the file
+	} else if data, err := s.fs.Stat(dataPath); err == nil {
+		size = data.Size()
+	}
+	if meta, err := s.fs.Stat(metaPath); err == nil {
+		size += meta.Size()
+	}
+	return size
+}
+
+func (s *Slice) forget(r blocklist.Replica, size int64) {
+	s.grow(-size)
+	_, home := s.properPaths(r)
+	s.strayed.Delete(home)
+	if r.State != blocklist.Temporary {
+		s.doubted.Delete(r.ID)
+	}
 }

@@ -66,20 +66,23 @@ func (s *Slice) LooksWhole(r blocklist.Replica) bool {
 // returns its length. It refuses files that do not fit each other, as while they are
 // being copied in. They are synced, since a namenode may come to rely on them.
 func (s *Slice) Adopt(r blocklist.Replica) (length int64, err error) {
+	if err := s.litter.clear(s.fs, r.ID); err != nil {
+		return 0, err
+	}
 	f, err := s.OpenWrite(r)
 	if err != nil {
 		return 0, err
 	}
-	if f.metaSize != metaHeaderSize+f.Checksum.SumsLen(f.dataSize) {
-		err = fmt.Errorf("%w: files of %d and %d bytes do not fit each other", ErrDamaged, f.dataSize, f.metaSize)
+	if f.meta.size != metaHeaderSize+f.Checksum.SumsLen(f.data.size) {
+		err = fmt.Errorf("%w: files of %d and %d bytes do not fit each other", ErrDamaged, f.data.size, f.meta.size)
 	} else {
 		err = errors.Join(f.SyncData(), f.SyncSums(), s.SyncNames(r))
 	}
 	if err := errors.Join(err, f.Close()); err != nil {
 		return 0, err
 	}
-	s.grow(f.dataSize + f.metaSize)
-	return f.dataSize, nil
+	s.grow(f.data.size + f.meta.size)
+	return f.data.size, nil
 }
 
 // LoadCursor returns what was last given to [Slice.SaveCursor], or else nothing.
