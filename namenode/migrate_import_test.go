@@ -278,6 +278,13 @@ func TestImportOfABadImageLeavesNoStore(t *testing.T) {
 			a := d.mkdir("/nowhere/a")
 			list(d, d.mkdir("/nowhere/a/b"), a)
 		}, want: []string{"section INODE_DIR", "2 inodes are below themselves"}},
+		"too deep": {draft: func(d *draftImage) {
+			for i, parent := 0, d.inodes["/"]; i <= 10_000; i++ {
+				dir := d.mkdir(fmt.Sprint("/nowhere/", i))
+				list(d, parent, dir)
+				parent = dir
+			}
+		}, want: []string{"over 10000 levels deep"}},
 		"a file with entries": {draft: func(d *draftImage) { d.mkdir("/open/d") }, want: []string{"section INODE_DIR", "no directory"}},
 		"two parents":         {draft: func(d *draftImage) { list(d, d.inodes["/q"], d.inodes["/open"]) }, want: []string{"section INODE_DIR"}},
 		"erasure coding":      {draft: func(d *draftImage) { d.add("/q/fast/ec", fsimage.Inode{Striped: true, ECPolicy: 1}) }, want: []string{"/q/fast/ec"}},

@@ -2,7 +2,6 @@ package tablecheck
 
 import (
 	"cmp"
-	"slices"
 
 	"herdfs/internal/hdfspb"
 	"herdfs/ndbschema"
@@ -31,7 +30,7 @@ func checkQuota(l *look, id int64) {
 	})
 	if stored != nil && len(l.faults) == 0 {
 		w := &quotaWalk{look: l, stored: *stored}
-		w.descend([]int64{id}, 0)
+		w.descend(id)
 		expect(&l.findings, "quotas", id, stored.Below, w.counted)
 	}
 }
@@ -42,21 +41,47 @@ type quotaWalk struct {
 	counted ndbschema.Usage
 }
 
-// descend counts what is below the last of a chain of directories, which has or inherits a policy.
-// It gives up as soon as the quota's row has changed.
-func (w *quotaWalk) descend(chain []int64, policy int64) {
+// A level is a directory that has been read, and those of its entries that have yet to be.
+type level struct {
+	dir int64
+	// policy is the one that it has or inherits.
+	policy  int64
+	pending []level
+}
+
+// descend counts what is below a directory, however deep. It gives up as soon as the quota's row
+// has changed.
+func (w *quotaWalk) descend(top int64) {
+	stack, above := []level{w.enter(level{dir: top})}, map[int64]bool{top: true}
+	for len(stack) > 0 && w.err == nil {
+		last := &stack[len(stack)-1]
+		if len(last.pending) == 0 {
+			delete(above, last.dir)
+			stack = stack[:len(stack)-1]
+			continue
+		}
+		next := last.pending[0]
+		if last.pending = last.pending[1:]; !above[next.dir] {
+			stack, above[next.dir] = append(stack, w.enter(next)), true
+		}
+	}
+}
+
+// enter counts the entries of a directory.
+func (w *quotaWalk) enter(l level) level {
 	recount(w.look, ndbschema.Inodes, func(r *reading, after *ndbschema.InodeKey) (ndbschema.Directory, []ndbschema.Inode) {
 		if q := get(r, ndbschema.Quotas, w.stored.Inode); r.err == nil && valueOf(q) != w.stored {
 			r.err = errChanging
 		}
-		return entriesOf(r, chain[len(chain)-1], after)
+		return entriesOf(r, l.dir, after)
 	}, func(entry *ndbschema.Inode) {
-		own := cmp.Or(entry.Policy, policy)
+		own := cmp.Or(entry.Policy, l.policy)
 		w.counted = count(w.counted, entry, own)
-		if entry.IsDir() && !slices.Contains(chain, entry.ID) {
-			w.descend(append(chain, entry.ID), own)
+		if entry.IsDir() {
+			l.pending = append(l.pending, level{dir: entry.ID, policy: own})
 		}
 	})
+	return l
 }
 
 func count(used ndbschema.Usage, inode *ndbschema.Inode, policy int64) ndbschema.Usage {

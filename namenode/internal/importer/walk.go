@@ -2,6 +2,7 @@ package importer
 
 import (
 	"cmp"
+	"fmt"
 
 	"herdfs/namenode/internal/quota"
 	"herdfs/ndbschema"
@@ -23,6 +24,9 @@ func (t *tree) sumUp(stage *stage) error {
 	return nil
 }
 
+// maxDepth bounds the walk's stack. It is ten times as deep as a path can be made without a rename.
+const maxDepth = 10_000
+
 // A walk ends, since no inode has two parents. It holds one entry of each directory on its way.
 type walk struct {
 	*tree
@@ -32,6 +36,9 @@ type walk struct {
 
 // sum counts a directory's entries into its guard, and returns what is below it.
 func (w *walk) sum(guard *ndbschema.Directory, depth int) (below quota.Usage, _ error) {
+	if depth > maxDepth {
+		return below, fmt.Errorf("directory %d is over %d levels deep, the limit of an import; move it up first", guard.ID, maxDepth)
+	}
 	if depth == len(w.levels) {
 		w.levels = append(w.levels, new(level))
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sort"
 	"strings"
 
 	"herdfs/dal"
@@ -12,6 +13,7 @@ import (
 	"herdfs/internal/panics"
 	"herdfs/namenode/internal/blocks"
 	"herdfs/namenode/internal/fault"
+	"herdfs/namenode/internal/namespace"
 	"herdfs/ndbschema"
 )
 
@@ -21,6 +23,8 @@ const (
 	pageWeight, directoryWeight, pathBytes = 4000, 16, 256
 	// filesAtOnce is how many files are read together, so that they share statements.
 	filesAtOnce = 32
+	// usualDepth is as deep as a path can be made without a rename.
+	usualDepth = 1000
 )
 
 // errPageFull ends a walk that is to go on in another call.
@@ -51,7 +55,7 @@ func (in *Inspector) Files(ctx context.Context, req *hdfspb.CheckFilesRequest) (
 	case len(from) < depth || !slices.Equal(from[:depth], names(top)):
 		err = fault.InvalidArgument.Errorf("%s is not within %s", req.GetAfter(), top)
 	default:
-		err = w.descend(ctx, top, from[depth:])
+		err = w.resume(ctx, from, depth)
 	}
 
 	done, failure := w.readFiles(ctx, req, resp)
@@ -89,18 +93,45 @@ func (w *walk) visit(ctx context.Context, path string, inode *ndbschema.Inode) e
 	if !inode.IsDir() {
 		return nil
 	}
-	return w.descend(ctx, path, nil)
+	return w.descend(ctx, path, "")
 }
 
-// descend visits what follows, in dir, the entry that some names lead to.
-func (w *walk) descend(ctx context.Context, dir string, from []string) error {
-	var after string
-	if len(from) > 0 {
-		after = from[0]
-		if err := w.descend(ctx, child(dir, after), from[1:]); err != nil {
-			return err
+// resume visits what follows the entry that some names lead to, as far up as a depth.
+func (w *walk) resume(ctx context.Context, from []string, top int) error {
+	deepest, err := w.deepest(ctx, from, top)
+	for depth := deepest; depth >= top && err == nil; depth-- {
+		var after string
+		if depth < len(from) {
+			after = from[depth]
 		}
+		err = w.descend(ctx, "/"+strings.Join(from[:depth], "/"), after)
 	}
+	return err
+}
+
+// deepest returns how many of some names, from top on, are worth looking in. The caller chooses
+// them, so a great many that lead nowhere must not cost a lookup each.
+func (w *walk) deepest(ctx context.Context, from []string, top int) (_ int, err error) {
+	if len(from) <= usualDepth {
+		return len(from), nil
+	}
+	found := sort.Search(len(from)-top, func(i int) bool {
+		if err != nil {
+			return true
+		}
+		var listing *namespace.Listing
+		listing, err = w.Namespace.InspectDirectory(ctx, w.User, "/"+strings.Join(from[:top+i+1], "/"), "")
+		if errors.Is(err, dal.ErrCorrupt) {
+			err = nil
+			return false
+		}
+		return listing == nil
+	})
+	return top + found, err
+}
+
+// descend visits the entries of dir that follow a name.
+func (w *walk) descend(ctx context.Context, dir, after string) error {
 	for {
 		listing, err := w.Namespace.InspectDirectory(ctx, w.User, dir, after)
 		if errors.Is(err, dal.ErrCorrupt) {
