@@ -147,7 +147,7 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	n.nameservices = newNameservices(s.nameservices, s.reporting)
 	admin := newAdministrator(s.conf, opts, machine.Now, store, transfers, n)
 	calls := &ipcService{store: store, keys: keys, authorizer: authorizer, admin: admin, user: login.User(), opts: opts}
-	ipc := calls.newServer(login.RPC(calls.tokenLookup()))
+	ipc := calls.newServer(login.RPC(calls.tokenLookup()), s.ipcConnections)
 	watch := &watched{administrator: admin, id: s.reporting.ID, secure: s.security.Kerberos, scans: scans.Progress()}
 	monitor.Mount(n.web, watch.monitored(ipc, &calls.meters))
 	n.mount(calls, s)

@@ -3,7 +3,7 @@ package datanode
 import "herdfs/internal/web"
 
 // IPCMethods returns the methods of the IPC port, by protocol.
-func IPCMethods() map[string][]string { return new(ipcService).newServer(nil).Methods() }
+func IPCMethods() map[string][]string { return new(ipcService).newServer(nil, 0).Methods() }
 
 // Routes returns the node's HTTP routes.
 func (n *Node) Routes() []web.Route { return n.web.Routes() }

@@ -41,8 +41,10 @@ type ipcService struct {
 }
 
 // newServer returns the server of the IPC port.
-func (s *ipcService) newServer(login *rpcauth.Server) *hadooprpc.Server {
-	server := hadooprpc.NewServer(hadooprpc.ServerOptions{Log: s.opts.Log, MaxFrame: maxIPCRequest, Security: login, Observe: s.meters.Observe})
+func (s *ipcService) newServer(login *rpcauth.Server, maxConnections int) *hadooprpc.Server {
+	server := hadooprpc.NewServer(hadooprpc.ServerOptions{
+		Log: s.opts.Log, MaxFrame: maxIPCRequest, MaxConnections: maxConnections, Security: login, Observe: s.meters.Observe,
+	})
 	serve(s, server, hdfspb.ClientDatanodeProtocol, "getReplicaVisibleLength", s.getReplicaVisibleLength)
 	serve(s, server, hdfspb.InterDatanodeProtocol, recovery.InitMethod, s.initReplicaRecovery)
 	serve(s, server, hdfspb.InterDatanodeProtocol, recovery.UpdateMethod, s.updateReplicaUnderRecovery)

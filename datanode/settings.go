@@ -17,6 +17,7 @@ import (
 	"herdfs/internal/blockserver"
 	"herdfs/internal/config"
 	"herdfs/internal/handshake"
+	"herdfs/internal/ports"
 	"herdfs/internal/security"
 	"herdfs/internal/tokens"
 	"herdfs/internal/web"
@@ -35,11 +36,12 @@ const (
 type settings struct {
 	conf *config.Config
 
-	transferAddr string
-	ipcAddr      string
-	hostname     string
-	advertised   advertised
-	nameservices []config.Nameservice
+	transferAddr   string
+	ipcAddr        string
+	ipcConnections int
+	hostname       string
+	advertised     advertised
+	nameservices   []config.Nameservice
 
 	security  security.Settings
 	policy    security.Policy
@@ -64,19 +66,21 @@ func settingsOf(conf *config.Config) (settings, error) {
 	r := conf.Reader()
 	locations := readLocations(r)
 	s := settings{
-		conf:         conf,
-		transferAddr: r.Addr(keyTransferAddr, "0.0.0.0:9866"),
-		ipcAddr:      r.Addr(keyIPCAddr, "0.0.0.0:9867"),
-		hostname:     r.String("dfs.datanode.hostname", ""),
-		nameservices: r.Namenodes(),
+		conf:           conf,
+		transferAddr:   r.Addr(keyTransferAddr, "0.0.0.0:9866"),
+		ipcAddr:        r.Addr(keyIPCAddr, "0.0.0.0:9867"),
+		ipcConnections: ports.DatanodeIPC.Bound(r.Int("ipc.server.max.connections", 0, 0, math.MaxInt32)),
+		hostname:       r.String("dfs.datanode.hostname", ""),
+		nameservices:   r.Namenodes(),
 		store: replicas.Options{
 			Locations:         locations,
 			FailuresTolerated: readTolerance(r, len(locations)),
 			SyncOnClose:       r.Bool("dfs.datanode.synconclose", false),
 		},
 		transfer: dataserver.Options{
-			Limits:       blockserver.ReadLimits(r),
-			UseHostnames: r.Bool("dfs.datanode.use.datanode.hostname", false),
+			Limits:         blockserver.ReadLimits(r),
+			MaxConnections: ports.DataTransfer.Bound(r.Int(dataserver.KeyMaxConnections, 0, 0, math.MaxInt32)),
+			UseHostnames:   r.Bool("dfs.datanode.use.datanode.hostname", false),
 
 			ReplicationBandwidth: readReplicationBandwidth(r),
 			ReadBandwidth:        r.Size("dfs.datanode.data.read.bandwidthPerSec", 0, 0, math.MaxInt64),
@@ -101,7 +105,7 @@ func settingsOf(conf *config.Config) (settings, error) {
 		r.Fail(keyTransferAddr, err)
 	}
 	s.advertised = readAdvertised(r, s.transfer.Handshake, s.transferAddr)
-	s.reporting.AdvertisedIP = s.advertised.ip
+	s.reporting.AdvertisedIP, s.reporting.Encrypts = s.advertised.ip, s.security.EncryptTransfer
 	s.keys = tokens.KeyringOptions{Protobuf: r.Bool("dfs.block.access.token.protobuf.enable", false), Algorithm: s.transfer.Handshake.Algorithm}
 	return s, r.Err()
 }

@@ -13,10 +13,13 @@ import (
 	"time"
 
 	"github.com/sirupsen/logrus"
+	"google.golang.org/protobuf/encoding/protowire"
 
 	"herdfs/hadooprpc/internal/ipcpb"
 	"herdfs/internal/fair"
+	"herdfs/internal/heft"
 	"herdfs/internal/panics"
+	"herdfs/internal/ports"
 )
 
 const (
@@ -28,6 +31,8 @@ const (
 	// overloadPause is how long a connection goes unread after a call of its own has found
 	// the queue full. A client that does not back off would keep the readers busy.
 	overloadPause = 50 * time.Millisecond
+	// byMaxFrame names the setting behind [ServerOptions.MaxFrame] and the budgets that follow from it.
+	byMaxFrame = "on a namenode, see ipc.maximum.data.length"
 )
 
 // serverConn is the server's end of a connection. One goroutine reads and
@@ -119,6 +124,18 @@ func (c *serverConn) contain(part string, work func()) {
 	}
 }
 
+// turnAway tells a client that its connection is one too many. None of its calls has been read, so
+// it may take them to another server.
+func (c *serverConn) turnAway() {
+	defer func() { _ = c.conn.Close() }()
+	f := failf(fatalUnknown, StandbyException, "%s: it has its limit of %d connections (ipc.server.max.connections, or %s)",
+		fair.TooBusy, c.server.door.Limit, ports.ByShare)
+	if c.conn.SetWriteDeadline(time.Now().Add(lingerTimeout)) == nil {
+		_, _ = c.conn.Write(appendFailure(nil, &noCall, f))
+		c.linger()
+	}
+}
+
 // linger discards input until the client closes. To close with input unread
 // would reset the connection, which can destroy replies in transit.
 func (c *serverConn) linger() {
@@ -153,7 +170,7 @@ func (c *serverConn) readFrame() error {
 	}
 	inv.held, inv.ticket.Size, inv.ticket.Source = held, len(frame), c.number
 	if err = c.admit(inv); err != nil {
-		c.server.budget.give(held)
+		c.server.release(inv)
 	}
 	return err
 }
@@ -179,10 +196,12 @@ func (c *serverConn) explain(err error) {
 		c.refusePlain(err)
 	case errors.Is(err, errUnprotected):
 		c.fail(&noCall, failf(fatalUnauthorised, saslException, "%v", err))
+	case badSize && c.in.limit == c.server.maxFrame:
+		c.fail(&noCall, failf(fatalBadHeader, serverException, "%v (%s)", err, byMaxFrame))
 	case badSize:
 		c.fail(&noCall, failf(fatalBadHeader, serverException, "%v", err))
 	case errors.Is(err, errOverBudget):
-		c.fail(&noCall, failf(fatalUnknown, RetriableException, "%v", err))
+		c.fail(&noCall, failf(fatalUnknown, RetriableException, "%v (%s)", err, byMaxFrame))
 	case errors.Is(err, os.ErrDeadlineExceeded) && c.server.accepting.Err() == nil:
 		c.log().Warn("RPC client stalled in mid-request; connection closed")
 	}
@@ -236,8 +255,8 @@ func (c *serverConn) decodeCall(h *callHeader, rest []byte) (*invocation, *failu
 		return nil, f
 	}
 	inv := m.newInvocation()
-	if err := parseBody(body, inv.req); err != nil {
-		return nil, failf(codeServer, serverException, "malformed request for %s: %v", m.name, err)
+	if f := c.server.parseRequest(m, body, inv); f != nil {
+		return nil, f
 	}
 	if !bytes.Equal(c.caller.ClientID, h.clientID) {
 		c.caller.ClientID = bytes.Clone(h.clientID) // earlier calls share the old one
@@ -247,6 +266,31 @@ func (c *serverConn) decodeCall(h *callHeader, rest []byte) (*invocation, *failu
 	c.purpose.set(h.callerContext)
 	inv.call.CallerContext, inv.call.CallerSignature = c.purpose.text, c.purpose.signature
 	return inv, nil
+}
+
+// parseRequest decodes the body of a call, if there is room for what that makes of it.
+func (s *Server) parseRequest(m *method, body []byte, inv *invocation) *failure {
+	message, _ := protowire.ConsumeBytes(body) // parseBody tells of a fault.
+	limit := decodedFrames * s.maxFrame
+	weight := heft.Of(message, inv.req, limit)
+	if weight > limit {
+		return failf(codeServer, serverException, "the request for %s would take over %d bytes to decode (%s)", m.name, limit, byMaxFrame)
+	}
+	if weight > 0 && !s.decoded.take(weight) {
+		return failf(codeServer, RetriableException, "%v (%s)", errOverBudget, byMaxFrame)
+	}
+	defer func() { s.decoded.give(weight) }()
+	if err := parseBody(body, inv.req); err != nil {
+		return failf(codeServer, serverException, "malformed request for %s: %v", m.name, err)
+	}
+	inv.decoded, weight = weight, 0
+	return nil
+}
+
+// release gives back the memory that a call's request was allowed.
+func (s *Server) release(inv *invocation) {
+	s.budget.give(inv.held)
+	s.decoded.give(inv.decoded)
 }
 
 // fail answers from the reader. A fatal failure ends the connection.
@@ -311,7 +355,7 @@ func (c *serverConn) execute(scratch []byte, inv *invocation) []byte {
 	reply := c.server.answer(scratch, inv)
 	mustFlush := c.out.queue(reply)
 	c.replied.Store(true)
-	c.server.budget.give(inv.held)
+	c.server.release(inv)
 	<-c.slots
 	if mustFlush {
 		if len(c.slots) > 0 {

@@ -3,7 +3,6 @@ package hadooprpc
 import (
 	"context"
 	"fmt"
-	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -45,7 +44,7 @@ func (s *Server) answer(buf []byte, inv *invocation) (reply []byte) {
 		ended = time.Now()
 	} else {
 		f = failureOf(refusal(inv.verdict, &inv.call))
-		if inv.verdict != fair.Closed && s.refusingCalls.due() {
+		if inv.verdict != fair.Closed && s.refusingCalls.Due() {
 			s.logCall(inv).Warn("the call queue is full; refusing the calls of whoever has most in it")
 		}
 	}
@@ -96,17 +95,9 @@ func refusal(v fair.Verdict, call *Call) *Error {
 	if v == fair.Elsewhere {
 		class = StandbyException
 	}
-	return &Error{Class: class, Message: fmt.Sprintf("%s: the call queue is full, and %.200q has the most calls in it", fair.TooBusy, call.User)}
+	return &Error{Class: class, Message: fmt.Sprintf("%s: the call queue is full, and %.200q has the most calls in it (herdfs.namenode.fair.queue.size)", fair.TooBusy, call.User)}
 }
 
 func (s *Server) logCall(inv *invocation) logrus.FieldLogger {
 	return s.log.WithFields(logrus.Fields{"remote": inv.call.RemoteAddr.String(), "method": inv.method.name, "user": inv.call.User})
-}
-
-// seldom lets something happen once in each minute of the clock.
-type seldom struct{ minute atomic.Int64 }
-
-func (s *seldom) due() bool {
-	minute := time.Now().Unix() / 60
-	return s.minute.Swap(minute) != minute
 }

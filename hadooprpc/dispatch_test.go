@@ -110,7 +110,9 @@ func TestEachCallIsObserved(t *testing.T) {
 func TestConnectionsAreBounded(t *testing.T) {
 	withRig(t, ServerOptions{MaxConnections: 1}, func(t *testing.T, r *rig) {
 		first := r.peerAs("ann")
-		r.peer().expectClosed()
+		excess := r.peer()
+		excess.expectFailure(ipcpb.RpcResponseHeader_FATAL, failure{fatalUnknown, StandbyException, "limit of 1 connections (ipc.server.max.connections"})
+		excess.expectClosed()
 		synctest.Wait()
 		r.checkLogged("too many connections")
 		first.send(callFrame(1, "echo", "x")).expect(1, "x")

@@ -72,7 +72,8 @@ type invocation struct {
 	req    proto.Message
 	method *method
 	from   origin
-	held   int // bytes of the server's budget
+	// held and decoded are what it has of the server's budgets.
+	held, decoded int
 
 	ticket  fair.Ticket
 	verdict fair.Verdict

@@ -109,6 +109,9 @@ func (c *serverConn) readContext(body []byte) *failure {
 	if c.caller.User != "" {
 		return failf(fatalBadHeader, serverException, "a second connection context came")
 	}
+	if len(body) > maxLoginFrame {
+		return failf(fatalBadRequest, serverException, "the connection context has %d bytes, and the limit is %d", len(body), maxLoginFrame)
+	}
 	var context ipcpb.IpcConnectionContext
 	err := parseBody(body, &context)
 	if err == nil {

@@ -84,6 +84,10 @@ func newRig(t testing.TB, opts ServerOptions) *rig {
 	Handle(p, "fail", func(_ context.Context, _ *Call, req *text) (*text, error) { return nil, errors.New(req.GetValue()) })
 	Handle(p, "panic", func(context.Context, *Call, *text) (*text, error) { panic("on purpose") })
 	Handle(p, "incomplete", func(context.Context, *Call, *text) (*ipcpb.RequestHeader, error) { return &ipcpb.RequestHeader{}, nil })
+	Handle(p, "list", func(context.Context, *Call, *ipcpb.RpcSasl) (*text, error) {
+		<-r.release
+		return &text{}, nil
+	})
 	Handle(p, "strict", func(context.Context, *Call, *ipcpb.RequestHeader) (*text, error) { return &text{}, nil })
 	r.serve(r)
 	return r

@@ -2,6 +2,7 @@ package hadooprpc
 
 import (
 	"io"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -168,5 +169,33 @@ func TestOnlyIdleConnectionsAreClosed(t *testing.T) {
 		if got := time.Since(answered); got < idleTimeout || got > 2*idleTimeout {
 			t.Errorf("closed %v after the last reply", got)
 		}
+	})
+}
+
+func TestDecodedRequestsShareABudget(t *testing.T) {
+	const maxFrame = 100_000
+	listing := func(id int32, entries int) string {
+		auth := &ipcpb.RpcSasl_SaslAuth{Method: new(""), Mechanism: new("")}
+		list := &ipcpb.RpcSasl{State: ipcpb.RpcSasl_SUCCESS.Enum(), Auths: slices.Repeat([]*ipcpb.RpcSasl_SaslAuth{auth}, entries)}
+		return frameOf(header(id), naming("list", testProtocol, 1), list)
+	}
+	withRig(t, ServerOptions{MaxFrame: maxFrame}, func(t *testing.T, r *rig) {
+		p := r.peer().send(greeting(), listing(1, 16_000))
+		p.expectFailure(ipcpb.RpcResponseHeader_ERROR, failure{codeServer, serverException, "over 1200000 bytes to decode"})
+		p.send(listing(2, 8000), listing(3, 8000))
+		p.expectFailure(ipcpb.RpcResponseHeader_ERROR, failure{codeServer, RetriableException, "large requests"})
+		r.checkServes()
+		close(r.release)
+		p.expect(2, "")
+		p.send(listing(4, 8000)).expect(4, "")
+	})
+}
+
+func TestALongFrameIsRefusedByItsSetting(t *testing.T) {
+	withRig(t, ServerOptions{MaxFrame: 200_000}, func(_ *testing.T, r *rig) {
+		r.peer().send(greeting(), length(200_001)).
+			expectFailure(ipcpb.RpcResponseHeader_FATAL, failure{fatalBadHeader, serverException, "1 to 200000 (on a namenode, see ipc.maximum.data.length)"})
+		r.peer().send(preamble, contextFrame(strings.Repeat("x", maxLoginFrame))).
+			expectFailure(ipcpb.RpcResponseHeader_FATAL, failure{fatalBadRequest, serverException, "the limit is 98304"})
 	})
 }

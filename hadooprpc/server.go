@@ -16,6 +16,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"herdfs/internal/fair"
+	"herdfs/internal/ports"
 	"herdfs/internal/rpcauth"
 )
 
@@ -25,6 +26,9 @@ const (
 	connShare = 4
 	// budgetFrames is how many frames of the largest size may be held at once.
 	budgetFrames = 4
+	// decodedFrames is how much more they may take once decoded, in frames. A datanode's densest
+	// report grows elevenfold.
+	decodedFrames = 12
 	// unsentBudget is how many bytes of replies may pile up behind others, over all connections.
 	unsentBudget = 512 << 20
 	// acceptPause is the wait for descriptors or memory to be freed.
@@ -38,7 +42,8 @@ type ServerOptions struct {
 	Log logrus.FieldLogger
 	// MaxFrame is the size of the largest request, in bytes; by default 128 MiB.
 	// Requests over 16 KiB may together take four times as much, beyond which
-	// their connections are closed with a [RetriableException].
+	// their connections are closed with a [RetriableException]. The lists in them
+	// may take twelve times as much once decoded, beyond which calls are refused.
 	MaxFrame int
 	// MaxCalls bounds the handlers that run at once; by default 4096. One
 	// connection may use a quarter of them. At either bound the server stops
@@ -62,7 +67,8 @@ type ServerOptions struct {
 	Queue *fair.Queue
 	// KindOf, which Queue needs, is asked about each method as that is added.
 	KindOf func(protocol, method string) fair.Kind
-	// MaxConnections, if positive, is how many may be open. Any more are closed at once.
+	// MaxConnections, if positive, is how many may be open. Any more are sent a
+	// [StandbyException] and closed.
 	MaxConnections int
 	// Observe, if set, is asked about each method as that is added. The function that it
 	// returns is told of each call that ends: how long it waited, how long its handler
@@ -87,14 +93,15 @@ type Server struct {
 	observe   func(protocol, method string) func(queued, served time.Duration, err error)
 	slots     chan struct{} // a token for each running handler that the queue has not taken
 	budget    budget
+	decoded   budget
 	strangers budget // for connections that have yet to authenticate
 	unsent    budget
 	pool      workerPool
 
-	maxConns       int64
-	conns, dialled atomic.Int64 // open now, and ever
+	door    ports.Door
+	dialled atomic.Int64 // counts the connections that there have ever been
 	// These keep an overload from filling the log.
-	refusingCalls, refusingConns seldom
+	refusingCalls, refusingConns, failingAccepts ports.Seldom
 
 	// accepting ends when Shutdown begins, and running when it gives up or ends.
 	accepting, running   context.Context
@@ -115,7 +122,6 @@ func NewServer(opts ServerOptions) *Server {
 		queue:     opts.Queue,
 		kindOf:    opts.KindOf,
 		observe:   opts.Observe,
-		maxConns:  int64(opts.MaxConnections),
 		protocols: map[string]*Protocol{},
 		slots:     make(chan struct{}, cmp.Or(opts.MaxCalls, defaultMaxCalls)),
 		stopped:   make(chan struct{}),
@@ -124,8 +130,12 @@ func NewServer(opts ServerOptions) *Server {
 		s.log = logrus.StandardLogger()
 	}
 	s.budget.free.Store(budgetFrames * int64(s.maxFrame))
+	s.decoded.free.Store(decodedFrames * int64(s.maxFrame))
 	s.strangers.free.Store(strangersBudget)
 	s.unsent.free.Store(unsentBudget)
+	s.door.Limit = opts.MaxConnections
+	s.door.Serve = func(conn net.Conn) { newServerConn(s, conn).serve() }
+	s.door.Refuse = func(conn net.Conn) { newServerConn(s, conn).turnAway() }
 	s.running, s.abort = context.WithCancel(context.Background())
 	s.accepting, s.stopAccepting = context.WithCancel(context.Background())
 	return s
@@ -174,7 +184,9 @@ func (s *Server) Serve(l net.Listener) error {
 		case s.accepting.Err() != nil:
 			return nil
 		case isShortage(err):
-			s.log.WithError(err).Warn("RPC server cannot accept a connection")
+			if s.failingAccepts.Due() {
+				s.log.WithError(err).Warn("RPC server cannot accept a connection")
+			}
 			time.Sleep(acceptPause)
 		default:
 			return fmt.Errorf("accept RPC connections on %s: %w", l.Addr(), err)
@@ -183,22 +195,13 @@ func (s *Server) Serve(l net.Listener) error {
 }
 
 func (s *Server) welcome(conn net.Conn) {
-	if open := s.conns.Add(1); s.maxConns > 0 && open > s.maxConns {
-		s.conns.Add(-1)
-		_ = conn.Close()
-		if s.refusingConns.due() {
-			s.log.WithField("limit", s.maxConns).Warn("RPC server has too many connections, and is closing new ones")
-		}
-		return
+	if !s.door.Let(conn, s.users.Go) && s.refusingConns.Due() {
+		s.log.WithField("limit", s.door.Limit).Warn("RPC server has too many connections, and is refusing new ones")
 	}
-	s.users.Go(func() {
-		defer s.conns.Add(-1)
-		newServerConn(s, conn).serve()
-	})
 }
 
 // Connections returns how many are open.
-func (s *Server) Connections() int { return int(s.conns.Load()) }
+func (s *Server) Connections() int { return s.door.Open() }
 
 // enter counts an accept loop or an invocation in, unless the server is shutting down.
 func (s *Server) enter() bool {

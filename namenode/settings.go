@@ -14,6 +14,7 @@ import (
 	"herdfs/internal/config"
 	"herdfs/internal/fair"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/ports"
 	"herdfs/internal/security"
 	"herdfs/internal/web"
 	"herdfs/namenode/internal/access"
@@ -91,7 +92,7 @@ func settingsOf(conf *config.Config, opts Options, formatting bool) (s settings,
 	s.diskReserve = r.Size("dfs.namenode.resource.du.reserved", 100<<20, 0, 1<<60)
 	s.clusterID = readClusterID(r)
 	s.maxFrame = r.Int("ipc.maximum.data.length", 128<<20, 1<<10, math.MaxInt32)
-	s.maxConnections, s.fair = r.Int("ipc.server.max.connections", 0, 0, math.MaxInt32), readFairness(r, s)
+	s.maxConnections, s.fair = ports.NamenodeRPC.Bound(r.Int("ipc.server.max.connections", 0, 0, math.MaxInt32)), readFairness(r, s)
 
 	s.Limits = readLimits(r)
 	s.Defaults = readDefaults(r, s.Limits)

@@ -7,7 +7,6 @@ import (
 
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/tokens"
-	"herdfs/internal/transfer"
 )
 
 // A Need is what the token of a request must allow.
@@ -32,7 +31,7 @@ func Handle[M any, Request interface {
 }](need func(Request) Need, serve func(context.Context, *Conn, Request) error) Handler {
 	return Handler{func(ctx context.Context, s *Server, c *Conn) error {
 		req := Request(new(M))
-		err := transfer.ReadMessage(c.In, req)
+		err := c.readRequest(req)
 		if err == nil {
 			err = s.allow(need(req))
 		}

@@ -4,10 +4,14 @@ import (
 	"bufio"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
+	"os"
 	"strings"
 	"time"
+
+	"google.golang.org/protobuf/proto"
 
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/transfer"
@@ -28,6 +32,7 @@ type Conn struct {
 	stream       io.ReadWriter // raw, under whatever protection a handshake has agreed
 	readTimeout  time.Duration
 	writeTimeout time.Duration
+	readBy       time.Time // if not zero, the deadline of every read
 	unwatch      func() bool
 	traffic      *Traffic // of the request that is being served, if any
 	answered     bool     // something has been written for that request
@@ -50,7 +55,11 @@ func deadline(timeout time.Duration) time.Time {
 
 // Read feeds c.In, which is what everyone else reads from.
 func (c *Conn) Read(p []byte) (int, error) {
-	if err := c.raw.SetReadDeadline(deadline(c.readTimeout)); err != nil {
+	by := c.readBy
+	if by.IsZero() {
+		by = deadline(c.readTimeout)
+	}
+	if err := c.raw.SetReadDeadline(by); err != nil {
 		return 0, err
 	}
 	n, err := c.stream.Read(p)
@@ -70,6 +79,17 @@ func (c *Conn) Write(p []byte) (int, error) {
 		c.traffic.Sent.Add(int64(n))
 	}
 	return n, err
+}
+
+// readRequest reads all of a request within one timeout. A peer that has shown no token yet could
+// otherwise hold its place for ever by trickling.
+func (c *Conn) readRequest(req proto.Message) error {
+	c.readBy = deadline(c.readTimeout)
+	err := transfer.ReadMessage(c.In, req)
+	if c.readBy = (time.Time{}); errors.Is(err, os.ErrDeadlineExceeded) {
+		return fmt.Errorf("the request took over %v to arrive (%s)", c.readTimeout, keyReadTimeout)
+	}
+	return err
 }
 
 // Accept answers a request with success.

@@ -8,7 +8,10 @@ import (
 	"herdfs/internal/config"
 )
 
-const keyMaxTransfers = "dfs.datanode.max.transfer.threads"
+const (
+	keyMaxTransfers = "dfs.datanode.max.transfer.threads"
+	keyReadTimeout  = "dfs.client.socket-timeout"
+)
 
 // Limits bound what peers can hold of a server. A timeout of zero means none, as
 // in Hadoop.
@@ -26,7 +29,7 @@ type Limits struct {
 func ReadLimits(r *config.Reader) Limits {
 	return Limits{
 		MaxTransfers: r.Int(keyMaxTransfers, 4096, 1, math.MaxInt32),
-		ReadTimeout:  readTimeout(r, "dfs.client.socket-timeout", time.Minute),
+		ReadTimeout:  readTimeout(r, keyReadTimeout, time.Minute),
 		WriteTimeout: readTimeout(r, "dfs.datanode.socket.write.timeout", 8*time.Minute),
 		KeepAlive:    readTimeout(r, "dfs.datanode.socket.reuse.keepalive", 4*time.Second),
 	}

@@ -97,6 +97,18 @@ func (s *Server) ServeConn(ctx context.Context, raw net.Conn) {
 	}
 }
 
+// TurnAway tells a peer why it is not served, in the form that it expects first. It closes raw.
+func (s *Server) TurnAway(ctx context.Context, raw net.Conn, why error) {
+	c := NewConn(ctx, raw, LingerTime, LingerTime)
+	defer c.Close()
+	if s.opts.Handshake.RequiredOn(raw) {
+		_ = handshake.Decline(c, why)
+	} else {
+		_ = c.Refuse(why)
+	}
+	c.linger()
+}
+
 func (s *Server) serveAll(ctx context.Context, c *Conn) error {
 	for {
 		op, err := transfer.ReadOp(c.In)

@@ -29,6 +29,8 @@ const (
 	AttributeIP = "ip"
 	// AttributeRelease is the release of HerdFS that a datanode runs.
 	AttributeRelease = "release"
+	// AttributeEncrypts is a datanode's dfs.encrypt.data.transfer: "true" or "false".
+	AttributeEncrypts = "encrypts"
 	// AttributeRouting is RoutingRing if the client chooses namenodes by the ring.
 	AttributeRouting = "routing"
 	RoutingRing      = "ring"

@@ -14,6 +14,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"herdfs/internal/heft"
 	"herdfs/internal/sized"
 )
 
@@ -24,6 +25,7 @@ const (
 	SASLMagic uint32 = 0xDEADBEEF
 
 	maxMessageSize = 1 << 20
+	maxDecodedSize = 2 << 20
 )
 
 // ErrMalformed is wrapped by errors about bytes that break the protocol, as
@@ -152,6 +154,9 @@ func ReadMessage(r *bufio.Reader, m proto.Message) error {
 		_, _ = r.Discard(n)
 	} else if b, err = sized.Append(nil, r, n); err != nil {
 		return err
+	}
+	if heft.Of(b, m, maxDecodedSize) > maxDecodedSize {
+		return malformed("%s would take over %d bytes to decode", name, maxDecodedSize)
 	}
 	if err := proto.Unmarshal(b, m); err != nil {
 		return malformed("%s: %w", name, err)

@@ -5,11 +5,16 @@ import (
 	"net"
 	"net/http"
 	"sync"
+	"sync/atomic"
+
+	"herdfs/internal/ports"
 )
 
 // A census knows the open connections, and bounds their number.
 type census struct {
 	limit int
+	// requests counts those being served.
+	requests atomic.Int64
 
 	mu     sync.Mutex
 	states map[net.Conn]http.ConnState
@@ -17,7 +22,8 @@ type census struct {
 }
 
 // note is [http.Server.ConnState]. At the limit a newcomer takes the place of a connection that is
-// serving no request, so that those who say nothing cannot shut the others out.
+// serving no request, so that those who say nothing cannot shut the others out. Failing that,
+// a few more are kept, to be told by [census.enter].
 func (c *census) note(conn net.Conn, state http.ConnState) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -28,12 +34,23 @@ func (c *census) note(conn net.Conn, state http.ConnState) {
 	case known:
 		c.states[conn] = state
 	case state != http.StateNew: // It has been dropped.
-	case c.closed || len(c.states) >= c.limit && !c.dropQuiet():
+	case c.closed || len(c.states) >= c.limit && !c.dropQuiet() && len(c.states) >= c.limit+ports.Margin:
 		drop(conn)
 	default:
 		c.states[conn] = state
 	}
 }
+
+// enter counts a request in, unless there are as many as there may be connections.
+func (c *census) enter() bool {
+	if c.requests.Add(1) > int64(c.limit) {
+		c.leave()
+		return false
+	}
+	return true
+}
+
+func (c *census) leave() { c.requests.Add(-1) }
 
 // dropQuiet closes one connection that is serving no request, if there is one.
 func (c *census) dropQuiet() bool {

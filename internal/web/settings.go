@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"herdfs/internal/config"
+	"herdfs/internal/ports"
 	"herdfs/internal/security"
 )
 
@@ -22,6 +23,8 @@ const (
 	KeyDatanodeHTTPS = "dfs.datanode.https.address"
 	KeyFindPort      = "herdfs.http.find.port"
 )
+
+const keyMaxConns = "herdfs.http.max.connections"
 
 // Hadoop's default ports.
 const (
@@ -161,7 +164,7 @@ func read(r *config.Reader, secure security.Settings, plain, tls Address) Settin
 		idle:              readTimeout(r, "hadoop.http.idle_timeout.ms", time.Minute),
 		stall:             readTimeout(r, "herdfs.http.stall.timeout", time.Hour),
 		maxHeader:         r.Int("hadoop.http.max.request.header.size", 64<<10, 1<<10, 16<<20),
-		maxConns:          r.Int("herdfs.http.max.connections", 4096, 1, 1<<20),
+		maxConns:          ports.HTTP.Bound(r.Int(keyMaxConns, 4096, 1, 1<<20)),
 		headers:           readHeaders(r),
 		anonymous:         r.Bool(authPrefix+"simple.anonymous.allowed", true),
 		cookies:           readCookies(r, secure),

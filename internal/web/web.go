@@ -20,9 +20,11 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"herdfs/hadooprpc"
+	"herdfs/internal/fair"
 	"herdfs/internal/host"
 	"herdfs/internal/kerberos"
 	"herdfs/internal/panics"
+	"herdfs/internal/ports"
 	"herdfs/internal/rpcauth"
 	"herdfs/internal/security"
 )
@@ -159,6 +161,13 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 	defer s.handling.Done()
 	maps.Copy(w.Header(), s.opts.Settings.headers.Clone())
 	r = withPatientBody(r)
+	if !s.conns.enter() {
+		w.Header().Set("Connection", "close")
+		s.refuse(w, r, refusef(http.StatusServiceUnavailable, hadooprpc.RetriableException,
+			"%s: it has its limit of %d connections (%s, or %s)", fair.TooBusy, s.conns.limit, keyMaxConns, ports.ByShare))
+		return
+	}
+	defer s.conns.leave()
 	route, err := s.find(w, r)
 	var call *hadooprpc.Call
 	if err == nil {

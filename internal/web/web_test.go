@@ -215,9 +215,13 @@ func TestSilentConnectionsGiveWay(t *testing.T) {
 	if _, err := silent.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
 		t.Errorf("the silent connection: %v", err)
 	}
-	if got, header := r.send("/users"); header != nil {
-		t.Errorf("beyond the limit: %s", got)
-	}
+	r.want("/users", "503 … limit of 1 connections (herdfs.http.max.connections")
+}
+
+func TestLongHeadersAreRefused(t *testing.T) {
+	r := startRig(t, nil)
+	r.want("/users", "200", "Padding: "+strings.Repeat("x", 60_000))
+	r.want("/users", "431", "Padding: "+strings.Repeat("x", 80_000))
 }
 
 func TestShutdown(t *testing.T) {

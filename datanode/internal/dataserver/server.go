@@ -6,6 +6,7 @@ package dataserver
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"sync"
 	"time"
@@ -17,6 +18,7 @@ import (
 	"herdfs/internal/blockserver"
 	"herdfs/internal/handshake"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/ports"
 	"herdfs/internal/transfer"
 )
 
@@ -26,9 +28,15 @@ const acceptPause = 100 * time.Millisecond
 // KeyMaxMoves is the setting behind [Options.MaxMoves].
 const KeyMaxMoves = "dfs.datanode.balance.max.concurrent.moves"
 
+// KeyMaxConnections is the setting behind [Options.MaxConnections].
+const KeyMaxConnections = "herdfs.datanode.max.connections"
+
 // Options configure a [Server].
 type Options struct {
 	blockserver.Limits
+	// MaxConnections, if positive, is how many may be open, idle ones included.
+	MaxConnections int
+
 	Store *replicas.Store
 	Log   logrus.FieldLogger
 	Dial  func(ctx context.Context, addr string) (net.Conn, error)
@@ -112,17 +120,28 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 		<-ctx.Done()
 		_ = l.Close()
 	})
+	full := fmt.Errorf("%w: already holding the limit of %d connections (%s, or %s)", transfer.ErrBusy, s.opts.MaxConnections, KeyMaxConnections, ports.ByShare)
+	door := ports.Door{
+		Limit:  s.opts.MaxConnections,
+		Serve:  func(raw net.Conn) { s.port.ServeConn(ctx, raw) },
+		Refuse: func(raw net.Conn) { s.port.TurnAway(ctx, raw, full) },
+	}
+	var refusing, failing ports.Seldom
 	for {
 		raw, err := l.Accept()
 		switch {
 		case err == nil:
-			conns.Go(func() { s.port.ServeConn(ctx, raw) })
+			if !door.Let(raw, conns.Go) && refusing.Due() {
+				s.opts.Log.WithError(full).Warn("refusing new data connections")
+			}
 		case ctx.Err() != nil:
 			return nil
 		case errors.Is(err, net.ErrClosed):
 			return err
 		default:
-			s.opts.Log.WithError(err).Warn("cannot accept a data connection")
+			if failing.Due() {
+				s.opts.Log.WithError(err).Warn("cannot accept a data connection")
+			}
 			time.Sleep(acceptPause)
 		}
 	}

@@ -12,6 +12,10 @@ import (
 	"herdfs/internal/transfer"
 )
 
+// maxTargets is twice the default of dfs.replication.max. Each target costs a connection and a
+// copy of the request, and all may be on one node.
+const maxTargets = 1024
+
 // A write is a request to write a block, understood.
 type write struct {
 	*hdfspb.OpWriteBlock
@@ -34,6 +38,9 @@ func (s *Server) writeBlock(ctx context.Context, c *blockserver.Conn, req *hdfsp
 }
 
 func (s *Server) serveWrite(ctx context.Context, c *blockserver.Conn, w *write) (err error) {
+	if len(w.Targets) > maxTargets {
+		return c.Refuse(fmt.Errorf("%w: the pipeline has %d further datanodes, and the limit is %d", transfer.ErrMalformed, len(w.Targets), maxTargets))
+	}
 	if w.checksum, err = transfer.ChecksumFromProto(w.GetRequestedChecksum()); err != nil {
 		return c.Refuse(err)
 	}

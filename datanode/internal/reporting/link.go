@@ -8,6 +8,7 @@ import (
 	"math"
 	"net"
 	"slices"
+	"strconv"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -89,6 +90,7 @@ func (l *link) connect(ctx context.Context) (err error) {
 	options := l.opts.Caller.Namenode(hdfspb.DatanodeProtocol)
 	options.Dial, options.Attributes = dial, map[string]string{
 		hdfspb.AttributeZone: l.opts.Zone, hdfspb.AttributeIP: l.opts.AdvertisedIP, hdfspb.AttributeRelease: version.Read().Release,
+		hdfspb.AttributeEncrypts: strconv.FormatBool(l.opts.Encrypts),
 	}
 	if l.client, err = hadooprpc.Dial(ctx, l.addr, options); err == nil {
 		l.lost = lost

@@ -34,6 +34,8 @@ type Options struct {
 	Zone string
 	// AdvertisedIP is empty if clients are to be sent to the address that the node calls from.
 	AdvertisedIP string
+	// Encrypts is dfs.encrypt.data.transfer.
+	Encrypts bool
 	// Transfers returns the node's load.
 	Transfers func() int
 	// Recover leads the recovery of a block, and returns what to tell the namenode.

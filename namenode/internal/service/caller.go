@@ -75,6 +75,9 @@ func handle[Req any, PReq interface {
 	rule := ruleOf(on.name, method)
 	handler = audited(p.audit, method, rule.trail, unlessCancelled(p, handler))
 	hadooprpc.Handle(on.Protocol, method, func(ctx context.Context, call *hadooprpc.Call, req PReq) (resp Resp, err error) {
+		if err := p.checkSize(req); err != nil { // first, so that no log repeats it
+			return resp, p.exception(ctx, method, err)
+		}
 		c, err := p.authorize(ctx, on.name, rule.who, call)
 		if err != nil {
 			if p.audit != nil {

@@ -3,12 +3,14 @@ package service
 import (
 	"context"
 	"errors"
+	"strconv"
 
 	"github.com/sirupsen/logrus"
 
 	"herdfs/internal/blocklist"
 	"herdfs/internal/buckets"
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/security"
 	"herdfs/namenode/internal/bandwidth"
 	"herdfs/namenode/internal/datanodes"
 	"herdfs/namenode/internal/deletions"
@@ -77,6 +79,9 @@ func (s datanodeService) registerDatanode(ctx context.Context, c caller, req *hd
 		return nil, fault.InvalidArgument.Errorf("a datanode must register with a UUID")
 	}
 	if err := s.checkClaim(id.GetDatanodeUuid(), c); err != nil {
+		return nil, err
+	}
+	if err := s.checkEncryption(id, c); err != nil {
 		return nil, err
 	}
 	ip, err := s.admitAddress(ctx, c, id)
@@ -231,6 +236,18 @@ func (s datanodeService) checkCluster(registration *hdfspb.DatanodeRegistration)
 		"datanode %q is of cluster %q, namespace %d, time %d; this is cluster %q, namespace %d, time %d",
 		registration.GetDatanodeId().GetDatanodeUuid(), info.GetClusterId(), info.GetNamespaceId(), info.GetCTime(),
 		want.ClusterID, want.NamespaceID, want.CreatedAt)
+}
+
+// checkEncryption refuses a datanode that no client could use. Apache's do not say whether they
+// encrypt. The refusal is not one that stops a datanode, since the fault may be this namenode's.
+func (s datanodeService) checkEncryption(id *hdfspb.DatanodeID, c caller) error {
+	ours := strconv.FormatBool(s.settings.Defaults.GetEncryptDataTransfer())
+	theirs := c.attributes[hdfspb.AttributeEncrypts]
+	if theirs == "" || theirs == ours {
+		return nil
+	}
+	return fault.Failed.Errorf("%s is %s on this namenode, but %q on datanode %q, so no client could use it",
+		security.KeyEncryptTransfer, ours, theirs, id.GetDatanodeUuid())
 }
 
 // storage returns the storage that a message names, with its id.
