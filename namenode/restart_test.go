@@ -300,6 +300,22 @@ func TestASmallFileKeepsItsReplicasUntilItsTruncateIsOnDisk(t *testing.T) {
 	})
 }
 
+func TestASmallFileIsRidOfALostAppendInTime(t *testing.T) {
+	settings := map[string]string{"herdfs.smallfiles.enabled": "true", "herdfs.smallfiles.grace": "5s", "herdfs.quarantine.time": "3m"}
+	withAmnesia(t, settings, func(a *amnesia) {
+		a.put("/f", "old")
+		time.Sleep(prompt)
+		a.lose(func() { must(a.t, a.append("/f", " lost").Close()) })
+		for _, want := range []int{3, 0} {
+			time.Sleep(2 * prompt)
+			if got := len(rows(a.cluster, ndbschema.ReportedReplicas)); got != want {
+				a.t.Errorf("datanodes have %d replicas, want %d", got, want)
+			}
+			a.wantText("/f", "old")
+		}
+	})
+}
+
 func safeMode(action hdfspb.SafeModeAction) *hdfspb.SetSafeModeRequest {
 	return &hdfspb.SetSafeModeRequest{Action: &action}
 }

@@ -64,15 +64,23 @@ func (b *Block) keep(tx *dal.Tx, until time.Time) {
 // Free takes the replicas from a stored block, which voids any copies that are being made. It
 // reports whether it has condemned any.
 //
-// It leaves those that are ahead of the block. They have an append that the database has lost.
-func (b *Block) Free(tx *dal.Tx, now time.Time) (condemned bool) {
+// Those that are ahead of the block have an append that the database has lost. Like the replicas
+// of a lost file, they are spared for a time. If a backup lacked the append, that is for good.
+func (b *Block) Free(tx *dal.Tx, call ndbschema.RollCall, spare time.Duration, now time.Time) (condemned bool) {
 	if b.KeepUntil != 0 {
 		b.KeepUntil = 0
 		ndbschema.Blocks.Put(tx, &b.Block)
 	}
-	return b.shedIf(tx, now, func(r ndbschema.Replica) bool {
-		return r.Stamp < b.Stamp || (r.Stamp <= b.IssuedStamp && r.Length <= b.Length)
+	until := func(r ndbschema.Replica) time.Time { return time.UnixMilli(r.Stamp).Add(spare) }
+	condemned = b.shedIf(tx, now, func(r ndbschema.Replica) bool {
+		return r.Stamp < b.Stamp || (r.Stamp <= b.IssuedStamp && r.Length <= b.Length) || (r.Stamp > call.Since && !now.Before(until(r)))
 	})
+	for _, r := range b.Replicas {
+		if r.Stamp > call.Since {
+			RequestReview(tx, b.ID, until(r))
+		}
+	}
+	return condemned
 }
 
 func (b *Block) shedIf(tx *dal.Tx, now time.Time, unwanted func(ndbschema.Replica) bool) (condemned bool) {

@@ -47,6 +47,8 @@ const ClientName = "HerdFS_NameNode"
 type Config struct {
 	// Grace is how long a block keeps its replicas after it has been taken into the store.
 	Grace time.Duration
+	// Quarantine is how long it keeps those that have an append which the database has lost.
+	Quarantine time.Duration
 	// Zone is the namenode's.
 	Zone   string
 	Runner *dal.Runner

@@ -206,7 +206,11 @@ func (m *Mover) settle(tx *dal.Tx, t *task, s subject, now time.Time) (condemned
 			blocks.RequestReview(tx, t.blockID, now.Add(shortestDelay))
 			return false, err
 		}
-		return s.block.Free(tx, now), nil
+		call, err := ndbschema.RollCallIn(tx)
+		if err != nil {
+			return false, err
+		}
+		return s.block.Free(tx, call, m.Quarantine, now), nil
 	case t.mayEnter(s):
 		if t.content != nil && t.seen == s.ref() {
 			return false, s.block.Store(tx, t.tier, t.content, now.Add(m.Grace))

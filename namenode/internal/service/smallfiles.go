@@ -39,7 +39,8 @@ func (p *Parts) assembleSmallFiles() {
 		Name: mover.ClientName, Dial: p.dial, Timeout: transferTimeout, Handshake: protection, Keys: protection.OwnKeys(p.keyringOf),
 	})
 	p.mover = mover.New(mover.Config{
-		Grace: p.settings.SmallFiles.Grace, Zone: p.settings.Zone, Runner: p.runner, Nodes: p.nodes, Budget: p.namespace.Budget,
+		Grace: p.settings.SmallFiles.Grace, Quarantine: p.settings.Quarantine.Time,
+		Zone: p.settings.Zone, Runner: p.runner, Nodes: p.nodes, Budget: p.namespace.Budget,
 		Transfers: transfers, PoolID: p.cluster.PoolID, Keyring: p.keyring,
 		Now: p.namespace.Now, Log: p.log, Placement: p.namespace.PlacementOf, Release: p.namespace.ReleaseBlock,
 		Corrupt: p.reports.Corrupt, Condemned: p.namespace.Condemned,
