@@ -3,6 +3,7 @@ package reporting
 import (
 	"maps"
 	"sync"
+	"time"
 
 	"herdfs/datanode/internal/replicas"
 )
@@ -10,6 +11,9 @@ import (
 // maxQueuedChanges bounds what is kept for a namenode that is away. Beyond it
 // the changes are dropped, and a full report stands in for them.
 const maxQueuedChanges = 1 << 18
+
+// reviewInterval is the least time for which a quiet change is withheld, and half the most.
+const reviewInterval = 2 * time.Minute
 
 type changeKey struct {
 	volume int
@@ -27,9 +31,12 @@ type changeQueue struct {
 
 	mu      sync.Mutex
 	pending changeBatch
-	// withheld has the quiet changes. They are sent only ahead of hashes, which
-	// would give them away in any case.
+	// withheld has the quiet changes. They are sent ahead of hashes, which would give
+	// them away in any case, or when they are overdue.
 	withheld changeBatch
+	// waiting has the replicas that were withheld at the last review.
+	waiting  changeBatch
+	reviewed time.Time
 	overflow bool
 }
 
@@ -74,9 +81,30 @@ func (q *changeQueue) signal() {
 func (q *changeQueue) take() changeBatch {
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	if time.Since(q.reviewed) >= reviewInterval {
+		q.releaseOverdue()
+	}
 	batch := q.pending
 	q.pending = changeBatch{}
 	return batch
+}
+
+// releaseOverdue ends the withholding of replicas that nothing has happened to since the last
+// review. Such is a copy whose client has gone on without it, and which only a namenode
+// can have deleted.
+func (q *changeQueue) releaseOverdue() {
+	waited := q.waiting
+	q.waiting, q.reviewed = changeBatch{}, time.Now()
+	for key, c := range q.withheld {
+		switch {
+		case c.Deleted:
+		case waited[key] == c && !q.pending[key].Deleted:
+			c.Haste = replicas.Routine
+			q.put(c)
+		default:
+			q.waiting[key] = c
+		}
+	}
 }
 
 // takeAll empties the queue.

@@ -2,9 +2,11 @@ package reporting
 
 import (
 	"testing"
+	"time"
 
 	"herdfs/datanode/internal/replicas"
 	"herdfs/internal/blocklist"
+	"herdfs/internal/bubble"
 )
 
 func TestQueueIsBounded(t *testing.T) {
@@ -21,4 +23,18 @@ func TestQueueIsBounded(t *testing.T) {
 	if first, second := q.takeOverflow(), q.takeOverflow(); !first || second {
 		t.Errorf("overflow reported as %v, then %v", first, second)
 	}
+}
+
+func TestACopyThatNobodyClaimsIsReportedInTheEnd(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
+		q := newChangeQueue()
+		q.add(replicas.Change{Volume: 0, Haste: replicas.Quiet})
+		q.add(replicas.Change{Volume: 1, Haste: replicas.Quiet, Deleted: true})
+		for review, want := range []int{0, 1, 0} {
+			if batch := q.take(); len(batch) != want || batch[changeKey{volume: 1}].Deleted {
+				t.Errorf("review %d released %v", review, batch)
+			}
+			time.Sleep(reviewInterval)
+		}
+	})
 }
