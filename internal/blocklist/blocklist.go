@@ -101,10 +101,10 @@ func EncodeLongs(storage *hdfspb.DatanodeStorage, replicas []Replica) *hdfspb.St
 func Decode(report *hdfspb.StorageBlockReport) ([]Replica, error) {
 	var replicas []Replica
 	var err error
-	switch {
-	case report.NumberOfBlocks != nil && len(report.Blocks) > 0:
+	switch buffered := report.NumberOfBlocks != nil || len(report.BlocksBuffers) > 0; {
+	case buffered && len(report.Blocks) > 0:
 		err = errors.New("it is in both forms at once")
-	case report.NumberOfBlocks != nil || len(report.BlocksBuffers) > 0:
+	case buffered:
 		replicas, err = decodeBuffers(report.GetNumberOfBlocks(), bytes.Join(report.BlocksBuffers, nil))
 	case len(report.Blocks) > 0:
 		replicas, err = decodeLongs(report.Blocks)

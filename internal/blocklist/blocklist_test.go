@@ -51,6 +51,7 @@ func TestMalformed(t *testing.T) {
 		"unknown state":   buffers(1, 2, 1, 1, 9),
 		"no count":        {BlocksBuffers: [][]byte{{2, 1, 1, 0}}},
 		"both forms":      {NumberOfBlocks: new(uint64(0)), Blocks: []uint64{0, 0}},
+		"both, uncounted": {BlocksBuffers: [][]byte{{}}, Blocks: []uint64{1, 0, 1, 1, 1}},
 		"one value":       {Blocks: []uint64{0}},
 		"too few values":  {Blocks: []uint64{2, 0, 1, 1, 1}},
 		"count overflows": {Blocks: []uint64{0, 1 << 62, separator, separator, separator}},

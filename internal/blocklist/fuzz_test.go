@@ -24,7 +24,7 @@ func parsers() []fuzzing.Parser {
 	}
 	return []fuzzing.Parser{
 		{Name: "buffers", Try: tryMessage, Seeds: wire(EncodeBuffers(nil, replicas))},
-		{Name: "longs", Try: tryMessage, Seeds: wire(EncodeLongs(nil, replicas))},
+		{Name: "longs", Try: tryMessage, Seeds: append(wire(EncodeLongs(nil, replicas)), []byte("\x22\x00\x10X"))}, // the last is of both forms
 		{Name: "buffers with their count", Try: tryBuffers, Seeds: EncodeBuffers(nil, replicas).BlocksBuffers},
 		{Name: "small longs", Try: trySmallLongs, Seeds: fuzzing.Seeds("\x01\x01\x07\x08\x09\xff\xff\xff\x03\x04\x05\x01")},
 	}
