@@ -12,18 +12,33 @@ import (
 // Margin is how many connections beyond its limit a port holds, briefly, to tell them so.
 const Margin = 64
 
-// A Share is the part of the process's descriptors that the connections to a port may take, as a
-// divisor. Those of a daemon add up to well under the whole, so that no crowd of peers leaves it
+// A Share is the part of the process's descriptors that the connections to a port may take.
+// Those of a daemon add up to less than the whole, so that no crowd of peers leaves it
 // unable to open a file, or to reach its store or another node.
-type Share uint64
+type Share int
 
 // The shares.
 const (
-	NamenodeRPC  Share = 2
-	DataTransfer Share = 4
-	DatanodeIPC  Share = 8
-	HTTP         Share = 8
+	NamenodeRPC Share = iota
+	DataTransfer
+	DatanodeIPC
+	HTTP
 )
+
+// namenodeReserve is about twice what a namenode opens itself, which does not grow with its
+// clients: the embedded store keeps up to 1,000 files open.
+const namenodeReserve = 2048
+
+func (s Share) of(files int) int {
+	switch s {
+	case NamenodeRPC:
+		return max(files/2, files-HTTP.of(files)-namenodeReserve)
+	case DataTransfer: // Each transfer opens up to three more.
+		return files / 4
+	default:
+		return files / 8
+	}
+}
 
 // ByShare is how a refusal names that limit.
 const ByShare = "its share of ulimit -n"
@@ -34,7 +49,7 @@ func (s Share) Bound(setting int) int {
 	most := math.MaxInt32
 	var files syscall.Rlimit
 	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &files) == nil {
-		most = int(min(max(files.Cur/uint64(s), 1), math.MaxInt32))
+		most = max(s.of(int(min(files.Cur, math.MaxInt32))), 1)
 	}
 	if setting > 0 {
 		return min(setting, most)

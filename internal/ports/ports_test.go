@@ -29,6 +29,16 @@ func TestNoSettingTakesMoreThanItsShare(t *testing.T) {
 	}
 }
 
+func TestSharesOfCommonLimits(t *testing.T) {
+	for files, want := range map[int][4]int{
+		1024: {512, 256, 128, 128}, 4096: {2048, 1024, 512, 512}, 8192: {5120, 2048, 1024, 1024}, 65536: {55296, 16384, 8192, 8192},
+	} {
+		if got := [4]int{NamenodeRPC.of(files), DataTransfer.of(files), DatanodeIPC.of(files), HTTP.of(files)}; got != want {
+			t.Errorf("the shares of %d are %v, want %v", files, got, want)
+		}
+	}
+}
+
 func TestADoorServesThenRefusesThenCloses(t *testing.T) {
 	bubble.Test(t, func(t *testing.T) {
 		var refused atomic.Int64
