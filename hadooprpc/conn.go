@@ -33,6 +33,8 @@ const (
 	overloadPause = 50 * time.Millisecond
 	// byMaxFrame names the setting behind [ServerOptions.MaxFrame] and the budgets that follow from it.
 	byMaxFrame = "on a namenode, see ipc.maximum.data.length"
+	// byMaxConnections names what is behind [ServerOptions.MaxConnections].
+	byMaxConnections = "ipc.server.max.connections, or " + ports.ByShare
 )
 
 // serverConn is the server's end of a connection. One goroutine reads and
@@ -128,8 +130,7 @@ func (c *serverConn) contain(part string, work func()) {
 // it may take them to another server.
 func (c *serverConn) turnAway() {
 	defer func() { _ = c.conn.Close() }()
-	f := failf(fatalUnknown, StandbyException, "%s: it has its limit of %d connections (ipc.server.max.connections, or %s)",
-		fair.TooBusy, c.server.door.Limit, ports.ByShare)
+	f := failf(fatalUnknown, StandbyException, "%s: it has its limit of %d connections (%s)", fair.TooBusy, c.server.door.Limit, byMaxConnections)
 	if c.conn.SetWriteDeadline(time.Now().Add(lingerTimeout)) == nil {
 		_, _ = c.conn.Write(appendFailure(nil, &noCall, f))
 		c.linger()
@@ -191,17 +192,19 @@ func (c *serverConn) awaitFrame() error {
 // explain tells the client, or else the log, why a frame could not be read.
 func (c *serverConn) explain(err error) {
 	_, badSize := errors.AsType[*frameSizeError](err)
+	setting := " (" + byMaxFrame + ")"
+	if c.in.budget == &c.server.strangers {
+		setting = "" // The limits of a login are fixed.
+	}
 	switch {
 	case errors.Is(err, errNotWrapped) && c.proof.mayGoPlain && !c.server.security.PlainRequests:
 		c.refusePlain(err)
 	case errors.Is(err, errUnprotected):
 		c.fail(&noCall, failf(fatalUnauthorised, saslException, "%v", err))
-	case badSize && c.in.limit == c.server.maxFrame:
-		c.fail(&noCall, failf(fatalBadHeader, serverException, "%v (%s)", err, byMaxFrame))
 	case badSize:
-		c.fail(&noCall, failf(fatalBadHeader, serverException, "%v", err))
+		c.fail(&noCall, failf(fatalBadHeader, serverException, "%v%s", err, setting))
 	case errors.Is(err, errOverBudget):
-		c.fail(&noCall, failf(fatalUnknown, RetriableException, "%v (%s)", err, byMaxFrame))
+		c.fail(&noCall, failf(fatalUnknown, RetriableException, "%v%s", err, setting))
 	case errors.Is(err, os.ErrDeadlineExceeded) && c.server.accepting.Err() == nil:
 		c.log().Warn("RPC client stalled in mid-request; connection closed")
 	}

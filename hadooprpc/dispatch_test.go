@@ -114,7 +114,7 @@ func TestConnectionsAreBounded(t *testing.T) {
 		excess.expectFailure(ipcpb.RpcResponseHeader_FATAL, failure{fatalUnknown, StandbyException, "limit of 1 connections (ipc.server.max.connections"})
 		excess.expectClosed()
 		synctest.Wait()
-		r.checkLogged("too many connections")
+		r.checkLogged("too many connections, and is refusing new ones (ipc.server.max.connections")
 		first.send(callFrame(1, "echo", "x")).expect(1, "x")
 		_ = first.conn.Close()
 		if synctest.Wait(); r.Connections() != 0 {

@@ -196,7 +196,7 @@ func (s *Server) Serve(l net.Listener) error {
 
 func (s *Server) welcome(conn net.Conn) {
 	if !s.door.Let(conn, s.users.Go) && s.refusingConns.Due() {
-		s.log.WithField("limit", s.door.Limit).Warn("RPC server has too many connections, and is refusing new ones")
+		s.log.WithField("limit", s.door.Limit).Warn("RPC server has too many connections, and is refusing new ones (" + byMaxConnections + ")")
 	}
 }
 

@@ -169,6 +169,16 @@ func TestClientsWithoutCredentials(t *testing.T) {
 	})
 }
 
+func TestLoginsShareABudgetThatNoSettingChanges(t *testing.T) {
+	withRig(t, ServerOptions{Security: tokenSecurity(sasl.Authentication)}, func(t *testing.T, r *rig) {
+		r.strangers.take(strangersBudget)
+		h := r.peer().send(saslPreamble, length(maxLoginFrame)).reply(&text{})
+		if h.GetExceptionClassName() != RetriableException || h.GetErrorMsg() != errOverBudget.Error() {
+			t.Errorf("got %v", h)
+		}
+	})
+}
+
 func TestLoginMayNotDragOn(t *testing.T) {
 	withRig(t, ServerOptions{Security: tokenSecurity(sasl.Authentication)}, func(t *testing.T, r *rig) {
 		began := time.Now()
