@@ -19,8 +19,30 @@ const (
 	pageCost = 8
 )
 
+// A trail is the way from the root to a directory. Entries share their directory's, so one costs
+// the same at any depth. The root has a nil trail.
+type trail struct {
+	up   *trail
+	name string
+}
+
+func trailTo(p path) (t *trail) {
+	for _, name := range p {
+		t = &trail{t, name}
+	}
+	return t
+}
+
+func (t *trail) path() (p path) {
+	for ; t != nil; t = t.up {
+		p = append(p, t.name)
+	}
+	slices.Reverse(p)
+	return p
+}
+
 type walkedDir struct {
-	path      path
+	trail     *trail
 	inode     *ndbschema.Inode
 	extension access.ACL
 	// policy is the storage policy that it has or inherits from below the walk's top.
@@ -59,7 +81,7 @@ func walk(p path, top *ndbschema.Inode, step stepper, visit visitor) error {
 	if !top.IsDir() {
 		return nil
 	}
-	stack := []*walkedDir{{path: p, inode: top}}
+	stack := []*walkedDir{{trail: trailTo(p), inode: top}}
 	for len(stack) > 0 {
 		split := max(0, len(stack)-walkWidth)
 		dirs := slices.Clone(stack[split:])
@@ -97,7 +119,7 @@ type Page struct {
 func WalkAll(ctx context.Context, runner *dal.Runner, root *ndbschema.Inode, visit func(Page) error) error {
 	step := func(_ int, read func(*dal.Tx) error) error { return viewOn(ctx, runner, read) }
 	return walk(nil, root, step, func(dir *walkedDir, entries []ndbschema.Inode) error {
-		return visit(Page{dir.path.String(), dir.inode, entries, len(entries) < walkPage})
+		return visit(Page{dir.trail.path().String(), dir.inode, entries, len(entries) < walkPage})
 	})
 }
 
@@ -121,7 +143,7 @@ func (d *walkedDir) push(stack []*walkedDir, entries []ndbschema.Inode) []*walke
 	}
 	for _, entry := range entries {
 		if entry.IsDir() {
-			stack = append(stack, &walkedDir{path: d.path.child(entry.Name.String()), inode: new(entry), policy: cmp.Or(entry.Policy, d.policy)})
+			stack = append(stack, &walkedDir{trail: &trail{d.trail, entry.Name.String()}, inode: new(entry), policy: cmp.Or(entry.Policy, d.policy)})
 		}
 	}
 	return stack
@@ -130,7 +152,7 @@ func (d *walkedDir) push(stack []*walkedDir, entries []ndbschema.Inode) []*walke
 // check refuses unless the user may do action to d.
 func (d *walkedDir) check(user *access.User, action access.Action) error {
 	if !user.May(action, d.inode, d.extension) {
-		return user.Denial(action, d.path.String(), d.inode)
+		return user.Denial(action, d.trail.path().String(), d.inode)
 	}
 	return nil
 }
@@ -142,7 +164,8 @@ func (d *walkedDir) checkWith(user *access.User, action access.Action, entries [
 	}
 	for i := range entries {
 		if entry := &entries[i]; !user.MayUnlink(d.inode, entry) {
-			return user.UnlinkDenial(d.path.String(), d.inode, d.path.child(entry.Name.String()).String(), entry)
+			p := d.trail.path()
+			return user.UnlinkDenial(p.String(), d.inode, p.child(entry.Name.String()).String(), entry)
 		}
 	}
 	return nil
