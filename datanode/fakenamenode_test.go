@@ -48,7 +48,8 @@ type namenodeState struct {
 	intercept func(method string) error
 
 	// What it has heard.
-	calls      []string // the methods that succeeded
+	calls      []string          // the methods that succeeded
+	attributes map[string]string // of the last of those
 	nodes      map[string]*hdfspb.DatanodeID
 	ports      map[string]uint32 // by UUID, as last registered
 	heartbeats int
@@ -107,14 +108,14 @@ func handle[Req any, PReq interface {
 	*Req
 	proto.Message
 }, Resp proto.Message](f *fakeNamenode, p *hadooprpc.Protocol, method string, answer func(*namenodeState, PReq) Resp) {
-	hadooprpc.Handle(p, method, func(_ context.Context, _ *hadooprpc.Call, req PReq) (resp Resp, err error) {
+	hadooprpc.Handle(p, method, func(_ context.Context, call *hadooprpc.Call, req PReq) (resp Resp, err error) {
 		if intercept := f.state().intercept; intercept != nil {
 			if err := intercept(method); err != nil {
 				return resp, err
 			}
 		}
 		f.update(func(s *namenodeState) {
-			s.calls = append(s.calls, method)
+			s.calls, s.attributes = append(s.calls, method), call.Attributes
 			resp = answer(s, req)
 		})
 		return resp, nil

@@ -12,6 +12,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"herdfs/hadooprpc"
 	"herdfs/internal/blockio"
 	"herdfs/internal/handshake"
 	"herdfs/internal/hdfspb"
@@ -303,6 +304,19 @@ func TestDatanodesShakeHandsWithEachOther(t *testing.T) {
 		if _, err := c.ReadFull(t.Context(), n.TransferAddr(), b, 0, got); err != nil || !bytes.Equal(got, data) {
 			t.Errorf("node %d has other bytes, or %v", i, err)
 		}
+	}
+}
+
+// The namenode judges whether the two agree. It may be the one that is then set right.
+func TestANodeSaysWhetherItEncryptsAndOutlastsARefusal(t *testing.T) {
+	for want, extra := range map[string]settings{"true": encrypting, "false": tokensOn} {
+		refusal := &hadooprpc.Error{Class: hadooprpc.IOException, Message: "dfs.encrypt.data.transfer differs"}
+		n := newNode(t, startNamenode(t, withKey(1), failing("registerDatanode", refusal)), extra)
+		must(t, n.launch())
+		n.awaitLog(refusal.Message)
+		n.nn.update(func(s *namenodeState) { s.intercept = nil })
+		must(t, n.waitReady())
+		wantList(t, []string{n.nn.state().attributes[hdfspb.AttributeEncrypts]}, want)
 	}
 }
 

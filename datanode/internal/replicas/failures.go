@@ -69,7 +69,7 @@ func (s *Store) Watch(ctx context.Context) error {
 				select {
 				case <-v.Troubled():
 				case <-sweeps.C:
-					v.Sweep()
+					panics.Survive(s.opts.Log, "sweeping a volume", v.Sweep)
 					continue
 				case <-ctx.Done():
 					return

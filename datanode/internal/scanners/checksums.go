@@ -112,9 +112,11 @@ func (v *verifier) verifySuspects(ctx context.Context) bool {
 func (v *verifier) verify(ctx context.Context, id int64) bool {
 	err := v.allowance.bytes.Take(ctx, openCost)
 	if err == nil {
-		err = v.pool.Verify(v.volume, id, func(bytes int64) error {
-			v.progress.Bytes.Add(bytes)
-			return v.allowance.bytes.Take(ctx, bytes)
+		err = v.contain(ctx, func() error {
+			return v.pool.Verify(v.volume, id, func(bytes int64) error {
+				v.progress.Bytes.Add(bytes)
+				return v.allowance.bytes.Take(ctx, bytes)
+			})
 		})
 	}
 	if v.over(ctx) {

@@ -70,6 +70,8 @@ func (b beat) examineKnown(ctx context.Context) {
 // whether the scan should go on.
 func (b beat) work(ctx context.Context, step func()) bool {
 	start := time.Now()
-	step()
+	if b.contain(ctx, func() error { step(); return nil }) != nil {
+		return !b.over(ctx) // It has had its rest.
+	}
 	return b.allowance.nanoseconds.Take(ctx, int64(time.Since(start))) == nil && !b.over(ctx)
 }

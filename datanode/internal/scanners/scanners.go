@@ -86,13 +86,23 @@ type beat struct {
 	slice     *volume.Slice
 }
 
-// restartPause keeps a scanner that panics each time from filling the log.
-const restartPause = time.Minute
+// panicPause keeps a scanner that panics each time from flooding the log.
+const panicPause = time.Second
+
+// contain runs a scanner or a step of one, and rests if that panics. Each replica is a step, so
+// that one which always panics does not hide those after it.
+func (b beat) contain(ctx context.Context, work func() error) error {
+	err := panics.Contain(b.log, "a scanner", work)
+	if panics.Is(err) {
+		_ = throttle.Sleep(ctx, panicPause) // The caller heeds ctx.
+	}
+	return err
+}
 
 // persist runs a scanner, and again after each panic.
 func (b beat) persist(ctx context.Context, scan func(context.Context)) {
-	for !panics.Survive(b.log, "a scanner", func() { scan(ctx) }) {
-		if throttle.Sleep(ctx, restartPause) != nil {
+	for ctx.Err() == nil {
+		if b.contain(ctx, func() error { scan(ctx); return nil }) == nil {
 			return
 		}
 	}
