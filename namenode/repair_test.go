@@ -239,6 +239,21 @@ func TestALateReportIsAwaited(t *testing.T) {
 	})
 }
 
+// No survey would find that replica again, whether its datanode came back or was forgotten.
+func TestAReplicaThatADeadDatanodeNeverReportedGoesOnceReplaced(t *testing.T) {
+	eachWard(t, nil, func(_ *testing.T, w *ward) {
+		w.join("dn1", "dn2")
+		w.Run("create /f replication=2\n addblock /f name=b1 -> b1@0+0:dn1,dn2\n report dn1 RECEIVED b1 length=9\n complete /f last=b1 length=9")
+		w.join("dn3")
+		w.kill("dn2")
+		w.ordered("dn1", "[transfer:b1>dn3]")
+		w.condemned()
+		w.Run("report dn3 RECEIVED b1 length=9")
+		w.settle()
+		w.condemned("dn2")
+	})
+}
+
 func TestACopyIsNoPartOfALaterAppend(t *testing.T) {
 	eachWard(t, nil, func(_ *testing.T, w *ward) {
 		w.join("dn1")

@@ -27,6 +27,9 @@ type diagnosis struct {
 	abandoned []ndbschema.Replica
 	// useless ones can be reached, and deleted.
 	useless []ndbschema.Replica
+	// stranded ones are only presumed, and out of service. A survey goes by reports and would
+	// never find them again, so they go once they have been replaced.
+	stranded []ndbschema.Replica
 
 	// wanted is the file's replication, and needed how many must be good for now.
 	wanted, needed int
@@ -60,6 +63,8 @@ func (e *exam) diagnose(p *patient) *diagnosis {
 			d.resting = append(d.resting, r)
 		case condition == blocks.Sound && standing.Absent:
 			d.resting, minimum = append(d.resting, r), max(minimum, absenceMinimum)
+		case r.Presumed && !serving && condition != blocks.Spared:
+			d.stranded = append(d.stranded, r)
 		case condition == blocks.Sound, condition == blocks.Spared, standing.Lost:
 		case condition == blocks.Useless || (p.repair != nil && e.overdue(p.repair.Since)):
 			d.useless = append(d.useless, r)
@@ -118,6 +123,11 @@ func (e *exam) overdue(since int64) bool {
 // lasting returns the replicas that the block can count on in the long run.
 func (d *diagnosis) lasting() []ndbschema.Replica { return slices.Concat(d.good, d.resting) }
 
+// hasSurplus reports whether the block has replicas to remove, once it has enough good ones.
+func (d *diagnosis) hasSurplus() bool {
+	return len(d.useless)+len(d.stranded) > 0 || len(d.good) > d.wanted
+}
+
 // lacking is how many copies are still to be ordered.
 func (d *diagnosis) lacking() int {
 	if d.cramped {
@@ -144,7 +154,7 @@ func (d *diagnosis) trouble() ndbschema.Trouble {
 		return ndbschema.Misplaced
 	case len(d.late)+len(d.ordered) > 0:
 		return ndbschema.Unconfirmed
-	case len(d.useless) > 0 || len(d.good) > d.wanted:
+	case d.hasSurplus():
 		return ndbschema.Surplus
 	default:
 		return 0

@@ -13,7 +13,7 @@ import (
 // trim condemns the useless replicas of a block that has its replication, and the good ones
 // beyond that.
 func (e *exam) trim(p *patient, d *diagnosis) error {
-	if e.called(p) || len(d.good) < max(1, d.needed) || (len(d.useless) == 0 && len(d.good) <= d.wanted) {
+	if e.called(p) || len(d.good) < max(1, d.needed) || !d.hasSurplus() {
 		return nil
 	}
 	sites, err := e.allCertain(d.good)
@@ -26,8 +26,8 @@ func (e *exam) trim(p *patient, d *diagnosis) error {
 	}
 	surplus := placement.Surplus(sites, d.wanted, policy, movesOf(d.good))
 	e.dropHints(p)
-	e.shed(p, d.useless...)
-	d.useless = nil
+	e.shed(p, slices.Concat(d.useless, d.stranded)...)
+	d.useless, d.stranded = nil, nil
 	for _, site := range surplus {
 		isIt := on(site.Node.ID)
 		e.shed(p, d.good[slices.IndexFunc(d.good, isIt)])
