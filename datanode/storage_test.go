@@ -319,3 +319,20 @@ func TestRecoveryEndsAtAHole(t *testing.T) {
 		wantList(t, []uint64{n.lead(recoveryOrder(uint64(id), stamp+1, n)).GetNewLength()}, tc.length)
 	}
 }
+
+// A sector that has decayed to zeros looks like a hole, though it was synced.
+func TestOneReplicasHoleCutsNoOther(t *testing.T) {
+	a, b, c := startThree(t)
+	data := randomBytes(3000)
+	for _, n := range []*node{a, b, c} {
+		n.open(writeOp(1, crc32c)).sendOK(transfer.Header{}, data)
+		must(t, n.Close())
+	}
+	edit(t, a.path("rbw/blk_1"), func(b []byte) []byte { clear(b[512:1024]); return b })
+	for _, n := range []*node{a, b, c} {
+		must(t, n.start())
+	}
+	outcome := a.lead(recoveryOrder(1, stamp+1, a, b, c))
+	wantList(t, []int{int(outcome.GetNewLength()), len(outcome.GetNewTargets())}, len(data), 2)
+	b.wantBlock(1, data)
+}

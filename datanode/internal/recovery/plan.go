@@ -25,8 +25,9 @@ type plan struct {
 //     longest stands. One that is shorter than another with its stamp has missed an
 //     append that kept the stamp, and does not count.
 //   - Otherwise the shortest being written, so that all of those are kept.
-//   - Otherwise the shortest that is waiting for recovery. These come last
-//     because a power cut may have taken their ends.
+//   - Otherwise the most that a majority of those waiting for recovery have. These
+//     come last because a power cut may have taken their ends. Hadoop takes the
+//     shortest, which lets one damaged replica cut synced bytes off all the others.
 //
 // Known is the length that the namenode has on record. A shorter replica has lost
 // bytes, and counts only if all have. An empty one never counts.
@@ -49,9 +50,15 @@ func planRecovery(found []blocklist.Replica, known int64) plan {
 		if len(lengths) == 0 {
 			continue
 		}
-		length := slices.Min(lengths)
-		if state == blocklist.Finalized {
-			length = slices.Max(lengths)
+		slices.Sort(lengths)
+		var length int64
+		switch state {
+		case blocklist.Finalized:
+			length = lengths[len(lengths)-1]
+		case blocklist.BeingWritten:
+			length = lengths[0]
+		default:
+			length = lengths[(len(lengths)-1)/2]
 		}
 		return keeping(found, length, max(state, blocklist.BeingWritten))
 	}

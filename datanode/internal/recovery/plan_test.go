@@ -31,6 +31,7 @@ func TestPlanRecovery(t *testing.T) {
 		"an empty one":            {found{open(30), open(0), {}}, 30, []int{0}},
 		"open before waiting":     {found{waiting(5), open(20), waiting(30)}, 20, []int{1}},
 		"the shortest waiting":    {found{waiting(30), waiting(20), open(0)}, 20, []int{0, 1}},
+		"most of those waiting":   {found{waiting(30), waiting(5), waiting(20)}, 20, []int{0, 2}},
 		"finalized before open":   {found{open(10), finalized(20), open(20), waiting(20)}, 20, []int{1, 2}},
 		"a recovery cut short":    {found{recovered(10), open(30)}, 10, []int{0, 1}},
 		"one missed an append":    {found{finalized(10), open(30)}, 30, []int{1}},
