@@ -16,7 +16,6 @@ BENCHMARKS    := metadata contention subtree reports smallfiles ring zones balan
 # A fuzz target's name is that of its function, after Fuzz and in lower case.
 in_tests     = grep -r --include='*_test.go' $(1) *
 FUZZ_TARGETS = $(sort $(shell $(call in_tests,-ho '^func Fuzz[A-Za-z0-9]*') | sed 's/func Fuzz//' | tr A-Z a-z))
-FOR          = 10m
 
 PROTOS       := $(wildcard hadooprpc/internal/ipcpb/*.proto internal/hdfspb/*.proto)
 LINT_VERSION := v2.12.2
@@ -51,7 +50,7 @@ test:
 fuzz:
 	set -e; for name in $(call chosen,$(FUZZ_TARGETS)); do \
 		file=$$($(call in_tests,-li "^func Fuzz$$name[^a-z0-9]")); \
-		go test -run '^$$' -fuzz "(?i)^Fuzz$$name$$" -fuzztime $(FOR) -fuzzminimizetime 10x ./$$(dirname $$file); \
+		go test -run '^$$' -fuzz "(?i)^Fuzz$$name$$" -fuzztime $(or $(FOR),10m) -fuzzminimizetime 10x ./$$(dirname $$file); \
 	done
 
 # The linter's cache holds absolute paths, so checkouts must not share one.
