@@ -43,7 +43,10 @@ func (s *storm) audit(ctx context.Context, load *workload) error {
 			return err
 		}
 	}
-	return s.age(ctx)
+	if err := s.age(ctx); err != nil {
+		return err
+	}
+	return s.await(ctx, "every file to be readable days later", patience, load.auditor(operator))
 }
 
 // age restarts the namenodes two days later, when they should clear out all that has expired.

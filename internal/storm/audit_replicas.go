@@ -112,11 +112,10 @@ func (c *cluster) readDisks() (map[replica][]byte, error) {
 	for _, m := range c.datanodes {
 		files, held := m.disk.Files(), map[int64]bool{}
 		for _, meta := range slices.Sorted(maps.Keys(files)) {
-			r := replica{ip: m.ip}
-			if _, err := fmt.Sscanf(path.Base(meta), "blk_%d_%d.meta", &r.block, &r.stamp); err != nil || !strings.Contains(meta, "/finalized/") || held[r.block] {
+			r, name, ok := m.finalizedWith(meta)
+			if !ok || held[r.block] {
 				continue
 			}
-			name := path.Join(path.Dir(meta), fmt.Sprint("blk_", r.block))
 			if data, err := m.disk.ReadFile(name); err == nil {
 				r.length = int64(len(data))
 				found[r], held[r.block] = data, true
@@ -131,4 +130,50 @@ func (c *cluster) readDisks() (map[replica][]byte, error) {
 		}
 	}
 	return found, nil
+}
+
+// finalizedWith returns the replica that a file is the meta file of, less its length, and the
+// name of its data.
+func (m *machine) finalizedWith(meta string) (r replica, name string, ok bool) {
+	if !strings.Contains(meta, "/finalized/") || !strings.HasSuffix(meta, ".meta") {
+		return r, "", false
+	}
+	r.ip = m.ip
+	_, err := fmt.Sscanf(path.Base(meta), "blk_%d_%d.meta", &r.block, &r.stamp)
+	return r, path.Join(path.Dir(meta), fmt.Sprint("blk_", r.block)), err == nil
+}
+
+// copiesOf returns the fewest datanodes that have any block of a file, under its newest stamp.
+// It knows blocks by their bytes, so it cannot tell if one is very short.
+func (c *cluster) copiesOf(data []byte) (copies int, known bool) {
+	const distinctive = 8
+	copies = len(c.datanodes)
+	for block := range slices.Chunk(data, blockSize) {
+		if len(block) < distinctive {
+			return 0, false
+		}
+		copies = min(copies, c.holdersOf(block))
+	}
+	return copies, true
+}
+
+func (c *cluster) holdersOf(block []byte) int {
+	var newest int64
+	holders := map[int64]map[string]bool{} // by stamp
+	for _, m := range c.datanodes {
+		files := m.disk.Files()
+		for meta := range files {
+			r, name, ok := m.finalizedWith(meta)
+			if !ok || files[name] != int64(len(block)) {
+				continue
+			}
+			if data, err := m.disk.ReadFile(name); err == nil && bytes.Equal(data, block) {
+				if holders[r.stamp] == nil {
+					holders[r.stamp] = map[string]bool{}
+				}
+				holders[r.stamp][r.ip], newest = true, max(newest, r.stamp)
+			}
+		}
+	}
+	return len(holders[newest])
 }

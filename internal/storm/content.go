@@ -31,6 +31,9 @@ type content struct {
 	// uncut is what it held before a truncate that may still be under way. As in Apache HDFS,
 	// readers may find that until the file is closed.
 	uncut []byte
+	// copies is how many datanodes had all of the first version that was written, if that is known
+	// and the file has kept its replication.
+	copies int
 }
 
 func newContent() *content {
@@ -52,9 +55,18 @@ func (c *content) confirm(flushed, synced int) {
 	c.versions, c.pending, c.cutTo = append(c.versions, v), nil, -1
 }
 
-// safe returns how many bytes a power cut has been unable to take. It reports false if the
-// file may have any others.
+// safe returns how many bytes power cuts have been unable to take. It reports false if the
+// file may have any others. One that has not been opened again needs only one copy to be spared.
 func (c *content) safe(l *losses) (length int, whole bool) {
+	untouched := len(c.versions) == 2 && len(c.pending) == 0 && !c.unsettled
+	if v := c.last(); untouched && l.exposures(v.began, v.acked) < c.copies {
+		return v.flushed, true
+	}
+	return c.safeInEachCopy(l)
+}
+
+// safeInEachCopy is [content.safe] for a file that may come to depend on any one replica.
+func (c *content) safeInEachCopy(l *losses) (length int, whole bool) {
 	for i, v := range c.versions {
 		// A pipeline that recovers may write the same bytes again.
 		until := v.acked

@@ -65,6 +65,13 @@ func faultsOf(embedded bool) []fault {
 	return slices.Concat(commonFaults, databaseFaults)
 }
 
+func kindsOf(embedded bool) (names []string) {
+	for _, f := range faultsOf(embedded) {
+		names = append(names, f.name)
+	}
+	return names
+}
+
 // strikeUntil begins faults, which overlap, until there have been enough. It waits for them to end.
 func (s *storm) strikeUntil(enough func() bool) {
 	faults := slices.DeleteFunc(slices.Clone(faultsOf(s.plan.Embedded)), func(f fault) bool { return !slices.Contains(s.plan.Faults, f.name) })

@@ -76,3 +76,18 @@ func TestARefusalThatContradictsALedgerIsReported(t *testing.T) {
 		}
 	})
 }
+
+func TestAFileOutlastsFewerPowerCutsThanItHasCopies(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
+		l, c := new(losses), newContent()
+		c.propose(version{data: []byte("text")})
+		c.confirm(4, 0)
+		c.copies = 3
+		for cuts := 1; cuts <= c.copies; cuts++ {
+			l.powerCut()
+			if err := c.admits(reading{}, l, time.Time{}); (err == nil) != (cuts == c.copies) {
+				t.Errorf("after %d power cuts, the loss of its bytes gave %v", cuts, err)
+			}
+		}
+	})
+}

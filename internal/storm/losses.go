@@ -45,13 +45,20 @@ func (l *losses) restartedSince(began time.Time) bool {
 	return restarted
 }
 
-// exposes reports whether a power cut may have taken bytes that were written, and not synced,
-// between two times.
-func (l *losses) exposes(from, to time.Time) bool {
+// exposures counts the power cuts that may each have taken one copy of bytes that were written,
+// and not synced, between two times.
+func (l *losses) exposures(from, to time.Time) (n int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return slices.ContainsFunc(l.powerCuts, func(cut time.Time) bool { return !cut.Before(from) && !cut.After(writtenBack(to)) })
+	for _, cut := range l.powerCuts {
+		if !cut.Before(from) && !cut.After(writtenBack(to)) {
+			n++
+		}
+	}
+	return n
 }
+
+func (l *losses) exposes(from, to time.Time) bool { return l.exposures(from, to) > 0 }
 
 // writtenBack returns when bytes that were written at a time are on the disk, synced or not.
 func writtenBack(written time.Time) time.Time { return written.Add(simdisk.WriteBack) }

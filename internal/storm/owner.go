@@ -166,6 +166,7 @@ func (o *owner) verify(p string) (got reading) {
 func (o *owner) replicate(ctx context.Context) {
 	if p, found := o.choose(isFile); found {
 		n := uint32(1 + o.random.IntN(o.storm.plan.Datanodes))
+		o.tree()[p].content.copies = 0                                                                      // A sound one may go, and a torn one stay.
 		_ = o.attempt("setrep", fmt.Sprint(p, " ", n), func() error { return o.setReplication(ctx, p, n) }) // The audit goes by what is stored.
 	}
 }

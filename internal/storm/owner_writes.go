@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"path"
 	"slices"
+	"time"
 
 	"herdfs/client"
 )
@@ -27,7 +28,7 @@ func (o *owner) isAtRest(_ string, e entry) bool {
 	if e.isDir() || e.content.unsettled {
 		return false
 	}
-	_, whole := e.content.safe(o.losses)
+	_, whole := e.content.safeInEachCopy(o.losses)
 	return whole
 }
 
@@ -39,9 +40,16 @@ func (o *owner) put(context.Context) {
 	}
 	c, data := newContent(), o.newBytes(oneOf(o.random, smallFile, smallFile, 2*blockSize))
 	c.propose(version{data: data, casual: !o.storm.plan.SyncOnClose})
-	if o.make("put", fmt.Sprint(p, " ", len(data)), adding(p, entry{fileMode, c}), func() error { return o.WriteFile(p, data, fileMode) }) {
-		c.confirm(len(data), o.syncedByClose(len(data), 0))
+	if !o.make("put", fmt.Sprint(p, " ", len(data)), adding(p, entry{fileMode, c}), func() error { return o.WriteFile(p, data, fileMode) }) {
+		return
 	}
+	synced := o.syncedByClose(len(data), 0)
+	if copies, known := o.storm.cluster.copiesOf(data); known && !o.losses.exposes(c.pending[0].began, time.Now()) {
+		if c.copies = copies; copies == 0 { // It must be in the store.
+			synced = len(data)
+		}
+	}
+	c.confirm(len(data), synced)
 }
 
 // syncedByClose returns how much is synced once a file has been closed without a sync.

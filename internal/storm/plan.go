@@ -1,6 +1,7 @@
 package storm
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -44,13 +45,26 @@ func NewPlan(seed uint64) Plan {
 		Seed: seed, Embedded: seed%4 == 0, Namenodes: 2 + random.IntN(2), Datanodes: 4 + random.IntN(2), Volumes: 1 + random.IntN(2),
 		SmallFiles: random.IntN(4) > 0, SyncOnClose: random.IntN(3) == 0, FreezeSubtrees: random.IntN(2) == 0,
 	}
-	for _, f := range faultsOf(p.Embedded) {
-		p.Faults = append(p.Faults, f.name)
-	}
+	p.Faults = kindsOf(p.Embedded)
 	random.Shuffle(len(p.Faults), func(i, j int) { p.Faults[i], p.Faults[j] = p.Faults[j], p.Faults[i] })
 	p.Faults = p.Faults[:4+random.IntN(len(p.Faults)-3)]
 	slices.Sort(p.Faults)
 	return p
+}
+
+// Without returns the plan less some kinds of fault. If that leaves none, it has all the others.
+func (p Plan) Without(kinds ...string) (Plan, error) {
+	for _, kind := range kinds {
+		if known := kindsOf(false); !slices.Contains(known, kind) {
+			return p, fmt.Errorf("no kind of fault is called %q; choose from: %s", kind, strings.Join(known, ", "))
+		}
+	}
+	for _, from := range [][]string{slices.Clone(p.Faults), kindsOf(p.Embedded)} {
+		if p.Faults = slices.DeleteFunc(from, func(kind string) bool { return slices.Contains(kinds, kind) }); len(p.Faults) > 0 {
+			return p, nil
+		}
+	}
+	return p, errors.New("no kind of fault is left")
 }
 
 // mayLoseCommits reports whether the database may go back in time.

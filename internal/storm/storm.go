@@ -52,6 +52,9 @@ type storm struct {
 func Run(ctx context.Context, plan Plan, log io.Writer) (*Tally, error) {
 	s := &storm{plan: plan, tally: new(Tally), losses: new(losses), seeds: rand.New(rand.NewPCG(plan.Seed, 1)), began: time.Now()}
 	s.log = s.newLog(log)
+	// Checkpoints are a beat apart, counted from here. This has most of them fall within a burst.
+	random := s.newRandom()
+	time.Sleep(between(random, 0, oneOf(random, 20*time.Millisecond, 100*time.Millisecond, beat)))
 	s.cluster = newCluster(s)
 	s.report(s.run(ctx))
 	s.report(s.cluster.close())

@@ -27,12 +27,19 @@ var (
 const stuck = 5 * time.Minute
 
 func TestStorms(t *testing.T) {
+	if *seeds == 0 && *soakFor <= 0 || *soakFor < 0 {
+		t.Fatalf("-seeds %d -for %v: want at least one seed, and no time below 0", *seeds, *soakFor)
+	}
 	var total Tally
 	var used []usage
 	began, count := time.Now(), uint64(0)
 	for ; (count < *seeds || time.Since(began) < *soakFor) && (*keepGoing || !t.Failed()); count++ {
 		seed := *firstSeed + count
-		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) { total.Add(weather(t, seed)) })
+		plan, err := NewPlan(seed).Without(strings.FieldsFunc(*without, func(r rune) bool { return r == ',' })...)
+		if err != nil {
+			t.Fatal("-without:", err)
+		}
+		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) { total.Add(weather(t, plan)) })
 		if *soakFor > 0 {
 			used = append(used, measure(t))
 		}
@@ -43,15 +50,31 @@ func TestStorms(t *testing.T) {
 	}
 }
 
+func TestLeavingFaultsOut(t *testing.T) {
+	plan := NewPlan(1)
+	if _, err := plan.Without("blakout"); err == nil || !strings.Contains(err.Error(), blackout) {
+		t.Errorf("a misspelt kind gave %v, want the choices", err)
+	}
+	if _, err := plan.Without(kindsOf(false)...); err == nil {
+		t.Error("a plan may have no fault")
+	}
+	if got, err := plan.Without(plan.Faults[0]); err != nil || !slices.Equal(got.Faults, plan.Faults[1:]) {
+		t.Errorf("%v less the first gave %v, %v", plan.Faults, got.Faults, err)
+	}
+	plan.Faults = []string{blackout}
+	if got, err := plan.Without(blackout); err != nil || len(got.Faults) == 0 || slices.Contains(got.Faults, blackout) {
+		t.Errorf("a plan less its only kind gave %v, %v", got.Faults, err)
+	}
+}
+
 // weather runs one storm. A failure names its seed and its log.
-func weather(t *testing.T, seed uint64) (tally *Tally) {
+func weather(t *testing.T, plan Plan) (tally *Tally) {
+	seed := plan.Seed
 	watchdog := time.AfterFunc(stuck, func() {
 		debug.SetTraceback("all")
 		panic(fmt.Sprintf("seed %d has been running for %v", seed, stuck))
 	})
 	defer watchdog.Stop()
-	plan := NewPlan(seed)
-	plan.Faults = slices.DeleteFunc(plan.Faults, func(kind string) bool { return slices.Contains(strings.Split(*without, ","), kind) })
 	bubble.Test(t, func(t *testing.T) {
 		var log bytes.Buffer
 		var err error
