@@ -179,8 +179,8 @@ func (c *chaosCluster) wantCleanStops() {
 			c.t.Errorf("%s ended with %d after SIGTERM", n.name, code)
 		}
 		for _, life := range n.lives {
-			if log := life.Log(); strings.Contains(log, "panic") {
-				c.t.Errorf("%s logged: %.2000s", n.name, log[strings.Index(log, "panic"):])
+			if _, rest, found := strings.Cut(life.Log(), "panic"); found {
+				c.t.Errorf("%s logged: panic%.2000s", n.name, rest)
 			}
 		}
 	}
