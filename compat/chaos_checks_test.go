@@ -18,8 +18,9 @@ import (
 	"herdfs/ndbschema"
 )
 
-// healingPatience outlasts the five minutes after which a lost order to delete is given again.
-const healingPatience = 5*time.Minute + clitest.Patience
+// healingPatience outlasts the five minutes after which a lost order to delete is given again,
+// and the four within which a datanode reports a copy that its client never came for.
+const healingPatience = 9*time.Minute + clitest.Patience
 
 // wantHealed waits until the disks hold the files' replicas and nothing else. Then fsck and the
 // tables must find no fault.

@@ -29,13 +29,13 @@ func TestChaos(t *testing.T) {
 
 	c.suffer(c.schedule(seed, *chaosFor), w.wantNoFailure)
 	usage := stopWatch()
+	if t.Log(usage); soak {
+		usage.wantFlat(t)
+	}
 	files := w.finish()
 
 	c.wantHealed(files)
 	c.wantServed(w.java, files)
 	c.wantNothingLeft()
 	c.wantCleanStops()
-	if t.Log(usage); soak {
-		usage.wantFlat(t)
-	}
 }
