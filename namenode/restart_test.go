@@ -342,3 +342,21 @@ func TestADatanodeWhoseRegistrationWasLostIsNotTakenForAnother(t *testing.T) {
 		}
 	})
 }
+
+func TestAnAppendAfterAFullBlockCannotLandEarlierInTheFile(t *testing.T) {
+	withAmnesia(t, map[string]string{"dfs.namenode.fs-limits.min-block-size": "0"}, func(a *amnesia) {
+		full := strings.Repeat("o", 512)
+		w, err := a.CreateFile("/f", 3, int64(len(full)), 0o644)
+		must(a.t, err)
+		time.Sleep(checkpoint - time.Since(a.born)%checkpoint)
+		a.flush(w, full)
+		must(a.t, w.Close())
+		w, err = a.Append("/f")
+		must(a.t, err)
+		a.store.Restart(downtime)
+		time.Sleep(downtime + prompt/3)
+		a.flush(w, "new")
+		must(a.t, w.Close())
+		a.wantText("/f", full+"new")
+	})
+}

@@ -122,26 +122,24 @@ func (l *ledger) audit(ctx context.Context, operator *session) error {
 		return err
 	}
 	found, err := l.explain(seen)
-	if err != nil {
+	if errors.Is(err, errUnreadable) {
+		return err
+	} else if err != nil {
 		return wrongError{err}
 	}
 	l.settleOn(found)
 	for _, p := range found.paths(isFile) {
-		if err := l.auditFile(ctx, operator, p, seen[p].reading); err != nil {
+		if err := l.writeOff(ctx, operator, p, seen[p].reading); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// auditFile requires a file to be readable, or else deletes it if it had a right to be damaged.
-func (l *ledger) auditFile(ctx context.Context, operator *session, p string, got reading) error {
+// writeOff deletes a file that had a right to be damaged, if it is.
+func (l *ledger) writeOff(ctx context.Context, operator *session, p string, got reading) error {
 	c := l.tree()[p].content
-	safe, whole := c.safe(l.losses)
-	if got.err != nil && (whole || len(got.data) < safe) {
-		return fmt.Errorf("reading %s, of which %d bytes are promised, gave %d: %w", p, safe, len(got.data), got.err)
-	}
-	if whole {
+	if _, whole := c.safe(l.losses); whole {
 		return nil
 	}
 	closed, err := operator.isClosed(ctx, p)

@@ -127,8 +127,8 @@ func (l *ledger) explain(seen map[string]sighting) (_ tree, err error) {
 			if mismatch == nil {
 				return t, nil
 			}
-			// A state that has the right names says most about what is wrong.
-			if err == nil || errors.Is(err, errOtherNames) {
+			// The state that comes closest says most about what is wrong.
+			if err == nil || errors.Is(err, errOtherNames) || errors.Is(mismatch, errUnreadable) {
 				err = mismatch
 			}
 		}
@@ -141,9 +141,13 @@ func (l *ledger) settleOn(found tree) {
 	l.states, l.doubt = []state{{found, l.states[0].acked}}, nil
 }
 
-var errOtherNames = errors.New("it has other entries than were acknowledged")
+var (
+	errOtherNames = errors.New("it has other entries than were acknowledged")
+	// errUnreadable is the one mismatch that time may mend.
+	errUnreadable = errors.New("promised bytes cannot be read")
+)
 
-func (l *ledger) compare(t tree, seen map[string]sighting, horizon time.Time) error {
+func (l *ledger) compare(t tree, seen map[string]sighting, horizon time.Time) (unreadable error) {
 	if want, got := slices.Sorted(maps.Keys(t)), slices.Sorted(maps.Keys(seen)); !slices.Equal(want, got) {
 		return fmt.Errorf("%s: %w: %v, and not %v", l.root, errOtherNames, got, want)
 	}
@@ -151,13 +155,18 @@ func (l *ledger) compare(t tree, seen map[string]sighting, horizon time.Time) er
 		if seen[p].mode != e.mode {
 			return fmt.Errorf("%s has the mode %v, and not %v", p, seen[p].mode, e.mode)
 		}
-		if !e.isDir() {
-			if err := e.content.admits(seen[p].reading, l.losses, horizon); err != nil {
-				return fmt.Errorf("%s: %w", p, err)
-			}
+		if e.isDir() {
+			continue
+		}
+		got := seen[p].reading
+		if err := e.content.admits(got, l.losses, horizon); err != nil {
+			return fmt.Errorf("%s: %w", p, err)
+		}
+		if safe, whole := e.content.safe(l.losses); got.err != nil && (whole || len(got.data) < safe) {
+			unreadable = fmt.Errorf("%w: %d of %d were: %w", errUnreadable, len(got.data), safe, got.err)
 		}
 	}
-	return nil
+	return unreadable
 }
 
 // children returns the names in a directory, in order.

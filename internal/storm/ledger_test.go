@@ -91,3 +91,16 @@ func TestAFileOutlastsFewerPowerCutsThanItHasCopies(t *testing.T) {
 		}
 	})
 }
+
+func TestAFileMustBeReadableAsFarAsItIsSafe(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
+		l := written(t)
+		l.losses.powerCut()
+		for data, want := range map[string]error{"old": nil, "ol": errUnreadable} {
+			seen := map[string]sighting{"/d": {mode: fs.ModeDir}, "/d/f": {fileMode, reading{[]byte(data), fs.ErrClosed}}}
+			if _, err := l.explain(seen); !errors.Is(err, want) {
+				t.Errorf("a read that failed after %q: got %v, want %v", data, err, want)
+			}
+		}
+	})
+}

@@ -81,6 +81,7 @@ func (m *machine) boot(ctx context.Context) (_ context.Context, _ *process, wait
 }
 
 func (m *machine) ended(p *process, err error) {
+	time.Sleep(lingering)
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.current != p {

@@ -57,8 +57,23 @@ func (ns *Namespace) Append(ctx context.Context, user *access.User, req Appendag
 	if err != nil {
 		return nil, err
 	}
-	// Nothing can have been written yet, so a resent call finds the file as the first did.
-	return viewTail(ctx, ns, Writer{FileID: answer.Result, Path: req.Path, Holder: req.Holder}, func(c *chain, tail *blocks.Tail) (*Status, error) {
+	writer := Writer{FileID: answer.Result, Path: req.Path, Holder: req.Holder}
+	status, err := ns.reopened(ctx, writer)
+	if err != nil || req.NewBlock || len(status.Blocks) == 0 || !status.Blocks[0].Committed {
+		return status, err
+	}
+	// After a full block, a writer names none as the one that it follows. If the database then
+	// went back to when the same client last had the file open, the new block would land there.
+	if err := ns.Runner.Sync(); err != nil {
+		return nil, err
+	}
+	return ns.reopened(ctx, writer)
+}
+
+// reopened returns a file that has been opened for appending. Nothing can have been written
+// yet, so a resent call finds it as the first did.
+func (ns *Namespace) reopened(ctx context.Context, writer Writer) (*Status, error) {
+	return viewTail(ctx, ns, writer, func(c *chain, tail *blocks.Tail) (*Status, error) {
 		status, err := statusOf(c, false)
 		if tail.Last != nil {
 			status.Blocks = []blocks.Block{*tail.Last}
