@@ -9,6 +9,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"time"
 
 	"herdfs/dal"
 	"herdfs/ndbschema"
@@ -25,13 +26,29 @@ func (r replica) String() string {
 }
 
 // replicasAreSound requires each block to have just its replication, in replicas that are alike
-// to the byte, and the disks to hold nothing else.
+// to the byte, and the disks to hold nothing else. A block that has lost bytes to a power cut is
+// let off, since it keeps any stale replica that may have them.
 func (s *storm) replicasAreSound(ctx context.Context, runner *dal.Runner) error {
-	onDisks, err := s.cluster.readDisks()
+	blocks, errBlocks := rowsOf(ctx, runner, ndbschema.Blocks)
+	repairs, errRepairs := rowsOf(ctx, runner, ndbschema.Repairs)
+	if err := errors.Join(errBlocks, errRepairs); err != nil {
+		return err
+	}
+	letOff := map[int64]bool{}
+	blocks = slices.DeleteFunc(blocks, func(b *ndbschema.Block) bool {
+		letOff[b.ID] = b.Shortened && s.losses.exposes(s.began, time.Now())
+		return letOff[b.ID]
+	})
+	for _, r := range repairs {
+		if !letOff[r.BlockID] {
+			return fmt.Errorf("repairs still has %+v", *r)
+		}
+	}
+	onDisks, err := s.cluster.readDisks(letOff)
 	if err != nil {
 		return err
 	}
-	placed, reported, err := readReplicas(ctx, runner)
+	placed, reported, err := readReplicas(ctx, runner, letOff)
 	if err != nil {
 		return err
 	}
@@ -47,13 +64,12 @@ func (s *storm) replicasAreSound(ctx context.Context, runner *dal.Runner) error 
 			return fmt.Errorf("%s lacks %v", table, r)
 		}
 	}
-	return checkBlocks(ctx, runner, onDisks)
+	return checkBlocks(ctx, runner, blocks, onDisks)
 }
 
-func checkBlocks(ctx context.Context, runner *dal.Runner, onDisks map[replica][]byte) error {
-	inodes, errInodes := rowsOf(ctx, runner, ndbschema.Inodes)
-	blocks, errBlocks := rowsOf(ctx, runner, ndbschema.Blocks)
-	if err := errors.Join(errInodes, errBlocks); err != nil {
+func checkBlocks(ctx context.Context, runner *dal.Runner, blocks []*ndbschema.Block, onDisks map[replica][]byte) error {
+	inodes, err := rowsOf(ctx, runner, ndbschema.Inodes)
+	if err != nil {
 		return err
 	}
 	replication, byBlock := map[int64]int{}, map[int64][]replica{}
@@ -79,7 +95,7 @@ func checkBlocks(ctx context.Context, runner *dal.Runner, onDisks map[replica][]
 }
 
 // readReplicas returns those that blocks are said to have, and those that datanodes have reported.
-func readReplicas(ctx context.Context, runner *dal.Runner) (placed, reported []replica, _ error) {
+func readReplicas(ctx context.Context, runner *dal.Runner, letOff map[int64]bool) (placed, reported []replica, _ error) {
 	datanodes, errDatanodes := rowsOf(ctx, runner, ndbschema.Datanodes)
 	storages, errStorages := rowsOf(ctx, runner, ndbschema.Storages)
 	placedRows, errPlaced := rowsOf(ctx, runner, ndbschema.Replicas)
@@ -92,12 +108,12 @@ func readReplicas(ctx context.Context, runner *dal.Runner) (placed, reported []r
 	for _, s := range storages {
 		storageAt[s.ID] = datanodeAt[s.Datanode]
 	}
-	for _, r := range placedRows {
+	for _, r := range slices.DeleteFunc(placedRows, func(r *ndbschema.Replica) bool { return letOff[r.BlockID] }) {
 		if placed = append(placed, replica{storageAt[r.Storage], r.BlockID, r.Stamp, r.Length}); r.State != ndbschema.Finalized || r.Corrupt {
 			errs = append(errs, fmt.Errorf("replicas has %+v", *r))
 		}
 	}
-	for _, r := range reportedRows {
+	for _, r := range slices.DeleteFunc(reportedRows, func(r *ndbschema.ReportedReplica) bool { return letOff[r.BlockID] }) {
 		if reported = append(reported, replica{storageAt[r.Storage], r.BlockID, r.Stamp, r.Length}); r.State != ndbschema.Finalized {
 			errs = append(errs, fmt.Errorf("reported_replicas has %+v", *r))
 		}
@@ -107,10 +123,15 @@ func readReplicas(ctx context.Context, runner *dal.Runner) (placed, reported []r
 
 // readDisks returns the bytes of every replica. Any block file that is not one of a finalized pair,
 // or is a datanode's second of its block, is an error.
-func (c *cluster) readDisks() (map[replica][]byte, error) {
+func (c *cluster) readDisks(letOff map[int64]bool) (map[replica][]byte, error) {
 	found := map[replica][]byte{}
 	for _, m := range c.datanodes {
 		files, held := m.disk.Files(), map[int64]bool{}
+		maps.DeleteFunc(files, func(name string, _ int64) bool {
+			var block int64
+			_, err := fmt.Sscanf(strings.ReplaceAll(path.Base(name), "_", " "), "blk %d", &block)
+			return err != nil || letOff[block]
+		})
 		for _, meta := range slices.Sorted(maps.Keys(files)) {
 			r, name, ok := m.finalizedWith(meta)
 			if !ok || held[r.block] {
@@ -124,9 +145,7 @@ func (c *cluster) readDisks() (map[replica][]byte, error) {
 			}
 		}
 		for name := range files {
-			if strings.HasPrefix(path.Base(name), "blk_") {
-				return nil, fmt.Errorf("%s has the stray file %s", m.name, name)
-			}
+			return nil, fmt.Errorf("%s has the stray file %s", m.name, name)
 		}
 	}
 	return found, nil

@@ -50,7 +50,7 @@ func all(ctx context.Context, runner *dal.Runner, checks ...tableCheck) error {
 func (s *storm) isHealed(ctx context.Context, runner *dal.Runner) error {
 	return all(ctx, runner,
 		isEmpty(ndbschema.Leases), isEmpty(ndbschema.Recoveries), isEmpty(ndbschema.Reclaims), isEmpty(ndbschema.Freezes),
-		isEmpty(ndbschema.Moves), isEmpty(ndbschema.FileChecks), isEmpty(ndbschema.BlockChecks), isEmpty(ndbschema.Repairs),
+		isEmpty(ndbschema.Moves), isEmpty(ndbschema.FileChecks), isEmpty(ndbschema.BlockChecks),
 		isEmpty(ndbschema.CopyOffers), isEmpty(ndbschema.Deletions), isEmpty(ndbschema.QuarantinedReplicas),
 		s.hasEachNamenodeOnce, s.replicasAreSound, hasNoOrphans, agreesWithItself)
 }
