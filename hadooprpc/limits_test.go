@@ -179,7 +179,7 @@ func TestDecodedRequestsShareABudget(t *testing.T) {
 		list := &ipcpb.RpcSasl{State: ipcpb.RpcSasl_SUCCESS.Enum(), Auths: slices.Repeat([]*ipcpb.RpcSasl_SaslAuth{auth}, entries)}
 		return frameOf(header(id), naming("list", testProtocol, 1), list)
 	}
-	withRig(t, ServerOptions{MaxFrame: maxFrame}, func(t *testing.T, r *rig) {
+	withRig(t, ServerOptions{MaxFrame: maxFrame}, func(_ *testing.T, r *rig) {
 		p := r.peer().send(greeting(), listing(1, 16_000))
 		p.expectFailure(ipcpb.RpcResponseHeader_ERROR, failure{codeServer, serverException, "over 1200000 bytes to decode"})
 		p.send(listing(2, 8000), listing(3, 8000))

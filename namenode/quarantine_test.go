@@ -345,7 +345,7 @@ func TestBadQuarantineSettings(t *testing.T) {
 }
 
 func TestReplicasOfABlockThatARecoveryDropsAreQuarantined(t *testing.T) {
-	eachQuarantine(t, endless, func(t *testing.T, q *quarantineTest) {
+	eachQuarantine(t, endless, func(_ *testing.T, q *quarantineTest) {
 		q.Run(openFile + `
 			report dn2 RECEIVING b1
 			recover /f     -> false

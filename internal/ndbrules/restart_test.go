@@ -51,7 +51,7 @@ func TestARestartEndsWhatIsUnderWay(t *testing.T) {
 		_, beginErr := s.Begin(t.Context())
 		_, readErr := s.Read(t.Context(), keys(dal.Unlocked, a))
 		syncErr := s.Sync(t.Context())
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		if got := look(t, s, keys(dal.Exclusive, a)); got != "found" {
 			t.Errorf("a row that was locked is %s", got)
 		}

@@ -3,6 +3,7 @@ package storm
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io/fs"
 	"path"
@@ -135,7 +136,7 @@ func (o *owner) list(context.Context) {
 		return err
 	})
 	if want := o.tree().children(dir); o.certain() && (isVerdict(err) || err == nil && !slices.Equal(names, want)) {
-		o.report(fmt.Errorf("listing %s gave %v, %v, and not %v", dir, names, err, want))
+		o.report(errors.Join(fmt.Errorf("listing %s gave %v, and not %v", dir, names, want), err))
 	}
 }
 
