@@ -253,3 +253,20 @@ func TestADoubtfulRecoveryCondemnsNothing(t *testing.T) {
 		})
 	}
 }
+
+// A power cut can take every file of a block that was never synced.
+func TestAFileIsClosedThoughEveryReplicaOfItsLastBlockHasGone(t *testing.T) {
+	eachCluster(t, func(_ *testing.T, c *cluster) {
+		c.session().Run(openFile + `
+			fsync /f length=9
+			report dn1 RECEIVING b1
+			report dn2 RECEIVED b1 length=9
+			report dn1 DELETED b1
+			report dn2 DELETED b1
+			recover /f     -> false
+			recoveries dn1 -> b1:dn1,dn2
+			recovered b1 empty=true
+			closed /f      -> true
+		`)
+	})
+}

@@ -28,7 +28,7 @@ func (r *Recorder) apply(tx *dal.Tx, storage ndbschema.Storage, changes []Change
 		return result, err
 	}
 
-	if err := findReopened(tx, changes, listings); err != nil {
+	if err := findUnfinished(tx, changes, listings); err != nil {
 		return result, err
 	}
 	if err := r.vacate(tx, storage, changes, listings, deletions); err != nil {
@@ -61,8 +61,9 @@ func (r *Recorder) apply(tx *dal.Tx, storage ndbschema.Storage, changes []Change
 type listing struct {
 	key     ndbschema.ReplicaKey
 	replica *ndbschema.Replica
-	// reopened means that a writer has the block. It is known only for a balancer's copy.
-	reopened bool
+	// unfinished is the block, if a writer or a recovery has it. It is looked up only for a
+	// balancer's copy, and for a replica that has gone unbidden.
+	unfinished *ndbschema.Block
 }
 
 // findListings returns a listing for each change, or nil if no file has the block.
@@ -88,18 +89,20 @@ func findListings(tx *dal.Tx, storage ndbschema.Storage, changes []Change) ([]*l
 	})
 }
 
-// findReopened marks the listings of a balancer's copies that an append has overtaken.
-func findReopened(tx *dal.Tx, changes []Change, listings []*listing) error {
-	var copies []*listing
+// findUnfinished sets [listing.unfinished].
+func findUnfinished(tx *dal.Tx, changes []Change, listings []*listing) error {
+	var asked []*listing
 	var keys []ndbschema.BlockKey
 	for i, l := range listings {
-		if l != nil && changes[i].Replaces != 0 {
-			copies, keys = append(copies, l), append(keys, l.key.BlockKey)
+		if l != nil && (changes[i].Replaces != 0 || changes[i].Gone && l.replica != nil) {
+			asked, keys = append(asked, l), append(keys, l.key.BlockKey)
 		}
 	}
 	rows, err := ndbschema.Blocks.GetAll(tx, keys)
 	for i, b := range rows {
-		copies[i].reopened = b != nil && !b.Committed
+		if b != nil && !b.Committed {
+			asked[i].unfinished = b
+		}
 	}
 	return err
 }

@@ -17,15 +17,14 @@ func applyToBlock(tx *dal.Tx, storage ndbschema.Storage, change Change, l *listi
 		// A replica that has moved to another of the node's volumes is not gone, and one that
 		// is on order is not the one that went.
 		if old != nil && old.Storage == storage.ID && old.State != ndbschema.Ordered {
-			ndbschema.Replicas.Delete(tx, key)
-			blocks.RequestCheck(tx, change.BlockID)
+			lose(tx, *old, l.unfinished)
 		}
 	case old == nil:
 		ndbschema.Replicas.Insert(tx, &ndbschema.Replica{
 			ReplicaKey: key, BlockID: change.BlockID, Storage: storage.ID, ReplicaStatus: change.ReplicaStatus, Replaces: change.Replaces,
 			// A balancer's copy is in no pipeline. If a writer has gone on under the same stamp,
 			// nothing else would tell it from the replicas that are.
-			LeftOut: change.Replaces != 0, Corrupt: l.reopened,
+			LeftOut: change.Replaces != 0, Corrupt: l.unfinished != nil,
 		})
 		blocks.RequestCheck(tx, change.BlockID)
 	case old.State == ndbschema.Finalized && change.State == ndbschema.BeingWritten && change.Stamp == old.Stamp:
@@ -43,4 +42,16 @@ func applyToBlock(tx *dal.Tx, storage ndbschema.Storage, change Change, l *listi
 			blocks.RequestCheck(tx, change.BlockID)
 		}
 	}
+}
+
+// lose takes a replica from its block. A datanode of the last pipeline stays on record while the
+// block is unfinished, since only a holder can recover it, if only to find that nothing is left.
+func lose(tx *dal.Tx, r ndbschema.Replica, unfinished *ndbschema.Block) {
+	if unfinished != nil && r.Stamp >= unfinished.Stamp && !r.Corrupt && !r.LeftOut {
+		r.State, r.Presumed = ndbschema.BeingWritten, true
+		ndbschema.Replicas.Put(tx, &r)
+		return
+	}
+	ndbschema.Replicas.Delete(tx, r.ReplicaKey)
+	blocks.RequestCheck(tx, r.BlockID)
 }
