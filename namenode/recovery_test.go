@@ -267,6 +267,12 @@ func TestAFileIsClosedThoughEveryReplicaOfItsLastBlockHasGone(t *testing.T) {
 			recoveries dn1 -> b1:dn1,dn2
 			recovered b1 empty=true
 			closed /f      -> true
+
+			create /late replication=1
+			addblock /late name=b2 exclude=dn2 -> b2@0+0:dn1
+			report dn1 DELETED b2
+			fsync /late length=9
+			recover /late -> true
 		`)
 	})
 }

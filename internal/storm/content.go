@@ -24,8 +24,6 @@ type content struct {
 	versions []version
 	// pending are steps since then, which may or may not have happened.
 	pending []version
-	// cutTo is the length that a pending truncate asks for, or -1. It may meet any version.
-	cutTo int
 	// unsettled means that the file may be open, with nobody writing it.
 	unsettled bool
 	// uncut is what it held before a truncate that may still be under way. As in Apache HDFS,
@@ -37,7 +35,7 @@ type content struct {
 }
 
 func newContent() *content {
-	return &content{versions: []version{{began: time.Now(), acked: time.Now()}}, cutTo: -1}
+	return &content{versions: []version{{began: time.Now(), acked: time.Now()}}}
 }
 
 func (c *content) last() version { return c.versions[len(c.versions)-1] }
@@ -52,7 +50,7 @@ func (c *content) propose(v version) {
 func (c *content) confirm(flushed, synced int) {
 	v := c.pending[len(c.pending)-1]
 	v.flushed, v.synced, v.began, v.acked = flushed, synced, c.pending[0].began, time.Now()
-	c.versions, c.pending, c.cutTo = append(c.versions, v), nil, -1
+	c.versions, c.pending = append(c.versions, v), nil
 }
 
 // safe returns how many bytes power cuts have been unable to take. It reports false if the
@@ -109,15 +107,16 @@ type reading struct {
 
 // admits returns nil if the file may have been read so. Changes that were acknowledged at or after
 // the horizon may have been lost, unless that is zero. A failed read need only have no wrong byte.
-func (c *content) admits(got reading, l *losses, horizon time.Time) error {
+// Unless cutTo is nil, a truncate to that length may have met any version.
+func (c *content) admits(got reading, l *losses, horizon time.Time, cutTo *int) error {
 	candidates := slices.Concat(since(c.versions, horizon, func(v version) time.Time { return v.acked }), c.pending)
 	// A step is several commits, and a restart may have undone just the last of them.
 	for i := len(candidates) - 1; i > 0; i-- {
 		candidates[i].flushed = min(candidates[i].flushed, candidates[i-1].flushed)
 	}
 	for _, v := range slices.Clone(candidates) {
-		if c.cutTo >= 0 && c.cutTo <= len(v.data) {
-			candidates = append(candidates, version{data: v.data[:c.cutTo], flushed: min(c.cutTo, v.flushed)})
+		if cutTo != nil && *cutTo <= len(v.data) {
+			candidates = append(candidates, version{data: v.data[:*cutTo], flushed: min(*cutTo, v.flushed)})
 		}
 	}
 	safe, whole := c.safe(l)

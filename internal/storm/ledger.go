@@ -15,6 +15,8 @@ import (
 type entry struct {
 	mode    fs.FileMode
 	content *content
+	// cutTo, if set, is the length of a truncate that is in doubt.
+	cutTo *int
 }
 
 func (e entry) isDir() bool { return e.content == nil }
@@ -56,7 +58,18 @@ func moving(from, to string) change {
 func permitting(p string, mode fs.FileMode) change {
 	return func(t tree) {
 		if e, found := t[p]; found {
-			t[p] = entry{mode, e.content}
+			e.mode = mode
+			t[p] = e
+		}
+	}
+}
+
+// cutting is for a truncate in doubt. After a restart, it may have met an earlier file of that name.
+func cutting(p string, length int) change {
+	return func(t tree) {
+		if e, found := t[p]; found {
+			e.cutTo = &length
+			t[p] = e
 		}
 	}
 }
@@ -159,7 +172,7 @@ func (l *ledger) compare(t tree, seen map[string]sighting, horizon time.Time) (u
 			continue
 		}
 		got := seen[p].reading
-		if err := e.content.admits(got, l.losses, horizon); err != nil {
+		if err := e.content.admits(got, l.losses, horizon, e.cutTo); err != nil {
 			return fmt.Errorf("%s: %w", p, err)
 		}
 		if safe, whole := e.content.safe(l.losses); got.err != nil && (whole || len(got.data) < safe) {

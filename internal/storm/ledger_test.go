@@ -13,7 +13,7 @@ import (
 func written(t *testing.T) *ledger {
 	t.Helper()
 	l, c := newLedger("/d", new(losses)), newContent()
-	if err := errors.Join(l.record(adding("/d", entry{mode: fs.ModeDir}), nil), l.record(adding("/d/f", entry{fileMode, c}), nil)); err != nil {
+	if err := errors.Join(l.record(adding("/d", entry{mode: fs.ModeDir}), nil), l.record(adding("/d/f", entry{mode: fileMode, content: c}), nil)); err != nil {
 		t.Fatal(err)
 	}
 	c.propose(version{data: []byte("old")})
@@ -85,7 +85,7 @@ func TestAFileOutlastsFewerPowerCutsThanItHasCopies(t *testing.T) {
 		c.copies = 3
 		for cuts := 1; cuts <= c.copies; cuts++ {
 			l.powerCut()
-			if err := c.admits(reading{}, l, time.Time{}); (err == nil) != (cuts == c.copies) {
+			if err := c.admits(reading{}, l, time.Time{}, nil); (err == nil) != (cuts == c.copies) {
 				t.Errorf("after %d power cuts, the loss of its bytes gave %v", cuts, err)
 			}
 		}

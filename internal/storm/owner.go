@@ -158,7 +158,7 @@ func (o *owner) verify(p string) (got reading) {
 	}
 	if isVerdict(got.err) {
 		o.report(got.err)
-	} else if err := c.admits(got, o.losses, time.Time{}); err != nil {
+	} else if err := c.admits(got, o.losses, time.Time{}, nil); err != nil {
 		o.report(fmt.Errorf("reading %s: %w", p, err))
 	}
 	return got

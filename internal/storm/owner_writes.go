@@ -40,7 +40,7 @@ func (o *owner) put(context.Context) {
 	}
 	c, data := newContent(), o.newBytes(oneOf(o.random, smallFile, smallFile, 2*blockSize))
 	c.propose(version{data: data, casual: !o.storm.plan.SyncOnClose})
-	if !o.make("put", fmt.Sprint(p, " ", len(data)), adding(p, entry{fileMode, c}), func() error { return o.WriteFile(p, data, fileMode) }) {
+	if !o.make("put", fmt.Sprint(p, " ", len(data)), adding(p, entry{mode: fileMode, content: c}), func() error { return o.WriteFile(p, data, fileMode) }) {
 		return
 	}
 	synced := o.syncedByClose(len(data), 0)
@@ -115,7 +115,7 @@ func (o *owner) openPen(ctx context.Context) {
 		_ = o.attempt("append", p, open(o.WithContext(ctx).Append)) // It may be refused while datanodes are away.
 	} else {
 		p, o.pen.content = o.newName(o.anyDirectory()), newContent()
-		o.make("create", p, adding(p, entry{fileMode, o.pen.content}), open(o.WithContext(ctx).Create))
+		o.make("create", p, adding(p, entry{mode: fileMode, content: o.pen.content}), open(o.WithContext(ctx).Create))
 	}
 	o.pen.name, o.pen.content.unsettled = p, true
 	if o.pen.FileWriter == nil {
@@ -175,7 +175,6 @@ func (o *owner) truncate(context.Context) {
 		length -= length % blockSize
 	}
 	c.propose(version{data: last.data[:length], flushed: length, synced: min(length, last.synced)})
-	c.cutTo = length
 	var done bool
 	if o.make("truncate", fmt.Sprint(p, " ", length), unchanged, func() (err error) {
 		done, err = o.Truncate(p, int64(length))
@@ -185,6 +184,8 @@ func (o *owner) truncate(context.Context) {
 		if c.unsettled = !done; !done {
 			c.uncut = last.data
 		}
+	} else {
+		o.doubt = cutting(p, length)
 	}
 }
 

@@ -115,6 +115,9 @@ func (t *Tail) Flush(length int64) error {
 	if t.Last == nil || t.Last.Committed || length <= 0 || length == t.Last.Length {
 		return nil
 	}
+	if holders, _ := t.Last.Locations(true); len(holders) == 0 {
+		return nil // They have lost it since, and with a length it could be neither dropped nor recovered.
+	}
 	return t.setLength(length)
 }
 

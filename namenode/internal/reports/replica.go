@@ -45,9 +45,9 @@ func applyToBlock(tx *dal.Tx, storage ndbschema.Storage, change Change, l *listi
 }
 
 // lose takes a replica from its block. A datanode of the last pipeline stays on record while the
-// block is unfinished, since only a holder can recover it, if only to find that nothing is left.
+// block awaits a recovery or may need one: only a holder can find that nothing is left.
 func lose(tx *dal.Tx, r ndbschema.Replica, unfinished *ndbschema.Block) {
-	if unfinished != nil && r.Stamp >= unfinished.Stamp && !r.Corrupt && !r.LeftOut {
+	if unfinished != nil && (unfinished.Length > 0 || unfinished.Recovering) && r.Stamp >= unfinished.Stamp && !r.Corrupt && !r.LeftOut {
 		r.State, r.Presumed = ndbschema.BeingWritten, true
 		ndbschema.Replicas.Put(tx, &r)
 		return
