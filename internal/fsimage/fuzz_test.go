@@ -43,13 +43,17 @@ func parsers(t testing.TB) []fuzzing.Parser {
 		}})
 	}
 	for _, codec := range []string{"SnappyCodec", "Lz4Codec"} { // whose framing is ours to read
-		compress := compressors[codec]
-		all = append(all, fuzzing.Parser{Name: codec, Seeds: [][]byte{compress(sections[sectionInfo])}, Try: func(t *testing.T, input []byte) {
-			tryImage(t, rebuild(t, plain, codecPackage+codec, func(name string, b []byte) []byte {
+		// Compressing takes memory, which must not count against the reader.
+		packed := map[string][]byte{}
+		for name, b := range sections {
+			packed[name] = compressors[codec](b)
+		}
+		all = append(all, fuzzing.Parser{Name: codec, Seeds: [][]byte{packed[sectionInfo]}, Try: func(t *testing.T, input []byte) {
+			tryImage(t, rebuild(t, plain, codecPackage+codec, func(name string, _ []byte) []byte {
 				if name == sectionInfo {
 					return input
 				}
-				return compress(b)
+				return packed[name]
 			}))
 		}})
 	}
