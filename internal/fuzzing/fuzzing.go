@@ -18,6 +18,8 @@ const (
 	// A try may allocate its overhead, and perByte for each byte of its input. That counts garbage,
 	// the target's own too, and two bytes of protobuf can make a message of hundreds.
 	defaultOverhead, perByte = 256 << 10, 512
+	// measurements is how often a try must exceed that to fail.
+	measurements = 8
 )
 
 // A Parser is one way into the code under test.
@@ -86,10 +88,15 @@ func (p Parser) try(t *testing.T, input []byte) {
 	if run(); p.Expands || roughTotal()-before <= p.allowance(input) {
 		return
 	}
-	// That may have counted older objects, or tables that are built once.
-	if used := Allocated(run); used > p.allowance(input) {
-		t.Errorf("%s: %d bytes of input took %d of memory", p.Name, len(input), used)
+	// That may have counted older objects, or tables that are built once. And under the race
+	// detector a sync.Pool drops its objects at random. What a length decides is there every time.
+	var used uint64
+	for range measurements {
+		if used = Allocated(run); used <= p.allowance(input) {
+			return
+		}
 	}
+	t.Errorf("%s: %d bytes of input took %d of memory", p.Name, len(input), used)
 }
 
 // roughTotal is cheap, but learns of small objects late.
