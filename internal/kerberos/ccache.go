@@ -78,38 +78,38 @@ func loadCache(path string) (*ticketCache, error) {
 // parseCache reads versions 3 and 4 of MIT's format. gokrb5's parser panics on a file that kinit
 // is still writing.
 func parseCache(b []byte) (*ticketCache, error) {
-	file := cursor{rest: b}
-	version := file.number(2)
+	file := newCursor(b)
+	version := file.Number(2)
 	if version == 0x0504 {
-		file.counted(2) // the header
+		file.Counted(2) // the header
 	} else if version != 0x0503 {
 		return nil, errors.New("is not in the format that kinit writes: run kinit")
 	}
 	principal := func() Principal {
-		file.take(4) // the name's type
+		file.Take(4) // the name's type
 		return file.principal(4)
 	}
-	moment := func() time.Time { return time.Unix(int64(file.number(4)), 0) }
+	moment := func() time.Time { return time.Unix(int64(file.Number(4)), 0) }
 	cache := &ticketCache{client: principal()}
 	var unusable error
-	for len(file.rest) > 0 {
+	for len(file.Rest) > 0 {
 		client, t := principal(), &ticket{service: principal()}
-		key := types.EncryptionKey{KeyType: int32(file.number(2))}
+		key := types.EncryptionKey{KeyType: int32(file.Number(2))}
 		if version == 0x0503 {
-			file.take(2) // the type again
+			file.Take(2) // the type again
 		}
-		key.KeyValue = file.counted(4)
+		key.KeyValue = file.Counted(4)
 		authenticated, start := moment(), moment()
 		t.end, t.renewUntil = moment(), moment()
-		file.take(1 + 4) // whether it is user-to-user, and its flags
+		file.Take(1 + 4) // whether it is user-to-user, and its flags
 		for range 2 {    // addresses, and authorization data
-			for n := file.number(4); n > 0 && !file.short; n-- {
-				file.take(2)
-				file.counted(4)
+			for n := file.Number(4); n > 0 && !file.Short; n-- {
+				file.Take(2)
+				file.Counted(4)
 			}
 		}
-		encoded := file.counted(4)
-		file.counted(4) // a second ticket
+		encoded := file.Counted(4)
+		file.Counted(4) // a second ticket
 		// Notes that the library keeps in the cache look like tickets, but do not decode.
 		if client != cache.client || !der.Decode(&t.wire, encoded) {
 			continue
@@ -123,7 +123,7 @@ func parseCache(b []byte) (*ticketCache, error) {
 		cache.tickets = append(cache.tickets, t)
 	}
 	switch {
-	case file.short:
+	case file.Short:
 		return nil, errors.New("is cut short or damaged: run kinit")
 	case cache.client == Principal{}:
 		return nil, errors.New("is for a principal whose form Hadoop does not allow")

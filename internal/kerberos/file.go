@@ -7,6 +7,8 @@ import (
 	"sync"
 
 	"github.com/jcmturner/gokrb5/v8/types"
+
+	"herdfs/internal/fields"
 )
 
 // maxFile is far above any keytab, ticket cache or krb5.conf.
@@ -51,41 +53,18 @@ func (w *watched[T]) current() (*T, error) {
 	return w.value, err
 }
 
-// A cursor reads the big-endian fields of a keytab or a ticket cache. Past the end it yields
-// zeros, and sets short.
-type cursor struct {
-	rest  []byte
-	short bool
-}
+// A cursor reads a keytab or a ticket cache.
+type cursor struct{ fields.Cursor }
 
-func (c *cursor) take(n uint32) []byte {
-	if uint64(n) > uint64(len(c.rest)) {
-		c.rest, c.short = nil, true
-		return nil
-	}
-	b := c.rest[:n]
-	c.rest = c.rest[n:]
-	return b
-}
-
-// number reads an integer of up to four bytes.
-func (c *cursor) number(size uint32) (n uint32) {
-	for _, b := range c.take(size) {
-		n = n<<8 | uint32(b)
-	}
-	return n
-}
-
-// counted reads bytes that follow their count, which is of the given size.
-func (c *cursor) counted(size uint32) []byte { return c.take(c.number(size)) }
+func newCursor(b []byte) cursor { return cursor{fields.Cursor{Rest: b}} }
 
 // principal reads a count of components, a realm and the components. It returns the zero
 // Principal for a name that Hadoop could not use.
 func (c *cursor) principal(size uint32) Principal {
-	count, realm := c.number(size), string(c.counted(size))
+	count, realm := c.Number(size), string(c.Counted(size))
 	var name types.PrincipalName
-	for ; count > 0 && !c.short; count-- {
-		name.NameString = append(name.NameString, string(c.counted(size)))
+	for ; count > 0 && !c.Short; count-- {
+		name.NameString = append(name.NameString, string(c.Counted(size)))
 	}
 	p, _ := principalOf(name, realm)
 	return p

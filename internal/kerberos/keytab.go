@@ -84,28 +84,28 @@ func someOf(names []string) string {
 
 // parseKeytab is ours because gokrb5's puts the file, keys and all, in its errors.
 func parseKeytab(b []byte) (entries []keytabEntry, err error) {
-	file := cursor{rest: b}
-	if file.number(2) != 0x0502 {
+	file := newCursor(b)
+	if file.Number(2) != 0x0502 {
 		return nil, errors.New("is not in the format that kadmin and ktutil write")
 	}
-	for len(file.rest) > 0 {
-		size := int32(file.number(4))
+	for len(file.Rest) > 0 {
+		size := int32(file.Number(4))
 		if size == 0 {
 			break
 		}
 		if size < 0 { // the hole that a removed entry leaves
-			file.take(uint32(-size))
+			file.Take(uint32(-size))
 			continue
 		}
-		record := cursor{rest: file.take(uint32(size))}
+		record := newCursor(file.Take(uint32(size)))
 		e := keytabEntry{principal: record.principal(2)}
-		record.take(4 + 4) // the name's type, and when the entry was written
-		e.version = record.number(1)
-		e.key = types.EncryptionKey{KeyType: int32(record.number(2)), KeyValue: record.counted(2)}
-		if record.short {
+		record.Take(4 + 4) // the name's type, and when the entry was written
+		e.version = record.Number(1)
+		e.key = types.EncryptionKey{KeyType: int32(record.Number(2)), KeyValue: record.Counted(2)}
+		if record.Short {
 			return nil, errors.New("is cut short or damaged")
 		}
-		e.version = cmp.Or(record.number(4), e.version) // the whole of it may follow
+		e.version = cmp.Or(record.Number(4), e.version) // the whole of it may follow
 		if e.principal != (Principal{}) {
 			entries = append(entries, e)
 		}

@@ -15,6 +15,8 @@ import (
 	"slices"
 	"strings"
 	"unicode/utf16"
+
+	"herdfs/internal/fields"
 )
 
 // A JKS file is the magic, a version, a count of entries, those, and a seal. It is read here
@@ -51,10 +53,10 @@ func loadJKS(store []byte, password string) ([]jksEntry, error) {
 	if password != "" && !bytes.Equal(store[len(contents):], digest(wide(password), []byte("Mighty Aphrodite"), contents)) {
 		return nil, errPassword
 	}
-	f := &jksFile{rest: contents}
+	f := &jksFile{Cursor: fields.Cursor{Rest: contents}}
 	entries := f.entries()
-	if f.err != nil {
-		return nil, fmt.Errorf("it cannot be read as JKS: %w", f.err)
+	if f.Short {
+		return nil, fmt.Errorf("it cannot be read as JKS: %w", cmp.Or(f.err, errors.New("it is cut short or damaged")))
 	}
 	slices.SortStableFunc(entries, func(a, b jksEntry) int { return strings.Compare(a.alias, b.alias) })
 	return entries, nil
@@ -62,65 +64,50 @@ func loadJKS(store []byte, password string) ([]jksEntry, error) {
 
 // A jksFile is being read. After its first error it yields zeros.
 type jksFile struct {
-	rest    []byte
+	fields.Cursor
 	version uint32
-	err     error
+	// err is why it is Short, unless it simply ran out.
+	err error
 }
 
 func (f *jksFile) entries() (entries []jksEntry) {
-	f.take(uint32(len(jksMagic)))
-	if f.version = f.number(4); f.version != 1 && f.version != 2 {
+	f.Take(uint32(len(jksMagic)))
+	if f.version = f.Number(4); f.version != 1 && f.version != 2 {
 		f.fail(fmt.Errorf("its version, %d, is unknown", f.version))
 	}
-	for n := f.number(4); n > 0 && f.err == nil; n-- {
+	for n := f.Number(4); n > 0 && !f.Short; n-- {
 		entries = append(entries, f.entry())
 	}
-	if len(f.rest) > 0 {
+	if len(f.Rest) > 0 {
 		f.fail(errors.New("bytes follow its last entry"))
 	}
 	return entries
 }
 
 func (f *jksFile) entry() jksEntry {
-	kind, certificates := f.number(4), uint32(1)
-	e := jksEntry{alias: string(f.counted(2)), isKey: kind == jksKey}
-	f.take(8) // when it was made
+	kind, certificates := f.Number(4), uint32(1)
+	e := jksEntry{alias: string(f.Counted(2)), isKey: kind == jksKey}
+	f.Take(8) // when it was made
 	if e.isKey {
-		e.key, certificates = f.counted(4), f.number(4)
+		e.key, certificates = f.Counted(4), f.Number(4)
 	} else if kind != jksCertificate {
 		f.fail(fmt.Errorf("an entry is of the unknown kind %d", kind))
 	}
-	for ; certificates > 0 && f.err == nil; certificates-- {
+	for ; certificates > 0 && !f.Short; certificates-- {
 		if f.version > 1 {
-			f.counted(2) // the type, which is X.509
+			f.Counted(2) // the type, which is X.509
 		}
-		e.chain = append(e.chain, f.counted(4))
+		e.chain = append(e.chain, f.Counted(4))
 	}
 	return e
 }
 
-func (f *jksFile) fail(err error) { f.rest, f.err = nil, cmp.Or(f.err, err) }
-
-func (f *jksFile) take(n uint32) []byte {
-	if uint64(n) > uint64(len(f.rest)) {
-		f.fail(errors.New("it is cut short or damaged"))
-		return nil
+// fail ends the reading, unless it has ended already.
+func (f *jksFile) fail(err error) {
+	if !f.Short {
+		f.Cursor, f.err = fields.Cursor{Short: true}, err
 	}
-	b := f.rest[:n]
-	f.rest = f.rest[n:]
-	return b
 }
-
-// number reads a big-endian integer of up to four bytes.
-func (f *jksFile) number(size uint32) (n uint32) {
-	for _, b := range f.take(size) {
-		n = n<<8 | uint32(b)
-	}
-	return n
-}
-
-// counted reads bytes that follow their count, which is of the given size.
-func (f *jksFile) counted(size uint32) []byte { return f.take(f.number(size)) }
 
 // keyProtector is the only way in which JKS encrypts a key.
 var keyProtector = asn1.ObjectIdentifier{1, 3, 6, 1, 4, 1, 42, 2, 17, 1, 1}
