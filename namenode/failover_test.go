@@ -39,12 +39,11 @@ func TestACallThatAFrozenNamenodeHeldIsNotDoneWhenItWakes(t *testing.T) {
 	eachCluster(t, func(t *testing.T, c *cluster) {
 		other, frozen := c.peers(1, nil)[0], c.peers(1, mortal)[0]
 		other.Run("touch /f")
-		wake := make(chan struct{})
-		frozen.trap.Store(new(func([]dal.Step) { <-wake }))
+		wake := frozen.freeze(t)
 		frozen.Run("delete /f -> StandbyException: this namenode is cut off from its database")
 		awaitMembers(t, 1, other)
 
-		close(wake)
+		wake()
 		must(t, frozen.Close()) // It waits for the call.
 		other.Run("closed /f -> true")
 	})

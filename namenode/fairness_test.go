@@ -3,10 +3,8 @@ package namenode
 import (
 	"fmt"
 	"maps"
-	"sync"
 	"testing"
 
-	"herdfs/dal"
 	"herdfs/hadooprpc"
 	"herdfs/internal/failover"
 	"herdfs/internal/hdfspb"
@@ -45,10 +43,7 @@ func TestAStalledStoreFillsOnlyTheFloodersWindow(t *testing.T) {
 	c := newCluster(t, openStore(t, t.TempDir()))
 	p := c.peers(1, map[string]string{"herdfs.namenode.fair.window": "2", "herdfs.namenode.fair.queue.size": "5"})[0]
 	p.Run("chmod / mode=777")
-	stalled := make(chan struct{})
-	resume := sync.OnceFunc(func() { close(stalled) })
-	defer resume()
-	p.trap.Store(new(func([]dal.Step) { <-stalled }))
+	resume := p.freeze(t)
 
 	heavy := p.flood(t, "heavy", "", 9)
 	p.awaitQueue(t, "{5 2 2 [{heavy 5 2}]}")

@@ -3,7 +3,6 @@ package namenode
 import (
 	"fmt"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -61,10 +60,7 @@ func TestMonitorsOutlastTheStore(t *testing.T) {
 	m.AwaitMetrics("inodes 2", "store_up 1", "ready 1", "store_errors_total 0")
 
 	// It hangs, which is worse than failing.
-	thaw := make(chan struct{})
-	wake := sync.OnceFunc(func() { close(thaw) })
-	defer wake()
-	p.trap.Store(new(func([]dal.Step) { <-thaw }))
+	wake := p.freeze(t)
 	m.AwaitMetrics("inodes 2")
 	m.AwaitProbe("/ready", "cut off from its database")
 	m.AwaitProbe("/health", "ok")

@@ -62,6 +62,13 @@ func (p *peer) gate(_ context.Context, steps []dal.Step) error {
 	return nil
 }
 
+// freeze holds up every trip to the store until thaw is called, or the test ends.
+func (p *peer) freeze(t *testing.T) (thaw func()) {
+	frozen, thaw := context.WithCancel(t.Context())
+	p.trap.Store(new(func([]dal.Step) { <-frozen.Done() }))
+	return thaw
+}
+
 // follow gives p's session the names that other's has.
 func (p *peer) follow(other *peer) {
 	p.Session = other.Fork()
