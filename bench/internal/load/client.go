@@ -69,25 +69,25 @@ func (c *Client) doOnOwnFile(o op) error {
 
 // doOnTree acts on file number i, or on its directory.
 func (c *Client) doOnTree(o op, i int) error {
-	file, dir := &c.tree.files[i], &c.tree.dirs[i/filesPerDir]
+	file, dir := c.tree.file(i), i/filesPerDir
 	switch o {
 	case opLocate:
 		return c.locate(file)
 	case opStatFile:
 		return c.stat(file, hdfspb.HdfsFileStatus_IS_FILE)
 	case opStatDir:
-		return c.stat(dir, hdfspb.HdfsFileStatus_IS_DIR)
+		return c.stat(c.tree.dir(dir), hdfspb.HdfsFileStatus_IS_DIR)
 	case opListDir:
-		return c.List(dir.path, filePrefix, len(c.tree.filesIn(i/filesPerDir)))
+		return c.List(c.tree.Dir(dir), filePrefix, c.tree.filesIn(dir))
 	case opListFile:
 		return c.List(file.path, "", 1)
 	case opChmod:
-		return c.Chmod(file.path, 0o600|file.edits.Add(1)%0o100)
+		return c.Chmod(file.path, 0o600|c.tree.edit(i)%0o100)
 	case opChown:
-		group := "group" + strconv.Itoa(int(file.edits.Add(1)%16))
+		group := "group" + strconv.Itoa(int(c.tree.edit(i)%16))
 		return c.superuser.call("setOwner", file.path, &hdfspb.SetOwnerRequest{Src: &file.path, Groupname: &group}, &hdfspb.SetOwnerResponse{})
 	case opSetReplication:
-		req := &hdfspb.SetReplicationRequest{Src: &file.path, Replication: new(4 + file.edits.Add(1)%16)}
+		req := &hdfspb.SetReplicationRequest{Src: &file.path, Replication: new(4 + c.tree.edit(i)%16)}
 		return c.callForTrue("setReplication", file.path, req, &hdfspb.SetReplicationResponse{})
 	default:
 		return fmt.Errorf("unknown operation %d", o)
@@ -98,7 +98,7 @@ func (c *Client) doOnTree(o op, i int) error {
 // the hottest directories would soon hold thousands of files, and the faster a
 // system created them the more its listings would cost.
 func (c *Client) newPath() string {
-	return c.NewName(c.tree.dirs[c.rng.IntN(len(c.tree.dirs))].path)
+	return c.NewName(c.tree.Dir(c.rng.IntN(c.tree.dirs)))
 }
 
 // NewName returns a path in dir that no client of the generator has used.
@@ -107,7 +107,7 @@ func (c *Client) NewName(dir string) string {
 	return dir + "/" + c.name + "-" + strconv.Itoa(c.names)
 }
 
-func (c *Client) stat(node *inode, kind hdfspb.HdfsFileStatus_FileType) error {
+func (c *Client) stat(node inode, kind hdfspb.HdfsFileStatus_FileType) error {
 	got, err := c.status(node.path)
 	if err == nil && (got.GetFileId() != node.id || got.GetFileType() != kind || got.GetOwner() != Owner) {
 		return wrongReply("getFileInfo", node.path, got)
@@ -115,7 +115,7 @@ func (c *Client) stat(node *inode, kind hdfspb.HdfsFileStatus_FileType) error {
 	return err
 }
 
-func (c *Client) locate(file *inode) error {
+func (c *Client) locate(file inode) error {
 	var resp hdfspb.GetBlockLocationsResponse
 	req := &hdfspb.GetBlockLocationsRequest{Src: &file.path, Offset: new(uint64(0)), Length: new(uint64(10 * blockSize))}
 	if err := c.call("getBlockLocations", file.path, req, &resp); err != nil {
@@ -173,16 +173,16 @@ func findField(message []byte, want protowire.Number) (value, rest []byte) {
 
 // build makes directory number i of the tree, and its files.
 func (c *Client) build(i int) (err error) {
-	dir := &c.tree.dirs[i]
-	if err := c.Mkdirs(dir.path); err != nil {
+	t, dir := c.tree, c.tree.Dir(i)
+	if err := c.Mkdirs(dir); err != nil {
 		return err
 	}
-	if dir.id, err = c.ID(dir.path); err != nil {
+	if t.ids[dirSerial(i)], err = c.ID(dir); err != nil {
 		return err
 	}
-	files := c.tree.filesIn(i)
-	for j := range files {
-		if files[j].id, err = c.Create(files[j].path); err != nil {
+	for j := range t.filesIn(i) {
+		file := i*filesPerDir + j
+		if t.ids[fileSerial(file)], err = c.Create(t.file(file).path); err != nil {
 			return err
 		}
 	}

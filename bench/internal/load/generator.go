@@ -111,7 +111,8 @@ func (g *Generator) Share(ctx context.Context, count int, do func(c *Client, job
 // Populate builds the tree, of which the server must have nothing yet.
 func (g *Generator) Populate(ctx context.Context) error {
 	grant := sync.OnceValue(func() error { return g.Superuser.Grant(g.tree.root) })
-	_, err := g.Share(ctx, len(g.tree.dirs), func(c *Client, dir int) error {
+	g.tree.ids = make([]uint64, dirSerial(g.tree.dirs))
+	_, err := g.Share(ctx, g.tree.dirs, func(c *Client, dir int) error {
 		if err := grant(); err != nil {
 			return err
 		}

@@ -54,10 +54,10 @@ func TestTreeShape(t *testing.T) {
 	tree := NewTree(Base, 200_000)
 	files, subdirs := map[string]int{}, map[string]int{Base: 0}
 	for i := range tree.files {
-		files[path.Dir(tree.files[i].path)]++
+		files[path.Dir(tree.file(i).path)]++
 	}
 	for i := range tree.dirs {
-		dir := tree.dirs[i].path
+		dir := tree.Dir(i)
 		_, repeated := subdirs[dir]
 		_, hasParent := subdirs[path.Dir(dir)]
 		if depth := strings.Count(dir, "/"); repeated || !hasParent || depth < 5 || depth > 12 || files[dir] != filesPerDir {
@@ -71,7 +71,7 @@ func TestTreeShape(t *testing.T) {
 			t.Errorf("%s has %d subdirectories", dir, n)
 		}
 	}
-	if got := len(NewTree(Base, 20).filesIn(1)); got != 4 {
+	if got := NewTree(Base, 20).filesIn(1); got != 4 {
 		t.Errorf("the last directory of 20 files has %d", got)
 	}
 }
@@ -85,8 +85,33 @@ func TestFilesArePickedWithZipfSkew(t *testing.T) {
 	}
 	const harmonic = 7.729 // the sum of 1/n^0.99 for n up to 1000
 	for _, rank := range []int{1, 2, 10, 100, files} {
-		file := tree.byRank[rank-1]
-		checkFrequency(t, tree.files[file].path, counts[file], draws, math.Pow(float64(rank), -0.99)/harmonic)
+		file := tree.ranked(rank)
+		checkFrequency(t, tree.file(file).path, counts[file], draws, math.Pow(float64(rank), -0.99)/harmonic)
+	}
+}
+
+func TestUniformPicksAreEven(t *testing.T) {
+	const files, draws = 10, 10_000
+	tree, rng := NewTree(Base, files), rand.New(rand.NewPCG(3, 4))
+	tree.Uniform = true
+	var counts [files]int
+	for range draws {
+		counts[tree.pick(rng)]++
+	}
+	for file, count := range counts {
+		checkFrequency(t, tree.file(file).path, count, draws, 1.0/files)
+	}
+}
+
+func TestEachFileHasOneRank(t *testing.T) {
+	for _, files := range []int{1, 2, 16, 1000, 1024} {
+		tree, seen := NewTree(Base, files), map[int]bool{}
+		for rank := range files {
+			seen[tree.ranked(rank+1)] = true
+		}
+		if len(seen) != files {
+			t.Errorf("%d of %d files have a rank", len(seen), files)
+		}
 	}
 }
 

@@ -32,21 +32,38 @@ func (l *Launcher) ImportEmbedded(ctx context.Context, name, source string) (*St
 // StartApacheFrom starts Apache's namenode on a copy of a name directory, and returns how long
 // that took to answer a call.
 func (l *Launcher) StartApacheFrom(ctx context.Context, name, source string) (*Namenode, time.Duration, error) {
-	opts := hadooptest.Options{
-		Dir: filepath.Join(l.Dir, name), Settings: merge(l.apache),
-		// Touching the whole heap first would only slow the start.
-		JVMFlags: slices.DeleteFunc(l.JVMFlags("4g"), func(flag string) bool { return flag == preTouch }),
-	}
-	if err := os.CopyFS(filepath.Join(opts.Dir, "name"), os.DirFS(source)); err != nil {
-		return nil, 0, err
-	}
-	if _, err := hadooptest.ClassPath(ctx, "hadoop"); err != nil { // which may have jars to fetch
+	if err := l.CopyForApache(ctx, name, source); err != nil {
 		return nil, 0, err
 	}
 	began := time.Now()
-	daemon, err := hadooptest.StartNamenode(ctx, opts)
-	if err != nil {
-		return nil, 0, err
+	n, err := l.ResumeApache(ctx, name, l.JVMFlags("4g"), nil)
+	return n, time.Since(began), err
+}
+
+// CopyForApache copies a name directory for [Launcher.ResumeApache].
+func (l *Launcher) CopyForApache(ctx context.Context, name, source string) error {
+	if _, err := hadooptest.ClassPath(ctx, "hadoop"); err != nil { // which may have jars to fetch
+		return err
 	}
-	return &Namenode{Daemon: daemon, name: name}, time.Since(began), nil
+	return os.CopyFS(filepath.Join(l.Dir, name, "name"), os.DirFS(source))
+}
+
+// ResumeApache starts Apache's namenode on the name directory that it has, with some settings
+// below the flags'.
+func (l *Launcher) ResumeApache(ctx context.Context, name string, jvmFlags []string, settings Settings) (*Namenode, error) {
+	daemon, err := hadooptest.StartNamenode(ctx, hadooptest.Options{
+		Dir: filepath.Join(l.Dir, name), Settings: merge(settings, l.apache),
+		// Touching the whole heap first would only slow the start.
+		JVMFlags: slices.DeleteFunc(jvmFlags, func(flag string) bool { return flag == preTouch }),
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &Namenode{Daemon: daemon, name: name}, nil
+}
+
+// CopyEmbedded copies an embedded store that nobody has open.
+func (l *Launcher) CopyEmbedded(name, source string) (*Store, error) {
+	store := &Store{location: filepath.Join(l.Dir, name)}
+	return store, os.CopyFS(store.location, os.DirFS(source))
 }
