@@ -5,43 +5,42 @@ import (
 	"errors"
 	"fmt"
 	"log"
-	"os"
+	"runtime"
 
 	"herdfs/bench/internal/load"
 	"herdfs/bench/internal/measure"
 	"herdfs/bench/internal/systems"
 )
 
-// measureTogether starts those of the systems that are wanted, and measures them.
+const (
+	// A JVM is warm once compiling takes under warmShare of the machine.
+	warmShare  = 0.05
+	maxWarmups = 30
+)
+
+// measurePart warms the servers and the driver, and measures the part if it is wanted.
 //
 // A shared machine's speed drifts by more than the differences that are sought.
 // So each round of a workload runs on one system right after the other, while the
 // rest stand idle, and the workloads take turns too.
-func (b *benchmark) measureTogether(ctx context.Context, starters map[string]starter) error {
-	var servers []*server
-	defer func() {
-		for _, s := range servers {
-			s.close()
-		}
-	}()
-	for _, system := range b.systems {
-		if start := starters[system]; start != nil {
-			s := &server{system: system}
-			servers = append(servers, s)
-			if err := start(ctx, s); err != nil {
-				return err
-			}
-			if err := b.warm(ctx, s.clients, system); err != nil {
-				return s.Explain(fmt.Errorf("warm up: %w", err))
-			}
+func (b *benchmark) measurePart(ctx context.Context, name string, servers []*server, d driver) error {
+	workloads := b.workloadsOf(name)
+	for _, s := range servers {
+		if err := b.warm(ctx, s, d, workloads); err != nil {
+			return s.Explain(fmt.Errorf("warm up: %w", err))
 		}
 	}
 	for round := range b.rounds {
-		for _, w := range b.workloads {
-			for _, s := range servers {
-				if err := b.measureRound(ctx, s, w, round); err != nil {
+		for _, w := range workloads {
+			for i := range servers {
+				s := servers[(round+i)%len(servers)]
+				m, err := b.measureRound(ctx, s, d, w)
+				if err != nil {
 					return s.Explain(fmt.Errorf("%s: %w", w.Name, err))
 				}
+				log.Printf("%s: %s: round %d: %-14s %7.0f ops/s", name, s.system, round+1, w.Name, m.throughput)
+				key := cell{name, s.system, w.Name}
+				b.results.rounds[key] = append(b.results.rounds[key], m)
 			}
 		}
 	}
@@ -50,61 +49,62 @@ func (b *benchmark) measureTogether(ctx context.Context, starters map[string]sta
 
 // measureRound runs a round of w on a quiet server, and times it until the server
 // is quiet again.
-func (b *benchmark) measureRound(ctx context.Context, s *server, w load.Workload, round int) error {
-	if err := s.clients.Prepare(ctx, w, b.duration); err != nil {
-		return err
+func (b *benchmark) measureRound(ctx context.Context, s *server, d driver, w load.Workload) (measurement, error) {
+	run, err := d.ready(ctx, s, w, b.duration)
+	if err != nil {
+		return measurement{}, err
 	}
-	self := measure.Processes(os.Getpid())
+	generator, compilers := measure.Processes(d.pid), measure.Compilers(s.PID(), d.pid)
 	_, serverBefore, err1 := measure.AwaitQuiet(s.CPU())
-	selfBefore, err2 := self()
-	done, err3 := s.clients.Load(ctx, w.Step, load.Schedule{Length: b.duration})
-	selfAfter, err4 := self()
-	drain, serverAfter, err5 := measure.AwaitQuiet(s.CPU())
-	if err := errors.Join(err1, err2, err3, err4, err5); err != nil {
-		return err
+	compiledBefore, err2 := compilers()
+	generatorBefore, err3 := generator()
+	done, err4 := run()
+	generatorAfter, err5 := generator()
+	compiledAfter, err6 := compilers()
+	drain, serverAfter, err7 := measure.AwaitQuiet(s.CPU())
+	if err := errors.Join(err1, err2, err3, err4, err5, err6, err7); err != nil {
+		return measurement{}, err
 	}
-
 	ops := float64(len(done.Latencies))
-	m := measurement{
+	return measurement{
 		throughput:   ops / (done.Elapsed + drain).Seconds(),
 		p50:          done.Percentile(50).Seconds(),
 		p99:          done.Percentile(99).Seconds(),
 		serverCPU:    (serverAfter - serverBefore).Seconds() / ops,
-		generatorCPU: (selfAfter - selfBefore).Seconds() / ops,
+		generatorCPU: (generatorAfter - generatorBefore).Seconds() / ops,
 		drain:        drain.Seconds(),
-	}
-	log.Printf("%s: round %d: %-12s %7.0f ops/s", s.system, round+1, w.Name, m.throughput)
-	key := cell{s.system, w.Name}
-	b.results[key] = append(b.results[key], m)
-	return nil
+		compiling:    (compiledAfter - compiledBefore).Seconds() / done.Elapsed.Seconds() / float64(runtime.NumCPU()),
+	}, nil
 }
 
-// close stops as much of a server as was started.
-func (s *server) close() {
-	if s.clients != nil {
-		s.clients.Close()
+// warm passes over the workloads until the JVMs, if there are any, have done compiling.
+func (b *benchmark) warm(ctx context.Context, s *server, d driver, workloads []load.Workload) error {
+	least := 1
+	if s.system == apache && !s.warmed {
+		least = systems.ApacheWarmups
 	}
-	if s.Namenode != nil {
-		s.Stop()
-	}
-}
-
-func (b *benchmark) warm(ctx context.Context, g *load.Generator, system string) error {
-	if b.warmup <= 0 {
-		return nil
-	}
-	passes := 1
-	if system == apache {
-		passes = systems.ApacheWarmups
-	}
-	for range passes {
-		for _, w := range b.workloads {
-			if err := g.Prepare(ctx, w, b.warmup); err != nil {
+	s.warmed = true
+	compilers := measure.Compilers(s.PID(), d.pid)
+	for pass := 1; b.warmup > 0 && pass <= maxWarmups; pass++ {
+		before, err := compilers()
+		if err != nil {
+			return err
+		}
+		var seconds float64
+		for _, w := range workloads {
+			run, err := d.ready(ctx, s, w, b.warmup)
+			if err != nil {
 				return err
 			}
-			if _, err := g.Load(ctx, w.Step, load.Schedule{Length: b.warmup}); err != nil {
+			round, err := run()
+			if err != nil {
 				return err
 			}
+			seconds += round.Elapsed.Seconds()
+		}
+		after, err := compilers()
+		if err != nil || pass >= least && (after-before).Seconds() < warmShare*seconds*float64(runtime.NumCPU()) {
+			return err
 		}
 	}
 	return nil

@@ -8,6 +8,7 @@ type measurement struct {
 	p50, p99                float64
 	serverCPU, generatorCPU float64 // for each operation
 	drain                   float64
+	compiling               float64 // as a share of the machine
 }
 
 // summary is the median of each figure over some rounds.
@@ -27,6 +28,7 @@ func summarise(rounds []measurement) summary {
 			serverCPU:    measure.Median(rounds, func(m measurement) float64 { return m.serverCPU }),
 			generatorCPU: measure.Median(rounds, func(m measurement) float64 { return m.generatorCPU }),
 			drain:        measure.Median(rounds, func(m measurement) float64 { return m.drain }),
+			compiling:    measure.Median(rounds, func(m measurement) float64 { return m.compiling }),
 		},
 		spread: measure.Spread(rounds, throughput),
 	}

@@ -2,7 +2,6 @@ package load
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -15,13 +14,10 @@ import (
 	"herdfs/internal/hdfspb"
 )
 
-var errNoFiles = errors.New("the client has no file of its own left")
-
 // A Client issues one operation at a time, and checks every reply.
 //
-// It renames and deletes only files that it made itself. They lie in the tree's
-// directories, but nobody else names them, so no operation is ever expected to
-// fail.
+// It renames and deletes only files that it made itself. Nobody else names
+// them, so no operation is ever expected to fail.
 type Client struct {
 	*Conn // as [Owner]
 	// Number counts a generator's clients from 0.
@@ -30,75 +26,53 @@ type Client struct {
 	tree      *Tree
 	rng       *rand.Rand
 
+	place       place
+	homes       []string // the directories of that place, unless they are the tree's
 	files, dirs []string // its own, oldest first
 	names       int      // how many it has made up
 	latencies   []time.Duration
 }
 
 func (c *Client) do(o op) error {
-	switch o {
+	a, err := c.plan(o)
+	if err != nil {
+		return err
+	}
+	c.note(a)
+	return c.perform(a)
+}
+
+func (c *Client) perform(a action) error {
+	switch a.op {
+	case opLocate:
+		return c.locate(a.path)
+	case opStatFile:
+		return c.stat(a, hdfspb.HdfsFileStatus_IS_FILE)
+	case opStatDir:
+		return c.stat(a, hdfspb.HdfsFileStatus_IS_DIR)
+	case opListDir:
+		return c.List(a.path, filePrefix, int(a.number))
+	case opListFile:
+		return c.List(a.path, "", 1)
 	case opCreate:
-		path := c.newPath()
-		c.files = append(c.files, path)
-		_, err := c.Create(path)
+		_, err := c.Create(a.path)
 		return err
 	case opMkdir:
-		path := c.newPath()
-		c.dirs = append(c.dirs, path)
-		return c.Mkdirs(path)
-	case opRename, opDelete:
-		return c.doOnOwnFile(o)
-	default:
-		return c.doOnTree(o, c.tree.pick(c.rng))
-	}
-}
-
-func (c *Client) doOnOwnFile(o op) error {
-	if len(c.files) == 0 {
-		return errNoFiles
-	}
-	src := c.files[0]
-	c.files = c.files[1:]
-	if o == opDelete {
-		return c.Delete(src, false)
-	}
-	dst := c.newPath()
-	c.files = append(c.files, dst)
-	return c.Rename(src, dst)
-}
-
-// doOnTree acts on file number i, or on its directory.
-func (c *Client) doOnTree(o op, i int) error {
-	file, dir := c.tree.file(i), i/filesPerDir
-	switch o {
-	case opLocate:
-		return c.locate(file)
-	case opStatFile:
-		return c.stat(file, hdfspb.HdfsFileStatus_IS_FILE)
-	case opStatDir:
-		return c.stat(c.tree.dir(dir), hdfspb.HdfsFileStatus_IS_DIR)
-	case opListDir:
-		return c.List(c.tree.Dir(dir), filePrefix, c.tree.filesIn(dir))
-	case opListFile:
-		return c.List(file.path, "", 1)
+		return c.Mkdirs(a.path)
+	case opRename:
+		return c.Rename(a.path, a.text)
+	case opDelete:
+		return c.Delete(a.path, false)
 	case opChmod:
-		return c.Chmod(file.path, 0o600|c.tree.edit(i)%0o100)
+		return c.Chmod(a.path, uint32(a.number))
 	case opChown:
-		group := "group" + strconv.Itoa(int(c.tree.edit(i)%16))
-		return c.superuser.call("setOwner", file.path, &hdfspb.SetOwnerRequest{Src: &file.path, Groupname: &group}, &hdfspb.SetOwnerResponse{})
+		return c.superuser.call("setOwner", a.path, &hdfspb.SetOwnerRequest{Src: new(a.path), Groupname: new(a.text)}, &hdfspb.SetOwnerResponse{})
 	case opSetReplication:
-		req := &hdfspb.SetReplicationRequest{Src: &file.path, Replication: new(4 + c.tree.edit(i)%16)}
-		return c.callForTrue("setReplication", file.path, req, &hdfspb.SetReplicationResponse{})
+		req := &hdfspb.SetReplicationRequest{Src: new(a.path), Replication: new(uint32(a.number))}
+		return c.callForTrue("setReplication", a.path, req, &hdfspb.SetReplicationResponse{})
 	default:
-		return fmt.Errorf("unknown operation %d", o)
+		return fmt.Errorf("unknown operation %d", a.op)
 	}
-}
-
-// newPath makes up a name in a directory that is chosen without skew. With it,
-// the hottest directories would soon hold thousands of files, and the faster a
-// system created them the more its listings would cost.
-func (c *Client) newPath() string {
-	return c.NewName(c.tree.Dir(c.rng.IntN(c.tree.dirs)))
 }
 
 // NewName returns a path in dir that no client of the generator has used.
@@ -107,22 +81,22 @@ func (c *Client) NewName(dir string) string {
 	return dir + "/" + c.name + "-" + strconv.Itoa(c.names)
 }
 
-func (c *Client) stat(node inode, kind hdfspb.HdfsFileStatus_FileType) error {
-	got, err := c.status(node.path)
-	if err == nil && (got.GetFileId() != node.id || got.GetFileType() != kind || got.GetOwner() != Owner) {
-		return wrongReply("getFileInfo", node.path, got)
+func (c *Client) stat(a action, kind hdfspb.HdfsFileStatus_FileType) error {
+	got, err := c.status(a.path)
+	if err == nil && (got.GetFileId() != a.number || got.GetFileType() != kind || got.GetOwner() != Owner) {
+		return wrongReply("getFileInfo", a.path, got)
 	}
 	return err
 }
 
-func (c *Client) locate(file inode) error {
+func (c *Client) locate(path string) error {
 	var resp hdfspb.GetBlockLocationsResponse
-	req := &hdfspb.GetBlockLocationsRequest{Src: &file.path, Offset: new(uint64(0)), Length: new(uint64(10 * blockSize))}
-	if err := c.call("getBlockLocations", file.path, req, &resp); err != nil {
+	req := &hdfspb.GetBlockLocationsRequest{Src: &path, Offset: new(uint64(0)), Length: new(uint64(10 * blockSize))}
+	if err := c.call("getBlockLocations", path, req, &resp); err != nil {
 		return err
 	}
 	if got := resp.GetLocations(); got == nil || got.GetFileLength() != 0 || got.GetUnderConstruction() {
-		return wrongReply("getBlockLocations", file.path, &resp)
+		return wrongReply("getBlockLocations", path, &resp)
 	}
 	return nil
 }
@@ -189,9 +163,17 @@ func (c *Client) build(i int) (err error) {
 	return nil
 }
 
-// reset leaves the client with so many files of its own, and no directories.
-func (c *Client) reset(files int) error {
+// reset leaves the client with so many files of its own, all in a place, and no directories.
+func (c *Client) reset(files int, p place) error {
 	keep := min(files, len(c.files))
+	if p != c.place {
+		keep, c.place, c.homes = 0, p, p.homes(c)
+		for _, dir := range c.homes {
+			if err := c.Mkdirs(dir); err != nil {
+				return err
+			}
+		}
+	}
 	for _, path := range slices.Concat(c.dirs, c.files[keep:]) {
 		if err := c.Delete(path, false); err != nil {
 			return err

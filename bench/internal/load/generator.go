@@ -124,7 +124,7 @@ func (g *Generator) Populate(ctx context.Context) error {
 // Prepare undoes earlier rounds, so that each starts on a tree of one size, and
 // makes the files that a round of w, d long, will delete.
 func (g *Generator) Prepare(ctx context.Context, w Workload, d time.Duration) error {
-	if err := g.Each(ctx, func(c *Client) error { return c.reset(stock) }); err != nil || !w.shrinks() {
+	if err := g.Each(ctx, func(c *Client) error { return c.reset(stock, w.place) }); err != nil || !w.shrinks() {
 		return err
 	}
 	// A file takes two calls to make and one to delete.

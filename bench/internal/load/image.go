@@ -83,6 +83,6 @@ func (t *Tree) dirIDs(first, count int) (ids []int64) {
 // caches as a long run would have.
 func (g *Generator) Visit(ctx context.Context, files int) error {
 	files = min(files, g.tree.files)
-	_, err := g.Share(ctx, files, func(c *Client, job int) error { return c.doOnTree(opStatFile, g.tree.ranked(files-job)) })
+	_, err := g.Share(ctx, files, func(c *Client, job int) error { return c.perform(c.planOnTree(opStatFile, g.tree.ranked(files-job))) })
 	return err
 }

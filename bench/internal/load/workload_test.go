@@ -36,7 +36,7 @@ func TestWorkloadsKeepTheirShares(t *testing.T) {
 		if sum != whole {
 			t.Errorf("the shares of %s add up to %d", w.Name, sum)
 		}
-		if w.shrinks() != (w.Name == "delete") {
+		if w.shrinks() != strings.HasPrefix(w.Name, "delete") {
 			t.Errorf("%s shrinks = %v", w.Name, w.shrinks())
 		}
 	}
