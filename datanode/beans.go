@@ -142,6 +142,9 @@ type activityBean struct {
 	jmx.Tags
 	BytesRead, BytesWritten, BlocksRead, BlocksWritten        int64
 	BlocksVerified, BlockVerificationFailures, VolumeFailures int64
+	ReadsFromLocalClient, ReadsFromRemoteClient               int64
+	WritesFromLocalClient, WritesFromRemoteClient             int64
+	BlocksGetLocalPathInfo                                    int64
 	HeartbeatsNumOps, BlockReportsNumOps                      int64
 	ReadBlockOpNumOps, WriteBlockOpNumOps                     int64
 	CopyBlockOpNumOps, ReplaceBlockOpNumOps                   int64
@@ -161,6 +164,9 @@ func (w *watched) activity() activityBean {
 		BlocksVerified: w.scans.Replicas.Load(), BlockVerificationFailures: w.scans.Failures.Load(),
 		VolumeFailures: int64(len(w.store.Failures())), DataNodeActiveXceiversCount: w.transfers.Active(),
 	}
+	a.BlocksGetLocalPathInfo = traffic[transfer.OpRequestShortCircuitFDs].Successes()
+	a.ReadsFromLocalClient, a.ReadsFromRemoteClient = reads.Local.Load()+a.BlocksGetLocalPathInfo, reads.Remote.Load()
+	a.WritesFromLocalClient, a.WritesFromRemoteClient = writes.Local.Load(), writes.Remote.Load()
 	rate := func(op transfer.Op) (int64, jmx.Float) {
 		durations := traffic[op].Durations.Read()
 		return durations.Count, jmx.AvgTime(&w.means, op.String(), durations)

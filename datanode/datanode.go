@@ -46,6 +46,9 @@ type Options struct {
 	Dial   func(ctx context.Context, addr string) (net.Conn, error)
 	// Disk replaces the machine's file systems, in HerdFS's own tests.
 	Disk disk.FS
+
+	// trustedDir lets tests have a UNIX domain socket in a temporary directory.
+	trustedDir string
 }
 
 const notAccepted = "no namenode has accepted the datanode yet"
@@ -107,10 +110,17 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	if err != nil {
 		return nil, errors.Join(err, transferPort.Close(), store.Close())
 	}
+	socket, err := s.socket.listen(cmp.Or(uint32(s.advertised.transfer.Port), uint32(transferPort.addr.Port())), opts.trustedDir, opts.Log)
+	if err != nil {
+		return nil, errors.Join(err, ipcPort.Close(), transferPort.Close(), store.Close())
+	}
 	routes, err := listenHTTP(ctx, web.Options{
 		Settings: s.web, Host: machine, Log: opts.Log, Login: login, CheckProxy: authorizer.CheckProxy, GroupsOf: lazyGroups(opts),
 	}, transferPort, ipcPort)
 	if err != nil {
+		if socket != nil {
+			err = errors.Join(err, socket.Close())
+		}
 		return nil, errors.Join(err, ipcPort.Close(), transferPort.Close(), store.Close())
 	}
 
@@ -153,12 +163,17 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	n.mount(calls, s)
 	opts.Log.WithFields(logrus.Fields{"uuid": store.DatanodeID(), "transfer": n.transferAddr, "ipc": ipcPort.addr.String()}).
 		WithFields(logrus.Fields{"http": n.HTTPAddr(), "https": n.HTTPSAddr()}).Info("datanode started")
+	parts := []func(context.Context) error{
+		func(ctx context.Context) error { return transfers.Serve(ctx, transferPort) },
+		func(ctx context.Context) error { return serveIPC(ctx, ipc, ipcPort) },
+		n.serveHTTP, store.Watch, n.nameservices.run,
+	}
+	if socket != nil {
+		parts = append(parts, func(ctx context.Context) error { return transfers.ServeLocal(ctx, socket) })
+	}
 	go func() {
 		defer close(n.done)
-		n.failure = runTogether(running,
-			func(ctx context.Context) error { return transfers.Serve(ctx, transferPort) },
-			func(ctx context.Context) error { return serveIPC(ctx, ipc, ipcPort) },
-			n.serveHTTP, store.Watch, n.nameservices.run)
+		n.failure = runTogether(running, parts...)
 		admin.reconfig.Close()
 		n.closeErr = store.Close()
 	}()

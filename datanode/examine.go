@@ -25,6 +25,7 @@ func Examine(ctx context.Context, opts Options, e *doctor.Exam) {
 	clusterID, running := examineVolumes(s.store.Locations, e)
 	e.Port(ctx, keyTransferAddr, s.transferAddr, running)
 	e.Port(ctx, keyIPCAddr, s.ipcAddr, running)
+	s.socket.examine(e, s.advertised.transfer.Of(s.transferAddr), opts.trustedDir, running)
 	e.HTTP(ctx, s.web, s.security, s.security.Datanode, s.hostname, running)
 
 	for _, service := range s.nameservices {

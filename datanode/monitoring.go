@@ -99,6 +99,9 @@ func (w *watched) metrics(p monitor.Page) {
 	p.Gauge("datanode_failed_volumes", "Volumes that have failed.", int64(len(w.store.Failures())))
 	p.Gauge("datanode_replications_active", "Replicas that are being copied on a namenode's orders.", w.copying())
 	p.Gauge("datanode_replicas_pending_deletion", "Replicas whose deletion has been ordered, and has not begun.", w.pendingDeletions())
+	segments, slots := w.transfers.Shared()
+	p.Gauge("datanode_short_circuit_segments", "Segments of memory that are shared with local clients.", int64(segments))
+	p.Gauge("datanode_short_circuit_slots", "Replicas whose descriptors local clients hold, once for each client.", int64(slots))
 	var damaged int64
 	for _, s := range w.node.nameservices.all() {
 		damaged += s.Damaged()

@@ -41,6 +41,7 @@ type settings struct {
 	ipcConnections int
 	hostname       string
 	advertised     advertised
+	socket         socketSettings
 	nameservices   []config.Nameservice
 
 	security  security.Settings
@@ -65,6 +66,7 @@ func readSettings(dir string, overrides map[string]string) (settings, error) {
 func settingsOf(conf *config.Config) (settings, error) {
 	r := conf.Reader()
 	locations := readLocations(r)
+	connections := r.Int(dataserver.KeyMaxConnections, 0, 0, math.MaxInt32)
 	s := settings{
 		conf:           conf,
 		transferAddr:   r.Addr(keyTransferAddr, "0.0.0.0:9866"),
@@ -79,8 +81,11 @@ func settingsOf(conf *config.Config) (settings, error) {
 		},
 		transfer: dataserver.Options{
 			Limits:         blockserver.ReadLimits(r),
-			MaxConnections: ports.DataTransfer.Bound(r.Int(dataserver.KeyMaxConnections, 0, 0, math.MaxInt32)),
+			MaxConnections: ports.DataTransfer.Bound(connections),
 			UseHostnames:   r.Bool("dfs.datanode.use.datanode.hostname", false),
+
+			MaxLocalConnections: ports.LocalSocket.Bound(connections),
+			ShortCircuit:        r.Bool(dataserver.KeyShortCircuit, false),
 
 			ReplicationBandwidth: readReplicationBandwidth(r),
 			ReadBandwidth:        r.Size("dfs.datanode.data.read.bandwidthPerSec", 0, 0, math.MaxInt64),
@@ -95,6 +100,7 @@ func settingsOf(conf *config.Config) (settings, error) {
 		},
 		scanners: readScanners(r),
 	}
+	s.socket = readSocket(r, s.transfer.ShortCircuit)
 	s.security = security.Read(r)
 	s.security.CheckServer(r, s.security.Datanode)
 	s.policy = security.ReadPolicy(r, s.security)

@@ -36,6 +36,9 @@ type Conn struct {
 	unwatch      func() bool
 	traffic      *Traffic // of the request that is being served, if any
 	answered     bool     // something has been written for that request
+	op           transfer.Op
+	detoured     bool   // that request was refused so as to send the client to TCP
+	release      func() // from [Conn.Hold]
 }
 
 // NewConn takes over raw. A timeout of zero means none.
@@ -100,7 +103,7 @@ func (c *Conn) Accept() error {
 // Refuse answers a request with cause, and returns it.
 func (c *Conn) Refuse(cause error) error {
 	resp := &hdfspb.BlockOpResponse{
-		Status:       StatusOf(cause).Enum(),
+		Status:       c.statusOf(cause).Enum(),
 		Message:      new(strings.ToValidUTF8(cause.Error(), "?")),
 		FirstBadLink: new(""), // this node
 	}

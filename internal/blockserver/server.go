@@ -88,9 +88,12 @@ func (s *Server) ServeConn(ctx context.Context, raw net.Conn) {
 	}
 	if err == nil {
 		err = s.serveAll(ctx, c)
+		c.seeOutHold(err)
 	}
 	if err != nil {
-		if ctx.Err() == nil {
+		if c.detoured {
+			s.opts.Log.WithError(err).Debug("sent a local reader to TCP")
+		} else if ctx.Err() == nil {
 			s.opts.Log.WithError(err).WithField("peer", raw.RemoteAddr().String()).Warn("data transfer failed")
 		}
 		c.linger()
@@ -112,7 +115,7 @@ func (s *Server) TurnAway(ctx context.Context, raw net.Conn, why error) {
 func (s *Server) serveAll(ctx context.Context, c *Conn) error {
 	for {
 		op, err := transfer.ReadOp(c.In)
-		switch {
+		switch c.op = op; {
 		case err == nil:
 			c.readTimeout = s.opts.ReadTimeout
 			err = s.metered(ctx, c, op)
@@ -140,6 +143,9 @@ func (s *Server) serve(ctx context.Context, c *Conn, op transfer.Op) error {
 	handler, served := s.handlers[op]
 	if !served {
 		return c.Refuse(s.unsupported(op.String()))
+	}
+	if handler.onlyLocal && !c.isLocal() {
+		return c.Refuse(s.unsupported(op.String() + " over TCP"))
 	}
 	c.answered = false
 	err := panics.Contain(s.opts.Log, "data transfer", func() error { return handler.run(ctx, s, c) })

@@ -15,15 +15,14 @@ type Traffic struct {
 	// Durations are of those that have ended.
 	Durations *meter.Histogram
 	Failures  atomic.Int64
+	// Local and Remote count those that have ended well, by whether the peer is on this machine.
+	Local, Remote atomic.Int64
 	// Sent and Received count bytes as they pass.
 	Sent, Received atomic.Int64
 }
 
 // Successes counts the requests that have ended well.
-func (t *Traffic) Successes() int64 {
-	failures := t.Failures.Load()
-	return t.Durations.Read().Count - failures
-}
+func (t *Traffic) Successes() int64 { return t.Local.Load() + t.Remote.Load() }
 
 // Traffic returns the meters of the ops that the server has.
 func (s *Server) Traffic() map[transfer.Op]*Traffic { return maps.Clone(s.traffic) }
@@ -41,8 +40,13 @@ func (s *Server) metered(ctx context.Context, c *Conn, op transfer.Op) error {
 	began := time.Now()
 	err := s.serve(ctx, c, op)
 	traffic.Durations.Add(int64(time.Since(began)))
-	if err != nil {
+	switch {
+	case err != nil:
 		traffic.Failures.Add(1)
+	case c.fromThisMachine():
+		traffic.Local.Add(1)
+	default:
+		traffic.Remote.Add(1)
 	}
 	c.traffic = nil
 	return err

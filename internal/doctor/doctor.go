@@ -48,6 +48,7 @@ const (
 	Store       Check = "store"
 	Directory   Check = "directory"
 	Port        Check = "port"
+	Socket      Check = "socket"
 	HTTP        Check = "http"
 	Certificate Check = "certificate"
 	Namenode    Check = "namenode"

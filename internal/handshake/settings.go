@@ -87,6 +87,9 @@ func ReadServer(r *config.Reader, shared security.Settings) Settings {
 
 // RequiredOn reports whether a connection that a server has accepted must begin with a handshake.
 func (s Settings) RequiredOn(conn net.Conn) bool {
+	if _, local := conn.(*net.UnixConn); local {
+		return false // As in Hadoop: nothing leaves the machine, and its path vouches for the server.
+	}
 	return (s.Encrypt || len(s.Protection) > 0) && s.required(conn.LocalAddr().String())
 }
 

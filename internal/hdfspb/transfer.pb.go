@@ -1068,12 +1068,13 @@ type BlockOpResponse struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Status *Status                `protobuf:"varint,1,req,name=status,enum=herdfs.hdfs.Status" json:"status,omitempty"`
 	// The ip:port of the node at which a pipeline broke.
-	FirstBadLink       *string                  `protobuf:"bytes,2,opt,name=first_bad_link,json=firstBadLink" json:"first_bad_link,omitempty"`
-	ChecksumResponse   *OpBlockChecksumResponse `protobuf:"bytes,3,opt,name=checksum_response,json=checksumResponse" json:"checksum_response,omitempty"`
-	ReadOpChecksumInfo *ReadOpChecksumInfo      `protobuf:"bytes,4,opt,name=read_op_checksum_info,json=readOpChecksumInfo" json:"read_op_checksum_info,omitempty"`
-	Message            *string                  `protobuf:"bytes,5,opt,name=message" json:"message,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	FirstBadLink              *string                  `protobuf:"bytes,2,opt,name=first_bad_link,json=firstBadLink" json:"first_bad_link,omitempty"`
+	ChecksumResponse          *OpBlockChecksumResponse `protobuf:"bytes,3,opt,name=checksum_response,json=checksumResponse" json:"checksum_response,omitempty"`
+	ReadOpChecksumInfo        *ReadOpChecksumInfo      `protobuf:"bytes,4,opt,name=read_op_checksum_info,json=readOpChecksumInfo" json:"read_op_checksum_info,omitempty"`
+	Message                   *string                  `protobuf:"bytes,5,opt,name=message" json:"message,omitempty"`
+	ShortCircuitAccessVersion *uint32                  `protobuf:"varint,6,opt,name=short_circuit_access_version,json=shortCircuitAccessVersion" json:"short_circuit_access_version,omitempty"`
+	unknownFields             protoimpl.UnknownFields
+	sizeCache                 protoimpl.SizeCache
 }
 
 func (x *BlockOpResponse) Reset() {
@@ -1139,6 +1140,13 @@ func (x *BlockOpResponse) GetMessage() string {
 		return *x.Message
 	}
 	return ""
+}
+
+func (x *BlockOpResponse) GetShortCircuitAccessVersion() uint32 {
+	if x != nil && x.ShortCircuitAccessVersion != nil {
+		return *x.ShortCircuitAccessVersion
+	}
+	return 0
 }
 
 // PacketHeader has only fields of fixed width, so its size is known in advance.
@@ -1497,13 +1505,14 @@ const file_internal_hdfspb_transfer_proto_rawDesc = "" +
 	"\x16block_checksum_options\x18\x05 \x01(\v2!.herdfs.hdfs.BlockChecksumOptionsR\x14blockChecksumOptions\"j\n" +
 	"\x12ReadOpChecksumInfo\x121\n" +
 	"\bchecksum\x18\x01 \x02(\v2\x15.herdfs.hdfs.ChecksumR\bchecksum\x12!\n" +
-	"\fchunk_offset\x18\x02 \x02(\x04R\vchunkOffset\"\xa5\x02\n" +
+	"\fchunk_offset\x18\x02 \x02(\x04R\vchunkOffset\"\xe6\x02\n" +
 	"\x0fBlockOpResponse\x12+\n" +
 	"\x06status\x18\x01 \x02(\x0e2\x13.herdfs.hdfs.StatusR\x06status\x12$\n" +
 	"\x0efirst_bad_link\x18\x02 \x01(\tR\ffirstBadLink\x12Q\n" +
 	"\x11checksum_response\x18\x03 \x01(\v2$.herdfs.hdfs.OpBlockChecksumResponseR\x10checksumResponse\x12R\n" +
 	"\x15read_op_checksum_info\x18\x04 \x01(\v2\x1f.herdfs.hdfs.ReadOpChecksumInfoR\x12readOpChecksumInfo\x12\x18\n" +
-	"\amessage\x18\x05 \x01(\tR\amessage\"\xb7\x01\n" +
+	"\amessage\x18\x05 \x01(\tR\amessage\x12?\n" +
+	"\x1cshort_circuit_access_version\x18\x06 \x01(\rR\x19shortCircuitAccessVersion\"\xb7\x01\n" +
 	"\fPacketHeader\x12&\n" +
 	"\x0foffset_in_block\x18\x01 \x02(\x10R\roffsetInBlock\x12\x14\n" +
 	"\x05seqno\x18\x02 \x02(\x10R\x05seqno\x12/\n" +

@@ -21,6 +21,7 @@ type Share int
 const (
 	NamenodeRPC Share = iota
 	DataTransfer
+	LocalSocket
 	DatanodeIPC
 	HTTP
 )

@@ -24,6 +24,10 @@ func needOfCopy(req *hdfspb.OpCopyBlock) blockserver.Need {
 	return blockserver.Need{Header: req.GetHeader(), Mode: tokens.Copy}
 }
 
+func needOfDescriptors(req *hdfspb.OpRequestShortCircuitAccess) blockserver.Need {
+	return blockserver.Need{Header: req.GetHeader(), Mode: tokens.Read}
+}
+
 func needOfReplace(req *hdfspb.OpReplaceBlock) blockserver.Need {
 	return blockserver.Need{Header: req.GetHeader(), Mode: tokens.Replace, Storages: storages(
 		[]hdfspb.StorageType{req.GetStorageType()}, []string{req.GetStorageId()},

@@ -1,6 +1,6 @@
 // Package dataserver serves the data-transfer port. To the reads and block
 // checksums of [blockserver] it adds pipelined writes and their recovery, copies
-// between datanodes, and a balancer's moves.
+// between datanodes, a balancer's moves, and short-circuit reads.
 package dataserver
 
 import (
@@ -14,6 +14,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"herdfs/datanode/internal/replicas"
+	"herdfs/datanode/internal/slots"
 	"herdfs/datanode/internal/throttle"
 	"herdfs/internal/blockserver"
 	"herdfs/internal/handshake"
@@ -36,6 +37,10 @@ type Options struct {
 	blockserver.Limits
 	// MaxConnections, if positive, is how many may be open, idle ones included.
 	MaxConnections int
+	// MaxLocalConnections is the same for [Server.ServeLocal].
+	MaxLocalConnections int
+	// ShortCircuit lets clients there have the descriptors of replicas.
+	ShortCircuit bool
 
 	Store *replicas.Store
 	Log   logrus.FieldLogger
@@ -70,12 +75,13 @@ type Server struct {
 	moves         chan struct{} // holds a token for each under way
 
 	writers writers
+	slots   *slots.Registry
 }
 
 // New returns a server that is not yet serving.
 func New(opts Options) *Server {
 	s := &Server{
-		opts: opts, bandwidth: throttle.New(opts.ReplicationBandwidth),
+		opts: opts, bandwidth: throttle.New(opts.ReplicationBandwidth), slots: slots.New(maxSegments),
 		moveBandwidth: throttle.New(opts.MoveBandwidth), moves: make(chan struct{}, opts.MaxMoves),
 		dialer: handshake.Dialer{Settings: opts.Handshake, Dial: opts.Dial, Keys: opts.Handshake.OwnKeys(opts.Keyrings)},
 	}
@@ -91,6 +97,10 @@ func New(opts Options) *Server {
 			transfer.OpTransferBlock: blockserver.Handle(needOfTransfer, s.transferBlock),
 			transfer.OpReplaceBlock:  blockserver.Handle(needOfReplace, s.replaceBlock),
 			transfer.OpCopyBlock:     blockserver.Handle(needOfCopy, s.copyBlock),
+
+			transfer.OpRequestShortCircuitFDs: blockserver.Handle(needOfDescriptors, s.passDescriptors).OnlyLocal(),
+			transfer.OpReleaseShortCircuitFDs: blockserver.HandleBlockless(s.releaseSlot),
+			transfer.OpRequestShortCircuitShm: blockserver.HandleBlockless(s.shareMemory),
 		},
 	}
 	if opts.ReadBandwidth > 0 {
@@ -112,6 +122,16 @@ func (s *Server) Port() *blockserver.Server { return s.port }
 // Serve serves l until ctx ends. It then closes l, cuts every connection, and
 // returns once no request is using the store.
 func (s *Server) Serve(ctx context.Context, l net.Listener) error {
+	return s.serve(ctx, l, s.opts.MaxConnections)
+}
+
+// ServeLocal is [Server.Serve] for a UNIX domain socket. Its connections are counted apart, since
+// those that hold shared memory never time out.
+func (s *Server) ServeLocal(ctx context.Context, l net.Listener) error {
+	return s.serve(ctx, l, s.opts.MaxLocalConnections)
+}
+
+func (s *Server) serve(ctx context.Context, l net.Listener, limit int) error {
 	var conns sync.WaitGroup
 	defer conns.Wait()
 	ctx, cancel := context.WithCancel(ctx)
@@ -120,9 +140,9 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 		<-ctx.Done()
 		_ = l.Close()
 	})
-	full := fmt.Errorf("%w: already holding the limit of %d connections (%s, or %s)", transfer.ErrBusy, s.opts.MaxConnections, KeyMaxConnections, ports.ByShare)
+	full := fmt.Errorf("%w: already holding the limit of %d connections (%s, or %s)", transfer.ErrBusy, limit, KeyMaxConnections, ports.ByShare)
 	door := ports.Door{
-		Limit:  s.opts.MaxConnections,
+		Limit:  limit,
 		Serve:  func(raw net.Conn) { s.port.ServeConn(ctx, raw) },
 		Refuse: func(raw net.Conn) { s.port.TurnAway(ctx, raw, full) },
 	}

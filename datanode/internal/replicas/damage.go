@@ -51,6 +51,7 @@ func (p *Pool) judge(h holding, err error) error {
 // recovery, which may yet save some of it.
 func (p *Pool) accuse(h holding, cause error) {
 	if h.state == blocklist.Finalized {
+		p.recallLoans(h.id)
 		p.observer.Damaged(Damage{Volume: int(h.volume), Replica: h.replica(), Cause: cause})
 	}
 }

@@ -35,6 +35,7 @@ type Pool struct {
 	// Hadoop, the replica is read and reported in the state that it had before.
 	recoveries map[int64]int64
 	readers    map[int64][]*Reader
+	loans      map[int64]map[Borrower]struct{}
 	seconds    map[int64][]holding // on disk, and not served
 }
 

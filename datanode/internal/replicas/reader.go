@@ -78,6 +78,7 @@ func (p *Pool) newReader(h holding) (*Reader, error) {
 
 // outdateReaders is called with mu held, before a replica changes.
 func (p *Pool) outdateReaders(id int64) {
+	p.recallLoans(id)
 	for _, r := range p.readers[id] {
 		r.outdated = true
 	}

@@ -156,6 +156,7 @@ func (s *Store) AddPool(ctx context.Context, ns volume.Namespace, observer Obser
 	p := &Pool{
 		store: s, ns: ns, observer: observer, index: newIndex(nil),
 		open: map[int64]*progress{}, recoveries: map[int64]int64{}, readers: map[int64][]*Reader{}, seconds: map[int64][]holding{},
+		loans: map[int64]map[Borrower]struct{}{},
 	}
 	for i, v := range s.volumes.All() {
 		if v.Failed() {

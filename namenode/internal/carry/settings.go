@@ -11,7 +11,7 @@ const keyProvided = "dfs.namenode.provided.enabled"
 
 // clientPrefixes begin the keys of programs that stay as they are, whichever servers they call.
 var clientPrefixes = []string{
-	"dfs.client", "dfs.balancer.", "dfs.mover.", "ipc.client.", "fs.", "io.", "mapred", "yarn.", "herdfs.",
+	"dfs.client", "dfs.domain.socket.disable.", "dfs.balancer.", "dfs.mover.", "ipc.client.", "fs.", "io.", "mapred", "yarn.", "herdfs.",
 }
 
 func (c *checker) settings(conf *config.Config, opts Options) {
