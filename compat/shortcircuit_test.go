@@ -14,6 +14,7 @@ import (
 
 	"herdfs/internal/clitest"
 	"herdfs/internal/hadooptest"
+	"herdfs/internal/monitor/monitortest"
 )
 
 const (
@@ -55,6 +56,7 @@ func TestShortCircuit(t *testing.T) {
 			if warning := regexp.MustCompile(`.*(BlockReaderFactory|DomainSocket|ShortCircuit|DfsClientShm).*`).FindString(r.jvm.Log()); warning != "" {
 				t.Errorf("the client logged: %s", warning)
 			}
+			t.Run("legacy reader", r.testLegacyReader) // which warns
 		})
 	}
 }
@@ -164,6 +166,11 @@ func (r localRig) testDataTraffic(t *testing.T) {
 	wantLocalRead(t, c, "/traffic", content, 0)
 }
 
+func (r localRig) testLegacyReader(t *testing.T) {
+	c := r.newClient(t, "dfs.client.use.legacy.blockreader.local", "true")
+	wantLocalRead(t, c, "/legacy", putLocal(t, c, "/legacy", 100_001), 0)
+}
+
 // testSmallFile has the client ask the datanode for a block that only the namenode has.
 func (r localRig) testSmallFile(t *testing.T) {
 	c, inspector := r.newClient(t), r.inspect(t)
@@ -177,10 +184,14 @@ func (r localRig) testSmallFile(t *testing.T) {
 		}
 		return err
 	})
-	for range 300 { // More than two segments have slots for.
+	for range 300 {
 		wantLocalRead(t, c, "/small", small, 0)
 	}
 	wantLocalRead(t, c, "/large", large, len(large))
+	blocks, err := inspector.blocksOf("/large")
+	must(t, err)
+	datanode := monitortest.Node{T: t, Addr: fmt.Sprint("127.0.0.1:", blocks[0].GetLocs()[0].GetId().GetInfoPort())}
+	datanode.AwaitMetrics(`transfer_errors_total{op="REQUEST_SHORT_CIRCUIT_FDS"} 300`)
 
 	c = r.newClient(t, keyShortCircuit, "false", keySocketTraffic, "true")
 	wantLocalRead(t, c, "/small", small, 0)
