@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"herdfs/internal/config"
+	"herdfs/internal/heap"
 	"herdfs/internal/logging"
 )
 
@@ -58,7 +59,10 @@ func serverCommand(cmd *cobra.Command, run func(context.Context, setup) error) *
 		if err != nil {
 			return err
 		}
-		err = profiled(*cpuProfile, func() error { return run(cmd.Context(), s) })
+		ctx, cancel := context.WithCancel(cmd.Context())
+		defer cancel()
+		go heap.Pace(ctx)
+		err = profiled(*cpuProfile, func() error { return run(ctx, s) })
 		if _, printed := errors.AsType[exitError](err); err != nil && !printed && logging.IsJSON(s.log) {
 			// Whatever reads the log could not parse a plain complaint.
 			s.log.WithError(err).Error(cmd.CommandPath() + " has failed")

@@ -16,8 +16,9 @@ const (
 	segments = 32
 	// ways is the number of slots in a bucket, which fills one cache line.
 	ways = 8
-	// bytesPerSlot sizes the index for entries that take this much of the log.
-	bytesPerSlot = 128
+	// bytesPerSlot sizes the index for entries that take this much, with their slot. An
+	// inode with a short name does.
+	bytesPerSlot = 80
 	// entryHeader is the lengths of an entry's key and value, two bytes each.
 	entryHeader   = 4
 	maxEntryBytes = 1<<16 - 1
@@ -58,10 +59,11 @@ type segment struct {
 
 // newCache returns a cache that takes about size bytes.
 func newCache[V ~string](size int64) *cache[V] {
+	buckets := max(1, size/bytesPerSlot/ways)
 	c := &cache[V]{
 		seed:         maphash.MakeSeed(),
-		index:        make([]bucket, max(1, size/bytesPerSlot/ways)),
-		segmentBytes: uint64(max(1, size/segments)),
+		index:        make([]bucket, buckets),
+		segmentBytes: uint64(max(1, (size-buckets*int64(unsafe.Sizeof(bucket{})))/segments)),
 	}
 	preferHugePages(c.index)
 	c.end.Store(c.segmentBytes) // Position 0 is in no segment.

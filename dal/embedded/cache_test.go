@@ -60,3 +60,22 @@ func TestReadersMayFillTheCacheTogether(t *testing.T) {
 	}
 	readers.Wait()
 }
+
+func TestSmallRowsFillTheCache(t *testing.T) {
+	const size, keys = 1 << 20, 50_000
+	c, row := newCache[dal.Row](size), dal.Row(strings.Repeat("r", 52))
+	key := func(i int) dal.Key { return dal.Key(fmt.Sprintf("%016d", i)) }
+	for i := range keys {
+		c.put(key(i), row)
+	}
+	held := 0
+	for i := range keys {
+		b, tag := c.locate(key(i))
+		if slot, _, _ := c.find(b, tag, key(i)); slot != nil {
+			held += len(key(i)) + len(row)
+		}
+	}
+	if taken := len(c.index)*ways*8 + int(c.segmentBytes)*segments; taken > size || held < size*2/3 {
+		t.Errorf("a cache of %d bytes takes %d and holds %d", size, taken, held)
+	}
+}

@@ -22,6 +22,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"herdfs/dal"
+	"herdfs/internal/heap"
 	"herdfs/internal/panics"
 )
 
@@ -56,6 +57,8 @@ type Store struct {
 	faults  *faults
 	fs      vfs.FS
 	dir     string
+	// uncount takes the caches out of the collector's reckoning.
+	uncount func()
 	// fileOptions are those of the files that [Store.Ingest] writes.
 	fileOptions sstable.WriterOptions
 	// By table ID: whether there is such a table, and whether its partitions are cached,
@@ -99,7 +102,7 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 		opts.Log = logrus.StandardLogger()
 	}
 	cacheSize := cmp.Or(opts.CacheSize, defaultCacheSize)
-	blockCacheSize, partitionCacheSize, bulkCacheSize := cacheSize/4, cacheSize/6, cacheSize/12
+	blockCacheSize, partitionCacheSize, bulkCacheSize := cacheSize/8, cacheSize/6, cacheSize/12
 
 	faults := &faults{log: opts.Log}
 	open := faults.openDirectory
@@ -122,6 +125,7 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 		partitions: newCache[packedEntries](partitionCacheSize),
 		heads:      newCache[dal.Key](headCacheSize),
 	}
+	s.uncount = heap.AddCache(cacheSize - blockCacheSize + options.CacheSize)
 	options = options.Clone()
 	options.EnsureDefaults()
 	s.fileOptions = options.MakeWriterOptions(lowestLevel, db.TableFormat())
@@ -174,6 +178,7 @@ func (s *Store) Close() error {
 		return nil
 	}
 	s.stop(errClosed)
+	s.uncount()
 	s.counting.Wait()
 	return errors.Join(s.releaseMoments(), s.db.Close(), s.dirLock.Close())
 }
