@@ -10,13 +10,8 @@
 # make soak [FOR=30m] [SEED=n] [SEEDS=n]    seeded faults, for so long and at least so many seeds
 # make bench [ONLY=name] [ARGS=flags]
 
-<<<<<<< Updated upstream
 COMPAT_SUITES := install protos namespace differential contract shell spark hive mapreduce hbase crash datanode recovery checksums clients goclient failover chaos fairness addresses mixed smallfiles shortcircuit zones balancer kerberos admin console webhdfs migrate
-BENCHMARKS    := metadata contention subtree reports smallfiles ring zones balancer fairness import
-=======
-COMPAT_SUITES := install protos namespace differential contract shell spark hive mapreduce hbase crash datanode recovery checksums clients goclient failover chaos fairness addresses mixed smallfiles zones balancer kerberos admin console webhdfs migrate
 BENCHMARKS    := metadata contention subtree reports smallfiles ring zones balancer fairness import scale
->>>>>>> Stashed changes
 
 # A fuzz target's name is that of its function, after Fuzz and in lower case.
 in_tests     = grep -r --include='*_test.go' $(1) *
