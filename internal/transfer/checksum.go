@@ -1,10 +1,12 @@
 package transfer
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"math"
 	"slices"
 
 	"herdfs/internal/hdfspb"
@@ -94,6 +96,7 @@ func (c Checksum) Append(sums, data []byte) []byte {
 	if c.Algorithm == Null {
 		return sums
 	}
+	sums, data = c.appendAbreast(sums, data)
 	for chunk := range slices.Chunk(data, c.ChunkSize) {
 		sums = binary.BigEndian.AppendUint32(sums, c.Update(0, chunk))
 	}
@@ -119,11 +122,22 @@ func (c Checksum) Verify(data, sums []byte, offset int64) error {
 	if c.Algorithm == Null {
 		return nil
 	}
-	for chunk := range slices.Chunk(data, c.ChunkSize) {
-		if got, want := c.Update(0, chunk), binary.BigEndian.Uint32(sums); got != want {
-			return fmt.Errorf("%w in the chunk at offset %d: computed %08x, expected %08x", ErrChecksum, offset, got, want)
+	var room [128 * crc32.Size]byte
+	for part := range slices.Chunk(data, min(len(room)/crc32.Size, math.MaxInt32/c.ChunkSize)*c.ChunkSize) {
+		computed := c.Append(room[:0], part)
+		if !bytes.HasPrefix(sums, computed) {
+			return c.mismatch(computed, sums, offset)
 		}
-		sums, offset = sums[crc32.Size:], offset+int64(len(chunk))
+		sums, offset = sums[len(computed):], offset+int64(len(part))
 	}
 	return nil
+}
+
+// mismatch names the first chunk, from offset on, in which two unequal lists of checksums differ.
+func (c Checksum) mismatch(computed, expected []byte, offset int64) error {
+	for i := 0; ; i, offset = i+crc32.Size, offset+int64(c.ChunkSize) {
+		if got, want := binary.BigEndian.Uint32(computed[i:]), binary.BigEndian.Uint32(expected[i:]); got != want {
+			return fmt.Errorf("%w in the chunk at offset %d: computed %08x, expected %08x", ErrChecksum, offset, got, want)
+		}
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
 	"math/rand/v2"
 	"slices"
@@ -98,6 +99,41 @@ func TestComposerMatchesPlainCRC(t *testing.T) {
 			if got, want := composer.Sum(), c.Update(0, data); got != want {
 				t.Errorf("%+v: composed %08x, want %08x", c, got, want)
 			}
+		}
+	}
+}
+
+func TestChunksSummedTogetherMatchThoseSummedAlone(t *testing.T) {
+	all := make([]byte, 140_000)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(all)
+	for _, size := range []int{8, 16, 48, 100, 512, 4096} {
+		for _, length := range []int{0, 4*size - 1, 4 * size, 4*size + 1, 11 * size, len(all) - 3} {
+			c, data := Checksum{CRC32C, size}, all[3:][:length]
+			want := []byte("before")
+			for chunk := range slices.Chunk(data, size) {
+				want = binary.BigEndian.AppendUint32(want, CRC(chunk))
+			}
+			if got := c.Append([]byte("before"), data); !bytes.Equal(got, want) || c.Verify(data, want[6:], 0) != nil {
+				t.Fatalf("%d bytes in chunks of %d have the wrong checksums", length, size)
+			}
+			for at := length - 1; at > 0; at = at * 2 / 3 {
+				data[at]++
+				if err := c.Verify(data, want[6:], 7); !errors.Is(err, ErrChecksum) || !strings.Contains(err.Error(), fmt.Sprintf("offset %d:", 7+at/size*size)) {
+					t.Fatalf("byte %d of %d is wrong, in chunks of %d: %v", at, length, size, err)
+				}
+				data[at]--
+			}
+		}
+	}
+}
+
+func BenchmarkVerify(b *testing.B) {
+	c, data := Checksum{CRC32C, 512}, make([]byte, 128<<10)
+	sums := c.Append(nil, data)
+	b.SetBytes(int64(len(data)))
+	for b.Loop() {
+		if err := c.Verify(data, sums, 0); err != nil {
+			b.Fatal(err)
 		}
 	}
 }
