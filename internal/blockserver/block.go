@@ -3,7 +3,8 @@ package blockserver
 import "herdfs/internal/transfer"
 
 // A Block is a block's data and checksums, as they were when it was opened. The
-// server asks only for whole chunks, or a prefix of one, within its length.
+// server asks only for what is within its length, and verifies only whole chunks, or a
+// prefix of one.
 type Block interface {
 	Checksum() transfer.Checksum
 	Length() int64

@@ -8,7 +8,9 @@ import (
 	"io"
 	"net"
 	"os"
+	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -30,6 +32,7 @@ type Conn struct {
 
 	raw          net.Conn
 	stream       io.ReadWriter // raw, under whatever protection a handshake has agreed
+	unread       []byte        // comes before the rest of stream
 	readTimeout  time.Duration
 	writeTimeout time.Duration
 	readBy       time.Time // if not zero, the deadline of every read
@@ -58,6 +61,11 @@ func deadline(timeout time.Duration) time.Time {
 
 // Read feeds c.In, which is what everyone else reads from.
 func (c *Conn) Read(p []byte) (int, error) {
+	if len(c.unread) > 0 {
+		n := copy(p, c.unread)
+		c.unread = c.unread[n:]
+		return n, nil
+	}
 	by := c.readBy
 	if by.IsZero() {
 		by = deadline(c.readTimeout)
@@ -70,6 +78,35 @@ func (c *Conn) Read(p []byte) (int, error) {
 		c.traffic.Received.Add(int64(n))
 	}
 	return n, err
+}
+
+// isBare reports whether bytes pass as they are, through a real TCP socket.
+func (c *Conn) isBare() bool {
+	_, bare := c.stream.(*net.TCPConn)
+	return bare
+}
+
+// HasInput reports whether bytes are known to be waiting. It does not wait for any.
+func (c *Conn) HasInput() (waiting bool) {
+	if c.In.Buffered() > 0 || len(c.unread) > 0 {
+		return true
+	}
+	if raw, ok := c.raw.(syscall.Conn); ok {
+		if socket, err := raw.SyscallConn(); err == nil {
+			_ = socket.Control(func(fd uintptr) {
+				n, _, _ := syscall.Recvfrom(int(fd), make([]byte, 1), syscall.MSG_PEEK|syscall.MSG_DONTWAIT)
+				waiting = n > 0
+			})
+		}
+	}
+	return waiting
+}
+
+// Unread puts back the last bytes that were taken from c.In.
+func (c *Conn) Unread(b []byte) {
+	buffered, _ := c.In.Peek(c.In.Buffered())
+	c.unread = slices.Concat(b, buffered, c.unread)
+	_, _ = c.In.Discard(len(buffered))
 }
 
 func (c *Conn) Write(p []byte) (int, error) {

@@ -38,6 +38,10 @@ func (s *Server) readBlock(ctx context.Context, c *Conn, req *hdfspb.OpReadBlock
 	if pace := s.opts.PaceReads; pace != nil {
 		out.admit = out.admit.Then(func(n int64) error { return pace(ctx, n) })
 	}
+	if lender, ok := block.(Lender); ok && out.admit == nil && length >= minLent && c.isBare() {
+		out.lendable = lender.Lendable()
+		out.lend = func(head []byte, offset, n int64) (int64, error) { return c.lend(head, lender, offset, n) }
+	}
 	err = out.send(c, int64(offset), int64(offset+length))
 	if err != nil && !HungUp(err) {
 		return fmt.Errorf("block %d: %w", int64(named.GetBlockId()), err)

@@ -28,7 +28,8 @@ func (Real) Open(name string) (File, error) { return open(name, os.O_RDONLY) }
 func (Real) OpenWrite(name string) (File, error) { return open(name, os.O_RDWR) }
 
 func open(name string, flag int) (File, error) {
-	f, err := os.OpenFile(name, flag, fileMode)
+	// O_NONBLOCK means nothing to a file, but spares package os four calls to set and unset it.
+	f, err := os.OpenFile(name, flag|syscall.O_NONBLOCK, fileMode)
 	if err != nil {
 		return nil, err
 	}

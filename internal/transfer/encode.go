@@ -1,6 +1,8 @@
 package transfer
 
 import (
+	"bufio"
+	"bytes"
 	"encoding/binary"
 	"slices"
 
@@ -9,14 +11,23 @@ import (
 	"herdfs/internal/hdfspb"
 )
 
-// The two messages that every read sends are encoded here by hand, since the generated
+// The messages that every read or packet sends are encoded here by hand, since the generated
 // code allocates for each field. A test compares the bytes with that code's.
 
 // AppendPacket lays out a packet at the end of b. The caller fills sums and data, which
 // are parts of the extended buffer.
 func AppendPacket(b []byte, h Header, sumsLen, dataLen int) (extended, sums, data []byte) {
-	const maxHeaderSize = 27
-	b = slices.Grow(b, prefixSize+maxHeaderSize+sumsLen+dataLen)
+	b, sums = AppendPacketHead(slices.Grow(b, maxHeadSize+sumsLen+dataLen), h, sumsLen, dataLen)
+	extended = b[:len(b)+dataLen]
+	return extended, sums, extended[len(b):]
+}
+
+// maxHeadSize bounds what comes before the checksums of a packet that is made here.
+const maxHeadSize = prefixSize + 27
+
+// AppendPacketHead is [AppendPacket] for data that is to be sent from elsewhere.
+func AppendPacketHead(b []byte, h Header, sumsLen, dataLen int) (extended, sums []byte) {
+	b = slices.Grow(b, maxHeadSize+sumsLen)
 	b = binary.BigEndian.AppendUint32(b, uint32(payloadLenSize+sumsLen+dataLen))
 	b = append(b, 0, 0) // the header's length
 	start := len(b)
@@ -29,9 +40,33 @@ func AppendPacket(b []byte, h Header, sumsLen, dataLen int) (extended, sums, dat
 	}
 	binary.BigEndian.PutUint16(b[start-2:], uint16(len(b)-start))
 
-	sumsStart, dataStart := len(b), len(b)+sumsLen
-	b = b[:dataStart+dataLen]
-	return b, b[sumsStart:dataStart], b[dataStart:]
+	extended = b[:len(b)+sumsLen]
+	return extended, extended[len(b):]
+}
+
+// AppendAck appends a length-delimited PipelineAck.
+func AppendAck(b []byte, seqno int64, replies []hdfspb.Status) []byte {
+	var room [48]byte
+	ack := appendVarintField(room[:0], 1, protowire.EncodeZigZag(seqno))
+	for _, reply := range replies {
+		ack = appendVarintField(ack, 2, uint64(reply))
+	}
+	return protowire.AppendBytes(b, ack)
+}
+
+// SkipAck waits for input, and takes it if it is just what [AppendAck] would send. Anything else is
+// left to be decoded.
+func SkipAck(r *bufio.Reader, seqno int64, replies []hdfspb.Status) (skipped bool, _ error) {
+	if _, err := r.Peek(1); err != nil {
+		return false, err
+	}
+	var room [48]byte
+	want := AppendAck(room[:0], seqno, replies)
+	got, _ := r.Peek(r.Buffered())
+	if skipped = bytes.HasPrefix(got, want); skipped {
+		_, _ = r.Discard(len(want))
+	}
+	return skipped, nil
 }
 
 // AppendReadAnswer appends the length-delimited BlockOpResponse that accepts a read,

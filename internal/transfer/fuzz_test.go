@@ -40,6 +40,7 @@ func parsers() []fuzzing.Parser {
 	_ = transfer.WriteMessage(&ack, &hdfspb.PipelineAck{Seqno: new(int64(7)), Reply: []hdfspb.Status{hdfspb.Status_ERROR}}) // it is whole
 	return []fuzzing.Parser{
 		{Name: "packets", Try: tryPackets, Seeds: [][]byte{packets(crc)}},
+		{Name: "batches", Try: tryBatches, Seeds: [][]byte{packets(crc)}},
 		{Name: "message", Try: tryMessage, Seeds: [][]byte{ack.Bytes(), bytes.Repeat([]byte{0x80}, 11)}},
 		{Name: "a client's read", Try: tryRead, Seeds: [][]byte{answer(crc), answer(none)}},
 	}
@@ -67,6 +68,24 @@ func tryPackets(t *testing.T, input []byte) {
 			!bytes.Equal(slices.Concat(again.Sums, again.Data), slices.Concat(p.Sums, p.Data)) || len(again.Data) != len(p.Data) {
 			t.Fatalf("%+v comes back as %+v, %v", p, again, err)
 		}
+	}
+}
+
+// tryBatches checks that packets, and the fault that ends them, are the same in batches as one by one.
+func tryBatches(t *testing.T, input []byte) {
+	var batch transfer.Batch
+	var want transfer.Packet
+	together, alone := bytes.NewReader(input), bytes.NewReader(input)
+	err := batch.Read(together)
+	for ; !failed(t, err); err = batch.Read(together) {
+		for _, got := range batch.Packets {
+			if err := want.Read(alone); err != nil || got.Header != want.Header || !bytes.Equal(got.Sums, want.Sums) || !bytes.Equal(got.Data, want.Data) {
+				t.Fatalf("got %+v, want %+v, %v", got, want, err)
+			}
+		}
+	}
+	if wantErr := want.Read(alone); wantErr == nil || wantErr.Error() != err.Error() {
+		t.Errorf("got %v, want %v", err, wantErr)
 	}
 }
 

@@ -26,6 +26,8 @@ const timeoutPerNode = 5 * time.Second
 type mirror struct {
 	*blockserver.Conn
 	addr string
+	// allWell is what it says of a packet that every node from it on has.
+	allWell []hdfspb.Status
 }
 
 // dialMirror sets up the rest of the pipeline. Its error is a [*blockserver.LinkError].
@@ -57,7 +59,10 @@ func (s *Server) dialNext(ctx context.Context, req *hdfspb.OpWriteBlock) (*mirro
 	if err != nil {
 		return nil, &blockserver.LinkError{Addr: link, Cause: err}
 	}
-	m := &mirror{blockserver.NewConn(ctx, raw, readTimeout, extend(s.opts.WriteTimeout)), link}
+	m := &mirror{
+		Conn: blockserver.NewConn(ctx, raw, readTimeout, extend(s.opts.WriteTimeout)), addr: link,
+		allWell: slices.Repeat([]hdfspb.Status{hdfspb.Status_SUCCESS}, len(req.Targets)),
+	}
 	if err := transfer.WriteRequest(m, transfer.OpWriteBlock, nextHop(req)); err != nil {
 		m.Close()
 		return nil, &blockserver.LinkError{Addr: link, Cause: err}
@@ -115,8 +120,14 @@ func shift[T any](list []T) (first *T, rest []T) {
 // await returns what the nodes downstream say of a packet, nearest first, and an
 // error unless they all have it. A mirror that cannot say is itself at fault.
 func (m *mirror) await(seqno int64) ([]hdfspb.Status, error) {
+	expected, err := transfer.SkipAck(m.In, seqno, m.allWell)
+	if expected {
+		return m.allWell, nil
+	}
 	var ack hdfspb.PipelineAck
-	err := transfer.ReadMessage(m.In, &ack)
+	if err == nil {
+		err = transfer.ReadMessage(m.In, &ack)
+	}
 	switch {
 	case err != nil:
 	case slices.ContainsFunc(ack.Reply, func(s hdfspb.Status) bool { return s != hdfspb.Status_SUCCESS }):

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"herdfs/datanode/internal/volume"
@@ -22,6 +23,8 @@ type Reader struct {
 	files  *volume.Files
 	extent extent       // its tailSum overrides the meta file, if the last chunk is partial
 	intact atomic.Int64 // the length that no recovery has touched
+	// lending is held while data is lent, which unlike a read cannot be taken back.
+	lending sync.Mutex
 	// outdated means that the replica has changed since. The pool's mu guards it.
 	outdated bool
 }
@@ -86,15 +89,19 @@ func (p *Pool) outdateReaders(id int64) {
 
 // warnReaders tells the readers of a block that it is about to be cut to length.
 // They could otherwise pair old data with a new checksum, and a client would
-// report a sound replica as corrupt.
+// report a sound replica as corrupt. The caller holds its stripe.
 func (p *Pool) warnReaders(id, length int64) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.outdateReaders(id)
-	for _, r := range p.readers[id] {
+	var readers []*Reader
+	p.locked(func() {
+		p.outdateReaders(id)
+		readers = slices.Clone(p.readers[id])
+	})
+	for _, r := range readers {
+		r.lending.Lock()
 		if length < r.intact.Load() {
 			r.intact.Store(r.Checksum().ChunkStart(length))
 		}
+		r.lending.Unlock()
 	}
 }
 
@@ -123,6 +130,20 @@ func (r *Reader) endsInsideChunk() bool {
 func (r *Reader) ReadData(p []byte, offset int64) error {
 	err := r.files.ReadData(p, offset)
 	return r.unlessCut(offset+int64(len(p)), err)
+}
+
+// Lendable returns how many of the first bytes [Reader.LendData] can send.
+func (r *Reader) Lendable() int64 { return r.files.Lendable(r.Length()) }
+
+// LendData sends up to n bytes at offset to a socket that does not block, without a copy. Its
+// errors are not judged: [Reader.ReadData] tells whether the replica was at fault.
+func (r *Reader) LendData(socket int, offset int64, n int) (int, error) {
+	r.lending.Lock()
+	defer r.lending.Unlock()
+	if offset+int64(n) > r.intact.Load() {
+		return 0, errOvertaken
+	}
+	return r.files.LendData(socket, offset, n)
 }
 
 // ReadSums fills p with checksums, from that of the chunk that starts at offset.

@@ -113,7 +113,7 @@ func (w *Writer) Write(offset int64, data, sums []byte) error {
 		data = data[held.length-offset:]
 		if !aligned {
 			w.sums = c.Continue(w.sums[:0], data, held.length, held.tailSum)
-			return w.append(data, w.sums)
+			return w.append(w.sums, data)
 		}
 		tail := c.ChunkStart(held.length)
 		sums = sums[c.SumsLen(tail-offset):]
@@ -123,18 +123,29 @@ func (w *Writer) Write(offset int64, data, sums []byte) error {
 				return fmt.Errorf("%w: the chunk at offset %d was sent again with other bytes", transfer.ErrChecksum, tail)
 			}
 		}
-		return w.append(data, sums)
+		return w.append(sums, data)
 	})
 }
 
+// Length returns how many bytes have been written.
+func (w *Writer) Length() int64 { return w.held.length }
+
+// Extend adds parts to a replica that ends where a chunk does, given the verified checksums of
+// them all. It costs the system calls of one [Writer.Write].
+func (w *Writer) Extend(parts [][]byte, sums []byte) error {
+	return w.progress.unlessRevoked(func() error { return w.append(sums, parts...) })
+}
+
 // append writes data at the end of the replica, and sums from its last chunk on.
-func (w *Writer) append(data, sums []byte) error {
+func (w *Writer) append(sums []byte, data ...[]byte) error {
 	c, offset := w.files.Checksum, w.held.length
 	if err := w.files.WriteData(data, offset); err != nil {
 		return err
 	}
-	w.held.length += int64(len(data))
-	w.release(int64(len(data)))
+	for _, part := range data {
+		w.held.length += int64(len(part))
+	}
+	w.release(w.held.length - offset)
 
 	var tailSum uint32
 	if len(sums) > 0 {

@@ -48,7 +48,7 @@ type part struct {
 
 func (f *Files) writeHeader() error {
 	header := []byte{0, metaVersion, byte(f.Checksum.Algorithm)}
-	return f.write(&f.meta, binary.BigEndian.AppendUint32(header, uint32(f.Checksum.ChunkSize)), 0)
+	return f.write(&f.meta, 0, binary.BigEndian.AppendUint32(header, uint32(f.Checksum.ChunkSize)))
 }
 
 func (f *Files) readHeader() error {
@@ -113,18 +113,18 @@ func read(file disk.File, kind string, p []byte, offset int64) error {
 	return err
 }
 
-// WriteData writes data at offset.
-func (f *Files) WriteData(p []byte, offset int64) error {
-	return f.write(&f.data, p, offset)
+// WriteData writes parts of the data, one after another, from offset on.
+func (f *Files) WriteData(parts [][]byte, offset int64) error {
+	return f.write(&f.data, offset, parts...)
 }
 
 // WriteSums writes checksums, from that of the chunk that holds offset.
 func (f *Files) WriteSums(p []byte, offset int64) error {
-	return f.write(&f.meta, p, f.sumOffset(offset))
+	return f.write(&f.meta, f.sumOffset(offset), p)
 }
 
-func (f *Files) write(file *part, p []byte, offset int64) error {
-	n, err := file.WriteAt(p, offset)
+func (f *Files) write(file *part, offset int64, parts ...[]byte) error {
+	n, err := disk.WriteParts(file.File, parts, offset)
 	file.synced = min(file.synced, offset)
 	if end := offset + int64(n); n > 0 && end > file.size {
 		f.slice.grow(end - file.size)
@@ -169,6 +169,11 @@ func (f *Files) truncate(file *part, size int64) error {
 func (f *Files) shorten(file *part, size int64) error {
 	if file.size <= size {
 		return nil
+	}
+	if file == &f.data && f.lends() {
+		if err := disk.Detach(file.File, size); err != nil {
+			return err
+		}
 	}
 	if err := file.Truncate(size); err != nil {
 		return err

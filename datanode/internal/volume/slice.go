@@ -23,6 +23,7 @@ type Slice struct {
 	rbw       string
 	tmp       string
 	used      atomic.Int64
+	canLend   func() bool // only for a real disk
 
 	// dirMu is held while a subdirectory is made, so that no one sees it before
 	// it is durable.
@@ -40,6 +41,7 @@ func openSlice(v *Volume, poolDir string) (*Slice, error) {
 		Volume: v, fs: v.fs,
 		finalized: filepath.Join(current, "finalized"), rbw: filepath.Join(current, "rbw"), tmp: filepath.Join(poolDir, "tmp"),
 	}
+	s.canLend = sync.OnceValue(func() bool { return disk.CanLend(s.tmp) })
 	for _, dir := range s.dirs() {
 		if err := disk.MkdirAll(s.fs, dir); err != nil {
 			return nil, err

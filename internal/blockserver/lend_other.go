@@ -1,0 +1,5 @@
+//go:build !linux
+
+package blockserver
+
+const moreFollows = 0
