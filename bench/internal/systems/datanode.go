@@ -19,10 +19,15 @@ type Datanode struct {
 }
 
 // StartApacheDatanode starts Apache's datanode, with one volume.
-func (l *Launcher) StartApacheDatanode(ctx context.Context, name string, namenode *Namenode) (_ *Datanode, err error) {
+func (l *Launcher) StartApacheDatanode(ctx context.Context, name string, namenode *Namenode) (*Datanode, error) {
+	return l.StartApacheDatanodeWith(ctx, name, namenode, nil)
+}
+
+// StartApacheDatanodeWith is [Launcher.StartApacheDatanode] with some settings below the flags'.
+func (l *Launcher) StartApacheDatanodeWith(ctx context.Context, name string, namenode *Namenode, settings Settings) (_ *Datanode, err error) {
 	dir := filepath.Join(l.Dir, name)
 	d := &Datanode{volume: filepath.Join(dir, "data")}
-	opts := hadooptest.Options{Dir: dir, Settings: merge(l.apache), JVMFlags: l.JVMFlags("1g")}
+	opts := hadooptest.Options{Dir: dir, Settings: merge(settings, l.apache), JVMFlags: l.JVMFlags("1g")}
 	if d.Daemon, err = hadooptest.StartDatanode(ctx, namenode.Addr, opts); err != nil {
 		return nil, err
 	}

@@ -50,6 +50,8 @@ type Launcher struct {
 	// EagerJIT has JVMs compile a method after a quarter of the usual calls. Code that runs
 	// only a hundred times a second would otherwise take many minutes to reach full speed.
 	EagerJIT bool
+	// NativeLibrary, if set, is the folder in which JVMs find Hadoop's.
+	NativeLibrary string
 
 	binary, profiles string
 	herdfs, apache   Settings
@@ -63,6 +65,9 @@ func (l *Launcher) JVMFlags(heap string) []string {
 	flags := []string{"-Xms" + heap, "-Xmx" + heap, preTouch, "-XX:+UseParallelGC", "-XX:-UseDynamicNumberOfCompilerThreads"}
 	if l.EagerJIT {
 		flags = append(flags, "-XX:CompileThresholdScaling=0.25")
+	}
+	if l.NativeLibrary != "" {
+		flags = append(flags, "-Djava.library.path="+l.NativeLibrary)
 	}
 	return flags
 }
