@@ -18,7 +18,7 @@ func (t *Table[K, R]) Encode(c *Columns, r *R) (key, row []byte, err error) {
 
 // Decode fills r from an entry of the table. Its strings share the entry's bytes.
 func (t *Table[K, R]) Decode(c *Columns, entry Entry, r *R) error {
-	decode(c, decodingKey, rowReader{rest: string(entry.Key[TablePrefixLen:])}, t.spec.KeyOf(r), t.spec.Key)
+	decode(c, decodingKey, rowReader{text: string(entry.Key[TablePrefixLen:])}, t.spec.KeyOf(r), t.spec.Key)
 	if !decode(c, decodingRow, readRow(entry.Row), r, t.spec.Values) {
 		return t.layout.corrupt(entry.Row)
 	}

@@ -31,6 +31,16 @@ const (
 
 // Int visits an integer column.
 func (c *Columns) Int(name string, v *int64) {
+	// A lookup decodes some hundred columns, and most of them are of one byte.
+	if in := &c.in; c.mode == decodingRow && in.at < len(in.text) && in.text[in.at] < 0x80 {
+		*v = unzigzag(uint64(in.text[in.at]))
+		in.at++
+		return
+	}
+	c.visitInt(name, v)
+}
+
+func (c *Columns) visitInt(name string, v *int64) {
 	switch c.mode {
 	case describing:
 		c.columns = append(c.columns, Column{Name: name, Kind: Int})
@@ -39,7 +49,7 @@ func (c *Columns) Int(name string, v *int64) {
 	case encodingRow:
 		c.buf = binary.AppendVarint(c.buf, *v)
 	case decodingKey:
-		*v, c.in.rest = keyInt(c.in.rest), c.in.rest[intKeyLen:]
+		*v = keyInt(c.in.take(intKeyLen))
 	case decodingRow:
 		*v = c.in.int()
 	}
@@ -70,7 +80,7 @@ func (c *Columns) Bytes(name string, maxLen int, v *string) {
 	case encodingRow:
 		c.buf = appendRowBytes(c.buf, *v)
 	case decodingKey:
-		*v, c.in.rest = c.in.rest, ""
+		*v = c.in.take(c.in.left())
 	case decodingRow:
 		*v = c.in.bytes()
 	}
@@ -82,11 +92,11 @@ func describe[T any](visit func(*T, *Columns)) []Column {
 	return c.columns
 }
 
-// encode returns first followed by v's columns.
-func encode[T any](c *Columns, mode visitMode, first byte, v *T, visit func(*T, *Columns)) (string, error) {
+// encode returns first followed by v's columns. The bytes are c's, and last until it next encodes.
+func encode[T any](c *Columns, mode visitMode, first byte, v *T, visit func(*T, *Columns)) ([]byte, error) {
 	c.mode, c.buf, c.err = mode, append(c.buf[:0], first), nil
 	visit(v, c)
-	return string(c.buf), c.err
+	return c.buf, c.err
 }
 
 // decode fills v from in, and reports whether in was well formed.

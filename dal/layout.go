@@ -172,7 +172,8 @@ func appendRowBytes(buf []byte, s string) []byte {
 
 // rowReader takes columns off the front of a row, without copying them.
 type rowReader struct {
-	rest string
+	text string
+	at   int
 	bad  bool
 }
 
@@ -180,35 +181,40 @@ func readRow(row Row) rowReader {
 	if row == Missing || row[0] != rowFormat {
 		return rowReader{bad: true}
 	}
-	return rowReader{rest: string(row[1:])}
+	return rowReader{text: string(row[1:])}
+}
+
+func (r *rowReader) left() int { return len(r.text) - r.at }
+
+func (r *rowReader) take(n int) string {
+	r.at += n
+	return r.text[r.at-n : r.at]
 }
 
 func (r *rowReader) uvarint() uint64 {
 	var v uint64
-	for i := range min(len(r.rest), binary.MaxVarintLen64) {
-		b := r.rest[i]
+	rest := r.text[r.at:]
+	for i := range min(len(rest), binary.MaxVarintLen64) {
+		b := rest[i]
 		v |= uint64(b&0x7f) << (7 * i)
 		if b < 0x80 {
-			r.rest = r.rest[i+1:]
+			r.at += i + 1
 			return v
 		}
 	}
-	r.bad = r.bad || r.rest != ""
+	r.bad = r.bad || rest != ""
 	return 0
 }
 
-func (r *rowReader) int() int64 {
-	v := r.uvarint()
-	return int64(v>>1) ^ -int64(v&1)
-}
+func unzigzag(v uint64) int64 { return int64(v>>1) ^ -int64(v&1) }
+
+func (r *rowReader) int() int64 { return unzigzag(r.uvarint()) }
 
 func (r *rowReader) bytes() string {
 	n := r.uvarint()
-	if n > uint64(len(r.rest)) {
+	if n > uint64(r.left()) {
 		r.bad = true
 		return ""
 	}
-	s := r.rest[:n]
-	r.rest = r.rest[n:]
-	return s
+	return r.take(int(n))
 }

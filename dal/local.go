@@ -2,6 +2,7 @@ package dal
 
 import (
 	"slices"
+	"sync"
 	"time"
 
 	"herdfs/internal/panics"
@@ -70,12 +71,14 @@ func (r *Runner) runLocalBatch(b *batch[*job]) {
 // Their weight is not known beforehand.
 func (r *Runner) commitLocally(jobs []*job) int {
 	began := time.Now()
-	change := func(s Snapshot) (writes []Write, _ error) {
+	work := localWorks.Get().(*localWork)
+	defer work.release()
+	change := func(s Snapshot) ([]Write, error) {
 		err := r.hooks.contain(func() error {
-			jobs, writes = executeLocally(s, jobs)
+			jobs = work.execute(s, jobs)
 			return nil
 		})
-		return writes, err
+		return work.writes, err
 	}
 	err := r.hooks.containCommit(func() error { return r.local.Update(change) })
 	panics.Log(r.hooks.log, "the store", err)
@@ -84,12 +87,33 @@ func (r *Runner) commitLocally(jobs []*job) int {
 	return len(jobs)
 }
 
-// executeLocally returns the jobs that it has run, and what they have written.
-func executeLocally(s Snapshot, jobs []*job) ([]*job, []Write) {
-	state := &batchState{base: snapshotReads{s}}
+// A localWork is the memory of a batch, which the next finds still in the processor's cache.
+type localWork struct {
+	state  batchState
+	writes []Write
+}
+
+var localWorks = sync.Pool{New: func() any { return new(localWork) }}
+
+// release keeps the memory only of a batch that was of ordinary size.
+func (w *localWork) release() {
+	if len(w.state.writes.writes) <= maxBatchLocks {
+		w.state.base = nil
+		w.state.writes.reset()
+		clear(w.writes)
+		w.writes = w.writes[:0]
+		localWorks.Put(w)
+	}
+}
+
+// execute returns the jobs that it has run, and keeps what they have written.
+func (w *localWork) execute(s Snapshot, jobs []*job) []*job {
+	state := &w.state
+	state.base = snapshotReads{s}
+	state.writes.reset()
 	weight := 0
 	for i, j := range jobs {
-		tx := newTx(state, nil, j.readOnly)
+		tx := newLocalTx(state, j.readOnly)
 		j.err = state.accept(tx, tx.run(j.op))
 		weight += tx.writes.weight()
 		tx.release()
@@ -98,5 +122,6 @@ func executeLocally(s Snapshot, jobs []*job) ([]*job, []Write) {
 			break
 		}
 	}
-	return jobs, state.writes.list()
+	w.writes = state.writes.appendTo(w.writes[:0])
+	return jobs
 }

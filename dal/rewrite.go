@@ -82,5 +82,5 @@ func (l *Layout) holdsAll(row Row) bool {
 			r.bytes()
 		}
 	}
-	return strings.Trim(r.rest, "\x00") == ""
+	return strings.Trim(r.take(r.left()), "\x00") == ""
 }

@@ -81,14 +81,14 @@ type LocalStore interface {
 	View(read func(Snapshot) error) error
 	// Update calls change, with every other writer kept out, and durably commits
 	// the writes that it returns. It takes the caller's word that an [Insert]
-	// is of a new key.
+	// is of a new key. It does not keep the slice.
 	Update(change func(Snapshot) ([]Write, error)) error
 }
 
 // A Snapshot reads one state of a [LocalStore]. It is valid during the call
 // that it was passed to.
 type Snapshot interface {
-	// Get returns the row at key, or [Missing].
+	// Get returns the row at key, or [Missing]. To keep key past the call, it must copy it.
 	Get(key Key) (Row, error)
 	// Scan returns the rows of r in key order.
 	Scan(r Range) ([]Entry, error)

@@ -4,7 +4,7 @@ import "fmt"
 
 // A TableSpec describes a table whose rows are R, with the primary key K.
 type TableSpec[K, R any] struct {
-	// ID and Name are stored, so they never change. IDs 0 and 253 to 255 are this package's.
+	// ID and Name are stored, so they never change. IDs 0 and 251 to 255 are this package's.
 	ID   byte
 	Name string
 	// Class is stored too. Bulk rows must have an owner, a row of metadata that every
@@ -121,11 +121,11 @@ func (t *Table[K, R]) Get(tx *Tx, key K) (*R, error) {
 // even if it finds nothing.
 func (t *Table[K, R]) GetInto(tx *Tx, key K, r *R) (found bool, err error) {
 	*t.spec.KeyOf(r) = key
-	encoded, tooLong := t.encodeKey(tx, t.spec.KeyOf(r))
+	encoded, tooLong := encode(&tx.columns, encodingKey, t.layout.ID, t.spec.KeyOf(r), t.spec.Key)
 	if tooLong != nil {
 		return false, nil // No row can have that key.
 	}
-	row, err := tx.get(&t.table, encoded)
+	row, err := tx.get(&t.table, tx.keyToGet(encoded))
 	if err != nil || row == Missing {
 		return false, err
 	}
@@ -274,7 +274,7 @@ func (t *Table[K, R]) encodeKey(tx *Tx, key *K) (Key, error) {
 }
 
 func (t *Table[K, R]) decodeEntry(tx *Tx, entry Entry, r *R) error {
-	decode(&tx.columns, decodingKey, rowReader{rest: string(entry.Key[1:])}, t.spec.KeyOf(r), t.spec.Key)
+	decode(&tx.columns, decodingKey, rowReader{text: string(entry.Key[1:])}, t.spec.KeyOf(r), t.spec.Key)
 	return t.decodeRow(tx, entry.Row, r)
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"unsafe"
 
 	"herdfs/internal/panics"
 )
@@ -15,7 +16,9 @@ type Tx struct {
 	// footprint gathers the locks that this run calls for, unless it is nil.
 	footprint *footprint
 	readOnly  bool
-	writes    writeSet
+	// local means that the source is a [LocalStore].
+	local  bool
+	writes writeSet
 	// err is the first failure of the Tx itself. It overrides what the operation
 	// returns, so an operation cannot hide it.
 	err     error
@@ -68,9 +71,16 @@ func newTx(src source, fp *footprint, readOnly bool) *Tx {
 	return tx
 }
 
+// newLocalTx is [newTx] for a source that rests on a [Snapshot].
+func newLocalTx(src source, readOnly bool) *Tx {
+	tx := newTx(src, nil, readOnly)
+	tx.local = true
+	return tx
+}
+
 func (tx *Tx) release() {
 	tx.writes.reset()
-	tx.source, tx.footprint, tx.err = nil, nil, nil
+	tx.source, tx.footprint, tx.err, tx.local = nil, nil, nil, false
 	txPool.Put(tx)
 }
 
@@ -102,6 +112,14 @@ func (tx *Tx) fail(err error) error {
 		tx.err = err
 	}
 	return err
+}
+
+// keyToGet copies a key only if [Tx.get] would keep it.
+func (tx *Tx) keyToGet(encoded []byte) Key {
+	if tx.local {
+		return Key(unsafe.String(&encoded[0], len(encoded)))
+	}
+	return Key(encoded)
 }
 
 func (tx *Tx) get(t *table, key Key) (Row, error) {

@@ -31,7 +31,7 @@ func (r *Runner) view(ctx context.Context, op func(*Tx) error) error {
 	}
 	if r.local != nil {
 		return r.local.View(func(s Snapshot) error {
-			tx := newTx(snapshotReads{s}, nil, true)
+			tx := newLocalTx(snapshotReads{s}, true)
 			defer tx.release()
 			return r.hooks.own(tx.run(op))
 		})

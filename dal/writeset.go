@@ -12,10 +12,13 @@ const cancelled Action = 0
 // smallWriteSet is the most writes that are found faster without an index.
 const smallWriteSet = 16
 
+// maxKeptIndex is the size of the largest index that is worth clearing for another use.
+const maxKeptIndex = 512
+
 // A writeSet is the net effect of a series of writes: one for each key.
 type writeSet struct {
 	writes []tableWrite
-	index  map[Key]int // nil while the set is small
+	index  map[Key]int // empty while the set is small
 }
 
 type tableWrite struct {
@@ -25,11 +28,16 @@ type tableWrite struct {
 
 func (s *writeSet) reset() {
 	clear(s.writes)
-	s.writes, s.index = s.writes[:0], nil
+	if len(s.index) > maxKeptIndex {
+		s.index = nil
+	} else if len(s.index) > 0 {
+		clear(s.index)
+	}
+	s.writes = s.writes[:0]
 }
 
 func (s *writeSet) position(key Key) (int, bool) {
-	if s.index != nil {
+	if len(s.index) > 0 {
 		i, ok := s.index[key]
 		return i, ok
 	}
@@ -100,17 +108,21 @@ func (s *writeSet) fold(w tableWrite) {
 }
 
 func (s *writeSet) indexLast() {
-	if s.index == nil && len(s.writes) > smallWriteSet {
+	if len(s.writes) <= smallWriteSet {
+		return
+	}
+	if s.index == nil {
 		s.index = make(map[Key]int, 4*smallWriteSet)
 	}
-	for i := len(s.index); s.index != nil && i < len(s.writes); i++ {
+	for i := len(s.index); i < len(s.writes); i++ {
 		s.index[s.writes[i].Key] = i
 	}
 }
 
 // list returns the writes to commit.
-func (s *writeSet) list() []Write {
-	list := make([]Write, 0, len(s.writes))
+func (s *writeSet) list() []Write { return s.appendTo(make([]Write, 0, len(s.writes))) }
+
+func (s *writeSet) appendTo(list []Write) []Write {
 	for _, w := range s.writes {
 		if w.Action != cancelled {
 			list = append(list, w.Write)

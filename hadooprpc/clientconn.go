@@ -9,7 +9,6 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"herdfs/hadooprpc/internal/ipcpb"
 	"herdfs/internal/panics"
@@ -101,7 +100,7 @@ func (c *clientConn) take(identity Identity) *pendingCall {
 
 // readReply delivers one reply. An error ends the connection.
 func (c *clientConn) readReply(in frameSource) error {
-	if err := in.await(time.Time{}); err != nil {
+	if err := in.await(0); err != nil {
 		return readError(err, c.out)
 	}
 	frame, _, err := in.next()

@@ -47,10 +47,10 @@ type serverConn struct {
 	frames frameSource // in, or what its frames wrap
 	out    *frameWriter
 
-	slots   chan struct{}  // a token for each call that waits or runs
-	calls   sync.WaitGroup // calls whose workers may yet write
-	replied atomic.Bool    // since the idle timer last fired
-	shed    atomic.Bool    // a call has been refused since the reader last paused
+	slots chan struct{}  // a token for each call that waits or runs
+	calls sync.WaitGroup // calls whose workers may yet write
+	used  atomic.Bool    // a frame has come or gone since the idle timer last fired
+	shed  atomic.Bool    // a call has been refused since the reader last paused
 
 	// Only the reader uses the rest.
 	proof   proof // what the SASL exchange showed, if there was one
@@ -182,8 +182,11 @@ func (c *serverConn) awaitFrame() error {
 		if err := c.server.accepting.Err(); err != nil {
 			return err
 		}
-		err := c.frames.await(time.Now().Add(idleTimeout))
-		if !errors.Is(err, os.ErrDeadlineExceeded) || len(c.slots) == 0 && !c.replied.Swap(false) {
+		err := c.frames.await(idleTimeout)
+		if err == nil {
+			c.used.Store(true)
+		}
+		if !errors.Is(err, os.ErrDeadlineExceeded) || len(c.slots) == 0 && !c.used.Swap(false) {
 			return err
 		}
 	}
@@ -357,7 +360,7 @@ func (c *serverConn) execute(scratch []byte, inv *invocation) []byte {
 	}
 	reply := c.server.answer(scratch, inv)
 	mustFlush := c.out.queue(reply)
-	c.replied.Store(true)
+	c.used.Store(true)
 	c.server.release(inv)
 	<-c.slots
 	if mustFlush {

@@ -26,6 +26,8 @@ const (
 	stallTimeout = time.Minute
 )
 
+var longAgo = time.Unix(1, 0)
+
 var errOverBudget = errors.New("too many large requests are in progress")
 
 // frameSizeError reports a frame that is empty or too long.
@@ -56,7 +58,7 @@ func (b *budget) give(n int) {
 
 // A frameSource yields a connection's frames. It is a [frameReader] or an [unwrapper].
 type frameSource interface {
-	await(deadline time.Time) error
+	await(patience time.Duration) error
 	next() (frame []byte, held int, err error)
 	// release gives the budget what the source itself holds. It is the last call.
 	release()
@@ -70,6 +72,8 @@ type frameReader struct {
 	limit       int
 	budget      *budget
 	interrupted atomic.Bool
+	// awaiting means that the deadline is still that of an earlier await.
+	awaiting bool
 }
 
 func newFrameReader(conn net.Conn, limit int, budget *budget) *frameReader {
@@ -79,26 +83,32 @@ func newFrameReader(conn net.Conn, limit int, budget *budget) *frameReader {
 // interrupt makes the present read of the connection and all later ones time out.
 func (r *frameReader) interrupt() {
 	r.interrupted.Store(true)
-	r.setDeadline(time.Time{})
+	_ = r.conn.SetReadDeadline(longAgo)
 }
 
 // setDeadline reads the flag second, so that it cannot undo an interrupt. Its
 // errors mean that the connection is closed, which the next read reports.
 func (r *frameReader) setDeadline(t time.Time) {
-	_ = r.conn.SetReadDeadline(t)
+	_, r.awaiting = r.conn.SetReadDeadline(t), false
 	if r.interrupted.Load() {
-		_ = r.conn.SetReadDeadline(time.Unix(1, 0))
+		_ = r.conn.SetReadDeadline(longAgo)
 	}
 }
 
-// await waits for the first byte of a frame; a zero deadline is none. After a
-// timeout it may be called again.
-func (r *frameReader) await(deadline time.Time) error {
-	if r.buf.Buffered() > 0 {
+// await waits for the first byte of a frame, for ever if patience is 0. It may time out sooner,
+// since to spare each call a timer it keeps to the last await's deadline. It may be called again.
+func (r *frameReader) await(patience time.Duration) error {
+	switch {
+	case r.buf.Buffered() > 0:
 		return nil
+	case r.awaiting:
+	case patience == 0:
+		r.setDeadline(time.Time{})
+	default:
+		r.setDeadline(time.Now().Add(patience))
 	}
-	r.setDeadline(deadline)
 	_, err := r.buf.Peek(1)
+	r.awaiting = err == nil
 	return err
 }
 

@@ -39,11 +39,11 @@ func newUnwrapper(in *frameReader, layer sasl.Layer, d direction, mayGoPlain boo
 	return u
 }
 
-func (u *unwrapper) await(deadline time.Time) error {
+func (u *unwrapper) await(patience time.Duration) error {
 	if len(u.stream) > 0 {
 		return nil
 	}
-	return u.in.await(deadline)
+	return u.in.await(patience)
 }
 
 func (u *unwrapper) next() (frame []byte, held int, err error) {

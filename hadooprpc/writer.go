@@ -18,6 +18,8 @@ const (
 	// maxKeptBuffer is the largest buffer kept for reuse, so that one big
 	// message does not pin its memory.
 	maxKeptBuffer = 64 << 10
+	// deadlineSlack is how long writes share a deadline, which is dear to set.
+	deadlineSlack = 100 * time.Millisecond
 )
 
 var errUnread = errors.New("too many replies are waiting to be read")
@@ -34,6 +36,8 @@ type frameWriter struct {
 	wrapper *wrapper
 	// budget, if set, is drawn on by the frames that join a backlog of maxKeptBuffer.
 	budget *budget
+	// timed is when whoever flushes last set the deadline.
+	timed time.Time
 
 	mu       sync.Mutex
 	shrunk   sync.Cond // signalled when queued is emptied
@@ -114,8 +118,11 @@ func (w *frameWriter) write(b []byte) (err error) {
 		}
 	}
 	for chunk := range slices.Chunk(b, stallBytes) {
-		if err := w.conn.SetWriteDeadline(time.Now().Add(stallTimeout)); err != nil {
-			return err
+		if time.Since(w.timed) > deadlineSlack {
+			w.timed = time.Now()
+			if err := w.conn.SetWriteDeadline(w.timed.Add(stallTimeout)); err != nil {
+				return err
+			}
 		}
 		if _, err := w.conn.Write(chunk); err != nil {
 			return err

@@ -87,20 +87,19 @@ func newLog(confDir string, settings map[string]string) (*logrus.Logger, error) 
 	return log, errors.Join(logging.SetFormat(log, r.String(logging.KeyFormat, "text")), r.Err())
 }
 
-// How many threads of a server are commonly waiting for a disk.
+// The fewest scheduler slots that suit each server.
 const (
-	namenodeWaiters = 1 // the embedded store's log
-	datanodeWaiters = 8
+	namenodeSlots = 2 // One is for the embedded store's log.
+	datanodeSlots = 8
 )
 
 // allowForBlockedThreads gives a small machine spare scheduler slots, unless $GOMAXPROCS says
 // otherwise. A thread that waits for the disk keeps its slot for a while, which with few slots
 // leaves a core idle during every sync. But under a flood each spare slot is a thread that waits
 // for a core, and with it any call that it had begun.
-func allowForBlockedThreads(waiters int) {
-	const enough = 8
-	if cores := runtime.GOMAXPROCS(0); os.Getenv("GOMAXPROCS") == "" && cores < enough {
-		runtime.GOMAXPROCS(min(cores+waiters, enough))
+func allowForBlockedThreads(slots int) {
+	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < slots {
+		runtime.GOMAXPROCS(slots)
 	}
 }
 

@@ -37,7 +37,8 @@ func TestBulkRowsAreKeptApart(t *testing.T) {
 			t.Errorf("bulk rows have pushed %q out of the cache", w.Key)
 		}
 	}
-	if m := s.db.Metrics(); m.Total().TablesCount != int64(len(layouts)) || m.BlobFiles.ValueSize != uint64(len(bulk)*len(bulk[0].Row)) {
+	const journals = 1
+	if m := s.db.Metrics(); m.Total().TablesCount != int64(len(layouts)+journals) || m.BlobFiles.ValueSize != uint64(len(bulk)*len(bulk[0].Row)) {
 		t.Errorf("there are %d table files, and %d bytes in blob files", m.Total().TablesCount, m.BlobFiles.ValueSize)
 	}
 

@@ -55,11 +55,16 @@ func (s *Store) countOf(ctx context.Context, table *dal.Layout) (*rowCount, erro
 	if s.stopped != nil || slot.Load() != nil {
 		return slot.Load(), s.stopped
 	}
+	unsettled, err := s.backlog.growth(s.db, table.ID)
+	if err != nil {
+		return nil, fmt.Errorf("count the rows of %s: %w", table.Name, err)
+	}
 	iter, err := s.db.NewIter(&pebble.IterOptions{LowerBound: []byte(table.Prefix()), UpperBound: []byte(prefixEnd(table.Prefix()))})
 	if err != nil {
 		return nil, fmt.Errorf("count the rows of %s: %w", table.Name, err)
 	}
 	count := &rowCount{counted: make(chan struct{})}
+	count.rows.Store(unsettled)
 	slot.Store(count)
 	s.counting.Go(func() {
 		defer close(count.counted)

@@ -36,12 +36,12 @@ func glob(t *testing.T, dir, pattern string) []string {
 	return paths
 }
 
-// flushedStore returns a closed store that has w in a table file.
-func flushedStore(t *testing.T, w dal.Write) string {
+// flushedStore returns a closed store that has some rows in a table file.
+func flushedStore(t *testing.T, writes ...dal.Write) string {
 	t.Helper()
 	dir := t.TempDir()
 	store := open(t, dir, embedded.Options{})
-	check(t, update(store, w))
+	check(t, update(store, writes...))
 	check(t, store.Close())
 	check(t, open(t, dir, embedded.Options{}).Close()) // recovery flushes the log
 	return dir
@@ -108,7 +108,7 @@ func TestLostManifest(t *testing.T) {
 
 func TestDamagedTableFile(t *testing.T) {
 	w := put(key(0, 0), "x")
-	dir := flushedStore(t, w)
+	dir := flushedStore(t, w, put(key(0, 1), strings.Repeat("too large for the journal", 4000)))
 	path := glob(t, dir, "*.sst")[0]
 	data, err := os.ReadFile(path)
 	check(t, err)

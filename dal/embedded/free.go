@@ -8,7 +8,7 @@ import (
 
 // workingRoom is the disk space that Pebble may take at any moment, whatever is
 // being written: for a new log, a flush and a compaction.
-const workingRoom = 4 * memTableSize
+const workingRoom = 256 << 20
 
 var _ dal.Gauge = (*Store)(nil)
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/objstorage/objstorageprovider"
 	"github.com/cockroachdb/pebble/v2/sstable"
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -46,7 +47,7 @@ type ingestion struct {
 
 // Add implements [dal.Ingestion].
 func (in *ingestion) Add(e dal.Entry) error {
-	if e.Key == "" || !in.store.tables[e.Key.Table()] || e.Row == dal.Missing {
+	if e.Key == "" || in.store.layouts[e.Key.Table()] == nil || e.Row == dal.Missing {
 		return fmt.Errorf("the key %q is of no known table, or has no row", e.Key)
 	}
 	if in.file == nil || e.Key.Table() != in.table || in.size >= ingestBytes {
@@ -98,11 +99,18 @@ func (in *ingestion) Abandon() {
 func (s *Store) adopt(ctx context.Context, path string) error {
 	s.writer <- struct{}{}
 	defer s.unlockWriter()
-	s.state.Lock()
-	defer s.state.Unlock()
 	if s.stopped != nil {
 		return s.stopped
 	}
+	// The journal would override the file.
+	if err := s.settle(pebble.Sync); err != nil {
+		return err
+	}
+	if err := s.confirm(nil); err != nil {
+		return err
+	}
+	s.state.Lock()
+	defer s.state.Unlock()
 	for id, rows := range s.rows {
 		if s.counts[id].Store(nil); rows != nil {
 			rows.clear()
@@ -110,6 +118,7 @@ func (s *Store) adopt(ctx context.Context, path string) error {
 	}
 	s.partitions.clear()
 	s.heads.clear()
+	s.absences.clear()
 	if err := s.db.Ingest(ctx, []string{path}); err != nil {
 		return err
 	}

@@ -11,9 +11,10 @@ import (
 	"herdfs/dal"
 )
 
-// A moment is a snapshot of Pebble's. It goes around the store's locks and its caches of rows.
+// A moment is a snapshot of Pebble's, and of the backlog. It goes around the store's locks and its caches of rows.
 type moment struct {
-	store *Store
+	store   *Store
+	backlog *backlog
 	// mu is held exclusively to close the snapshot, which is nil from then on.
 	mu       sync.RWMutex
 	snapshot *pebble.Snapshot
@@ -29,7 +30,7 @@ func (s *Store) OpenMoment(context.Context) (dal.Moment, error) {
 	if s.stopped != nil {
 		return nil, s.stopped
 	}
-	m := &moment{store: s, snapshot: s.db.NewSnapshot()}
+	m := &moment{store: s, backlog: s.backlog.clone(), snapshot: s.db.NewSnapshot()}
 	s.moments[m] = true
 	return m, nil
 }
@@ -77,13 +78,17 @@ func (m *moment) Read(ctx context.Context, steps ...dal.Step) ([]dal.Result, err
 }
 
 // Get implements [dal.Snapshot].
-func (m *moment) Get(key dal.Key) (dal.Row, error) { return load(m.snapshot, key) }
+func (m *moment) Get(key dal.Key) (dal.Row, error) { return m.backlog.load(m.snapshot, key) }
 
 // Scan implements [dal.Snapshot].
 func (m *moment) Scan(r dal.Range) ([]dal.Entry, error) {
 	if err := checkRange(r); err != nil {
 		return nil, err
 	}
+	return m.backlog.scan(r, m.iterate)
+}
+
+func (m *moment) iterate(r dal.Range) ([]dal.Entry, error) {
 	start := r.Prefix
 	if r.After != "" {
 		start = r.After + "\x00"

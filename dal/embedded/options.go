@@ -16,9 +16,9 @@ const (
 	// newer library must not by itself lock out the previous release.
 	formatVersion = pebble.FormatValueSeparation
 
-	// memTableSize is a balance. A larger table flushes less often, but keeps
-	// more tombstones and old versions in the way of scans.
-	memTableSize = 64 << 20
+	// memTableSize is a balance. A larger table flushes less often, but is slower to
+	// search, and to replay after a crash.
+	memTableSize = 16 << 20
 	// memTables is how many may exist before writes wait for a flush.
 	memTables = 4
 
@@ -34,6 +34,8 @@ func pebbleOptions(log logrus.FieldLogger, blockCacheSize int64, layouts []*dal.
 		CacheSize:                   blockCacheSize + 2*memTableSize,
 		MemTableSize:                memTableSize,
 		MemTableStopWritesThreshold: memTables,
+		// Twice the default halves the rewriting, for a few more filters to ask at a miss.
+		L0CompactionThreshold: 8,
 		// A stalled write holds up readers too, so stall only as a last resort.
 		L0StopWritesThreshold: 100,
 		EventListener: &pebble.EventListener{
@@ -47,7 +49,7 @@ func pebbleOptions(log logrus.FieldLogger, blockCacheSize int64, layouts []*dal.
 	// cost more in compactions than it saves.
 	opts.Levels[0].Compression = func() *sstable.CompressionProfile { return sstable.NoCompression }
 	opts.Levels[0].FilterPolicy = bloom.FilterPolicy(bloomBitsPerKey)
-	separateBulk(opts, layouts)
+	separateTables(opts, layouts)
 	return opts
 }
 

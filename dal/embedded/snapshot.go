@@ -26,13 +26,13 @@ type snapshot struct{ store *Store }
 // Get implements [dal.Snapshot].
 func (s snapshot) Get(key dal.Key) (dal.Row, error) {
 	if key == "" || s.store.rows[key.Table()] == nil {
-		return load(s.store.db, key)
+		return s.store.backlog.load(s.store.db, key)
 	}
 	rows := s.store.rows[key.Table()]
 	if row, ok := rows.get(key); ok {
 		return row, nil
 	}
-	row, err := load(s.store.db, key)
+	row, err := s.store.backlog.load(s.store.db, key)
 	if err == nil {
 		rows.put(key, row)
 	}
@@ -63,19 +63,23 @@ func (s snapshot) Scan(r dal.Range) ([]dal.Entry, error) {
 	if err := checkRange(r); err != nil {
 		return nil, err
 	}
-	if len(r.Prefix) == dal.TablePrefixLen || !s.store.partitioned[r.Prefix.Table()] {
-		return s.iterate(r)
+	if !s.store.inPartition(r.Prefix) {
+		return s.scanUncached(r)
 	}
 	if packed, ok := s.store.partitions.get(r.Prefix); ok {
 		return packed.unpack(r), nil
 	}
-	entries, err := s.iterate(r)
+	entries, err := s.scanUncached(r)
 	if whole := r.After == "" && len(entries) < r.Limit; whole && err == nil {
 		if packed, ok := pack(entries); ok {
 			s.store.partitions.put(r.Prefix, packed)
 		}
 	}
 	return entries, err
+}
+
+func (s snapshot) scanUncached(r dal.Range) ([]dal.Entry, error) {
+	return s.store.backlog.scan(r, s.iterate)
 }
 
 // iterate reads a range from Pebble.
@@ -140,14 +144,49 @@ func collect(iter *pebble.Iterator, limit int) []dal.Entry {
 	}
 }
 
-// lowerHeads keeps the heads true when key gains a row.
-func (s *Store) lowerHeads(key dal.Key) {
-	for _, n := range [...]int{dal.TablePrefixLen, dal.PartitionPrefixLen} {
-		if n > len(key) {
-			return
+// updateCaches is for a write that has just begun to show.
+func (s *Store) updateCaches(w dal.Write) {
+	if rows := s.rows[w.Key.Table()]; rows != nil {
+		rows.put(w.Key, w.Row)
+	}
+	if !s.inPartition(w.Key) {
+		return
+	}
+	if w.Action != dal.Delete {
+		s.absences.add(w.Key)
+	}
+	prefix := w.Key[:dal.PartitionPrefixLen]
+	if old, kept := s.partitions.get(prefix); kept {
+		if patched, ok := s.packer.patch(old, w); ok {
+			s.partitions.put(prefix, patched)
+		} else {
+			s.partitions.drop(prefix)
 		}
-		if head, ok := s.heads.get(key[:n]); ok && key < head {
-			s.heads.put(key[:n], key)
+	}
+}
+
+// inPartition reports whether key is in a partition that may be cached, as those of metadata
+// are if they can have several rows.
+func (s *Store) inPartition(key dal.Key) bool {
+	if len(key) < dal.PartitionPrefixLen {
+		return false
+	}
+	layout := s.layouts[key.Table()]
+	return layout != nil && layout.Class == dal.Metadata && len(layout.Key) > 1
+}
+
+// lowerHeads keeps the heads true when Pebble is given changes, which are in key order.
+func (s *Store) lowerHeads(changes []change) {
+	for _, n := range [...]int{dal.TablePrefixLen, dal.PartitionPrefixLen} {
+		var done dal.Key
+		for _, c := range changes {
+			if c.Row == dal.Missing || n > len(c.Key) || c.Key[:n] == done {
+				continue
+			}
+			done = c.Key[:n]
+			if head, ok := s.heads.get(done); ok && c.Key < head {
+				s.heads.put(done, c.Key)
+			}
 		}
 	}
 }

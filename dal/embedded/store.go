@@ -8,7 +8,6 @@ package embedded
 import (
 	"cmp"
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -23,7 +22,6 @@ import (
 
 	"herdfs/dal"
 	"herdfs/internal/heap"
-	"herdfs/internal/panics"
 )
 
 const (
@@ -61,26 +59,30 @@ type Store struct {
 	uncount func()
 	// fileOptions are those of the files that [Store.Ingest] writes.
 	fileOptions sstable.WriterOptions
-	// By table ID: whether there is such a table, and whether its partitions are cached,
-	// as those of metadata are if they can have several rows.
-	tables, partitioned [256]bool
+	// layouts are by table ID.
+	layouts [256]*dal.Layout
 
 	// writer is full while someone holds the writer lock. A channel lets the wait
 	// be given up, and serves the waiters in order.
 	writer chan struct{}
-	// moments are those that are open. The writer lock guards them.
-	moments map[*moment]bool
+	// The writer lock guards these. The moments are those that are open.
+	moments  map[*moment]bool
+	absences *absences
+	packer   packer
+	journal  *journal
+	settling []change
 
 	// state is held exclusively, by the holder of the writer lock, to change the
-	// database, the caches or stopped. Either lock is therefore enough to read
+	// rows that show, the caches or stopped. Either lock is therefore enough to read
 	// them, and to fill the caches. It is never held across a commit's sync.
-	state sync.RWMutex
+	state   sync.RWMutex
+	backlog *backlog
 	// rows, by table ID, map keys to their current rows, missing ones included. The
 	// tables of a class share one, and those of [dal.BulkOnDisk] have none.
 	rows [256]*cache[dal.Row]
 	// partitions maps the prefix of a small partition to all of its rows.
 	partitions *cache[packedEntries]
-	// heads maps a prefix to a key below which the prefix has no rows.
+	// heads maps a prefix to a key below which Pebble has no rows of it.
 	heads *cache[dal.Key]
 	// stopped, once set, is the answer to every call.
 	stopped error
@@ -98,11 +100,14 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 	if opts.CacheSize < 0 {
 		return nil, fmt.Errorf("open the store in %q: the cache size %d is negative", dir, opts.CacheSize)
 	}
+	if slices.ContainsFunc(layouts, func(l *dal.Layout) bool { return l.ID == journalTable }) {
+		return nil, fmt.Errorf("open the store in %q: no table may have the ID %d", dir, journalTable)
+	}
 	if opts.Log == nil {
 		opts.Log = logrus.StandardLogger()
 	}
 	cacheSize := cmp.Or(opts.CacheSize, defaultCacheSize)
-	blockCacheSize, partitionCacheSize, bulkCacheSize := cacheSize/8, cacheSize/6, cacheSize/12
+	blockCacheSize, partitionCacheSize, bulkCacheSize, absencesSize := cacheSize/8, cacheSize/6, cacheSize/12, cacheSize/24
 
 	faults := &faults{log: opts.Log}
 	open := faults.openDirectory
@@ -114,7 +119,13 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open the store in %q: %w", dir, err)
 	}
+	journal, backlog, err := readJournal(db)
+	if err != nil {
+		return nil, fmt.Errorf("open the store in %q: %w", dir, errors.Join(err, db.Close(), dirLock.Close()))
+	}
 	s := &Store{
+		journal:    journal,
+		backlog:    backlog,
 		db:         db,
 		dirLock:    dirLock,
 		faults:     faults,
@@ -122,6 +133,7 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 		dir:        dir,
 		writer:     make(chan struct{}, 1),
 		moments:    map[*moment]bool{},
+		absences:   newAbsences(absencesSize),
 		partitions: newCache[packedEntries](partitionCacheSize),
 		heads:      newCache[dal.Key](headCacheSize),
 	}
@@ -130,12 +142,11 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 	options.EnsureDefaults()
 	s.fileOptions = options.MakeWriterOptions(lowestLevel, db.TableFormat())
 	rows := map[dal.Class]*cache[dal.Row]{
-		dal.Metadata: newCache[dal.Row](cacheSize - blockCacheSize - partitionCacheSize - bulkCacheSize),
+		dal.Metadata: newCache[dal.Row](cacheSize - blockCacheSize - partitionCacheSize - bulkCacheSize - absencesSize),
 		dal.Bulk:     newCache[dal.Row](bulkCacheSize),
 	}
 	for _, layout := range layouts {
-		s.tables[layout.ID], s.rows[layout.ID] = true, rows[layout.Class]
-		s.partitioned[layout.ID] = layout.Class == dal.Metadata && len(layout.Key) > 1
+		s.layouts[layout.ID], s.rows[layout.ID] = layout, rows[layout.Class]
 	}
 	return s, nil
 }
@@ -148,20 +159,6 @@ func (s *Store) View(read func(dal.Snapshot) error) error {
 		return s.stopped
 	}
 	return read(snapshot{s})
-}
-
-// Update implements [dal.LocalStore].
-func (s *Store) Update(change func(dal.Snapshot) ([]dal.Write, error)) error {
-	s.writer <- struct{}{}
-	defer s.unlockWriter()
-	if s.stopped != nil {
-		return s.stopped
-	}
-	writes, err := change(snapshot{s})
-	if err != nil {
-		return err
-	}
-	return s.commit(writes)
 }
 
 // Sync implements [dal.Store]. Every commit was synced before it returned.
@@ -195,108 +192,4 @@ func (s *Store) stop(reason error) {
 	s.state.Lock()
 	defer s.state.Unlock()
 	s.stopped = reason
-}
-
-// commit applies writes and syncs them. The caller holds the writer lock.
-func (s *Store) commit(writes []dal.Write) error {
-	if len(writes) == 0 {
-		return nil
-	}
-	batch := s.db.NewBatchWithSize(batchSize(writes))
-	// In key order, each insert into the memtable starts from where the last ended.
-	writes = slices.SortedFunc(slices.Values(writes), func(a, b dal.Write) int { return cmp.Compare(a.Key, b.Key) })
-	var g growth
-	err := panics.Catch(func() error {
-		for _, w := range writes {
-			if err := s.stage(batch, w); err != nil {
-				return err
-			}
-		}
-		return s.measure(&g, writes)
-	})
-	if err == nil {
-		err = s.publish(batch, writes)
-	}
-	if errors.Is(err, dal.ErrCommitUnknown) {
-		return err // Pebble may still be using the batch.
-	}
-	defer func() { _ = batch.Close() }() // fails only if called twice
-	if err != nil {
-		return err
-	}
-	s.grow(&g)
-	return s.confirm(batch.SyncWait())
-}
-
-// confirm takes the outcome of a commit's sync, and stops the store if its log has failed.
-// The caller holds the writer lock.
-func (s *Store) confirm(err error) error {
-	if err = cmp.Or(err, s.faults.ofLog()); err == nil {
-		return nil
-	}
-	// Memory is now ahead of the disk, and a later sync that succeeds would
-	// not prove that this one's pages were written. Only recovery can tell.
-	s.stop(fmt.Errorf("%w: it must be reopened after a failed write or sync: %w", dal.ErrUnavailable, err))
-	s.faults.log.WithError(err).Error("The store cannot write its log, and refuses every call until the namenode restarts")
-	return fmt.Errorf("%w: write the log: %w", dal.ErrCommitUnknown, err)
-}
-
-// batchSize is enough for a batch of writes, which then need not grow by copying.
-func batchSize(writes []dal.Write) int {
-	const header, framing = 12, 1 + 2*binary.MaxVarintLen32
-	size := header
-	for _, w := range writes {
-		size += framing + len(w.Key) + len(w.Row)
-	}
-	return size
-}
-
-// stage adds w to batch.
-func (s *Store) stage(batch *pebble.Batch, w dal.Write) error {
-	switch {
-	case w.Key == "" || !s.tables[w.Key.Table()]:
-		return fmt.Errorf("the key %q is of no known table", w.Key)
-	case (w.Action == dal.Delete) != (w.Row == dal.Missing):
-		return fmt.Errorf("the write of key %q must have a row unless it deletes", w.Key)
-	case w.Action == dal.Delete:
-		op := batch.DeleteDeferred(len(w.Key))
-		copy(op.Key, w.Key)
-		return op.Finish()
-	default:
-		op := batch.SetDeferred(len(w.Key), len(w.Row))
-		copy(op.Key, w.Key)
-		copy(op.Value, w.Row)
-		return op.Finish()
-	}
-}
-
-// publish shows a batch to readers all at once, and starts its sync.
-func (s *Store) publish(batch *pebble.Batch, writes []dal.Write) error {
-	s.state.Lock()
-	defer s.state.Unlock()
-	err := panics.Catch(func() error { return s.apply(batch, writes) })
-	if panics.Is(err) {
-		// The caches may have part of the commit, and nobody must see that.
-		s.stopped = fmt.Errorf("%w: it must be reopened after a panic in mid-commit", dal.ErrUnavailable)
-		return fmt.Errorf("%w: %w", dal.ErrCommitUnknown, err)
-	}
-	return err
-}
-
-func (s *Store) apply(batch *pebble.Batch, writes []dal.Write) error {
-	if err := s.db.ApplyNoSyncWait(batch, pebble.Sync); err != nil {
-		return fmt.Errorf("apply a commit: %w", err)
-	}
-	for _, w := range writes {
-		if rows := s.rows[w.Key.Table()]; rows != nil {
-			rows.put(w.Key, w.Row)
-		}
-		if s.partitioned[w.Key.Table()] && len(w.Key) >= dal.PartitionPrefixLen {
-			s.partitions.drop(w.Key[:dal.PartitionPrefixLen])
-		}
-		if w.Action != dal.Delete {
-			s.lowerHeads(w.Key)
-		}
-	}
-	return nil
 }

@@ -19,9 +19,9 @@ var separation = pebble.ValueSeparationPolicy{
 	TargetGarbageRatio:    0.2,
 }
 
-// separateBulk keeps bulk rows from adding to the cost of compacting metadata. Each bulk
-// table gets files of its own, and only such a table's values are separated.
-func separateBulk(opts *pebble.Options, layouts []*dal.Layout) {
+// separateTables gives each table files of its own, so that a compaction rewrites only the
+// stretch of it that has changed. For most that is the end. Only bulk tables' values are separated.
+func separateTables(opts *pebble.Options, layouts []*dal.Layout) {
 	var bulk bulkTables
 	for _, layout := range layouts {
 		bulk[layout.ID] = layout.Class != dal.Metadata
@@ -34,17 +34,14 @@ func separateBulk(opts *pebble.Options, layouts []*dal.Layout) {
 // bulkTables is by table ID.
 type bulkTables [math.MaxUint8 + 1]bool
 
-// span is a [pebble.SpanPolicyFunc]. A span is one bulk table, or all the tables up to
-// the next.
+// span is a [pebble.SpanPolicyFunc]. A span is one table.
 func (b *bulkTables) span(start []byte) (policy pebble.SpanPolicy, end []byte, _ error) {
-	id := int(start[0])
+	id := start[0]
 	if !b[id] {
 		policy.ValueStoragePolicy = pebble.ValueStorageLowReadLatency
 	}
-	for next := id + 1; next < len(b); next++ {
-		if b[id] || b[next] {
-			return policy, []byte{byte(next)}, nil
-		}
+	if id < math.MaxUint8 {
+		end = []byte{id + 1}
 	}
-	return policy, nil, nil
+	return policy, end, nil
 }

@@ -1,0 +1,161 @@
+package embedded
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"herdfs/dal"
+)
+
+// A backlog is the net effect of the commits in the [journal]. It overrides the rows in Pebble.
+type backlog struct {
+	// tables are by ID, and in no order within.
+	tables [256][]change
+	// places maps a key to its index in its table.
+	places map[dal.Key]int
+}
+
+// A change is a row, or its removal.
+type change struct {
+	// lead orders most keys of a table, and picks out a partition's, without a look at their bytes.
+	lead uint64
+	dal.Entry
+	// fresh means that Pebble has no row there.
+	fresh bool
+}
+
+func newBacklog() *backlog { return &backlog{places: map[dal.Key]int{}} }
+
+// leadOf returns the eight bytes that follow a key's table, or as many as there are.
+func leadOf(key dal.Key) (lead uint64) {
+	for i := dal.TablePrefixLen; i < dal.PartitionPrefixLen; i++ {
+		if lead <<= 8; i < len(key) {
+			lead |= uint64(key[i])
+		}
+	}
+	return lead
+}
+
+func inKeyOrder(a, b change) int {
+	if a.lead != b.lead {
+		return cmp.Compare(a.lead, b.lead)
+	}
+	return strings.Compare(string(a.Key), string(b.Key))
+}
+
+func (b *backlog) add(w dal.Write) {
+	table := &b.tables[w.Key.Table()]
+	if i, ok := b.places[w.Key]; ok {
+		(*table)[i].Row = w.Row
+		return
+	}
+	b.places[w.Key] = len(*table)
+	*table = append(*table, change{leadOf(w.Key), dal.Entry{Key: w.Key, Row: w.Row}, w.Action == dal.Insert})
+}
+
+func (b *backlog) size() int { return len(b.places) }
+
+func (b *backlog) clone() *backlog {
+	c := &backlog{places: maps.Clone(b.places)}
+	for id, table := range b.tables {
+		c.tables[id] = slices.Clone(table)
+	}
+	return c
+}
+
+func (b *backlog) clear() {
+	clear(b.places)
+	for id, table := range b.tables {
+		clear(table)
+		b.tables[id] = table[:0]
+	}
+}
+
+// appendOutstanding appends, in key order, the changes that Pebble has yet to be given.
+func (b *backlog) appendOutstanding(list []change) []change {
+	for _, table := range b.tables {
+		start := len(list)
+		for _, c := range table {
+			if !c.fresh || c.Row != dal.Missing {
+				list = append(list, c)
+			}
+		}
+		slices.SortFunc(list[start:], inKeyOrder)
+	}
+	return list
+}
+
+// load returns a row, given the rows that the backlog overrides.
+func (b *backlog) load(beneath pebble.Reader, key dal.Key) (dal.Row, error) {
+	if i, ok := b.places[key]; ok {
+		return b.tables[key.Table()][i].Row, nil
+	}
+	return load(beneath, key)
+}
+
+// growth returns how many more rows a table has than those that the backlog overrides.
+func (b *backlog) growth(beneath pebble.Reader, table byte) (rows int64, _ error) {
+	for _, c := range b.tables[table] {
+		if c.Row != dal.Missing {
+			rows++
+		}
+		if c.fresh {
+			continue
+		}
+		switch old, err := load(beneath, c.Key); {
+		case err != nil:
+			return 0, err
+		case old != dal.Missing:
+			rows--
+		}
+	}
+	return rows, nil
+}
+
+// scan returns the rows of r, given a way to scan those that the backlog overrides.
+func (b *backlog) scan(r dal.Range, beneath func(dal.Range) ([]dal.Entry, error)) ([]dal.Entry, error) {
+	changes, removals := b.within(r)
+	wider := r
+	wider.Limit = max(r.Limit, r.Limit+removals) // The sum may overflow.
+	old, err := beneath(wider)
+	if len(changes) == 0 || err != nil {
+		return old, err
+	}
+	// If old was cut short, then the page is full before its end.
+	entries := make([]dal.Entry, 0, min(r.Limit, len(old)+len(changes)))
+	for len(entries) < r.Limit && len(old)+len(changes) > 0 {
+		if len(changes) == 0 || len(old) > 0 && old[0].Key < changes[0].Key {
+			entries, old = append(entries, old[0]), old[1:]
+			continue
+		}
+		if len(old) > 0 && old[0].Key == changes[0].Key {
+			old = old[1:]
+		}
+		if changes[0].Row != dal.Missing {
+			entries = append(entries, changes[0].Entry)
+		}
+		changes = changes[1:]
+	}
+	return entries, nil
+}
+
+// within returns the changes to r, whatever its limit, in key order, and how many are removals.
+func (b *backlog) within(r dal.Range) (changes []change, removals int) {
+	wholeTable, lead := len(r.Prefix) == dal.TablePrefixLen, leadOf(r.Prefix)
+	table := b.tables[r.Prefix.Table()]
+	for i := range table {
+		switch c := &table[i]; {
+		case !wholeTable && (c.lead != lead || len(c.Key) < len(r.Prefix)), c.Key <= r.After:
+		case c.Row != dal.Missing:
+			changes = append(changes, *c)
+		case !c.fresh:
+			changes, removals = append(changes, *c), removals+1
+		}
+	}
+	slices.SortFunc(changes, inKeyOrder)
+	return changes, removals
+}
