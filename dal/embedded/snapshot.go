@@ -3,6 +3,7 @@ package embedded
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -14,6 +15,12 @@ const (
 	// longSkip is the number of dead keys at the start of a range that makes it
 	// worth remembering where they end.
 	longSkip = 32
+
+	// A scan makes room for shortScan entries, and if there are more then for longScan.
+	shortScan, longScan = 32, 1024
+	// maxChunkBytes is the most that entries share of one allocation, and so the most that a
+	// caller who keeps one of them holds in vain.
+	maxChunkBytes = 4 << 10
 )
 
 // endOfKeys sorts above every key, for none is longer than NDB's 3,072 bytes.
@@ -125,18 +132,26 @@ func collect(iter *pebble.Iterator, limit int) []dal.Entry {
 	if !iter.Valid() {
 		return nil
 	}
-	entries := make([]dal.Entry, 0, min(limit, 32))
+	entries := make([]dal.Entry, 0, min(limit, shortScan))
+	var chunk strings.Builder
 	for {
 		key := iter.Key()
 		value, err := iter.ValueAndErr()
 		if err != nil {
 			return nil
 		}
-		var both strings.Builder
-		both.Grow(len(key) + len(value))
-		both.Write(key)
-		both.Write(value)
-		entries = append(entries, dal.Entry{Key: dal.Key(both.String()[:len(key)]), Row: dal.Row(both.String()[len(key):])})
+		if size := len(key) + len(value); size > chunk.Cap()-chunk.Len() {
+			chunk.Reset()
+			chunk.Grow(max(size, min(size*(1+len(entries)), maxChunkBytes)))
+		}
+		if len(entries) == shortScan {
+			entries = slices.Grow(entries, min(limit, longScan)-shortScan)
+		}
+		start := chunk.Len()
+		chunk.Write(key)
+		chunk.Write(value)
+		both := chunk.String()[start:]
+		entries = append(entries, dal.Entry{Key: dal.Key(both[:len(key)]), Row: dal.Row(both[len(key):])})
 		// NextPrefix seeks past a hot key's old versions; Next would visit each.
 		if len(entries) == limit || !iter.NextPrefix() {
 			return entries

@@ -70,7 +70,11 @@ func listingResponse(listing *namespace.Listing, locate locateFunc) (*hdfspb.Get
 	if listing == nil {
 		return resp, nil
 	}
-	e := encoder{buf: make([]byte, 0, typicalStatusBytes*len(listing.Entries))}
+	size := typicalStatusBytes * len(listing.Entries)
+	for i := range listing.Entries {
+		size += len(listing.Entries[i].Inode.Name)
+	}
+	e := encoder{buf: make([]byte, 0, size)}
 	start := e.begin(fieldOnly)
 	e.entries(listing, locate)
 	e.number(fieldRemaining, listing.Remaining)
