@@ -122,6 +122,7 @@ func (s *Store) publishInPlace(batch *pebble.Batch, writes []dal.Write) error {
 			return err
 		}
 		s.lowerHeads(changes)
+		s.ahead.outdate(changes)
 		for _, w := range writes {
 			s.updateCaches(w)
 		}
@@ -151,6 +152,7 @@ func (s *Store) settle(sync *pebble.WriteOptions) error {
 	}, func() error {
 		s.journal.restart()
 		s.lowerHeads(changes)
+		s.ahead.outdate(changes)
 		s.backlog.clear()
 		return nil
 	})

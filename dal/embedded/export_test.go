@@ -6,3 +6,15 @@ func (s *Store) StartFlush() {
 		_, _ = s.db.AsyncFlush() // The test goes by what the disk is asked.
 	}
 }
+
+// PagesReadAhead returns how many pages are being read, or have been, before anyone has asked.
+func (s *Store) PagesReadAhead() (pages int) {
+	s.ahead.mu.Lock()
+	defer s.ahead.mu.Unlock()
+	for _, page := range s.ahead.expected {
+		if page != nil && page.done != nil {
+			pages++
+		}
+	}
+	return pages
+}

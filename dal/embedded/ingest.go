@@ -118,6 +118,7 @@ func (s *Store) adopt(ctx context.Context, path string) error {
 	}
 	s.partitions.clear()
 	s.heads.clear()
+	s.ahead.clear()
 	s.absences.clear()
 	if err := s.db.Ingest(ctx, []string{path}); err != nil {
 		return err

@@ -86,7 +86,7 @@ func (s snapshot) Scan(r dal.Range) ([]dal.Entry, error) {
 }
 
 func (s snapshot) scanUncached(r dal.Range) ([]dal.Entry, error) {
-	return s.store.backlog.scan(r, s.iterate)
+	return s.store.backlog.scan(r, s.scanAhead)
 }
 
 // iterate reads a range from Pebble.

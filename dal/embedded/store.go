@@ -84,6 +84,7 @@ type Store struct {
 	partitions *cache[packedEntries]
 	// heads maps a prefix to a key below which Pebble has no rows of it.
 	heads *cache[dal.Key]
+	ahead readAhead
 	// stopped, once set, is the answer to every call.
 	stopped error
 
@@ -177,6 +178,7 @@ func (s *Store) Close() error {
 	s.stop(errClosed)
 	s.uncount()
 	s.counting.Wait()
+	s.ahead.reading.Wait()
 	return errors.Join(s.releaseMoments(), s.db.Close(), s.dirLock.Close())
 }
 
