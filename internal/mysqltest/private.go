@@ -82,6 +82,7 @@ func startIn(dir, mysqld string) (*Server, error) {
 		"--max-connections=1000",
 		"--innodb-buffer-pool-size=1G",
 		"--innodb-flush-log-at-trx-commit=1",
+		"--innodb-log-writer-threads=OFF", // as docs/stores.md advises
 	}))
 	if err != nil {
 		return nil, err

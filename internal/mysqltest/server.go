@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -115,7 +116,7 @@ func (s *Server) Engine() string {
 }
 
 // PIDs returns the database's processes on this machine, as far as they can be
-// found: mysqld and, on NDB, the data nodes.
+// found: mysqld and, on NDB, the data nodes and the other SQL nodes.
 func (s *Server) PIDs() []int {
 	if s.private != nil {
 		return []int{s.private.PID()}
@@ -126,18 +127,20 @@ func (s *Server) PIDs() []int {
 	}
 	pids := localPIDs(readPID(pidFile), "mysqld")
 	if s.ndb && len(pids) > 0 {
-		for _, pid := range s.dataNodePIDs() {
-			pids = append(pids, localPIDs(pid, "ndbmtd", "ndbd")...)
+		for _, pid := range s.nodePIDs() {
+			if !slices.Contains(pids, pid) {
+				pids = append(pids, localPIDs(pid, "ndbmtd", "ndbd", "mysqld")...)
+			}
 		}
 	}
 	return pids
 }
 
-// dataNodePIDs returns the IDs that the data nodes have on their own machines.
-func (s *Server) dataNodePIDs() []int {
+// nodePIDs returns the IDs that the data and SQL nodes have on their own machines.
+func (s *Server) nodePIDs() []int {
 	var list string
 	err := s.db.QueryRowContext(context.Background(),
-		"SELECT GROUP_CONCAT(process_id) FROM ndbinfo.processes WHERE node_type = 'NDB'").Scan(&list)
+		"SELECT GROUP_CONCAT(process_id) FROM ndbinfo.processes WHERE node_type IN ('NDB', 'API')").Scan(&list)
 	if err != nil {
 		return nil
 	}
