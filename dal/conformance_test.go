@@ -414,3 +414,43 @@ func TestConformanceClosed(t *testing.T) {
 		confWantError(t, "create tables", s.CreateTables(t.Context()), dal.ErrUnavailable)
 	})
 }
+
+// A store may put such scans in one statement, where a large partition could crowd out the rest.
+func TestConformanceScansKeepTheirOwnLimits(t *testing.T) {
+	confEach(t, func(t *testing.T, s confStore) {
+		sizes := []int{3, 0, 12, 1, 0, 4}
+		var writes []dal.Write
+		for parent, size := range sizes {
+			for i := range size {
+				writes = append(writes, confName(int64(parent-2), fmt.Sprint("file", i), 0))
+			}
+		}
+		s.commit(writes...)
+		rng := rand.New(rand.NewPCG(1, 1))
+		for range 60 {
+			var steps []dal.Step
+			for parent := range sizes {
+				limit := []int{1, 2, 4, 12, 100, math.MaxInt}[rng.IntN(1+rng.IntN(6))]
+				for range rng.IntN(3) {
+					steps = append(steps, dal.Step{Range: dal.Range{Prefix: confNames.EncodeKey(dal.Value{Int: int64(parent - 2)}), Limit: limit}})
+				}
+			}
+			results, err := s.Read(t.Context(), steps...)
+			if err != nil {
+				t.Fatal(err)
+			}
+			for i, step := range steps {
+				var want []dal.Entry
+				for _, w := range writes {
+					if strings.HasPrefix(string(w.Key), string(step.Range.Prefix)) {
+						want = append(want, dal.Entry{Key: w.Key, Row: w.Row})
+					}
+				}
+				slices.SortFunc(want, func(a, b dal.Entry) int { return strings.Compare(string(a.Key), string(b.Key)) })
+				if want = want[:min(len(want), step.Range.Limit)]; !slices.Equal(results[i].Entries, want) {
+					t.Fatalf("step %d of %v gave %q, want %q", i, steps, results[i].Entries, want)
+				}
+			}
+		}
+	})
+}

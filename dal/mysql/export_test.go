@@ -7,9 +7,9 @@ import (
 	"herdfs/dal"
 )
 
-// ExplainRead returns the server's plan for a step.
-func (s *Store) ExplainRead(ctx context.Context, step dal.Step) (map[string]string, error) {
-	sql, err := s.schema.appendReads(nil, []dal.Step{step})
+// ExplainRead returns the server's plan for steps that make one statement.
+func (s *Store) ExplainRead(ctx context.Context, steps ...dal.Step) (map[string]string, error) {
+	sql, err := s.schema.appendReads(nil, []selection{steps})
 	if err != nil {
 		return nil, err
 	}

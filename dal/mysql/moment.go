@@ -40,7 +40,8 @@ func (s *Store) OpenMoment(ctx context.Context) (dal.Moment, error) {
 
 // Read implements [dal.Moment].
 func (m *moment) Read(ctx context.Context, steps ...dal.Step) ([]dal.Result, error) {
-	sql, err := m.store.schema.appendReads(newPacket(), steps)
+	selects := singly(steps)
+	sql, err := m.store.schema.appendReads(newPacket(), selects)
 	if err != nil || len(steps) == 0 {
 		return nil, err
 	}
@@ -49,7 +50,7 @@ func (m *moment) Read(ctx context.Context, steps ...dal.Step) ([]dal.Result, err
 	if m.conn == nil {
 		return nil, errMomentOver
 	}
-	results, err := m.store.schema.read(ctx, m.conn, string(sql), steps)
+	results, err := m.store.schema.read(ctx, m.conn, string(sql), selects)
 	if err != nil {
 		m.drop() // If that ended the transaction, the next read would be of the present.
 		return nil, classify(ctx, err)

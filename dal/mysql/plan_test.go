@@ -83,5 +83,10 @@ func checkPlans(t *testing.T, store *mysql.Store, layout *dal.Layout) {
 		scan("the rest of the table", first[:1], first, "range")
 		scan("a partition", first[:9], "", "const", "eq_ref", "ref", "range")
 		scan("the rest of a partition", first[:9], first, "range")
+		if store.ShowsWholeCommits() {
+			plan, err := store.ExplainRead(t.Context(),
+				dal.Step{Range: dal.Range{Prefix: first[:9], Limit: limit}}, dal.Step{Range: dal.Range{Prefix: nthKey(layout, 50)[:9], Limit: limit}})
+			want(fmt.Sprintf("scan %d of two partitions", limit), plan, err, "range")
+		}
 	}
 }

@@ -9,22 +9,23 @@ import (
 	"herdfs/dal"
 )
 
-// read sends sql, which [schema.appendReads] made from steps, and decodes the
-// answer.
-func (s *schema) read(ctx context.Context, c *conn, sql string, steps []dal.Step) ([]dal.Result, error) {
-	results := make([]dal.Result, len(steps))
+// read sends sql, which [schema.appendReads] made from selects, and returns a result for
+// each of their steps.
+func (s *schema) read(ctx context.Context, c *conn, sql string, selects []selection) ([]dal.Result, error) {
+	results := make([]dal.Result, 0, len(selects))
 	err := c.query(ctx, sql, func(rows driver.Rows) (err error) {
-		for i, step := range steps {
+		for i, selected := range selects {
 			if i > 0 {
 				if err := nextResultSet(rows); err != nil {
 					return err
 				}
 			}
-			t := s.byID[firstKey(step).Table()]
-			if len(step.Keys) > 0 {
-				results[i].Rows, err = t.readRows(rows, step.Keys)
+			t, first := s.byID[firstKey(selected[0]).Table()], len(results)
+			results = append(results, make([]dal.Result, len(selected))...)
+			if keys := selected[0].Keys; len(keys) > 0 {
+				results[first].Rows, err = t.readRows(rows, keys)
 			} else {
-				err = t.eachEntry(rows, func(e dal.Entry) { results[i].Entries = append(results[i].Entries, e) })
+				err = t.eachEntry(rows, selected.dealer(results[first:]))
 			}
 			if err != nil {
 				return err

@@ -20,9 +20,10 @@ const oneKeyAtATime = "/*+ SET_VAR(optimizer_switch='mrr=off') */ "
 
 func newPacket() []byte { return make([]byte, 0, 2048) }
 
-// appendReads appends a SELECT for each step, with semicolons between.
-func (s *schema) appendReads(sql []byte, steps []dal.Step) ([]byte, error) {
-	for i, step := range steps {
+// appendReads appends the SELECTs, with semicolons between.
+func (s *schema) appendReads(sql []byte, selects []selection) ([]byte, error) {
+	for i, selected := range selects {
+		step := selected[0]
 		t, err := s.tableOf(firstKey(step))
 		if err != nil {
 			return nil, err
@@ -35,9 +36,12 @@ func (s *schema) appendReads(sql []byte, steps []dal.Step) ([]byte, error) {
 			sql = append(sql, oneKeyAtATime...)
 		}
 		sql = appendAll(sql, t.selectList, " FROM ", t.name, " FORCE INDEX (PRIMARY)")
-		if len(step.Keys) > 0 {
+		switch {
+		case len(selected) > 1:
+			sql, err = t.appendPartitions(sql, selected)
+		case len(step.Keys) > 0:
 			sql, err = t.appendWhereKeys(sql, step.Keys)
-		} else {
+		default:
 			sql, err = t.appendRange(sql, step.Range)
 		}
 		if err != nil {
@@ -94,7 +98,24 @@ func (t *table) appendRange(sql []byte, r dal.Range) ([]byte, error) {
 		}
 		sql = t.appendAbove(append(sql, joint...), fixed, after)
 	}
-	return strconv.AppendInt(appendAll(sql, " ORDER BY ", t.keyList, " LIMIT "), int64(r.Limit), 10), nil
+	return t.appendLimit(sql, r.Limit), nil
+}
+
+func (t *table) appendPartitions(sql []byte, scans selection) ([]byte, error) {
+	if t.Key[0].Kind != dal.Int {
+		return nil, fmt.Errorf("cannot scan the prefix %q", scans[0].Range.Prefix)
+	}
+	sql = appendAll(sql, " WHERE ", t.keyNames[0], " IN (")
+	values := make([]dal.Value, 0, len(t.Key))
+	for _, scan := range scans {
+		sql = append(appendLiteral(sql, dal.Int, t.DecodeKey(values, scan.Range.Prefix)[0]), ',')
+	}
+	sql[len(sql)-1] = ')'
+	return t.appendLimit(sql, scans.limit()), nil
+}
+
+func (t *table) appendLimit(sql []byte, limit int) []byte {
+	return strconv.AppendInt(appendAll(sql, " ORDER BY ", t.keyList, " LIMIT "), int64(limit), 10)
 }
 
 // appendAbove appends the condition that the key columns from i on sort above

@@ -103,18 +103,28 @@ func (s *Store) open(ctx context.Context) (_ *Store, err error) {
 	return s, nil
 }
 
-// Read implements [dal.Store]. Each step is a transaction of its own.
+// Read implements [dal.Store]. Each statement is a transaction of its own.
 func (s *Store) Read(ctx context.Context, steps ...dal.Step) ([]dal.Result, error) {
 	if len(steps) == 0 {
 		return nil, s.pool.check()
 	}
-	sql, err := s.schema.appendReads(newPacket(), steps)
+	if s.engine == innoDB {
+		selects := joinScans(steps)
+		if results, err := s.read(ctx, selects); err != nil || trim(selects, results) {
+			return results, err
+		}
+	}
+	return s.read(ctx, singly(steps))
+}
+
+func (s *Store) read(ctx context.Context, selects []selection) ([]dal.Result, error) {
+	sql, err := s.schema.appendReads(newPacket(), selects)
 	if err != nil {
 		return nil, err
 	}
 	var results []dal.Result
 	err = s.pool.use(ctx, func(c *conn) (err error) {
-		results, err = s.schema.read(ctx, c, string(sql), steps)
+		results, err = s.schema.read(ctx, c, string(sql), selects)
 		return err
 	})
 	return results, err

@@ -25,10 +25,11 @@ func (t *transaction) Read(ctx context.Context, steps ...dal.Step) (results []da
 	if len(steps) == 0 {
 		return nil, nil
 	}
-	sql, err := t.store.schema.appendReads(t.newPacket(), steps)
+	selects := singly(steps)
+	sql, err := t.store.schema.appendReads(t.newPacket(), selects)
 	if err == nil {
 		err = t.send(ctx, classify, func(c *conn) (err error) {
-			results, err = t.store.schema.read(ctx, c, string(sql), steps)
+			results, err = t.store.schema.read(ctx, c, string(sql), selects)
 			return err
 		})
 	}
