@@ -42,7 +42,7 @@ func (h hooks) call(b Batch) {
 // Backlog returns how many reads and updates are waiting for a batch to take them. A
 // [LocalStore] is read without batches.
 func (r *Runner) Backlog() (reads, updates int) {
-	for _, f := range []*fetcher{r.unlocked, r.shared, r.bulk, r.latest} {
+	for _, f := range []*fetcher{r.unlocked, r.shared, r.bulk, r.scans, r.latest} {
 		if f != nil {
 			reads += f.queue.length()
 		}

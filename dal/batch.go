@@ -86,6 +86,7 @@ func (r *Runner) transact(b *batch[*job]) error {
 	if len(writes) == 0 {
 		return nil
 	}
+	writes = append(writes, r.stamps.renewals(&state.writes, locks)...)
 	if r.keepsMoments {
 		if writes, err = locks.withImages(writes); err != nil {
 			return err
@@ -104,6 +105,7 @@ func (r *Runner) commit(b *batch[*job], txn Transaction, state *batchState, writ
 	if err != nil {
 		return err
 	}
+	r.stamps.committed()
 	for _, w := range state.writes.writes {
 		r.hints.set(w.table, w.Key, w.Row)
 	}

@@ -13,7 +13,8 @@
 // cached hints, and fetches other rows together with whatever other operations
 // are waiting for. Each fetch ends by reading again all that the operation had
 // been given before. If any of that has changed the operation starts over, and
-// in the end runs under shared locks.
+// in the end runs under shared locks. On an [AtomicStore] a few stamps, which
+// change with any ancestor, are read in place of most ancestors.
 //
 // # Writes
 //

@@ -1,6 +1,7 @@
 package dal
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -21,19 +22,22 @@ type fetcher struct {
 	apart     bool // gives each key its own statement
 	batchSize int
 	hooks     hooks
+	stamps    *stamps
 	queue     queue[*fetch]
 }
 
-// A fetch reads keys and ranges, and after them checks.
+// A fetch reads keys and ranges, and after them checks and the stamps.
 type fetch struct {
 	ticket
-	keys   []Key
-	ranges []Range
-	checks []Key
+	keys        []Key
+	ranges      []Range
+	checks      []Key
+	wantsStamps bool
 
 	rows    []Row
 	entries [][]Entry
 	checked []Row
+	stamps  *reading
 	err     error
 }
 
@@ -49,8 +53,8 @@ func fetchRanges(ranges []Range) *fetch {
 	return job
 }
 
-func newFetcher(ctx context.Context, store Store, lock Lock, batchSize int, hooks hooks) *fetcher {
-	f := &fetcher{ctx: ctx, store: store, lock: lock, batchSize: batchSize, hooks: hooks}
+func (r *Runner) newFetcher(lock Lock) *fetcher {
+	f := &fetcher{ctx: r.ctx, store: r.store, lock: lock, batchSize: r.batchSize, hooks: r.hooks, stamps: r.stamps}
 	f.queue.lanes, f.queue.run = maxLanes, f.run
 	return f
 }
@@ -74,43 +78,71 @@ func (f *fetcher) run(b *batch[*fetch]) {
 }
 
 func (f *fetcher) read(b *batch[*fetch]) error {
-	var keys, checks []Key
-	var steps []Step
-	for _, job := range b.jobs {
-		keys, checks = append(keys, job.keys...), append(checks, job.checks...)
-		for _, r := range job.ranges {
-			steps = append(steps, Step{Lock: f.lock, Range: r})
-		}
-	}
-	keys, checks = sortedSet(keys), sortedSet(checks)
-	scans := len(steps)
-	if f.apart {
-		for key := range slices.Chunk(keys, 1) {
-			steps = append(steps, Step{Lock: f.lock, Keys: key})
-		}
-	} else {
-		steps = appendKeySteps(steps, f.lock, keys)
-	}
-	steps = appendKeySteps(steps, Unlocked, checks)
-
+	t := tripFor(b.jobs)
 	began := time.Now()
-	results, err := f.store.Read(f.ctx, steps...)
+	results, err := f.store.Read(f.ctx, f.steps(&t)...)
 	f.hooks.note(Batch{Size: len(b.jobs), Took: time.Since(began), Err: err})
 	if err != nil {
 		return err
 	}
-	rows := make([]Row, 0, len(keys)+len(checks))
-	for _, result := range results[scans:] {
+	var stamps *reading
+	if t.stamps {
+		if stamps, err = f.stamps.note(results[len(results)-1].Entries); err != nil {
+			return err
+		}
+	}
+	rows := make([]Row, 0, len(t.keys)+len(t.checks))
+	for _, result := range results[len(t.ranges):] {
 		rows = append(rows, result.Rows...)
 	}
 	for _, job := range b.jobs {
-		job.rows = pick(keys, rows, job.keys)
-		job.checked = pick(checks, rows[len(keys):], job.checks)
-		for range job.ranges {
-			job.entries, results = append(job.entries, results[0].Entries), results[1:]
+		job.rows = pick(t.keys, rows, job.keys)
+		job.checked, job.stamps = pick(t.checks, rows[len(t.keys):], job.checks), stamps
+		for _, r := range job.ranges {
+			at, _ := slices.BinarySearchFunc(t.ranges, r, compareRanges)
+			job.entries = append(job.entries, results[at].Entries)
 		}
 	}
 	return nil
+}
+
+// A trip is what some fetches read, in this order. Its lists are sorted, and repeat nothing.
+type trip struct {
+	ranges       []Range
+	keys, checks []Key
+	stamps       bool
+}
+
+func tripFor(jobs []*fetch) (t trip) {
+	for _, job := range jobs {
+		t.ranges, t.keys, t.checks = append(t.ranges, job.ranges...), append(t.keys, job.keys...), append(t.checks, job.checks...)
+		t.stamps = t.stamps || job.wantsStamps
+	}
+	slices.SortFunc(t.ranges, compareRanges)
+	t.ranges = slices.CompactFunc(t.ranges, func(a, b Range) bool { return compareRanges(a, b) == 0 })
+	t.keys, t.checks = sortedSet(t.keys), sortedSet(t.checks)
+	return t
+}
+
+func (f *fetcher) steps(t *trip) (steps []Step) {
+	for _, r := range t.ranges {
+		steps = append(steps, Step{Lock: f.lock, Range: r})
+	}
+	if f.apart {
+		for key := range slices.Chunk(t.keys, 1) {
+			steps = append(steps, Step{Lock: f.lock, Keys: key})
+		}
+	} else {
+		steps = appendKeySteps(steps, f.lock, t.keys)
+	}
+	if steps = appendKeySteps(steps, Unlocked, t.checks); t.stamps {
+		steps = append(steps, allStamps)
+	}
+	return steps
+}
+
+func compareRanges(a, b Range) int {
+	return cmp.Or(cmp.Compare(a.Prefix, b.Prefix), cmp.Compare(a.After, b.After), cmp.Compare(a.Limit, b.Limit))
 }
 
 func sortedSet(keys []Key) []Key {

@@ -30,6 +30,8 @@ type hints struct {
 type hint struct {
 	row      Row
 	ancestor bool
+	// checkedAfter is a reading of the stamps from before row was last found in the store, or nil.
+	checkedAfter *reading
 	// foreignWrite is when the row was last found changed by somebody else.
 	foreignWrite time.Time
 }
@@ -89,7 +91,18 @@ func (h *hints) update(t *table, key Key, row Row, locked bool) {
 	}
 	// A row may be a slice of a whole result, which it must not keep alive.
 	entry.row, entry.ancestor = Row(strings.Clone(string(row))), t.tierOf(row) == ancestorTier
+	entry.checkedAfter = nil
 	s.put(key, entry)
+}
+
+// confirm records that row was found in the store after a reading of the stamps.
+func (h *hints) confirm(key Key, row Row, after *reading) {
+	s := h.lockShard(key)
+	defer s.mu.Unlock()
+	if entry, _ := s.get(key); entry.row == row {
+		entry.checkedAfter = after
+		s.put(key, entry)
+	}
 }
 
 // contended reports whether another runner has written the row lately.

@@ -4,7 +4,7 @@ package dal
 type AtomicStore interface {
 	Store
 	// ShowsWholeCommits reports whether all of a commit shows at one moment, even
-	// to readers that take no locks.
+	// to readers that take no locks. All of a store's runners must get the same answer.
 	ShowsWholeCommits() bool
 }
 
@@ -30,17 +30,17 @@ func newLatestFetcher(r *Runner) *fetcher {
 	if showsWholeCommits(r.store) {
 		return nil
 	}
-	f := newFetcher(r.ctx, r.store, Shared, r.batchSize, r.hooks)
+	f := r.newFetcher(Shared)
 	f.apart = true
 	return f
 }
 
 func (c *checkedReads) getLatest(t *table, key Key) (Row, error) {
 	job := &fetch{keys: []Key{key}}
-	if err := c.fetch(c.runner.latest, job); err != nil {
+	if err := c.fetchAside(c.runner.latest, job); err != nil {
 		return Missing, err
 	}
-	c.remember(t, key, job.rows[0])
+	c.given = append(c.given, givenRow{table: t, key: key, row: job.rows[0]})
 	return job.rows[0], nil
 }
 

@@ -1,7 +1,6 @@
 package dal
 
 import (
-	"cmp"
 	"iter"
 	"maps"
 	"slices"
@@ -33,8 +32,7 @@ func lockSteps(f *footprint, inOrder bool, h *hints) (steps []Step) {
 			}
 		}
 	}
-	byStart := func(a, b Range) int { return cmp.Or(cmp.Compare(a.Prefix, b.Prefix), cmp.Compare(a.After, b.After)) }
-	for _, r := range slices.SortedFunc(slices.Values(f.ranges), byStart) {
+	for _, r := range slices.SortedFunc(slices.Values(f.ranges), compareRanges) {
 		step := Step{Lock: Shared, Range: r}
 		if r.checked {
 			step.Lock = Unlocked

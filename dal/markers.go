@@ -42,7 +42,7 @@ var markerTable = NewTable(TableSpec[int64, marker]{
 
 // Layouts returns the tables that a [Runner] needs in its store.
 func Layouts() []*Layout {
-	return []*Layout{markerTable.Layout(), paddingTable.Layout(), momentTable.Layout(), imageTable.Layout()}
+	return []*Layout{markerTable.Layout(), paddingTable.Layout(), momentTable.Layout(), imageTable.Layout(), stampTable.Layout()}
 }
 
 // markers commits transactions whose outcome is never in doubt for long.

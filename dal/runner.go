@@ -67,12 +67,15 @@ type Runner struct {
 	writes  queue[*job]
 	markers markers
 	hints   *hints
+	stamps  *stamps
 	counts  hintCounts
 	retries atomic.Int64
 	// Reads that may wait for a lock travel apart from those that never do.
 	unlocked, shared *fetcher
 	// So do unlocked reads of bulk rows, which may wait for a disk.
 	bulk *fetcher
+	// So do scans, where each is a trip to a data node that lookups would wait for. Elsewhere it is nil.
+	scans *fetcher
 	// latest is nil if every read gets the latest row.
 	latest *fetcher
 
@@ -105,18 +108,23 @@ func NewRunner(store Store, opts Options) *Runner {
 	}
 	r.writes.lanes, r.writes.run = maxLanes, r.runBatch
 	r.hints = newHints(cmp.Or(opts.HintRows, DefaultHintRows))
-	r.unlocked = newFetcher(r.ctx, store, Unlocked, r.batchSize, r.hooks)
-	r.bulk = newFetcher(r.ctx, store, Unlocked, r.batchSize, r.hooks)
-	r.shared = newFetcher(r.ctx, store, Shared, r.batchSize, r.hooks)
+	r.stamps = newStamps(store)
+	r.unlocked, r.bulk, r.shared = r.newFetcher(Unlocked), r.newFetcher(Unlocked), r.newFetcher(Shared)
 	r.latest = newLatestFetcher(r)
+	if !showsWholeCommits(store) {
+		r.scans = r.newFetcher(Unlocked)
+	}
 	r.keepsMoments = opts.KeepsMoments && nativeMoments(store) == nil
 	return r
 }
 
 // unlockedFor returns the fetcher for a job that takes no locks.
 func (r *Runner) unlockedFor(job *fetch) *fetcher {
-	if job.weight > 0 {
+	switch {
+	case job.weight > 0:
 		return r.bulk
+	case len(job.ranges) > 0 && r.scans != nil:
+		return r.scans
 	}
 	return r.unlocked
 }

@@ -306,3 +306,36 @@ func TestEndlessConflictsEndInAnError(t *testing.T) {
 		}
 	})
 }
+
+func (b bank) list() {
+	_, err := dal.View(b.t.Context(), b.Runner, func(tx *dal.Tx) ([]account, error) {
+		if _, err := branches.Get(tx, 1); err != nil {
+			return nil, err
+		}
+		if _, err := ledgers.GetLatest(tx, 1); err != nil {
+			return nil, err
+		}
+		return accounts.Scan(tx, dal.Page[accountKey]{Partition: 1, Limit: 10})
+	})
+	if err != nil {
+		b.t.Error(err)
+	}
+}
+
+func TestAListingChecksItsAncestorsOnceAfterItsScan(t *testing.T) {
+	tapped(t, dal.Options{}, func(t *testing.T, b bank, store *tap) {
+		b.list()
+		store.want(t, "read S:ledgers*1", "read accounts*scan", "read ledgers*1 branches*1")
+	})
+}
+
+func TestViewsShareAScan(t *testing.T) {
+	tapped(t, dal.Options{}, func(t *testing.T, b bank, store *tap) {
+		together(6, func(int) { b.list() })
+		for _, trip := range store.take() {
+			if strings.Count(trip, "scan") > 1 {
+				t.Errorf("a trip was %q", trip)
+			}
+		}
+	})
+}

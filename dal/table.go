@@ -1,6 +1,9 @@
 package dal
 
-import "fmt"
+import (
+	"fmt"
+	"sync"
+)
 
 // A TableSpec describes a table whose rows are R, with the primary key K.
 type TableSpec[K, R any] struct {
@@ -75,9 +78,15 @@ func NewTable[K, R any](spec TableSpec[K, R]) *Table[K, R] {
 		t.guard.guardsAll = t.guard.guardsAll || spec.GuardAll
 	}
 	if spec.IsAncestor != nil {
+		type scratch struct {
+			columns Columns
+			row     R
+		}
+		pool := sync.Pool{New: func() any { return new(scratch) }}
 		t.isAncestor = func(row Row) bool {
-			r := new(R)
-			return decode(new(Columns), decodingRow, readRow(row), r, spec.Values) && spec.IsAncestor(r)
+			s := pool.Get().(*scratch)
+			defer pool.Put(s)
+			return decode(&s.columns, decodingRow, readRow(row), &s.row, spec.Values) && spec.IsAncestor(&s.row)
 		}
 	}
 	return t

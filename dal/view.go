@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
 )
 
 const (
@@ -52,7 +53,8 @@ func (r *Runner) view(ctx context.Context, op func(*Tx) error) error {
 }
 
 func (r *Runner) viewUnlocked(op func(*Tx) error) (hintUse, error) {
-	reads := &checkedReads{runner: r}
+	reads := newCheckedReads(r)
+	defer reads.release()
 	tx := newTx(reads, nil, true)
 	defer tx.release()
 	err := tx.run(op)
@@ -70,15 +72,37 @@ func (r *Runner) viewUnlocked(op func(*Tx) error) (hintUse, error) {
 // together.
 type checkedReads struct {
 	runner *Runner
-	// What the operation has been given by key, in order.
-	keys   []Key
-	rows   []Row
-	tables []*table
+	// given is what the operation has got by key, in order.
+	given []givenRow
 	// unchecked is how many of those, from the first, still need a check.
 	unchecked int
 	// wantLatest is set during [Table.GetLatest].
 	wantLatest bool
 	use        hintUse
+}
+
+type givenRow struct {
+	table    *table
+	key      Key
+	row      Row
+	ancestor bool
+	// checkedAfter is as in a [hint].
+	checkedAfter *reading
+}
+
+var checkedReadsPool = sync.Pool{New: func() any { return new(checkedReads) }}
+
+// newCheckedReads returns a source to be released by the caller.
+func newCheckedReads(r *Runner) *checkedReads {
+	c := checkedReadsPool.Get().(*checkedReads)
+	c.runner = r
+	return c
+}
+
+func (c *checkedReads) release() {
+	clear(c.given)
+	*c = checkedReads{given: c.given[:0]}
+	checkedReadsPool.Put(c)
 }
 
 func (c *checkedReads) get(t *table, key Key) (Row, error) {
@@ -87,8 +111,8 @@ func (c *checkedReads) get(t *table, key Key) (Row, error) {
 	}
 	if t.isAncestor != nil {
 		if h, _ := c.runner.hints.get(key); h.ancestor {
-			c.remember(t, key, h.row)
-			c.unchecked, c.use.hinted = len(c.keys), true
+			c.given = append(c.given, givenRow{t, key, h.row, true, h.checkedAfter})
+			c.unchecked, c.use.hinted = len(c.given), true
 			return h.row, nil
 		}
 	}
@@ -96,7 +120,7 @@ func (c *checkedReads) get(t *table, key Key) (Row, error) {
 	if err != nil {
 		return Missing, err
 	}
-	c.use.walked = c.use.walked || t.tierOf(rows[0]) == ancestorTier
+	c.use.walked = c.use.walked || c.given[len(c.given)-1].ancestor
 	return rows[0], nil
 }
 
@@ -109,8 +133,9 @@ func (c *checkedReads) getAll(t *table, keys []Key) ([]Row, error) {
 		return nil, err
 	}
 	for i, row := range job.rows {
-		c.remember(t, keys[i], row)
-		if t.tierOf(row) == ancestorTier {
+		ancestor := t.tierOf(row) == ancestorTier
+		c.given = append(c.given, givenRow{table: t, key: keys[i], row: row, ancestor: ancestor})
+		if ancestor {
 			c.runner.hints.set(t, keys[i], row)
 		}
 	}
@@ -140,23 +165,30 @@ func (c *checkedReads) confirmMissing(keys []Key, rows []Row) error {
 	return nil
 }
 
-func (c *checkedReads) scan(ranges []Range) ([][]Entry, error) {
+func (c *checkedReads) scan(ranges []Range) (_ [][]Entry, err error) {
 	job := fetchRanges(ranges)
-	err := c.fetch(c.runner.unlockedFor(job), job)
+	if f := c.runner.unlockedFor(job); f == c.runner.scans {
+		err = c.fetchAside(f, job)
+	} else {
+		err = c.fetch(f, job)
+	}
 	return job.entries, err
-}
-
-func (c *checkedReads) remember(t *table, key Key, row Row) {
-	c.keys, c.rows, c.tables = append(c.keys, key), append(c.rows, row), append(c.tables, t)
 }
 
 // fetch runs job, which leaves every earlier read in need of a check.
 func (c *checkedReads) fetch(f *fetcher, job *fetch) error {
-	c.unchecked = len(c.keys)
-	if c.unchecked > maxRidingChecks {
-		return f.do(job)
+	if len(c.given) > maxRidingChecks {
+		return c.fetchAside(f, job)
 	}
+	c.unchecked = len(c.given)
 	return c.check(f, job)
+}
+
+// fetchAside leaves the checks to a later fetch. That suits a fetcher with small batches, in which
+// few views would share them.
+func (c *checkedReads) fetchAside(f *fetcher, job *fetch) error {
+	c.unchecked = len(c.given)
+	return f.do(job)
 }
 
 // finish makes the checks that no fetch has carried.
@@ -167,22 +199,52 @@ func (c *checkedReads) finish() error {
 	return c.check(c.runner.unlocked, new(fetch))
 }
 
-// check runs job with the outstanding checks, and corrects the hints that fail.
-func (c *checkedReads) check(f *fetcher, job *fetch) (err error) {
-	job.checks, c.unchecked = c.keys[:c.unchecked], 0
-	for i := range job.checks {
-		job.weight += c.tables[i].weigh(c.rows[i])
+// check runs job with the outstanding checks. It leaves to the stamps the ancestors for which
+// they are expected to vouch, and makes a second trip for any that they do not.
+func (c *checkedReads) check(f *fetcher, job *fetch) error {
+	due := c.given[:c.unchecked]
+	c.unchecked = 0
+	expected := c.runner.stamps.expected()
+	doubted, trusted := make([]*givenRow, 0, maxRidingChecks), make([]*givenRow, 0, maxRidingChecks)
+	for i := range due {
+		if g := &due[i]; expected.vouches(g.key, g.checkedAfter) {
+			trusted = append(trusted, g)
+		} else {
+			doubted = append(doubted, g)
+		}
+		job.wantsStamps = job.wantsStamps || due[i].ancestor && c.runner.stamps != nil
+	}
+	if err := c.compare(f, job, doubted, expected); err != nil {
+		return err
+	}
+	doubted = slices.DeleteFunc(trusted, func(g *givenRow) bool { return job.stamps.vouches(g.key, g.checkedAfter) })
+	if len(doubted) == 0 {
+		return nil
+	}
+	return c.compare(c.runner.unlocked, new(fetch), doubted, job.stamps)
+}
+
+// compare runs job, and with it reads some rows again. It corrects the hints that differ, and
+// records that the others were right after a reading of the stamps, if there is one.
+func (c *checkedReads) compare(f *fetcher, job *fetch, rows []*givenRow, after *reading) (err error) {
+	job.checks = make([]Key, len(rows))
+	for i, g := range rows {
+		job.checks[i], job.weight = g.key, job.weight+g.table.weigh(g.row)
 	}
 	if err := f.do(job); err != nil {
 		return err
 	}
-	for i, row := range job.checked {
-		if row != c.rows[i] {
+	for i, g := range rows {
+		switch row := job.checked[i]; {
+		case row != g.row:
 			err = errChanged
-			if c.tables[i].isAncestor != nil {
-				c.runner.hints.set(c.tables[i], c.keys[i], row)
-				c.use.walked = c.use.walked || c.tables[i].tierOf(c.rows[i]) == ancestorTier
+			if g.table.isAncestor != nil {
+				c.runner.hints.set(g.table, g.key, row)
+				c.use.walked = c.use.walked || g.ancestor
 			}
+		case g.ancestor && after != nil:
+			g.checkedAfter = after
+			c.runner.hints.confirm(g.key, row, after)
 		}
 	}
 	return err

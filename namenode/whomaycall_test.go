@@ -291,7 +291,7 @@ func (s *scene) fill(m protoreflect.Message) protoreflect.Message {
 
 // storedRows returns the tables, but for those that change with no call or with any.
 func (s *scene) storedRows() map[string][]dal.Entry {
-	restless := []string{"namenodes", "commit_markers", "retry_cache", "counters", "reserve", "spread", "block_checks", "file_checks", "report_permits"}
+	restless := []string{"namenodes", "commit_markers", "ancestor_stamps", "retry_cache", "counters", "reserve", "spread", "block_checks", "file_checks", "report_permits"}
 	tables := map[string][]dal.Entry{}
 	for _, layout := range ndbschema.Layouts() {
 		if !slices.Contains(restless, layout.Name) {

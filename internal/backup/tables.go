@@ -75,12 +75,13 @@ var fates = map[string]Fate{
 	"absentees":            LeftOut,
 	"block_keys":           LeftOut, // Datanodes may have later keys under the ids that would come next.
 
-	"namenodes":      LeftOut,
-	"namenode_seats": LeftOut,
-	"report_permits": LeftOut,
-	"loads":          LeftOut,
-	"commit_markers": LeftOut,
-	"reserve":        LeftOut,
-	"moment":         LeftOut,
-	"moment_images":  LeftOut,
+	"namenodes":       LeftOut,
+	"namenode_seats":  LeftOut,
+	"report_permits":  LeftOut,
+	"loads":           LeftOut,
+	"commit_markers":  LeftOut,
+	"reserve":         LeftOut,
+	"moment":          LeftOut,
+	"moment_images":   LeftOut,
+	"ancestor_stamps": LeftOut,
 }

@@ -41,6 +41,12 @@ func (s gatedStore) Begin(ctx context.Context) (dal.Transaction, error) {
 	return gatedTransaction{txn, s.gate}, nil
 }
 
+// ShowsWholeCommits implements [dal.AtomicStore], on which all of a store's runners must agree.
+func (s gatedStore) ShowsWholeCommits() bool {
+	atomic, ok := s.Store.(dal.AtomicStore)
+	return ok && atomic.ShowsWholeCommits()
+}
+
 func (gatedStore) Close() error { return nil }
 
 type gatedTransaction struct {
