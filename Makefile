@@ -11,7 +11,7 @@
 # make bench [ONLY=name] [ARGS=flags]
 
 COMPAT_SUITES := install protos namespace differential contract shell spark hive mapreduce hbase crash datanode recovery checksums clients goclient failover chaos fairness addresses mixed smallfiles shortcircuit zones balancer kerberos admin console webhdfs migrate
-BENCHMARKS    := metadata data contention subtree reports smallfiles ring zones balancer fairness import scale
+BENCHMARKS    := metadata data contention subtree reports smallfiles ring zones balancer fairness import scale scaleout
 
 # A fuzz target's name is that of its function, after Fuzz and in lower case.
 in_tests     = grep -r --include='*_test.go' $(1) *
