@@ -87,7 +87,7 @@ func (f *fetcher) read(b *batch[*fetch]) error {
 	}
 	var stamps *reading
 	if t.stamps {
-		if stamps, err = f.stamps.note(results[len(results)-1].Entries); err != nil {
+		if stamps, err = f.stamps.note(results[len(results)-1].Entries, began); err != nil {
 			return err
 		}
 	}

@@ -16,10 +16,13 @@ import (
 // NDB has no stamps. There a stamp could show before or after the rest of its commit, and rows that
 // all namenodes share would bound the size of a cluster.
 const (
-	stripes = maxLanes
-	// stampLife is how long stamps may stand for an ancestor. It is less than a database takes to
+	// stripes is how many changes to ancestors can commit at once, and how many rows a reading takes.
+	stripes = 8
+	// maxGap is the longest between the readings of one series. It is less than a database takes to
 	// restart, which may lose an ancestor that was added and leave the stamps as they were.
-	stampLife = 5 * time.Second
+	maxGap = 5 * time.Second
+	// maxSeries bounds how long an ancestor goes unread, in case it has been edited by hand.
+	maxSeries = time.Minute
 	// calmReadings is how many readings in a row must agree before views rely on the stamps. One
 	// that does so in vain pays with a second trip.
 	calmReadings = 4
@@ -51,14 +54,16 @@ func stripeOf(key Key) int {
 type reading struct {
 	// values has 0 for a stripe with no stamp, which stands for nothing.
 	values [stripes]int64
-	// expires is the same for all the readings that may be compared.
+	// series is when the first was made of those that it may be compared with.
+	series time.Time
+	// expires is when that series ends, unless another reading extends it.
 	expires time.Time
 }
 
 // vouches reports whether an ancestor that was checked after one reading is unchanged as of r.
 // Either may be nil.
 func (r *reading) vouches(key Key, earlier *reading) bool {
-	if r == nil || earlier == nil || !r.expires.Equal(earlier.expires) {
+	if r == nil || earlier == nil || !r.series.Equal(earlier.series) {
 		return false
 	}
 	stripe := stripeOf(key)
@@ -96,8 +101,8 @@ func (s *stamps) expected() *reading {
 	return nil
 }
 
-// note makes a reading of the result of [allStamps].
-func (s *stamps) note(entries []Entry) (*reading, error) {
+// note makes a reading of the result of [allStamps], from a trip that began at some time.
+func (s *stamps) note(entries []Entry, began time.Time) (*reading, error) {
 	r := new(reading)
 	var columns Columns
 	var row stamp
@@ -112,9 +117,11 @@ func (s *stamps) note(entries []Entry) (*reading, error) {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if r.expires = s.last.expires; !time.Now().Before(r.expires) {
-		r.expires = time.Now().Add(stampLife)
+	now := time.Now()
+	if r.series = s.last.series; !now.Before(s.last.expires) {
+		r.series = now
 	}
+	r.expires = began.Add(min(maxGap, maxSeries-began.Sub(r.series)))
 	if r.values != s.last.values {
 		s.agreed = 0
 	}

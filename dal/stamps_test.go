@@ -149,6 +149,18 @@ func TestStampsDoNotHideWhatIsWrittenWithoutThem(t *testing.T) {
 			reader.wantBranch("edited")
 		})
 	})
+	t.Run("an edit while the reader is busy", func(t *testing.T) {
+		stamped(t, func(t *testing.T, reader, _ bank, store *tap) {
+			confStore{store, t}.commit(rawBranch("edited"))
+			store.take()
+			for range 15 {
+				reader.lookUp("a")
+				store.want(t, byStamps)
+				time.Sleep(4 * time.Second)
+			}
+			reader.wantBranch("edited")
+		})
+	})
 	t.Run("a restart that loses an ancestor", func(t *testing.T) {
 		stamped(t, func(t *testing.T, reader, _ bank, store *tap) {
 			confStore{store, t}.commit(rawBranch("older"))
