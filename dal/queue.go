@@ -59,12 +59,20 @@ type batch[J queued] struct {
 	full   bool
 }
 
-// do returns once job has been run.
+// do returns once job has been run. If the job's batch can start at once, the caller runs it, which
+// spares a lone job two hand-offs and the growing of a new stack.
 func (q *queue[J]) do(job J) {
 	q.mu.Lock()
 	q.waiting = append(q.waiting, job)
+	b := q.take()
 	q.startAll()
 	q.mu.Unlock()
+	if b != nil && b.jobs[len(b.jobs)-1].place() == job.place() {
+		b = q.finish(b)
+	}
+	if b != nil {
+		go q.work(b)
+	}
 	<-job.place().done
 }
 
@@ -77,17 +85,23 @@ func (q *queue[J]) startAll() {
 // work runs b, and then further batches for as long as there are any.
 func (q *queue[J]) work(b *batch[J]) {
 	for b != nil {
-		q.run(b)
-		for _, job := range b.jobs {
-			job.place().done <- struct{}{}
-		}
-		q.mu.Lock()
-		q.running = slices.DeleteFunc(q.running, func(other *batch[J]) bool { return other == b })
-		q.stalled = false
-		b = q.take()
-		q.startAll()
-		q.mu.Unlock()
+		b = q.finish(b)
 	}
+}
+
+// finish runs b, and returns a batch that is to follow it, if there is one.
+func (q *queue[J]) finish(b *batch[J]) (next *batch[J]) {
+	q.run(b)
+	for _, job := range b.jobs {
+		job.place().done <- struct{}{}
+	}
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.running = slices.DeleteFunc(q.running, func(other *batch[J]) bool { return other == b })
+	q.stalled = false
+	next = q.take()
+	q.startAll()
+	return next
 }
 
 // take moves waiting jobs into a running batch, or returns nil if none may start.

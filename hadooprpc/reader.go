@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"herdfs/internal/rawsock"
 	"herdfs/internal/sized"
 )
 
@@ -77,7 +78,7 @@ type frameReader struct {
 }
 
 func newFrameReader(conn net.Conn, limit int, budget *budget) *frameReader {
-	return &frameReader{conn: conn, buf: bufio.NewReaderSize(quicken(conn), readBufferSize), limit: limit, budget: budget}
+	return &frameReader{conn: conn, buf: bufio.NewReaderSize(rawsock.Quicken(conn), readBufferSize), limit: limit, budget: budget}
 }
 
 // interrupt makes the present read of the connection and all later ones time out.

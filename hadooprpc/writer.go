@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"herdfs/internal/panics"
+	"herdfs/internal/rawsock"
 )
 
 const (
@@ -49,7 +50,7 @@ type frameWriter struct {
 }
 
 func newFrameWriter(conn net.Conn) *frameWriter {
-	w := &frameWriter{conn: quicken(conn)}
+	w := &frameWriter{conn: rawsock.Quicken(conn)}
 	w.shrunk.L = &w.mu
 	return w
 }

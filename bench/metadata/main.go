@@ -53,7 +53,7 @@ func parseFlags(args []string) (*options, error) {
 	flags.IntVar(&opts.files, "files", 200_000, "files in the tree")
 	flags.IntVar(&opts.clients, "clients", 0, "clients, each with a connection and one call in flight; by default 64, and 256 on MySQL")
 	flags.IntVar(&opts.rounds, "rounds", 3, "measured rounds of each workload")
-	flags.DurationVar(&opts.duration, "duration", 2*time.Second, "length of a round")
+	flags.DurationVar(&opts.duration, "duration", 1500*time.Millisecond, "length of a round")
 	flags.DurationVar(&opts.warmup, "warmup", time.Second/2, "length of each workload's unmeasured round; a JVM gets as many as it needs")
 	opts.launcher.HerdFSFlags(flags)
 	opts.launcher.ApacheFlags(flags)

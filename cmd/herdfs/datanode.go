@@ -17,7 +17,6 @@ func datanodeCommand() *cobra.Command {
 		Long:  `Run a datanode. It waits for its namenodes, and prints "ready ADDRESS" once one knows its blocks.`,
 	}
 	return serverCommand(cmd, func(ctx context.Context, s setup) error {
-		allowForBlockedThreads(datanodeSlots)
 		node, err := datanode.Start(ctx, datanode.Options{ConfDir: s.confDir, Settings: s.settings, Log: s.log})
 		if err != nil {
 			return unlessStopped(ctx, err)

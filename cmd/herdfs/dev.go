@@ -35,7 +35,6 @@ and prints "ready hdfs://ADDRESS" once a write would succeed.`,
 	addStoreFlag(cmd, "a folder in --dir")
 
 	return serverCommand(cmd, func(ctx context.Context, s setup) error {
-		allowForBlockedThreads(datanodeSlots)
 		switch {
 		case opts.Namenodes < 1:
 			return fmt.Errorf("--namenodes %d: want at least 1", opts.Namenodes)

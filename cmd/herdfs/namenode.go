@@ -48,7 +48,6 @@ answers the calls in flight, and leaves.`,
 	addStoreFlag(cmd, defaultStore)
 	addNameserviceFlag(cmd)
 	return serverCommand(cmd, func(ctx context.Context, s setup) error {
-		allowForBlockedThreads(namenodeSlots)
 		node, err := namenode.Start(ctx, s.namenode())
 		if err != nil {
 			return unlessStopped(ctx, err)

@@ -59,6 +59,7 @@ func serverCommand(cmd *cobra.Command, run func(context.Context, setup) error) *
 		if err != nil {
 			return err
 		}
+		allowForBlockedThreads()
 		ctx, cancel := context.WithCancel(cmd.Context())
 		defer cancel()
 		go heap.Pace(ctx)
@@ -87,19 +88,12 @@ func newLog(confDir string, settings map[string]string) (*logrus.Logger, error) 
 	return log, errors.Join(logging.SetFormat(log, r.String(logging.KeyFormat, "text")), r.Err())
 }
 
-// The fewest scheduler slots that suit each server.
-const (
-	namenodeSlots = 2 // One is for the embedded store's log.
-	datanodeSlots = 8
-)
-
-// allowForBlockedThreads gives a small machine spare scheduler slots, unless $GOMAXPROCS says
-// otherwise. A thread that waits for the disk keeps its slot for a while, which with few slots
-// leaves a core idle during every sync. But under a flood each spare slot is a thread that waits
-// for a core, and with it any call that it had begun.
-func allowForBlockedThreads(slots int) {
-	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < slots {
-		runtime.GOMAXPROCS(slots)
+// allowForBlockedThreads gives a machine of one core a spare scheduler slot, unless $GOMAXPROCS
+// says otherwise. A thread that waits for the disk keeps its slot for a while, and with only one
+// everything would stop for each sync. More slots than cores cost more in waking threads than they gain.
+func allowForBlockedThreads() {
+	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) == 1 {
+		runtime.GOMAXPROCS(2)
 	}
 }
 

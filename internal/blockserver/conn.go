@@ -16,6 +16,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"herdfs/internal/hdfspb"
+	"herdfs/internal/rawsock"
 	"herdfs/internal/transfer"
 )
 
@@ -32,6 +33,7 @@ type Conn struct {
 
 	raw          net.Conn
 	stream       io.ReadWriter // raw, under whatever protection a handshake has agreed
+	quick        io.ReadWriter // raw, by a faster way
 	unread       []byte        // comes before the rest of stream
 	readTimeout  time.Duration
 	writeTimeout time.Duration
@@ -46,7 +48,7 @@ type Conn struct {
 
 // NewConn takes over raw. A timeout of zero means none.
 func NewConn(ctx context.Context, raw net.Conn, readTimeout, writeTimeout time.Duration) *Conn {
-	c := &Conn{raw: raw, stream: raw, readTimeout: readTimeout, writeTimeout: writeTimeout}
+	c := &Conn{raw: raw, stream: raw, quick: rawsock.Quicken(raw), readTimeout: readTimeout, writeTimeout: writeTimeout}
 	c.In = bufio.NewReader(c)
 	c.unwatch = context.AfterFunc(ctx, func() { _ = raw.Close() })
 	return c
@@ -73,7 +75,7 @@ func (c *Conn) Read(p []byte) (int, error) {
 	if err := c.raw.SetReadDeadline(by); err != nil {
 		return 0, err
 	}
-	n, err := c.stream.Read(p)
+	n, err := c.wire().Read(p)
 	if c.traffic != nil {
 		c.traffic.Received.Add(int64(n))
 	}
@@ -84,6 +86,13 @@ func (c *Conn) Read(p []byte) (int, error) {
 func (c *Conn) isBare() bool {
 	_, bare := c.stream.(*net.TCPConn)
 	return bare
+}
+
+func (c *Conn) wire() io.ReadWriter {
+	if c.isBare() {
+		return c.quick
+	}
+	return c.stream
 }
 
 // HasInput reports whether bytes are known to be waiting. It does not wait for any.
@@ -114,7 +123,7 @@ func (c *Conn) Write(p []byte) (int, error) {
 		return 0, err
 	}
 	c.answered = true
-	n, err := c.stream.Write(p)
+	n, err := c.wire().Write(p)
 	if c.traffic != nil {
 		c.traffic.Sent.Add(int64(n))
 	}

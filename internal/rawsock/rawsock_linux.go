@@ -1,4 +1,4 @@
-package hadooprpc
+package rawsock
 
 import (
 	"io"
@@ -10,7 +10,7 @@ import (
 
 // maxRawBytes bounds a raw system call, during which its thread cannot be
 // preempted.
-const maxRawBytes = 256 << 10
+const maxRawBytes = 512 << 10
 
 // A rawSocket reads and writes a TCP connection without telling the scheduler
 // that a system call is under way.
@@ -34,8 +34,8 @@ type rawCall struct {
 	errno   syscall.Errno
 }
 
-// quicken returns conn, or a faster way to read and write it.
-func quicken(conn net.Conn) net.Conn {
+// Quicken returns conn, or a faster way to read and write it.
+func Quicken(conn net.Conn) net.Conn {
 	tcp, ok := conn.(*net.TCPConn)
 	if !ok {
 		return conn

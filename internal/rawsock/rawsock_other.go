@@ -1,0 +1,7 @@
+//go:build !linux
+
+package rawsock
+
+import "net"
+
+func Quicken(conn net.Conn) net.Conn { return conn }
