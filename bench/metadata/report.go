@@ -67,10 +67,9 @@ func (r results) compare(out *strings.Builder, part string, c comparison, worklo
 		atMost := func(figure string, ratio, target float64) string {
 			return judge(figure, ratio, target, ratio <= target)
 		}
-		a, b, t := summarise(ours), summarise(theirs), c.targets(w, r.engine)
-		rate := a.throughput / b.throughput
-		ratios.Add(w.Name, judge("ops/s", rate, t.throughput, rate >= t.throughput),
-			atMost("p50", a.p50/b.p50, t.p50), atMost("p99", a.p99/b.p99, t.p99), atMost("CPU", a.serverCPU/b.serverCPU, t.serverCPU))
+		got, t := summarise(paired(ours, theirs)), c.targets(w, r.engine)
+		ratios.Add(w.Name, judge("ops/s", got.throughput, t.throughput, got.throughput >= t.throughput),
+			atMost("p50", got.p50, t.p50), atMost("p99", got.p99, t.p99), atMost("CPU", got.serverCPU, t.serverCPU))
 	}
 	if ratios.Len() > 0 {
 		fmt.Fprintf(out, "\nRatios of %s to %s:\n\n%s", c.system, c.baseline, ratios)

@@ -33,3 +33,13 @@ func summarise(rounds []measurement) summary {
 		spread: measure.Spread(rounds, throughput),
 	}
 }
+
+// paired returns the ratios of the rounds that ran one right after the other.
+func paired(ours, theirs []measurement) []measurement {
+	ratios := make([]measurement, min(len(ours), len(theirs)))
+	for i := range ratios {
+		a, b := ours[i], theirs[i]
+		ratios[i] = measurement{throughput: a.throughput / b.throughput, p50: a.p50 / b.p50, p99: a.p99 / b.p99, serverCPU: a.serverCPU / b.serverCPU}
+	}
+	return ratios
+}
