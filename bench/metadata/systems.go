@@ -157,8 +157,10 @@ func (b *benchmark) startHerdFS(ctx context.Context, s *server, store *systems.S
 	if s.Namenode, err = b.launcher.StartHerdFS(ctx, s.name, store, systems.Settings{"herdfs.store.batch.size": "1"}); err != nil {
 		return err
 	}
-	s.clients, err = load.NewGenerator(ctx, s.tree, s.connections, load.Direct(s.Addr))
-	return err
+	if s.clients, err = load.NewGenerator(ctx, s.tree, s.connections, load.Direct(s.Addr)); err != nil {
+		return err
+	}
+	return s.clients.VisitDirectories(ctx, 1) // for the hints that building the tree has given the others
 }
 
 func (b *benchmark) populate(ctx context.Context, s *server) (err error) {
