@@ -113,6 +113,8 @@ type (
 func (lent) Close() error      { return nil }
 func (lentLocal) Close() error { return nil }
 
+func (l lent) ShowsWholeCommits() bool { return storetest.ShowsWholeCommits(l.Store) }
+
 func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {

@@ -351,7 +351,7 @@ func (f *doom) pass(commit func() error) error {
 
 type (
 	doomedStore struct {
-		dal.Store
+		lent
 		*doom
 	}
 	doomedTransaction struct {
@@ -372,10 +372,9 @@ func (f *doom) guard(store dal.Store) dal.Store {
 	if local, ok := store.(dal.LocalStore); ok {
 		return doomedLocal{local, f}
 	}
-	return doomedStore{store, f}
+	return doomedStore{lent{store}, f}
 }
 
-func (doomedStore) Close() error { return nil }
 func (doomedLocal) Close() error { return nil }
 
 func (s doomedStore) Begin(ctx context.Context) (dal.Transaction, error) {

@@ -2,6 +2,7 @@ package namenode
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"herdfs/dal"
 	"herdfs/internal/ndbrules"
 	"herdfs/internal/script"
+	"herdfs/internal/storetest"
 	"herdfs/ndbschema"
 )
 
@@ -100,6 +102,31 @@ func TestHintsAreChecked(t *testing.T) {
 		`)
 		two.Run("delete /a recursive=true")
 		one.Run("complete /a/b/open -> FileNotFoundException\n create /a/b/i parents=false -> FileNotFoundException")
+	})
+}
+
+// On InnoDB a reader that has asked often enough leaves the directories to their stamps.
+func TestASettledReaderSeesEachChangeToADirectory(t *testing.T) {
+	const look = "stat /a/b/f as=bob -> "
+	storetest.Each(t, ndbschema.Layouts(), func(t *testing.T, store dal.Store) {
+		c := newCluster(t, store)
+		reader, writer := c.session(), c.session()
+		writer.Run("touch /a/b/f")
+		for _, step := range []struct{ change, want, undo string }{
+			{"chmod /a mode=700", "AccessControlException", "chmod /a mode=755"},
+			{"rename /a/b /z", "none", "rename /z /a/b"},
+			{"delete /a recursive=true", "none", "touch /a/b/f"},
+		} {
+			reader.Run(strings.Repeat(look+"file 644 super:supergroup size=0 replication=3\n", 10))
+			writer.Run(step.change)
+			reader.Run(look + step.want)
+			writer.Run(step.undo)
+		}
+		layouts := dal.Layouts()
+		stamps := layouts[slices.IndexFunc(layouts, func(l *dal.Layout) bool { return l.Name == "ancestor_stamps" })]
+		if got, want := len(entriesOf(t, store, stamps)) > 0, storetest.ShowsWholeCommits(store); got != want {
+			t.Errorf("whether the namenodes have written stamps is %v, want %v", got, want)
+		}
 	})
 }
 

@@ -266,7 +266,7 @@ func (f *fuse) guard(store dal.Store) dal.Store {
 	if local, ok := store.(dal.LocalStore); ok {
 		return fusedLocal{local, f}
 	}
-	return fusedStore{store, f}
+	return fusedStore{lent{store}, f}
 }
 
 type fusedLocal struct {
@@ -282,7 +282,7 @@ func (s fusedLocal) Update(change func(dal.Snapshot) ([]dal.Write, error)) error
 }
 
 type fusedStore struct {
-	dal.Store
+	lent
 	fuse *fuse
 }
 

@@ -42,8 +42,12 @@ func (s gatedStore) Begin(ctx context.Context) (dal.Transaction, error) {
 }
 
 // ShowsWholeCommits implements [dal.AtomicStore], on which all of a store's runners must agree.
-func (s gatedStore) ShowsWholeCommits() bool {
-	atomic, ok := s.Store.(dal.AtomicStore)
+func (s gatedStore) ShowsWholeCommits() bool { return ShowsWholeCommits(s.Store) }
+
+// ShowsWholeCommits is the answer that a wrapper of store must give as a [dal.AtomicStore]. A runner
+// behind one that gave none would write no stamps, and the others would miss its changes to directories.
+func ShowsWholeCommits(store dal.Store) bool {
+	atomic, ok := store.(dal.AtomicStore)
 	return ok && atomic.ShowsWholeCommits()
 }
 
