@@ -2,6 +2,7 @@ package embedded
 
 import (
 	"hash/maphash"
+	"strings"
 
 	"herdfs/dal"
 )
@@ -78,6 +79,7 @@ func (a *absences) missed(prefix dal.Key, scan func(dal.Range) ([]dal.Entry, err
 	case len(reach) >= len(prefix):
 		r.After = reach
 	}
+	r.Prefix = dal.Key(strings.Clone(string(prefix))) // A scan may keep it, and a lookup only lends its key.
 	entries, err := scan(r)
 	if err != nil {
 		return err

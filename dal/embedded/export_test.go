@@ -1,5 +1,7 @@
 package embedded
 
+import "herdfs/dal"
+
 // StartFlush has Pebble write out its memtables, as it would once they had grown.
 func (s *Store) StartFlush() {
 	if s.check() == nil {
@@ -17,4 +19,16 @@ func (s *Store) PagesReadAhead() (pages int) {
 		}
 	}
 	return pages
+}
+
+// FollowedPrefixes returns those of the scans whose next pages are expected.
+func (s *Store) FollowedPrefixes() (prefixes []dal.Key) {
+	s.ahead.mu.Lock()
+	defer s.ahead.mu.Unlock()
+	for _, page := range s.ahead.expected {
+		if page != nil {
+			prefixes = append(prefixes, page.Prefix)
+		}
+	}
+	return prefixes
 }

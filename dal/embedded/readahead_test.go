@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"unsafe"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
@@ -86,4 +87,29 @@ func TestPagesThatAreReadAheadAreCurrent(t *testing.T) {
 		r.After = scan(t, store, r)[limit-1].Key
 	}
 	check(t, store.Close())
+}
+
+// A writer's misses lead to a survey, and removals in the backlog widen that until it is followed.
+// A page whose prefix then changed would not be outdated by writes to its partition.
+func TestTheKeyOfALookupIsNotKept(t *testing.T) {
+	const rows, removed = 1000, 500
+	store := open(t, "store", embedded.Options{FS: vfs.NewMem()})
+	var puts, deletes []dal.Write
+	for b := range rows {
+		puts = append(puts, put(key(1, b), strings.Repeat("x", 100))) // too many for the journal
+		deletes = append(deletes, dal.Write{Action: dal.Delete, Key: key(1, b)})
+	}
+	check(t, update(store, puts...))
+	check(t, update(store, deletes[:removed]...))
+	for miss := range 2 {
+		check(t, store.Update(func(s dal.Snapshot) ([]dal.Write, error) {
+			buf := []byte(key(1, rows+miss))
+			defer clear(buf)
+			_, err := s.Get(dal.Key(unsafe.String(&buf[0], len(buf))))
+			return nil, err
+		}))
+	}
+	if got, want := store.FollowedPrefixes(), key(1, 0)[:dal.PartitionPrefixLen]; !slices.Equal(got, []dal.Key{want}) {
+		t.Errorf("it follows %q, want %q", got, want)
+	}
 }
