@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -40,6 +41,20 @@ func TestDivertedConnectionIsWholeAndHasNoDeadline(t *testing.T) {
 		time.Sleep(time.Hour)
 		p.send("later").expectText("later")
 	})
+}
+
+// Any goroutine may call a net.Conn, as one does that cuts a read short.
+func TestADivertedConnectionTakesDeadlinesFromAnyGoroutine(t *testing.T) {
+	withRig(t, diverting(func(_ context.Context, conn net.Conn) {
+		var setting sync.WaitGroup
+		for range 2 {
+			setting.Go(func() { _ = conn.SetReadDeadline(time.Now().Add(time.Second)) })
+		}
+		_, err := io.Copy(io.Discard, conn)
+		if setting.Wait(); errors.Is(err, os.ErrDeadlineExceeded) {
+			_, _ = io.WriteString(conn, "timed out")
+		}
+	}), func(_ *testing.T, r *rig) { r.peer().send("ECHO").expectText("timed out") })
 }
 
 func TestDivertLeavesOtherConnectionsAlone(t *testing.T) {

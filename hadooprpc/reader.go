@@ -65,8 +65,8 @@ type frameSource interface {
 	release()
 }
 
-// frameReader cuts a connection's input into frames. Only interrupt may be
-// called concurrently with its other methods.
+// frameReader cuts a connection's input into frames. Only interrupt and setDeadline
+// may be called concurrently with its other methods.
 type frameReader struct {
 	conn        net.Conn
 	buf         *bufio.Reader
@@ -90,10 +90,16 @@ func (r *frameReader) interrupt() {
 // setDeadline reads the flag second, so that it cannot undo an interrupt. Its
 // errors mean that the connection is closed, which the next read reports.
 func (r *frameReader) setDeadline(t time.Time) {
-	_, r.awaiting = r.conn.SetReadDeadline(t), false
+	_ = r.conn.SetReadDeadline(t)
 	if r.interrupted.Load() {
 		_ = r.conn.SetReadDeadline(longAgo)
 	}
+}
+
+// timeStall sets the deadline for more of a frame that has begun.
+func (r *frameReader) timeStall() {
+	r.awaiting = false
+	r.setDeadline(time.Now().Add(stallTimeout))
 }
 
 // await waits for the first byte of a frame, for ever if patience is 0. It may time out sooner,
@@ -116,7 +122,7 @@ func (r *frameReader) await(patience time.Duration) error {
 // peek returns the next n bytes, at most readBufferSize. They are valid until the next read.
 func (r *frameReader) peek(n int) ([]byte, error) {
 	if r.buf.Buffered() < n {
-		r.setDeadline(time.Now().Add(stallTimeout))
+		r.timeStall()
 	}
 	return r.buf.Peek(n)
 }
@@ -173,7 +179,7 @@ func (r *frameReader) readLarge(size int) ([]byte, error) {
 			return nil, errOverBudget
 		}
 		frame = slices.Grow(frame, step)[:have+step]
-		r.setDeadline(time.Now().Add(stallTimeout))
+		r.timeStall()
 		if _, err := io.ReadFull(r.buf, frame[have:]); err != nil {
 			r.budget.give(len(frame))
 			return nil, err
