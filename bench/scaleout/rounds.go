@@ -14,6 +14,11 @@ import (
 // builders is how many clients build the tree.
 const builders = 256
 
+// unswept puts off the sweeps of the retry cache, the first of which comes ten of these timeouts
+// after a namenode starts. It would read the calls that built the tree, and charge them all to
+// the few operations of whichever round it fell in.
+var unswept = systems.Settings{"herdfs.namenode.heartbeat.timeout": "1h"}
+
 // A round is one mix on one number of namenodes.
 type round struct {
 	rate float64
@@ -86,7 +91,7 @@ func (c *cluster) measureSizes(ctx context.Context) error {
 // grow starts namenodes until there are so many.
 func (c *cluster) grow(ctx context.Context, size int) error {
 	for len(c.nodes) < size {
-		n, err := c.launcher.StartHerdFS(ctx, fmt.Sprint("namenode", len(c.nodes)+1), c.store, nil)
+		n, err := c.launcher.StartHerdFS(ctx, fmt.Sprint("namenode", len(c.nodes)+1), c.store, unswept)
 		if err != nil {
 			return err
 		}

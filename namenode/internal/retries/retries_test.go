@@ -1,11 +1,14 @@
 package retries
 
 import (
+	"context"
 	"math"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"herdfs/dal"
+	"herdfs/internal/ndbrules"
 	"herdfs/internal/storetest"
 	"herdfs/ndbschema"
 )
@@ -42,6 +45,31 @@ func TestEachCallIsInOneShare(t *testing.T) {
 			}
 		}
 	})
+}
+
+// So more namenodes do not make a call dearer to forget.
+func TestTheSharesTogetherReadTheTableOnce(t *testing.T) {
+	const pages, calls, shares = 4, 4 * 1024, 8
+	var reads atomic.Int64
+	runner := dal.NewRunner(storetest.Gated(ndbrules.New(1, ndbrules.Options{}), func(_ context.Context, steps []dal.Step) error {
+		reads.Add(int64(len(steps)))
+		return nil
+	}), dal.Options{})
+	defer runner.Close()
+	err := runner.Update(t.Context(), func(tx *dal.Tx) error {
+		for i := range calls {
+			client, _ := bounds(i, calls)
+			ndbschema.Calls.Insert(tx, &ndbschema.Call{CallKey: ndbschema.CallKey{ClientHigh: client}})
+		}
+		return nil
+	})
+	reads.Store(0)
+	for share := 0; share < shares && err == nil; share++ {
+		err = Sweep(t.Context(), runner, time.UnixMilli(0), share, shares)
+	}
+	if got := reads.Load(); got < pages || got > pages+shares || err != nil {
+		t.Errorf("%d shares of %d pages took %d reads: %v", shares, pages, got, err)
+	}
 }
 
 func TestOnlyACallWithBothIDsIsKnown(t *testing.T) {
