@@ -65,7 +65,7 @@ func (o *options) newSubject(ctx context.Context, system string, source source) 
 			return nil, err
 		}
 		s.launch = func(ctx context.Context, _ systems.Settings) (*systems.Namenode, error) {
-			return o.launcher.ResumeApache(ctx, name, append(o.launcher.JVMFlags(o.heap), "-XX:+UseTransparentHugePages"), o.apacheSettings())
+			return o.launcher.ResumeApache(ctx, name, append(o.launcher.JVMFlags(o.heap), systems.HugePages), o.apacheSettings())
 		}
 		return s, o.launcher.CopyForApache(ctx, name, image)
 	}

@@ -58,7 +58,11 @@ type Launcher struct {
 	machine          machine
 }
 
-const preTouch = "-XX:+AlwaysPreTouch"
+const (
+	preTouch = "-XX:+AlwaysPreTouch"
+	// HugePages gives a JVM's heap what the embedded store asks for its caches.
+	HugePages = "-XX:+UseTransparentHugePages"
+)
 
 // JVMFlags tune a JVM for throughput, with a heap such as "4g".
 func (l *Launcher) JVMFlags(heap string) []string {
@@ -109,7 +113,7 @@ func (l *Launcher) StartApacheOn(ctx context.Context, name string, settings Sett
 		Dir:        filepath.Join(l.Dir, name),
 		Settings:   merge(settings, l.apache),
 		WriteImage: writeImage,
-		JVMFlags:   l.JVMFlags("4g"),
+		JVMFlags:   append(l.JVMFlags("4g"), HugePages),
 	})
 	if err != nil {
 		return nil, err
