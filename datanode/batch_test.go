@@ -74,21 +74,40 @@ func TestAFaultAmongPacketsThatArriveTogether(t *testing.T) {
 	w.wantAck(1, success, failure)
 }
 
-func TestAWriterThatSendsAheadWaitsForNoAck(t *testing.T) {
+// openWithMirror sets up a pipeline of two nodes, of which the test plays the second.
+func openWithMirror(t *testing.T) (w, mirror *client) {
 	n := startNode(t, startNamenode(t), nil)
 	l, id := listenAsDatanode(t)
 	op := writeOp(1, crc32c, n)
 	op.Targets[0].Id = id
-	w := n.dial()
+	w = n.dial()
 	w.checksum = crc32c
 	must(t, transfer.WriteRequest(w.conn, transfer.OpWriteBlock, op))
 	conn, err := l.Accept()
 	must(t, err)
-	mirror := newClient(t, conn)
+	mirror = newClient(t, conn)
 	_, err = transfer.ReadOp(mirror.in)
 	must(t, errors.Join(err, transfer.ReadMessage(mirror.in, op), transfer.WriteMessage(conn, &hdfspb.BlockOpResponse{Status: success.Enum()})))
 	wantStatus(t, w.response(), success, "")
+	return w, mirror
+}
 
+func TestHeartbeatsReachAMirrorThatOwesAnAck(t *testing.T) {
+	w, mirror := openWithMirror(t)
+	var got transfer.Packet
+	w.raw(w.packet(transfer.Header{}, []byte("data")).Bytes())
+	must(t, got.Read(mirror.in))
+	w.raw(w.packet(transfer.Header{Seqno: transfer.HeartbeatSeqno}, nil).Bytes())
+	must(t, got.Read(mirror.in))
+	wantList(t, []int64{got.Seqno}, transfer.HeartbeatSeqno)
+	for _, seqno := range []int64{1, transfer.HeartbeatSeqno} {
+		mirror.raw(transfer.AppendAck(nil, seqno, []hdfspb.Status{success}))
+		w.wantAck(seqno, success, success)
+	}
+}
+
+func TestAWriterThatSendsAheadWaitsForNoAck(t *testing.T) {
+	w, mirror := openWithMirror(t)
 	data := randomBytes(5000)
 	send := func(i int) { w.raw(w.together(data, [2]int{512 * i, 512 * (i + 1)})) }
 	forwarded := func() { must(t, new(transfer.Packet).Read(mirror.in)) }

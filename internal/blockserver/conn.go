@@ -15,6 +15,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"herdfs/internal/handshake"
 	"herdfs/internal/hdfspb"
 	"herdfs/internal/rawsock"
 	"herdfs/internal/transfer"
@@ -109,6 +110,18 @@ func (c *Conn) HasInput() (waiting bool) {
 		}
 	}
 	return waiting
+}
+
+// AwaitInput reports whether there are bytes to read within some time. It is false at once if
+// giving up would break the connection.
+func (c *Conn) AwaitInput(patience time.Duration) bool {
+	if !handshake.SurvivesTimeouts(c.stream) {
+		return false
+	}
+	c.readBy = deadline(patience)
+	_, err := c.In.Peek(1)
+	c.readBy = time.Time{}
+	return err == nil
 }
 
 // Unread puts back the last bytes that were taken from c.In.

@@ -47,6 +47,12 @@ type framedConn struct {
 	writeErr error
 }
 
+// SurvivesTimeouts reports whether a connection can be read again after a read has timed out.
+func SurvivesTimeouts(conn io.Reader) bool {
+	_, framed := conn.(*framedConn)
+	return !framed
+}
+
 // wrapped returns raw under the protection of a layer, if that gives any.
 func wrapped(raw net.Conn, layer sasl.Layer) net.Conn {
 	if layer.QOP() == sasl.Authentication {

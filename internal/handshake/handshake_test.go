@@ -232,6 +232,21 @@ func TestDeadlinesReachTheSocket(t *testing.T) {
 	}
 }
 
+func TestWhichConnectionsSurviveTimeouts(t *testing.T) {
+	for _, s := range []Settings{at(sasl.Authentication), at(sasl.Integrity), at(sasl.Privacy), {Encrypt: true, AESBits: 128}} {
+		client, server := newLink(t, s, s).connect()
+		must(t, client.SetReadDeadline(time.Now().Add(-time.Second)))
+		got := make([]byte, 1)
+		_, err := client.Read(got)
+		wantError(t, err, "timeout")
+		_, err = server.Write([]byte{7})
+		must(t, errors.Join(err, client.SetReadDeadline(time.Now().Add(time.Minute))))
+		if _, err := client.Read(got); SurvivesTimeouts(client) != (err == nil && got[0] == 7) {
+			t.Errorf("%s: the next read gave %v, %v", kindOf(client), got, err)
+		}
+	}
+}
+
 func TestBadOpenings(t *testing.T) {
 	for opening, want := range map[string]error{
 		"":                             io.EOF,

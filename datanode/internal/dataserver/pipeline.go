@@ -18,6 +18,11 @@ import (
 // maxUnacked bounds the packets that await an ack. Clients stop at 80 or so.
 const maxUnacked = 512
 
+// maxStep is the longest that the receiver waits for an ack itself. Meanwhile it forwards no
+// heartbeats, and without those a mirror that runs Apache's code would hang up before it had
+// named the silent node beyond it. The client would then drop the wrong one.
+const maxStep = 500 * time.Millisecond
+
 // pipeline is this node's part in writing one block.
 //
 // The receiver verifies each packet, forwards it, stores it and gives a receipt;
@@ -30,7 +35,7 @@ const maxUnacked = 512
 //
 // Waking another goroutine costs more than storing a small packet. So the receiver is the
 // responder too, unless that would hold up packets: if there is a mirror to wait for, and
-// the writer sends on without waiting for acks.
+// either that is slow or the writer sends on without waiting for acks.
 type pipeline struct {
 	upstream *blockserver.Conn
 	mirror   *mirror // nil at the end of the pipeline
@@ -61,6 +66,9 @@ func (p *pipeline) run() (failure error) {
 	p.failed = make(chan struct{})
 	var apart *responder
 	p.receive(func(r receipt) bool {
+		if p.inStep() && r.err == nil && !p.mirror.AwaitInput(maxStep) {
+			p.overlapping = true
+		}
 		if !p.overlapping {
 			failure = p.contain(func() error { return p.respond(r) })
 			return failure == nil
