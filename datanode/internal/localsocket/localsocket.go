@@ -50,10 +50,12 @@ func Check(path, trusted string) error {
 	}
 	var dir string
 	for i := range len(path) { // not cleaned, since a link may come before a ".."
-		if path[i] != '/' || i > 0 && i <= len(trusted) {
+		if path[i] != '/' {
 			continue
 		}
-		dir = path[:max(i, 1)]
+		if dir = path[:max(i, 1)]; len(dir) <= len(trusted) {
+			continue
+		}
 		var st unix.Stat_t
 		if err := unix.Stat(dir, &st); err != nil {
 			return &fs.PathError{Op: "stat", Path: dir, Err: err}
