@@ -23,7 +23,8 @@ var deleteSoon = systems.Settings{"dfs.heartbeat.interval": "500ms", "dfs.nameno
 
 // apacheTuning is what Apache gains by, beyond its defaults, which have transferTo on.
 var apacheTuning = systems.Settings{
-	// The packets of a read are this large, and not 64 KiB.
+	// The packets of a read are this large, and not 64 KiB. Each read also fills a buffer of this
+	// size with checksums, which works against a short one.
 	"io.file.buffer.size": "131072",
 	// It would otherwise pass over a busy datanode, and copy the block there later.
 	"dfs.namenode.redundancy.considerLoad": "false",

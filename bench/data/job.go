@@ -87,9 +87,10 @@ const (
 type contents []byte
 
 func newContents() contents {
-	c := make([]byte, period)
-	_, _ = rand.Read(c) // It never fails.
-	return append(c, c[:maxPiece]...)
+	c := make(contents, period+maxPiece)
+	_, _ = rand.Read(c[:period]) // It never fails.
+	copy(c[period:], c)
+	return c
 }
 
 // at returns up to maxPiece bytes of a file. Driver.java does the same.
