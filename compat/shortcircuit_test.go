@@ -136,7 +136,7 @@ func (r localRig) testChanges(t *testing.T) {
 	wantLocalRead(t, c, path, content, len(content))
 	wantStale(0)
 
-	content = content[:2*blockSize+777]
+	content = content[:2*blockSize+70_777]
 	must(t, c.expect("false", "truncate", path, fmt.Sprint(len(content))))
 	c.await(t, "isFileClosed", path)
 	wantStale(changedInPlace)
@@ -144,7 +144,7 @@ func (r localRig) testChanges(t *testing.T) {
 	wantStale(0)
 
 	must(t, c.expect("true", "delete", path))
-	content = putLocal(t, c, path, blockSize+5)
+	content = putLocal(t, c, path, blockSize+70_005)
 	wantLocalRead(t, c, path, content, len(content))
 	wantStale(3)
 }

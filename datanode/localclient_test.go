@@ -19,6 +19,7 @@ import (
 const (
 	keyShortCircuit = "dfs.client.read.shortcircuit"
 	keySocketPath   = "dfs.domain.socket.path"
+	keySmallFiles   = "herdfs.smallfiles.enabled"
 
 	// detour is the status that sends Hadoop's client from the socket to TCP.
 	detour = badToken
@@ -34,7 +35,7 @@ func newLocalNode(t *testing.T, nn *fakeNamenode, extra settings) localNode {
 	dir, err := os.MkdirTemp("", "") //nolint:usetesting // t.TempDir can be too long for a socket
 	must(t, err)
 	t.Cleanup(func() { must(t, os.RemoveAll(dir)) })
-	n := newNode(t, nn, settings{keyShortCircuit: "true", keySocketPath: dir + "/dn._PORT"})
+	n := newNode(t, nn, settings{keyShortCircuit: "true", keySocketPath: dir + "/dn._PORT", keySmallFiles: "false"})
 	maps.Copy(n.opts.Settings, extra)
 	n.opts.Disk = nil
 	n.opts.TrustDir(dir)

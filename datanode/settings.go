@@ -86,6 +86,7 @@ func settingsOf(conf *config.Config) (settings, error) {
 
 			MaxLocalConnections: ports.LocalSocket.Bound(connections),
 			ShortCircuit:        r.Bool(dataserver.KeyShortCircuit, false),
+			SmallFileLimit:      config.SmallFileLimit(r),
 
 			ReplicationBandwidth: readReplicationBandwidth(r),
 			ReadBandwidth:        r.Size("dfs.datanode.data.read.bandwidthPerSec", 0, 0, math.MaxInt64),

@@ -158,6 +158,23 @@ func TestLocalReadersAreSentToTCPQuietly(t *testing.T) {
 	wantStatus(t, n.dialLocal().request(transfer.OpBlockChecksum, &hdfspb.OpBlockChecksum{Header: header(block(9)).BaseHeader}), failure, "replica not found")
 }
 
+func TestNoReplicaIsPassedThatTheStoreCouldTake(t *testing.T) {
+	for limit, extra := range map[int]settings{
+		64 << 10: {keySmallFiles: "true"},
+		100:      {keySmallFiles: "true", "herdfs.smallfiles.limit": "100"},
+	} {
+		n, data := startLocalNode(t, startNamenode(t), extra), randomBytes(limit+1)
+		n.put(writeOp(1, crc32c), data[:limit])
+		n.put(writeOp(2, crc32c), data)
+		g := n.share()
+		for _, slot := range []*hdfspb.ShortCircuitShmSlot{nil, g.allocate()} {
+			wantStatus(t, n.dialLocal().ask(descriptorsOp(block(1), slot)), detour, "may be a small file")
+		}
+		n.dialLocal().borrow(descriptorsOp(block(2), g.allocate()), data)
+		n.awaitShared(1, 1)
+	}
+}
+
 func TestDescriptorsThatAreNotSupported(t *testing.T) {
 	const unsupported = hdfspb.Status_ERROR_UNSUPPORTED
 	n := startLocalNode(t, startNamenode(t), nil)

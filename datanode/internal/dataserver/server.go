@@ -41,6 +41,8 @@ type Options struct {
 	MaxLocalConnections int
 	// ShortCircuit lets clients there have the descriptors of replicas.
 	ShortCircuit bool
+	// SmallFileLimit is the length up to which a block may move into a namenode's store.
+	SmallFileLimit int64
 
 	Store *replicas.Store
 	Log   logrus.FieldLogger

@@ -82,14 +82,14 @@ func (s *Server) lend(req *hdfspb.OpRequestShortCircuitAccess) (*volume.Files, *
 		return nil, nil, err
 	}
 	if req.SlotId == nil {
-		files, err := pool.Lend(id, stamp, nil)
+		files, err := pool.Lend(id, stamp, s.opts.SmallFileLimit, nil)
 		return files, nil, err
 	}
 	slot, err := s.slots.Claim(placeOf(req.SlotId))
 	if err != nil {
 		return nil, nil, err
 	}
-	files, err := pool.Lend(id, stamp, slot)
+	files, err := pool.Lend(id, stamp, s.opts.SmallFileLimit, slot)
 	if err != nil {
 		slot.Release()
 		return nil, nil, err

@@ -20,7 +20,11 @@ type Borrower interface {
 // With a nil borrower there is none.
 //
 // No other replica is lent, since the checksum of its last chunk may change between two reads.
-func (p *Pool) Lend(id, stamp int64, to Borrower) (*volume.Files, error) {
+//
+// Nor is one of up to small bytes. Its block may move into a namenode's store and change without a
+// word to this node. A client that then read from a namenode on this machine would find the old
+// files in its cache, where it looks by block id alone.
+func (p *Pool) Lend(id, stamp, small int64, to Borrower) (*volume.Files, error) {
 	defer p.lockBlock(id).Unlock()
 	h, err := p.find(id, stamp)
 	switch {
@@ -30,6 +34,8 @@ func (p *Pool) Lend(id, stamp int64, to Borrower) (*volume.Files, error) {
 		return nil, fmt.Errorf("the replica of block %d is %s", id, h.state)
 	case h.recovery != 0:
 		return nil, fmt.Errorf("%w: block %d", ErrRecovering, id)
+	case h.length <= small:
+		return nil, fmt.Errorf("block %d has only %d bytes, and may be a small file's", id, h.length)
 	}
 	files, err := p.sliceOf(h.volume).Open(h.replica())
 	if err != nil {
