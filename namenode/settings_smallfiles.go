@@ -18,11 +18,8 @@ func readSmallFiles(r *config.Reader, secure security.Settings) service.SmallFil
 	allowance := func(key string, limit, budget int64) contents.Allowance {
 		return contents.Allowance{Limit: limit, Budget: r.Size(key, budget, 0, math.MaxInt64), Key: key}
 	}
-	limit := r.Size("herdfs.smallfiles.limit", 64<<10, 0, contents.MaxSize)
+	limit := config.SmallFileLimit(r)
 	inMemory := r.Size("herdfs.smallfiles.memory.limit", 1<<10, 0, ndbschema.MaxInMemory)
-	if !r.Bool("herdfs.smallfiles.enabled", true) {
-		limit = 0
-	}
 	const keyGrace = "herdfs.smallfiles.grace"
 	grace := r.Duration(keyGrace, 10*time.Minute, time.Second)
 	if grace < 0 {

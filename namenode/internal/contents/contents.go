@@ -8,12 +8,13 @@ import (
 	"slices"
 
 	"herdfs/dal"
+	"herdfs/internal/config"
 	"herdfs/internal/transfer"
 	"herdfs/ndbschema"
 )
 
-// MaxSize bounds a content whatever the settings, since one transaction writes it all.
-const MaxSize = 1 << 20
+// MaxSize bounds a content whatever the settings.
+const MaxSize = config.MaxSmallFile
 
 // A Content is all that a replica would hold.
 type Content struct {
