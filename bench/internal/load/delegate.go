@@ -31,16 +31,15 @@ type Delegate struct {
 // Delegate hands a round of w over to d. The function that it returns runs the round.
 func (g *Generator) Delegate(d Delegate, addr string, w Workload, length time.Duration) (run func() (Round, error), _ error) {
 	plans := make([][]action, len(g.clients))
-	orders := bufio.NewWriter(d.Orders)
-	fmt.Fprintln(orders, addr, len(plans), length.Nanoseconds())
+	orders := fmt.Appendln(nil, addr, len(plans), length.Nanoseconds())
 	for i, c := range g.clients {
 		plans[i] = c.planAhead(w, 1+int(plannedRate*length.Seconds()))
-		fmt.Fprintln(orders, len(plans[i]))
+		orders = fmt.Appendln(orders, len(plans[i]))
 		for _, a := range plans[i] {
-			fmt.Fprintln(orders, opNames[a.op], a.path, a.number, a.text)
+			orders = fmt.Appendln(orders, opNames[a.op], a.path, a.number, a.text)
 		}
 	}
-	if err := orders.Flush(); err != nil {
+	if _, err := d.Orders.Write(orders); err != nil {
 		return nil, fmt.Errorf("the delegate has ended: %w", err)
 	}
 	if _, err := fmt.Fscanf(d.Answers, "ready\n"); err != nil {
