@@ -67,7 +67,7 @@ func socketDir(t *testing.T) string {
 	cache, err := os.UserCacheDir()
 	must(t, err)
 	must(t, os.MkdirAll(cache, 0o700))
-	dir, err := os.MkdirTemp(cache, "herdfs-") //nolint:usetesting // A socket's path must be short.
+	dir, err := os.MkdirTemp(cache, "herdfs-") //nolint:usetesting // see above
 	must(t, err)
 	t.Cleanup(func() { must(t, os.RemoveAll(dir)) })
 	return dir

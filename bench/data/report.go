@@ -20,11 +20,9 @@ type cell struct {
 // results holds the rounds of each cell.
 type results map[cell][]measurement
 
-// rateTargets are the least ratios of HerdFS's rate to Apache's. Hadoop's client takes much of
-// the cores itself, so it cannot show all that the servers save.
-var rateTargets = map[string]float64{goClient: 1.2, javaClient: 1}
-
 const (
+	// rateTarget is the least ratio of HerdFS's rate to Apache's.
+	rateTarget = 1.2
 	// cpuTarget is the most CPU for each byte, to Apache's, which will do instead where the disk
 	// is the limit of both systems.
 	cpuTarget = 0.7
@@ -76,9 +74,9 @@ func judge(ratios *table.Table, s series, ours, theirs []measurement) error {
 		return nil
 	}
 	itself := func(ratio float64) float64 { return ratio }
-	rate, cpu, target := measure.Median(rates, itself), measure.Median(cpus, itself), rateTargets[s.client]
-	limit, met := "", rate >= target
-	verdict := table.Verdict(target, met)
+	rate, cpu := measure.Median(rates, itself), measure.Median(cpus, itself)
+	limit, met := "", rate >= rateTarget
+	verdict := table.Verdict(rateTarget, met)
 	if summarise(ours).diskBound() && summarise(theirs).diskBound() {
 		if limit = "disk"; !met {
 			met = cpu <= cpuTarget
@@ -89,5 +87,5 @@ func judge(ratios *table.Table, s series, ours, theirs []measurement) error {
 	if met {
 		return nil
 	}
-	return fmt.Errorf("%s by the %s client has %.3f times the rate of %s, not %g, and takes %.3f times its CPU", s.name, s.client, rate, apache, target, cpu)
+	return fmt.Errorf("%s by the %s client has %.3f times the rate of %s, not %g, and takes %.3f times its CPU", s.name, s.client, rate, apache, rateTarget, cpu)
 }

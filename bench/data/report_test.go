@@ -21,8 +21,7 @@ func TestCPUCountsOnlyWhereTheDiskWasTheLimit(t *testing.T) {
 	}{
 		"fast enough":           {goClient, measurement{rate: 120, servers: 100}, plain, "1.2: met"},
 		"only cheap":            {goClient, measurement{rate: 119, servers: 10}, plain, "1.2: MISSED"},
-		"level for Java":        {javaClient, plain, plain, "1: met"},
-		"slower for Java":       {javaClient, measurement{rate: 99, servers: 10}, plain, "1: MISSED"},
+		"level for Java":        {javaClient, plain, plain, "1.2: MISSED"},
 		"cheap on the disk":     {goClient, onDisk(100, 70), onDisk(100, 100), "CPU 0.7: met"},
 		"dear on the disk":      {goClient, onDisk(100, 71), onDisk(100, 100), "CPU 0.7: MISSED"},
 		"only ours on the disk": {goClient, onDisk(100, 10), plain, "1.2: MISSED"},

@@ -1,17 +1,14 @@
 package main
 
 import (
-	"bufio"
 	"context"
 	"errors"
 	"os"
-	"os/exec"
-	"path/filepath"
+	"os/user"
 	"time"
 
 	"herdfs/bench/internal/load"
 	"herdfs/bench/internal/systems"
-	"herdfs/internal/hadooptest"
 )
 
 // A driver is a process that makes a part's calls.
@@ -37,33 +34,21 @@ func oneByOne() driver {
 	}}
 }
 
-// withJava lends use one JVM, so that the same compiled code meets every system.
+// withJava lends use Hadoop's client. Its own user is the superuser.
 func withJava(ctx context.Context, l *systems.Launcher, use func(driver) error) error {
-	source := filepath.Join(hadooptest.Root(), "bench", "metadata", "Driver.java")
-	cmd, err := hadooptest.Java(ctx, "hadoop", "", append(l.JVMFlags("1g"), source, load.Owner)...)
+	me, err := user.Current()
 	if err != nil {
 		return err
 	}
-	return withDelegate(cmd, func(delegate load.Delegate) error {
-		return use(driver{cmd.Process.Pid, func(ctx context.Context, s *server, w load.Workload, d time.Duration) (func() (load.Round, error), error) {
-			if err := s.clients.Prepare(ctx, w, d/2); err != nil { // It is the slower at deleting.
-				return nil, err
-			}
-			return s.clients.Delegate(delegate, s.Addr, w, d)
-		}})
-	})
-}
-
-func withDelegate(cmd *exec.Cmd, use func(load.Delegate) error) error {
-	cmd.Stderr = os.Stderr
-	orders, err1 := cmd.StdinPipe()
-	answers, err2 := cmd.StdoutPipe()
-	if err := errors.Join(err1, err2); err != nil {
+	jvm, err := l.StartJavaDriver(ctx, "metadata", me.Username, load.Owner)
+	if err != nil {
 		return err
 	}
-	if err := cmd.Start(); err != nil {
-		return err
-	}
-	err := use(load.Delegate{Orders: orders, Answers: bufio.NewReader(answers)})
-	return errors.Join(err, orders.Close(), cmd.Wait())
+	err = use(driver{jvm.PID(), func(ctx context.Context, s *server, w load.Workload, d time.Duration) (func() (load.Round, error), error) {
+		if err := s.clients.Prepare(ctx, w, d/2); err != nil { // It is the slower at deleting.
+			return nil, err
+		}
+		return s.clients.Delegate(load.Delegate{Orders: jvm.Orders, Answers: jvm.Answers}, s.Addr, w, d)
+	}})
+	return errors.Join(err, jvm.Close())
 }
