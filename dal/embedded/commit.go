@@ -93,12 +93,10 @@ func (s *Store) vet(writes []dal.Write) (inJournal bool, _ error) {
 }
 
 func (s *Store) publishInJournal(batch *pebble.Batch, writes []dal.Write) error {
-	return s.exclusively(func() error {
-		if err := s.journal.record(batch, writes); err != nil {
+	return s.exclusively(func() error { return s.journal.record(batch, writes) }, func() error {
+		if err := s.startSync(batch); err != nil {
 			return err
 		}
-		return s.startSync(batch)
-	}, func() error {
 		s.journal.advance()
 		for _, w := range writes {
 			s.backlog.add(w)
