@@ -10,7 +10,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"syscall"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -34,7 +33,7 @@ type Conn struct {
 
 	raw          net.Conn
 	stream       io.ReadWriter // raw, under whatever protection a handshake has agreed
-	quick        io.ReadWriter // raw, by a faster way
+	quick        net.Conn      // raw, by a faster way
 	unread       []byte        // comes before the rest of stream
 	readTimeout  time.Duration
 	writeTimeout time.Duration
@@ -97,19 +96,8 @@ func (c *Conn) wire() io.ReadWriter {
 }
 
 // HasInput reports whether bytes are known to be waiting. It does not wait for any.
-func (c *Conn) HasInput() (waiting bool) {
-	if c.In.Buffered() > 0 || len(c.unread) > 0 {
-		return true
-	}
-	if raw, ok := c.raw.(syscall.Conn); ok {
-		if socket, err := raw.SyscallConn(); err == nil {
-			_ = socket.Control(func(fd uintptr) {
-				n, _, _ := syscall.Recvfrom(int(fd), make([]byte, 1), syscall.MSG_PEEK|syscall.MSG_DONTWAIT)
-				waiting = n > 0
-			})
-		}
-	}
-	return waiting
+func (c *Conn) HasInput() bool {
+	return c.In.Buffered() > 0 || len(c.unread) > 0 || rawsock.HasInput(c.quick)
 }
 
 // AwaitInput reports whether there are bytes to read within some time. It is false at once if

@@ -23,6 +23,9 @@ type rawSocket struct {
 	net.Conn
 	raw         syscall.RawConn
 	read, write rawCall
+	// count sets unread.
+	count  func(fd uintptr)
+	unread int32
 }
 
 // A rawCall is one direction of a [rawSocket], kept so that no call allocates.
@@ -46,7 +49,15 @@ func Quicken(conn net.Conn) net.Conn {
 	}
 	s := &rawSocket{Conn: conn, raw: raw, read: rawCall{trap: syscall.SYS_READ}, write: rawCall{trap: syscall.SYS_WRITE}}
 	s.read.attempt, s.write.attempt = s.read.try, s.write.try
+	s.count = func(fd uintptr) {
+		_, _, _ = syscall.RawSyscall(syscall.SYS_IOCTL, fd, syscall.TIOCINQ, uintptr(unsafe.Pointer(&s.unread)))
+	}
 	return s
+}
+
+func (s *rawSocket) hasInput() bool {
+	s.unread = 0
+	return s.raw.Control(s.count) == nil && s.unread > 0
 }
 
 func (s *rawSocket) Read(b []byte) (int, error) {
