@@ -20,19 +20,40 @@ const clientIDBytes = 16
 
 type callKey struct{}
 
+// A Subject is what a call is about. Calls that differ in it are not the same, whatever their ids.
+type Subject struct{ Method, User, Path string }
+
 // WithCall returns a context that names the call being served. A client that gives
-// no id of its own or of the call cannot be recognised again. Calls that differ in
-// subject are not the same, whatever their ids.
-func WithCall(ctx context.Context, clientID []byte, number int32, subject ...string) context.Context {
+// no id of its own or of the call cannot be recognised again.
+func WithCall(ctx context.Context, clientID []byte, number int32, subject Subject) context.Context {
 	if len(clientID) != clientIDBytes || number < 0 {
 		return ctx
 	}
-	return context.WithValue(ctx, callKey{}, &ndbschema.CallKey{
-		ClientHigh: int64(binary.BigEndian.Uint64(clientID)),
-		ClientLow:  int64(binary.BigEndian.Uint64(clientID[clientIDBytes/2:])),
-		Number:     int64(number),
-		Subject:    hash(subject),
-	})
+	return &callContext{ctx, [clientIDBytes]byte(clientID), number, subject}
+}
+
+// A callContext leaves the making of a key until it is needed, since most calls only read.
+type callContext struct {
+	context.Context
+	client  [clientIDBytes]byte
+	number  int32
+	subject Subject
+}
+
+func (c *callContext) Value(key any) any {
+	if key == (callKey{}) {
+		return c
+	}
+	return c.Context.Value(key)
+}
+
+func (c *callContext) key() ndbschema.CallKey {
+	return ndbschema.CallKey{
+		ClientHigh: int64(binary.BigEndian.Uint64(c.client[:])),
+		ClientLow:  int64(binary.BigEndian.Uint64(c.client[clientIDBytes/2:])),
+		Number:     int64(c.number),
+		Subject:    hash(c.subject.Method, c.subject.User, c.subject.Path),
+	}
 }
 
 // ClientOf returns an id for an authenticated user's client, which no other user can arrive
@@ -46,7 +67,7 @@ func ClientOf(user string, clientID []byte) []byte {
 }
 
 // hash is FNV-1a, with a zero byte after each word. All releases must agree on it.
-func hash(words []string) int64 {
+func hash(words ...string) int64 {
 	h := fnv.New64a()
 	for _, word := range words {
 		_, _ = h.Write([]byte(word))
@@ -73,20 +94,21 @@ type Answer struct {
 // might do what its client has been told was not done. But one that is told to ask
 // again has had no answer.
 func Once(ctx context.Context, runner *dal.Runner, now time.Time, op func(*dal.Tx) (Answer, error)) (Answer, error) {
-	key, known := ctx.Value(callKey{}).(*ndbschema.CallKey)
+	served, known := ctx.Value(callKey{}).(*callContext)
 	if !known {
 		answer, err := dal.Update(ctx, runner, op)
 		answer.At = now
 		return answer, err
 	}
+	key := served.key()
 	var call ndbschema.Call
 	var answered bool
 	err := runner.Update(ctx, func(tx *dal.Tx) (err error) {
-		if answered, err = ndbschema.Calls.GetInto(tx, *key, &call); answered || err != nil {
+		if answered, err = ndbschema.Calls.GetInto(tx, key, &call); answered || err != nil {
 			return err
 		}
 		answer, err := op(tx)
-		call = ndbschema.Call{CallKey: *key, AnsweredAt: now.UnixMilli(), Result: answer.Result, Detail: answer.Detail}
+		call = ndbschema.Call{CallKey: key, AnsweredAt: now.UnixMilli(), Result: answer.Result, Detail: answer.Detail}
 		stored := &call
 		if kind, refused := fault.KindOf(err); refused && kind != fault.Busy {
 			tx.Discard()

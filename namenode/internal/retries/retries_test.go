@@ -74,7 +74,7 @@ func TestTheSharesTogetherReadTheTableOnce(t *testing.T) {
 
 func TestOnlyACallWithBothIDsIsKnown(t *testing.T) {
 	client := make([]byte, clientIDBytes)
-	if !Known(WithCall(t.Context(), client, 0)) || Known(WithCall(t.Context(), nil, 0)) || Known(WithCall(t.Context(), client, -2)) {
+	if !Known(WithCall(t.Context(), client, 0, Subject{})) || Known(WithCall(t.Context(), nil, 0, Subject{})) || Known(WithCall(t.Context(), client, -2, Subject{})) {
 		t.Error("a call is known by a client id and a call id that is not negative, and by nothing less")
 	}
 }

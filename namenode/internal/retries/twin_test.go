@@ -28,7 +28,7 @@ func TestATwinWaitsForTheChangeToShow(t *testing.T) {
 		first, second := dal.NewRunner(store, dal.Options{}), dal.NewRunner(store, dal.Options{})
 		defer first.Close()
 		defer second.Close()
-		ctx := WithCall(t.Context(), make([]byte, clientIDBytes), 1)
+		ctx := WithCall(t.Context(), make([]byte, clientIDBytes), 1, Subject{})
 		setToken := func(tx *dal.Tx, token int64) error {
 			ndbschema.Seats.Put(tx, &ndbschema.Seat{Namenode: 1, Token: token})
 			return nil

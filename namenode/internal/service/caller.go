@@ -89,7 +89,7 @@ func handle[Req any, PReq interface {
 		if named, ok := proto.Message(req).(interface{ GetSrc() string }); ok {
 			path = named.GetSrc()
 		}
-		admitted, err := on.admit(retries.WithCall(ctx, c.clientID(), call.ID, method, call.User, path))
+		admitted, err := on.admit(retries.WithCall(ctx, c.clientID(), call.ID, retries.Subject{Method: method, User: call.User, Path: path}))
 		switch {
 		case err != nil:
 		case admitted.giveUp != nil:
