@@ -1,9 +1,9 @@
 package fair
 
 import (
-	"encoding/binary"
 	"os"
 	"runtime"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -30,11 +30,11 @@ func (p poller) await() {
 			if signalled {
 				return true
 			}
-			var one [8]byte
-			binary.NativeEndian.PutUint64(one[:], 1)
-			_, failed := unix.Write(int(fd), one[:])
+			// The write cannot block, and to announce it would wake the scheduler's monitor.
+			one := uint64(1)
+			_, _, errno := unix.RawSyscall(unix.SYS_WRITE, fd, uintptr(unsafe.Pointer(&one)), unsafe.Sizeof(one))
 			signalled = true
-			return failed != nil
+			return errno != 0
 		})
 	}
 	if err != nil {
