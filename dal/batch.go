@@ -135,7 +135,7 @@ func execute(j *job, state *batchState, locks *lockedRows) *footprint {
 	used := newFootprint()
 	tx := newTx(state, used, j.readOnly)
 	defer tx.release()
-	err := tx.run(j.op)
+	err := tx.run(j.run)
 	if lacking := locks.lacking(used, &state.writes); lacking != nil || errors.Is(err, errNotLocked) {
 		j.err = errNotLocked
 		return lacking

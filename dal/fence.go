@@ -13,32 +13,19 @@ type fenceKey struct{}
 // WithFence returns a context under which every [Update] must first pass fence,
 // and any fence that ctx has already.
 func WithFence(ctx context.Context, fence Fence) context.Context {
-	return context.WithValue(ctx, fenceKey{}, Fence(fenced(ctx, fence)))
+	if earlier, later := fenceOf(ctx), fence; earlier != nil {
+		fence = func(tx *Tx) error {
+			if err := earlier(tx); err != nil {
+				return err
+			}
+			return later(tx)
+		}
+	}
+	return context.WithValue(ctx, fenceKey{}, fence)
 }
 
-// fenced returns op behind the fences of ctx.
-func fenced(ctx context.Context, op func(*Tx) error) func(*Tx) error {
-	fence, ok := ctx.Value(fenceKey{}).(Fence)
-	if !ok {
-		return op
-	}
-	return func(tx *Tx) error {
-		if err := fence(tx); err != nil {
-			return err
-		}
-		return op(tx)
-	}
-}
-
-// vetted returns op followed by [Options.Vet].
-func (r *Runner) vetted(op func(*Tx) error) func(*Tx) error {
-	if r.vet == nil {
-		return op
-	}
-	return func(tx *Tx) error {
-		if err := op(tx); err != nil || len(tx.writes.writes) == 0 {
-			return err
-		}
-		return r.vet(tx)
-	}
+// fenceOf returns nil if ctx has none.
+func fenceOf(ctx context.Context) Fence {
+	fence, _ := ctx.Value(fenceKey{}).(Fence)
+	return fence
 }

@@ -60,7 +60,7 @@ func (r *Runner) newFetcher(lock Lock) *fetcher {
 }
 
 func (f *fetcher) do(job *fetch) error {
-	job.admit(f.batchSize)
+	job.limit = f.batchSize
 	f.queue.do(job)
 	if job.limit > 1 && panics.Is(job.err) { // Another job may be at fault.
 		job.limit, job.entries, job.err = 1, nil, nil

@@ -74,7 +74,7 @@ func (h *hints) set(t *table, key Key, row Row) { h.update(t, key, row, false) }
 func (h *hints) setLocked(t *table, key Key, row Row) { h.update(t, key, row, true) }
 
 func (h *hints) update(t *table, key Key, row Row, locked bool) {
-	if t.seldomFound || t.isBulk() {
+	if t.layout.SeldomFound || t.isBulk() {
 		return
 	}
 	s := h.lockShard(key)

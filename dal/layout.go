@@ -77,6 +77,8 @@ type Layout struct {
 	// FullyReplicated asks a store of several machines to keep every row on each.
 	// Unlocked reads then stay on one machine, and writes involve them all.
 	FullyReplicated bool
+	// SeldomFound is [TableSpec.SeldomFound]. It is not stored.
+	SeldomFound bool
 }
 
 // A Class tells a table of metadata from one of users' data.

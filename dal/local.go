@@ -89,8 +89,9 @@ func (r *Runner) commitLocally(jobs []*job) int {
 
 // A localWork is the memory of a batch, which the next finds still in the processor's cache.
 type localWork struct {
-	state  batchState
-	writes []Write
+	state   batchState
+	changed changedRows
+	writes  []Write
 }
 
 var localWorks = sync.Pool{New: func() any { return new(localWork) }}
@@ -98,7 +99,7 @@ var localWorks = sync.Pool{New: func() any { return new(localWork) }}
 // release keeps the memory only of a batch that was of ordinary size.
 func (w *localWork) release() {
 	if len(w.state.writes.writes) <= maxBatchLocks {
-		w.state.base = nil
+		w.state.base, w.changed = nil, changedRows{}
 		w.state.writes.reset()
 		clear(w.writes)
 		w.writes = w.writes[:0]
@@ -110,11 +111,12 @@ func (w *localWork) release() {
 func (w *localWork) execute(s Snapshot, jobs []*job) []*job {
 	state := &w.state
 	state.base = snapshotReads{s}
-	state.writes.reset()
 	weight := 0
 	for i, j := range jobs {
-		tx := newLocalTx(state, j.readOnly)
-		j.err = state.accept(tx, tx.run(j.op))
+		tx := newLocalTx(state, s, j.readOnly)
+		tx.batch = w
+		j.err = state.accept(tx, tx.run(j.run))
+		w.changed.note(&tx.writes)
 		weight += tx.writes.weight()
 		tx.release()
 		if weight >= maxLocalWeight {

@@ -21,12 +21,9 @@ type ticket struct {
 	footprint *footprint
 	// weight is that of its bulk rows.
 	weight int
-	// done receives once each time the job has been run.
-	done chan struct{}
+	// pending counts 1 until the job has been run.
+	pending sync.WaitGroup
 }
-
-// admit readies a ticket for batches of up to limit jobs.
-func (t *ticket) admit(limit int) { t.limit, t.done = limit, make(chan struct{}, 1) }
 
 func (t *ticket) place() *ticket { return t }
 
@@ -62,6 +59,7 @@ type batch[J queued] struct {
 // do returns once job has been run. If the job's batch can start at once, the caller runs it, which
 // spares a lone job two hand-offs and the growing of a new stack.
 func (q *queue[J]) do(job J) {
+	job.place().pending.Add(1)
 	q.mu.Lock()
 	q.waiting = append(q.waiting, job)
 	b := q.take()
@@ -73,7 +71,7 @@ func (q *queue[J]) do(job J) {
 	if b != nil {
 		go q.work(b)
 	}
-	<-job.place().done
+	job.place().pending.Wait()
 }
 
 func (q *queue[J]) startAll() {
@@ -93,7 +91,7 @@ func (q *queue[J]) work(b *batch[J]) {
 func (q *queue[J]) finish(b *batch[J]) (next *batch[J]) {
 	q.run(b)
 	for _, job := range b.jobs {
-		job.place().done <- struct{}{}
+		job.place().pending.Done()
 	}
 	q.mu.Lock()
 	defer q.mu.Unlock()

@@ -59,7 +59,6 @@ type table struct {
 	isGuard bool
 	// guardAll is [TableSpec.GuardAll], and guardsAll marks the guard of such a table.
 	guardAll, guardsAll bool
-	seldomFound         bool
 	// isAncestor is nil for a table that has no ancestors.
 	isAncestor func(Row) bool
 }
@@ -69,9 +68,8 @@ func NewTable[K, R any](spec TableSpec[K, R]) *Table[K, R] {
 	t := &Table[K, R]{spec: spec}
 	t.layout = Layout{
 		ID: spec.ID, Name: spec.Name, Key: describe(spec.Key), Values: describe(spec.Values),
-		Class: spec.Class, FullyReplicated: spec.FullyReplicated,
+		Class: spec.Class, FullyReplicated: spec.FullyReplicated, SeldomFound: spec.SeldomFound,
 	}
-	t.seldomFound = spec.SeldomFound
 	if spec.Guard != nil {
 		t.guard = spec.Guard.untyped()
 		t.guard.isGuard, t.guardAll = true, spec.GuardAll
@@ -116,6 +114,12 @@ func (t *Table[K, R]) Layout() *Layout { return &t.layout }
 
 // KeyOf returns a row's key.
 func (t *Table[K, R]) KeyOf(r *R) K { return *t.spec.KeyOf(r) }
+
+// Visit visits all the columns of a row, its key's included, for a [Memo] whose answer has one.
+func (t *Table[K, R]) Visit(r *R, c *Columns) {
+	t.spec.Key(t.spec.KeyOf(r), c)
+	t.spec.Values(r, c)
+}
 
 // Get returns the row with a key, or nil.
 func (t *Table[K, R]) Get(tx *Tx, key K) (*R, error) {
@@ -239,13 +243,17 @@ func (t *Table[K, R]) Delete(tx *Tx, key K) {
 }
 
 func (t *Table[K, R]) write(tx *Tx, action Action, r *R) {
-	key, err := t.encodeKey(tx, t.spec.KeyOf(r))
-	if tx.fail(err) != nil {
+	c := &tx.columns
+	key, err := encode(c, encodingKey, t.layout.ID, t.spec.KeyOf(r), t.spec.Key)
+	if err != nil {
+		_ = tx.fail(t.badKey(err))
 		return
 	}
-	row, err := encode(&tx.columns, encodingRow, rowFormat, r, t.spec.Values)
-	if tx.fail(err) == nil {
-		tx.write(&t.table, Write{Action: action, Key: key, Row: Row(row)})
+	// The row follows the key, so that one allocation serves both.
+	c.mode, c.buf = encodingRow, append(c.buf, rowFormat)
+	if t.spec.Values(r, c); tx.fail(c.err) == nil {
+		both := string(c.buf)
+		tx.write(&t.table, Write{Action: action, Key: Key(both[:len(key)]), Row: Row(both[len(key):])})
 	}
 }
 
@@ -277,10 +285,12 @@ func (t *Table[K, R]) scan(tx *Tx, ranges []Range) ([][]R, error) {
 func (t *Table[K, R]) encodeKey(tx *Tx, key *K) (Key, error) {
 	encoded, err := encode(&tx.columns, encodingKey, t.layout.ID, key, t.spec.Key)
 	if err != nil {
-		return "", fmt.Errorf("key of %s: %w", t.layout.Name, err)
+		return "", t.badKey(err)
 	}
 	return Key(encoded), nil
 }
+
+func (t *table) badKey(err error) error { return fmt.Errorf("key of %s: %w", t.layout.Name, err) }
 
 func (t *Table[K, R]) decodeEntry(tx *Tx, entry Entry, r *R) error {
 	decode(&tx.columns, decodingKey, rowReader{text: string(entry.Key[1:])}, t.spec.KeyOf(r), t.spec.Key)

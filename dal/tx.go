@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"sync"
-	"unsafe"
 
 	"herdfs/internal/panics"
 )
@@ -17,8 +16,12 @@ type Tx struct {
 	footprint *footprint
 	readOnly  bool
 	// local means that the source is a [LocalStore].
-	local  bool
-	writes writeSet
+	local bool
+	// recaller is set if that keeps [Memo]s, and batch if the operation is one of several on it.
+	recaller Recaller
+	batch    *localWork
+	trail    trail
+	writes   writeSet
 	// err is the first failure of the Tx itself. It overrides what the operation
 	// returns, so an operation cannot hide it.
 	err     error
@@ -71,16 +74,18 @@ func newTx(src source, fp *footprint, readOnly bool) *Tx {
 	return tx
 }
 
-// newLocalTx is [newTx] for a source that rests on a [Snapshot].
-func newLocalTx(src source, readOnly bool) *Tx {
+// newLocalTx is [newTx] for a source that rests on s.
+func newLocalTx(src source, s Snapshot, readOnly bool) *Tx {
 	tx := newTx(src, nil, readOnly)
 	tx.local = true
+	tx.recaller, _ = s.(Recaller)
 	return tx
 }
 
 func (tx *Tx) release() {
 	tx.writes.reset()
 	tx.source, tx.footprint, tx.err, tx.local = nil, nil, nil, false
+	tx.recaller, tx.batch, tx.trail.open = nil, nil, false
 	txPool.Put(tx)
 }
 
@@ -117,7 +122,7 @@ func (tx *Tx) fail(err error) error {
 // keyToGet copies a key only if [Tx.get] would keep it.
 func (tx *Tx) keyToGet(encoded []byte) Key {
 	if tx.local {
-		return Key(unsafe.String(&encoded[0], len(encoded)))
+		return borrow[Key](encoded)
 	}
 	return Key(encoded)
 }
@@ -128,6 +133,9 @@ func (tx *Tx) get(t *table, key Key) (Row, error) {
 	}
 	row, err := tx.source.get(t, key)
 	tx.footprint.read(t, key, row)
+	if tx.trail.open {
+		tx.trail.add(key, row)
+	}
 	return row, tx.fail(err)
 }
 
@@ -135,6 +143,7 @@ func (tx *Tx) getAll(t *table, keys []Key) ([]Row, error) {
 	if len(keys) == 0 {
 		return nil, nil
 	}
+	tx.trail.lost = true
 	rows, err := tx.source.getAll(t, keys)
 	if err != nil {
 		for _, key := range keys {
@@ -162,6 +171,7 @@ func (tx *Tx) scan(t *table, ranges []Range) ([][]Entry, error) {
 		}
 		tx.footprint.scanned(t, r)
 	}
+	tx.trail.lost = true
 	found, err := tx.source.scan(ranges)
 	return found, tx.fail(err)
 }
@@ -171,6 +181,7 @@ func (tx *Tx) write(t *table, w Write) {
 		_ = tx.fail(fmt.Errorf("write to %s in a view", t.layout.Name))
 		return
 	}
+	tx.trail.lost = true
 	tx.footprint.wrote(t, w, &tx.writes)
 	_ = tx.fail(tx.writes.add(t, w))
 }

@@ -38,13 +38,15 @@ func Update[T any](ctx context.Context, r *Runner, op func(*Tx) (T, error)) (T, 
 
 // Update is the function [Update] for an operation with no result.
 func (r *Runner) Update(ctx context.Context, op func(*Tx) error) error {
-	return r.update(ctx, r.vetted(fenced(ctx, op)), false)
+	return r.update(ctx, &job{fence: fenceOf(ctx), op: op, vet: r.vet})
 }
 
 // A job is an operation on its way through the write queue.
 type job struct {
 	ticket
-	op       func(*Tx) error
+	// fence and vet may be nil. The latter is [Options.Vet].
+	fence    Fence
+	op, vet  func(*Tx) error
 	readOnly bool
 	// inOrder has every lock taken in order, which cannot deadlock with another
 	// transaction that does the same.
@@ -63,6 +65,19 @@ type job struct {
 	batchSize int
 }
 
+// run is the operation behind its fence, and then its vetting.
+func (j *job) run(tx *Tx) error {
+	if j.fence != nil {
+		if err := j.fence(tx); err != nil {
+			return err
+		}
+	}
+	if err := j.op(tx); err != nil || j.vet == nil || len(tx.writes.writes) == 0 {
+		return err
+	}
+	return j.vet(tx)
+}
+
 // runAlone gives j a transaction of its own.
 func (j *job) runAlone() { j.limit, j.inOrder = 1, true }
 
@@ -74,9 +89,8 @@ func settle(jobs []*job, err error) {
 }
 
 // update is the one home of the rules for retrying.
-func (r *Runner) update(ctx context.Context, op func(*Tx) error, readOnly bool) error {
-	j := &job{op: op, readOnly: readOnly, counted: readOnly}
-	j.admit(r.batchSize)
+func (r *Runner) update(ctx context.Context, j *job) error {
+	j.limit = r.batchSize
 	var deferrals, duplicates, outages int
 	var wait backoff
 	for ; ; r.retries.Add(1) {
@@ -134,7 +148,7 @@ func (r *Runner) learn(j *job) error {
 	reads := &guessedReads{runner: r}
 	tx := newTx(reads, j.footprint, j.readOnly)
 	defer tx.release()
-	_ = tx.run(j.op)
+	_ = tx.run(j.run)
 	if !j.counted {
 		r.counts.add(reads.use)
 	}
@@ -153,7 +167,7 @@ type guessedReads struct {
 }
 
 func (g *guessedReads) get(t *table, key Key) (Row, error) {
-	if t.seldomFound {
+	if t.layout.SeldomFound {
 		return Missing, nil
 	}
 	if h, ok := g.runner.hints.get(key); ok {

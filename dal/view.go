@@ -32,7 +32,7 @@ func (r *Runner) view(ctx context.Context, op func(*Tx) error) error {
 	}
 	if r.local != nil {
 		return r.local.View(func(s Snapshot) error {
-			tx := newLocalTx(snapshotReads{s}, true)
+			tx := newLocalTx(snapshotReads{s}, s, true)
 			defer tx.release()
 			return r.hooks.own(tx.run(op))
 		})
@@ -49,7 +49,7 @@ func (r *Runner) view(ctx context.Context, op func(*Tx) error) error {
 			return r.hooks.own(err)
 		}
 	}
-	return r.update(ctx, op, true)
+	return r.update(ctx, &job{op: op, readOnly: true, counted: true})
 }
 
 func (r *Runner) viewUnlocked(op func(*Tx) error) (hintUse, error) {

@@ -105,6 +105,24 @@ func TestHintsAreChecked(t *testing.T) {
 	})
 }
 
+// The embedded store remembers the way to a directory, but not for those who may not take it.
+func TestOneUsersWayIsNotAnothers(t *testing.T) {
+	const found = "file 644 super:supergroup size=0 replication=3"
+	eachCluster(t, func(_ *testing.T, c *cluster) {
+		c.session().Run(`
+			touch /a/b/c/f
+			chmod /a mode=700
+			modifyacl /a user:bob:--x
+			stat /a/b/c/f          -> ` + found + `
+			stat /a/b/c/f as=bob   -> ` + found + `
+			stat /a/b/c/f as=carol -> AccessControlException
+			modifyacl /a user:bob:--- user:carol:--x
+			stat /a/b/c/f as=carol -> ` + found + `
+			stat /a/b/c/f as=bob   -> AccessControlException
+		`)
+	})
+}
+
 // On InnoDB a reader that has asked often enough leaves the directories to their stamps.
 func TestASettledReaderSeesEachChangeToADirectory(t *testing.T) {
 	const look = "stat /a/b/f as=bob -> "

@@ -55,12 +55,10 @@ func (a *absences) add(key dal.Key) {
 
 // lacks reports whether key is sure to have no row.
 func (a *absences) lacks(key dal.Key) bool {
-	reach, met := a.reach.get(key[:dal.PartitionPrefixLen])
-	if !met || reach != wholePartition && key > reach {
-		return false
-	}
 	word, bits := a.locate(key)
-	return *word&bits != bits
+	found := *word // Read first, it comes from memory while the reach does.
+	reach, met := a.reach.get(key[:dal.PartitionPrefixLen])
+	return met && (reach == wholePartition || key <= reach) && found&bits != bits
 }
 
 // missed learns more of a partition in which a key has been looked for in vain. The first miss
@@ -109,8 +107,10 @@ func (s writerSnapshot) Get(key dal.Key) (dal.Row, error) {
 	if !s.store.inPartition(key) {
 		return s.snapshot.Get(key)
 	}
-	if row, ok := s.store.rows[key.Table()].get(key); ok {
-		return row, nil
+	if rows := s.store.rows[key.Table()]; rows != nil {
+		if row, ok := rows.get(key); ok {
+			return row, nil
+		}
 	}
 	if s.store.absences.lacks(key) {
 		return dal.Missing, nil

@@ -2,7 +2,6 @@ package embedded
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strings"
 
@@ -13,10 +12,12 @@ import (
 
 // A backlog is the net effect of the commits in the [journal]. It overrides the rows in Pebble.
 type backlog struct {
+	// older, if set, lies between the two while it is being settled.
+	older *backlog
 	// tables are by ID, and in no order within.
 	tables [256][]change
-	// places maps a key to its index in its table.
-	places map[dal.Key]int
+	// places has the index of each key in its table.
+	places places
 }
 
 // A change is a row, or its removal.
@@ -24,11 +25,11 @@ type change struct {
 	// lead orders most keys of a table, and picks out a partition's, without a look at their bytes.
 	lead uint64
 	dal.Entry
-	// fresh means that Pebble has no row there.
+	// fresh means that there is no row beneath it.
 	fresh bool
 }
 
-func newBacklog() *backlog { return &backlog{places: map[dal.Key]int{}} }
+func newBacklog() *backlog { return &backlog{places: newPlaces()} }
 
 // leadOf returns the eight bytes that follow a key's table, or as many as there are.
 func leadOf(key dal.Key) (lead uint64) {
@@ -47,20 +48,32 @@ func inKeyOrder(a, b change) int {
 	return strings.Compare(string(a.Key), string(b.Key))
 }
 
+// find returns the change to a key that has a hash, or nil.
+func (b *backlog) find(key dal.Key, hash uint32) *change {
+	for i := range b.places.candidates(hash) {
+		if table := b.tables[key.Table()]; i < len(table) && table[i].Key == key {
+			return &table[i]
+		}
+	}
+	return nil
+}
+
 func (b *backlog) add(w dal.Write) {
-	table := &b.tables[w.Key.Table()]
-	if i, ok := b.places[w.Key]; ok {
-		(*table)[i].Row = w.Row
+	hash := b.places.hash(w.Key)
+	if earlier := b.find(w.Key, hash); earlier != nil {
+		earlier.Row = w.Row
 		return
 	}
-	b.places[w.Key] = len(*table)
+	table := &b.tables[w.Key.Table()]
+	b.places.add(hash, len(*table))
 	*table = append(*table, change{leadOf(w.Key), dal.Entry{Key: w.Key, Row: w.Row}, w.Action == dal.Insert})
 }
 
-func (b *backlog) size() int { return len(b.places) }
+func (b *backlog) size() int { return b.places.count }
 
+// clone is for a backlog that has no older one.
 func (b *backlog) clone() *backlog {
-	c := &backlog{places: maps.Clone(b.places)}
+	c := &backlog{places: b.places.clone()}
 	for id, table := range b.tables {
 		c.tables[id] = slices.Clone(table)
 	}
@@ -68,7 +81,7 @@ func (b *backlog) clone() *backlog {
 }
 
 func (b *backlog) clear() {
-	clear(b.places)
+	b.places.clear()
 	for id, table := range b.tables {
 		clear(table)
 		b.tables[id] = table[:0]
@@ -91,13 +104,16 @@ func (b *backlog) appendOutstanding(list []change) []change {
 
 // load returns a row, given the rows that the backlog overrides.
 func (b *backlog) load(beneath pebble.Reader, key dal.Key) (dal.Row, error) {
-	if i, ok := b.places[key]; ok {
-		return b.tables[key.Table()][i].Row, nil
+	for ; b != nil; b = b.older {
+		if c := b.find(key, b.places.hash(key)); c != nil {
+			return c.Row, nil
+		}
 	}
 	return load(beneath, key)
 }
 
-// growth returns how many more rows a table has than those that the backlog overrides.
+// growth returns how many more rows a table has than those that the backlog overrides. It
+// must have no older one.
 func (b *backlog) growth(beneath pebble.Reader, table byte) (rows int64, _ error) {
 	for _, c := range b.tables[table] {
 		if c.Row != dal.Missing {
@@ -118,10 +134,13 @@ func (b *backlog) growth(beneath pebble.Reader, table byte) (rows int64, _ error
 
 // scan returns the rows of r, given a way to scan those that the backlog overrides.
 func (b *backlog) scan(r dal.Range, beneath func(dal.Range) ([]dal.Entry, error)) ([]dal.Entry, error) {
+	if b == nil {
+		return beneath(r)
+	}
 	changes, removals := b.within(r)
 	wider := r
 	wider.Limit = max(r.Limit, r.Limit+removals) // The sum may overflow.
-	old, err := beneath(wider)
+	old, err := b.older.scan(wider, beneath)
 	if len(changes) == 0 || err != nil {
 		return old, err
 	}

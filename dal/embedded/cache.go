@@ -76,10 +76,50 @@ func (c *cache[V]) get(key dal.Key) (V, bool) {
 	if slot == nil {
 		return "", false
 	}
-	if age := c.end.Load() - position; age > c.segmentBytes*segments*3/4 || slot == b.oldest() {
+	if c.isAging(position) || slot == b.oldest() {
 		c.put(key, value)
 	}
 	return value, true
+}
+
+func (c *cache[V]) isAging(position uint64) bool {
+	return c.end.Load()-position > c.segmentBytes*segments*3/4
+}
+
+// prefetch begins to fetch a key's bucket from memory. Several fetches then overlap, which those
+// of the same number of puts would not.
+func (c *cache[V]) prefetch(key dal.Key) {
+	b, _ := c.locate(key)
+	b[0].Load()
+}
+
+// A bookmark is one entry's slot and its bucket. No other entry ever has the same slot.
+type bookmark struct {
+	bucket uint32
+	slot   uint64
+}
+
+func (c *cache[V]) bookmark(key dal.Key) (bookmark, bool) {
+	bucket, tag := c.hash(key)
+	slot, position, _ := c.find(&c.index[bucket], tag, key)
+	return bookmark{bucket, tag | position}, slot != nil
+}
+
+// holds reports whether an entry is still its key's. That is known only while it [cache.isYoung]:
+// a put does not find an entry that has left the log, and so leaves its slot alone.
+func (c *cache[V]) holds(mark bookmark) bool {
+	b := &c.index[mark.bucket]
+	for way := range b {
+		if b[way].Load() == mark.slot {
+			return true
+		}
+	}
+	return false
+}
+
+// isYoung reports whether the entries from a position on are in the log, and not about to leave it.
+func (c *cache[V]) isYoung(position uint64) bool {
+	return c.segmentOf(position) != nil && !c.isAging(position)
 }
 
 // put sets a key's value. A value too large to keep still displaces the old one.
@@ -123,9 +163,22 @@ func (c *cache[V]) clear() {
 	c.end.Store((c.end.Load() + c.segmentBytes - 1) / c.segmentBytes * c.segmentBytes)
 }
 
-func (c *cache[V]) locate(key dal.Key) (b *bucket, tag uint64) {
+func (c *cache[V]) hash(key dal.Key) (bucket uint32, tag uint64) {
 	hash := maphash.String(c.seed, string(key))
-	return &c.index[uint64(uint32(hash))*uint64(len(c.index))>>32], hash &^ positionMask
+	return uint32(uint64(uint32(hash)) * uint64(len(c.index)) >> 32), hash &^ positionMask
+}
+
+func (c *cache[V]) locate(key dal.Key) (b *bucket, tag uint64) {
+	bucket, tag := c.hash(key)
+	return &c.index[bucket], tag
+}
+
+// segmentOf returns nil for a position whose segment has been dropped.
+func (c *cache[V]) segmentOf(position uint64) *segment {
+	if s := c.log[position/c.segmentBytes%segments].Load(); s != nil && position-s.start < c.segmentBytes {
+		return s
+	}
+	return nil
 }
 
 // find returns a nil slot and the position 0 if the key has no entry.
@@ -136,9 +189,9 @@ func (c *cache[V]) find(b *bucket, tag uint64, key dal.Key) (slot *atomic.Uint64
 			continue
 		}
 		position = content & positionMask
-		s := c.log[position/c.segmentBytes%segments].Load()
-		if s == nil || position-s.start >= c.segmentBytes {
-			continue // Its segment has been dropped.
+		s := c.segmentOf(position)
+		if s == nil {
+			continue
 		}
 		entry := s.bytes[position-s.start:]
 		keyLen, valueLen := int(binary.LittleEndian.Uint16(entry)), int(binary.LittleEndian.Uint16(entry[2:]))

@@ -12,6 +12,9 @@ import (
 	"herdfs/internal/panics"
 )
 
+// batchOverhead is enough bytes for the header of a batch of Pebble's, or for those around one write.
+const batchOverhead = 32
+
 // Update implements [dal.LocalStore].
 func (s *Store) Update(change func(dal.Snapshot) ([]dal.Write, error)) error {
 	s.writer <- struct{}{}
@@ -31,7 +34,7 @@ func (s *Store) commit(writes []dal.Write) error {
 	if len(writes) == 0 {
 		return nil
 	}
-	inJournal, err := s.vet(writes)
+	size, bulk, err := s.vet(writes)
 	if err != nil {
 		return err
 	}
@@ -39,8 +42,8 @@ func (s *Store) commit(writes []dal.Write) error {
 	if err := panics.Catch(func() error { return s.measure(&g, writes) }); err != nil {
 		return err
 	}
-	batch := s.db.NewBatch()
-	if err = s.publish(batch, writes, inJournal); errors.Is(err, dal.ErrCommitUnknown) {
+	batch := s.db.NewBatchWithSize(size + batchOverhead*(1+len(writes)))
+	if err = s.publish(batch, writes, size <= maxRecordBytes && !bulk); errors.Is(err, dal.ErrCommitUnknown) {
 		return err // Pebble may still be using the batch.
 	}
 	defer func() { _ = batch.Close() }() // fails only if called twice
@@ -66,33 +69,30 @@ func (s *Store) confirm(err error) error {
 
 // publish shows writes to readers all at once, and starts the sync of batch, which it fills.
 func (s *Store) publish(batch *pebble.Batch, writes []dal.Write, inJournal bool) error {
-	if !inJournal || s.journal.used == journalSlots || s.backlog.size() >= maxBacklog {
-		if err := s.settle(pebble.NoSync); err != nil {
-			return err
-		}
-	}
 	if inJournal {
 		return s.publishInJournal(batch, writes)
 	}
 	return s.publishInPlace(batch, writes)
 }
 
-// vet checks writes, and reports whether they are small enough to be worth writing twice.
-func (s *Store) vet(writes []dal.Write) (inJournal bool, _ error) {
-	size, bulk := 0, false
+// vet checks writes. It returns their bytes, and whether any is of a bulk table.
+func (s *Store) vet(writes []dal.Write) (size int, bulk bool, _ error) {
 	for _, w := range writes {
 		switch {
 		case w.Key == "" || s.layouts[w.Key.Table()] == nil:
-			return false, fmt.Errorf("the key %q is of no known table", w.Key)
+			return 0, false, fmt.Errorf("the key %q is of no known table", w.Key)
 		case (w.Action == dal.Delete) != (w.Row == dal.Missing):
-			return false, fmt.Errorf("the write of key %q must have a row unless it deletes", w.Key)
+			return 0, false, fmt.Errorf("the write of key %q must have a row unless it deletes", w.Key)
 		}
 		size, bulk = size+len(w.Key)+len(w.Row), bulk || s.layouts[w.Key.Table()].Class != dal.Metadata
 	}
-	return size <= maxRecordBytes && !bulk, nil
+	return size, bulk, nil
 }
 
 func (s *Store) publishInJournal(batch *pebble.Batch, writes []dal.Write) error {
+	if err := s.makeRoomInJournal(); err != nil {
+		return err
+	}
 	return s.exclusively(func() error { return s.journal.record(batch, writes) }, func() error {
 		if err := s.startSync(batch); err != nil {
 			return err
@@ -100,14 +100,16 @@ func (s *Store) publishInJournal(batch *pebble.Batch, writes []dal.Write) error 
 		s.journal.advance()
 		for _, w := range writes {
 			s.backlog.add(w)
-			s.updateCaches(w)
 		}
+		s.updateCaches(writes)
 		return nil
 	})
 }
 
-// publishInPlace needs an empty backlog.
 func (s *Store) publishInPlace(batch *pebble.Batch, writes []dal.Write) error {
+	if err := s.settleAll(pebble.NoSync); err != nil { // or else the journal would override them
+		return err
+	}
 	changes := make([]change, len(writes))
 	for i, w := range writes {
 		changes[i] = change{lead: leadOf(w.Key), Entry: dal.Entry{Key: w.Key, Row: w.Row}}
@@ -119,41 +121,16 @@ func (s *Store) publishInPlace(batch *pebble.Batch, writes []dal.Write) error {
 		if err := s.startSync(batch); err != nil {
 			return err
 		}
-		s.lowerHeads(changes)
-		s.ahead.outdate(changes)
-		for _, w := range writes {
-			s.updateCaches(w)
-		}
+		s.noteInPebble(changes)
+		s.updateCaches(writes)
 		return nil
 	})
 }
 
-// settle puts the backlog's rows in their places. It need not be synced, for if it is lost then
-// the journal stands. Readers go on meanwhile, since the backlog overrides all that it writes.
-func (s *Store) settle(sync *pebble.WriteOptions) error {
-	if s.journal.used == 0 {
-		return nil
-	}
-	changes := s.backlog.appendOutstanding(s.settling[:0])
-	defer clear(changes)
-	s.settling = changes
-	return s.exclusively(func() error {
-		batch := s.db.NewBatch()
-		err := errors.Join(stage(batch, changes), s.journal.retire(batch))
-		if err == nil {
-			err = s.db.Apply(batch, sync)
-		}
-		if err = errors.Join(err, batch.Close()); err != nil {
-			return fmt.Errorf("settle the journal: %w", err)
-		}
-		return nil
-	}, func() error {
-		s.journal.restart()
-		s.lowerHeads(changes)
-		s.ahead.outdate(changes)
-		s.backlog.clear()
-		return nil
-	})
+// noteInPebble is for changes, in key order, that Pebble has just been given.
+func (s *Store) noteInPebble(changes []change) {
+	s.lowerHeads(changes)
+	s.ahead.outdate(changes)
 }
 
 // exclusively calls prepare and then, with readers kept out, show. If either fails it must have

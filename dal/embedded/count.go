@@ -55,6 +55,9 @@ func (s *Store) countOf(ctx context.Context, table *dal.Layout) (*rowCount, erro
 	if s.stopped != nil || slot.Load() != nil {
 		return slot.Load(), s.stopped
 	}
+	if err := s.awaitSettlement(); err != nil {
+		return nil, err
+	}
 	unsettled, err := s.backlog.growth(s.db, table.ID)
 	if err != nil {
 		return nil, fmt.Errorf("count the rows of %s: %w", table.Name, err)

@@ -27,12 +27,13 @@ func (f *faults) openDirectory(fs vfs.FS, dir string, opts *pebble.Options) (*pe
 	if dir == "" {
 		return nil, nil, errors.New("the directory's name is empty")
 	}
+	logs := fs
 	if fs == nil {
 		var err error
 		if dir, err = makeRealDir(dir); err != nil {
 			return nil, nil, err
 		}
-		fs = vfs.Default
+		fs, logs = vfs.Default, directLogs{vfs.Default}
 	} else if err := makeDir(fs, dir); err != nil {
 		return nil, nil, err
 	}
@@ -49,7 +50,7 @@ func (f *faults) openDirectory(fs vfs.FS, dir string, opts *pebble.Options) (*pe
 	if err := checkManifest(fs, dir); err != nil {
 		return nil, nil, errors.Join(err, lock.Close())
 	}
-	opts.FS, opts.Lock = watchedFS{fs, f}, lock
+	opts.FS, opts.Lock = watchedFS{logs, f}, lock
 	f.listen(opts.EventListener)
 	db, err := pebble.Open(dir, opts)
 	if err != nil {
@@ -146,7 +147,7 @@ func checkManifest(fs vfs.FS, dir string) error {
 		return err
 	}
 	for _, name := range names {
-		if strings.HasSuffix(name, ".sst") || strings.HasSuffix(name, ".log") {
+		if strings.HasSuffix(name, ".sst") || isLog(name) {
 			return fmt.Errorf("the store is damaged: it holds %q but names no manifest", name)
 		}
 	}

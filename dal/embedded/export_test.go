@@ -1,6 +1,10 @@
 package embedded
 
-import "herdfs/dal"
+import (
+	"time"
+
+	"herdfs/dal"
+)
 
 // StartFlush has Pebble write out its memtables, as it would once they had grown.
 func (s *Store) StartFlush() {
@@ -31,4 +35,18 @@ func (s *Store) FollowedPrefixes() (prefixes []dal.Key) {
 		}
 	}
 	return prefixes
+}
+
+// JournalledRows returns how many rows are not in their places, or about to be put there.
+func (s *Store) JournalledRows() int { return s.backlog.size() }
+
+// AwaitRest returns once Pebble has stopped adding and removing files.
+func (s *Store) AwaitRest() {
+	s.writer <- struct{}{}
+	defer s.unlockWriter()
+	_ = s.awaitSettlement() // A failure stops the store.
+	for m := s.db.Metrics(); m.Flush.NumInProgress+m.Compact.NumInProgress > 0; m = s.db.Metrics() {
+		time.Sleep(time.Millisecond)
+	}
+	s.db.TestOnlyWaitForCleaning()
 }

@@ -1,7 +1,6 @@
 package embedded
 
 import (
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -71,7 +70,7 @@ func (fs watchedFS) ReuseForWrite(old, name string, category vfs.DiskWriteCatego
 func (fs watchedFS) Unwrap() vfs.FS { return fs.FS }
 
 func (fs watchedFS) watch(name string, create func() (vfs.File, error)) (vfs.File, error) {
-	if !strings.HasSuffix(name, ".log") {
+	if !isLog(name) {
 		return create()
 	}
 	// Only the last log may have a ragged end.

@@ -103,7 +103,7 @@ func (s *Store) adopt(ctx context.Context, path string) error {
 		return s.stopped
 	}
 	// The journal would override the file.
-	if err := s.settle(pebble.Sync); err != nil {
+	if err := s.settleAll(pebble.Sync); err != nil {
 		return err
 	}
 	if err := s.confirm(nil); err != nil {

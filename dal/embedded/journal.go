@@ -14,52 +14,75 @@ import (
 const (
 	// journalTable is the one table ID that belongs to the store itself.
 	journalTable = 251
+	journalBanks = 2
 	journalSlots = 256
 	// maxRecordBytes is the size of the largest commit that goes by way of the journal.
 	maxRecordBytes = 64 << 10
 	// maxBacklog is how many changed rows gather before they are put in place.
-	maxBacklog = 2048
+	maxBacklog = 4096
 )
 
 // A journal keeps each recent commit as one value in Pebble.
 //
 // To insert a row into Pebble's memtable is to miss the processor's cache a dozen times. But a
 // row that is written twice within a moment need go in only once, one that is deleted again need
-// not at all, and neighbours that go in together share their misses. So rows wait in a [backlog],
-// and are then *settled*: written to their own keys, in a batch that also starts a new generation.
+// not at all, and neighbours that go in together share their misses. So rows wait in a [backlog]
+// for a [settlement]. That takes one generation of commits, while the next fills the other bank.
 //
-// The key [journalTable] holds the present generation, and is missing for generation 0. That byte
-// and a slot's hold a record: its generation, then the key and row of each write, with no row for
-// a delete. Keys and rows follow their lengths. Numbers are big-endian, of eight bytes for a
-// generation and four for a length. Slots are used from 0 up, so the first that
-// is of another generation ends the journal.
+// The key [journalTable] holds the oldest generation that is not settled, and is missing for
+// generation 0. That byte and a slot's, followed in bank 1 by a 1, hold a record: its generation,
+// then the key and row of each write, with no row for a delete. Keys and rows follow their lengths.
+// Numbers are big-endian, of eight bytes for a generation and four for a length. A generation uses
+// one bank's slots from 0 up, so the first that is of another generation ends it.
 type journal struct {
+	oldest uint64
+	// generation has used so many slots of a bank.
 	generation uint64
-	used       int
+	bank, used int
 	buf        []byte
 }
 
-var generationKey = dal.Key([]byte{journalTable})
+var oldestKey = dal.Key([]byte{journalTable})
 
-func slotKey(slot int) dal.Key { return dal.Key([]byte{journalTable, byte(slot)}) }
+func slotKey(bank, slot int) dal.Key { return dal.Key([]byte{journalTable, byte(slot), 1}[:2+bank]) }
 
 // readJournal also returns the effect of its commits.
 func readJournal(db pebble.Reader) (*journal, *backlog, error) {
 	j, b := new(journal), newBacklog()
-	generation, _, err := readRecord(db, generationKey)
-	if generation != nil {
-		j.generation = *generation
+	oldest, _, err := readRecord(db, oldestKey)
+	if err != nil {
+		return nil, nil, err
 	}
-	for ; err == nil && j.used < journalSlots; j.used++ {
-		var writes []dal.Write
-		if generation, writes, err = readRecord(db, slotKey(j.used)); generation == nil || *generation != j.generation {
-			break
+	if oldest != nil {
+		j.oldest, j.generation = *oldest, *oldest
+	}
+	for age := range uint64(journalBanks) {
+		for bank := range journalBanks {
+			switch used, err := replay(db, j.oldest+age, bank, b); {
+			case err != nil:
+				return nil, nil, err
+			case used > 0 && j.used > 0 && j.generation == j.oldest+age:
+				return nil, nil, fmt.Errorf("%w: both of the journal's banks hold generation %d", dal.ErrCorrupt, j.generation)
+			case used > 0:
+				j.generation, j.bank, j.used = j.oldest+age, bank, used
+			}
+		}
+	}
+	return j, b, nil
+}
+
+// replay adds to b the records that a bank has of a generation, and counts them.
+func replay(db pebble.Reader, generation uint64, bank int, b *backlog) (used int, _ error) {
+	for ; used < journalSlots; used++ {
+		found, writes, err := readRecord(db, slotKey(bank, used))
+		if found == nil || *found != generation {
+			return used, err
 		}
 		for _, w := range writes {
 			b.add(w)
 		}
 	}
-	return j, b, err
+	return used, nil
 }
 
 // readRecord returns no generation if the key is missing.
@@ -87,14 +110,20 @@ func (j *journal) record(batch *pebble.Batch, writes []dal.Write) error {
 		j.buf = append(binary.BigEndian.AppendUint32(j.buf, uint32(len(w.Key))), w.Key...)
 		j.buf = append(binary.BigEndian.AppendUint32(j.buf, uint32(len(w.Row))), w.Row...)
 	}
-	return batch.Set([]byte(slotKey(j.used)), j.buf, nil)
+	return batch.Set([]byte(slotKey(j.bank, j.used)), j.buf, nil)
 }
 
 func (j *journal) advance() { j.used++ }
 
-// retire adds to batch what voids every record, which [journal.restart] must follow.
-func (j *journal) retire(batch *pebble.Batch) error {
-	return batch.Set([]byte(generationKey), binary.BigEndian.AppendUint64(nil, j.generation+1), nil)
+func (j *journal) startGeneration() {
+	j.generation, j.bank, j.used = j.generation+1, (j.bank+1)%journalBanks, 0
 }
 
-func (j *journal) restart() { j.generation, j.used = j.generation+1, 0 }
+// hasFreeBank reports whether the present generation's records would overwrite only settled ones.
+// They might not if the journal had two generations when it was read.
+func (j *journal) hasFreeBank() bool { return j.generation-j.oldest < journalBanks }
+
+// retireBefore adds to batch what voids the records of all earlier generations.
+func retireBefore(batch *pebble.Batch, generation uint64) error {
+	return batch.Set([]byte(oldestKey), binary.BigEndian.AppendUint64(nil, generation), nil)
+}

@@ -1,6 +1,7 @@
 package embedded_test
 
 import (
+	"encoding/binary"
 	"errors"
 	"maps"
 	"math/rand/v2"
@@ -93,7 +94,7 @@ func TestTheJournalNeverShows(t *testing.T) {
 		disk := vfs.NewCrashableMem()
 		m := &modelled{t, nil, map[dal.Key]dal.Row{}, rand.New(rand.NewPCG(2, uint64(cacheSize)))}
 		// The journal fills with a life's last commit, or just before or after.
-		for _, commits := range []int{1, 255, 256, 257, 900} {
+		for _, commits := range []int{1, 255, 256, 257, 258, 900} {
 			m.Store = open(t, "store", embedded.Options{FS: disk, CacheSize: cacheSize})
 			m.checkWhole(m.Store)
 			then := maps.Clone(m.rows)
@@ -132,6 +133,65 @@ func TestIngestedRowsOverrideTheJournal(t *testing.T) {
 			t.Errorf("the row is %q", got)
 		}
 	}
+}
+
+// A power cut during a settlement leaves two generations, in either order of the banks. The next
+// takes the bank of the older, which must be settled by then.
+func TestAJournalOfTwoGenerations(t *testing.T) {
+	const oldest = 7
+	for olderBank := range 2 {
+		for _, newerRecords := range []int{0, 1, 256} {
+			disk := vfs.NewCrashableMem()
+			check(t, open(t, "store", embedded.Options{FS: disk}).Close())
+			db, err := pebble.Open("store", &pebble.Options{FS: disk})
+			check(t, err)
+			m := &modelled{t, nil, map[dal.Key]dal.Row{}, rand.New(rand.NewPCG(6, 6))}
+			record := func(generation uint64, bank, slot int, w dal.Write) {
+				value := binary.BigEndian.AppendUint64(nil, generation)
+				value = append(binary.BigEndian.AppendUint32(value, uint32(len(w.Key))), w.Key...)
+				value = append(binary.BigEndian.AppendUint32(value, uint32(len(w.Row))), w.Row...)
+				check(t, db.Set([]byte{251, byte(slot), 1}[:2+bank], value, pebble.NoSync))
+				if generation >= oldest {
+					m.rows[w.Key] = w.Row
+				}
+			}
+			for slot := range 256 {
+				record(oldest-1, 1-olderBank, slot, put(key(2, slot), "void"))
+				record(oldest, olderBank, slot, put(key(0, slot), "older"))
+			}
+			for slot := range newerRecords {
+				record(oldest+1, 1-olderBank, slot, put(key(0, 128+slot), "newer"))
+			}
+			check(t, errors.Join(db.Set([]byte{251}, binary.BigEndian.AppendUint64(nil, oldest), pebble.Sync), db.Close()))
+
+			m.Store = open(t, "store", embedded.Options{FS: disk})
+			for range 3 {
+				check(t, m.Update(m.change))
+				m.checkWhole(open(t, "store", embedded.Options{FS: disk.CrashClone(vfs.CrashCloneCfg{}), ReadOnly: true}))
+			}
+		}
+	}
+}
+
+func TestAClosedStoreHasNothingInItsJournal(t *testing.T) {
+	disk := vfs.NewCrashableMem()
+	store, w := open(t, "store", embedded.Options{FS: disk}), put(key(0, 0), "row")
+	check(t, errors.Join(update(store, w), store.Close()))
+	store = open(t, "store", embedded.Options{FS: disk.CrashClone(vfs.CrashCloneCfg{})})
+	if got := get(t, store, w.Key); got != w.Row || store.JournalledRows() != 0 {
+		t.Errorf("the row is %q, and %d are in the journal", got, store.JournalledRows())
+	}
+}
+
+func TestAGenerationInBothBanksIsRefused(t *testing.T) {
+	disk := vfs.NewMem()
+	check(t, open(t, "store", embedded.Options{FS: disk}).Close())
+	db, err := pebble.Open("store", &pebble.Options{FS: disk})
+	check(t, err)
+	record := make([]byte, 8)
+	check(t, errors.Join(db.Set([]byte{251, 0}, record, pebble.Sync), db.Set([]byte{251, 0, 1}, record, pebble.Sync), db.Close()))
+	_, err = embedded.Open("store", layouts, embedded.Options{FS: disk})
+	wantError(t, err, dal.ErrCorrupt)
 }
 
 func TestAGarbledJournalIsRefused(t *testing.T) {

@@ -30,6 +30,9 @@ func (s *Store) OpenMoment(context.Context) (dal.Moment, error) {
 	if s.stopped != nil {
 		return nil, s.stopped
 	}
+	if err := s.awaitSettlement(); err != nil {
+		return nil, err
+	}
 	m := &moment{store: s, backlog: s.backlog.clone(), snapshot: s.db.NewSnapshot()}
 	s.moments[m] = true
 	return m, nil

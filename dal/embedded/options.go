@@ -34,8 +34,9 @@ func pebbleOptions(log logrus.FieldLogger, blockCacheSize int64, layouts []*dal.
 		CacheSize:                   blockCacheSize + 2*memTableSize,
 		MemTableSize:                memTableSize,
 		MemTableStopWritesThreshold: memTables,
-		// Twice the default halves the rewriting, for a few more filters to ask at a miss.
-		L0CompactionThreshold: 8,
+		// Much of a memtable is the journal, so a flush is small. Four times the default
+		// quarters the rewriting, for a few more filters to ask at a miss.
+		L0CompactionThreshold: 16,
 		// A stalled write holds up readers too, so stall only as a last resort.
 		L0StopWritesThreshold: 100,
 		EventListener: &pebble.EventListener{

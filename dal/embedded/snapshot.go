@@ -70,7 +70,7 @@ func (s snapshot) Scan(r dal.Range) ([]dal.Entry, error) {
 	if err := checkRange(r); err != nil {
 		return nil, err
 	}
-	if !s.store.inPartition(r.Prefix) {
+	if !s.store.inPartition(r.Prefix) || s.store.rows[r.Prefix.Table()] == nil {
 		return s.scanUncached(r)
 	}
 	if packed, ok := s.store.partitions.get(r.Prefix); ok {
@@ -159,9 +159,21 @@ func collect(iter *pebble.Iterator, limit int) []dal.Entry {
 	}
 }
 
-// updateCaches is for a write that has just begun to show.
-func (s *Store) updateCaches(w dal.Write) {
-	if rows := s.rows[w.Key.Table()]; rows != nil {
+// updateCaches is for writes that have just begun to show.
+func (s *Store) updateCaches(writes []dal.Write) {
+	for _, w := range writes {
+		if rows := s.rows[w.Key.Table()]; rows != nil {
+			rows.prefetch(w.Key)
+		}
+	}
+	for _, w := range writes {
+		s.updateCachesFor(w)
+	}
+}
+
+func (s *Store) updateCachesFor(w dal.Write) {
+	rows := s.rows[w.Key.Table()]
+	if rows != nil {
 		rows.put(w.Key, w.Row)
 	}
 	if !s.inPartition(w.Key) {
@@ -169,6 +181,9 @@ func (s *Store) updateCaches(w dal.Write) {
 	}
 	if w.Action != dal.Delete {
 		s.absences.add(w.Key)
+	}
+	if rows == nil {
+		return
 	}
 	prefix := w.Key[:dal.PartitionPrefixLen]
 	if old, kept := s.partitions.get(prefix); kept {
@@ -187,7 +202,11 @@ func (s *Store) inPartition(key dal.Key) bool {
 		return false
 	}
 	layout := s.layouts[key.Table()]
-	return layout != nil && layout.Class == dal.Metadata && len(layout.Key) > 1
+	return layout != nil && hasPartitions(layout)
+}
+
+func hasPartitions(layout *dal.Layout) bool {
+	return layout.Class == dal.Metadata && len(layout.Key) > 1
 }
 
 // lowerHeads keeps the heads true when Pebble is given changes, which are in key order.

@@ -50,11 +50,12 @@ type Options struct {
 // A commit shows to readers just before it is synced, as an edit does in Apache
 // HDFS, and returns only afterwards. Writers never see an unsynced commit.
 type Store struct {
-	db      *pebble.DB
-	dirLock io.Closer
-	faults  *faults
-	fs      vfs.FS
-	dir     string
+	db       *pebble.DB
+	dirLock  io.Closer
+	faults   *faults
+	fs       vfs.FS
+	dir      string
+	readOnly bool
 	// uncount takes the caches out of the collector's reckoning.
 	uncount func()
 	// fileOptions are those of the files that [Store.Ingest] writes.
@@ -70,16 +71,22 @@ type Store struct {
 	absences *absences
 	packer   packer
 	journal  *journal
-	settling []change
+	// settlement is nil unless the backlog has an older one. It is lent the spares.
+	settlement   *settlement
+	spareBacklog *backlog
+	spareChanges []change
 
 	// state is held exclusively, by the holder of the writer lock, to change the
 	// rows that show, the caches or stopped. Either lock is therefore enough to read
 	// them, and to fill the caches. It is never held across a commit's sync.
 	state   sync.RWMutex
 	backlog *backlog
-	// rows, by table ID, map keys to their current rows, missing ones included. The
-	// tables of a class share one, and those of [dal.BulkOnDisk] have none.
-	rows [256]*cache[dal.Row]
+	// rows, by table ID, map keys to their current rows, missing ones included. The tables
+	// of a class share one. Those of [dal.BulkOnDisk] have none, nor has one that [skipsCaches].
+	rows     [256]*cache[dal.Row]
+	metadata *cache[dal.Row] // that class's
+	// memos has what [snapshot.Remember] is given.
+	memos *cache[dal.Row]
 	// partitions maps the prefix of a small partition to all of its rows.
 	partitions *cache[packedEntries]
 	// heads maps a prefix to a key below which Pebble has no rows of it.
@@ -108,7 +115,8 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 		opts.Log = logrus.StandardLogger()
 	}
 	cacheSize := cmp.Or(opts.CacheSize, defaultCacheSize)
-	blockCacheSize, partitionCacheSize, bulkCacheSize, absencesSize := cacheSize/8, cacheSize/6, cacheSize/12, cacheSize/24
+	blockCacheSize, partitionCacheSize, bulkCacheSize := cacheSize/8, cacheSize/6, cacheSize/12
+	absencesSize, memosSize := cacheSize/24, cacheSize/16
 
 	faults := &faults{log: opts.Log}
 	open := faults.openDirectory
@@ -125,32 +133,39 @@ func Open(dir string, layouts []*dal.Layout, opts Options) (*Store, error) {
 		return nil, fmt.Errorf("open the store in %q: %w", dir, errors.Join(err, db.Close(), dirLock.Close()))
 	}
 	s := &Store{
-		journal:    journal,
-		backlog:    backlog,
-		db:         db,
-		dirLock:    dirLock,
-		faults:     faults,
-		fs:         cmp.Or(opts.FS, vfs.Default),
-		dir:        dir,
-		writer:     make(chan struct{}, 1),
-		moments:    map[*moment]bool{},
-		absences:   newAbsences(absencesSize),
-		partitions: newCache[packedEntries](partitionCacheSize),
-		heads:      newCache[dal.Key](headCacheSize),
+		journal:      journal,
+		backlog:      backlog,
+		spareBacklog: newBacklog(),
+		db:           db,
+		dirLock:      dirLock,
+		faults:       faults,
+		fs:           cmp.Or(opts.FS, vfs.Default),
+		readOnly:     opts.ReadOnly,
+		dir:          dir,
+		writer:       make(chan struct{}, 1),
+		moments:      map[*moment]bool{},
+		absences:     newAbsences(absencesSize),
+		metadata:     newCache[dal.Row](cacheSize - blockCacheSize - partitionCacheSize - bulkCacheSize - absencesSize - memosSize),
+		memos:        newCache[dal.Row](memosSize),
+		partitions:   newCache[packedEntries](partitionCacheSize),
+		heads:        newCache[dal.Key](headCacheSize),
 	}
 	s.uncount = heap.AddCache(cacheSize - blockCacheSize + options.CacheSize)
 	options = options.Clone()
 	options.EnsureDefaults()
 	s.fileOptions = options.MakeWriterOptions(lowestLevel, db.TableFormat())
-	rows := map[dal.Class]*cache[dal.Row]{
-		dal.Metadata: newCache[dal.Row](cacheSize - blockCacheSize - partitionCacheSize - bulkCacheSize - absencesSize),
-		dal.Bulk:     newCache[dal.Row](bulkCacheSize),
-	}
+	rows := map[dal.Class]*cache[dal.Row]{dal.Metadata: s.metadata, dal.Bulk: newCache[dal.Row](bulkCacheSize)}
 	for _, layout := range layouts {
-		s.layouts[layout.ID], s.rows[layout.ID] = layout, rows[layout.Class]
+		if s.layouts[layout.ID] = layout; !skipsCaches(layout) {
+			s.rows[layout.ID] = rows[layout.Class]
+		}
 	}
 	return s, nil
 }
+
+// skipsCaches reports whether a table's rows would only crowd out others, since [absences] answers
+// nearly every read of it.
+func skipsCaches(layout *dal.Layout) bool { return layout.SeldomFound && hasPartitions(layout) }
 
 // View implements [dal.LocalStore]. The function must not call the store.
 func (s *Store) View(read func(dal.Snapshot) error) error {
@@ -168,18 +183,22 @@ func (s *Store) Sync(context.Context) error { return s.check() }
 // CreateTables implements [dal.Store]. A table is only a key prefix here.
 func (s *Store) CreateTables(context.Context) error { return s.check() }
 
-// Close implements [dal.Store]. It waits for calls in flight.
+// Close implements [dal.Store]. It waits for calls in flight, and leaves the journal empty.
 func (s *Store) Close() error {
 	s.writer <- struct{}{}
 	defer s.unlockWriter()
 	if errors.Is(s.stopped, errClosed) {
 		return nil
 	}
+	unsettled := s.awaitSettlement()
+	if s.stopped == nil && !s.readOnly {
+		unsettled = s.settleAll(pebble.NoSync) // Pebble syncs as it closes.
+	}
 	s.stop(errClosed)
 	s.uncount()
 	s.counting.Wait()
 	s.ahead.reading.Wait()
-	return errors.Join(s.releaseMoments(), s.db.Close(), s.dirLock.Close())
+	return errors.Join(unsettled, s.releaseMoments(), s.db.Close(), s.dirLock.Close())
 }
 
 // check returns the reason why the store has stopped, if it has.

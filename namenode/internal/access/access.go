@@ -40,6 +40,17 @@ type User struct {
 	Super bool
 	// enforced is set if Super is true only because permissions are off.
 	enforced *User
+	// serial is 0 unless the user is one that [Users] has made.
+	serial uint64
+}
+
+// Identity returns a number that only users with the same rights have, in this process, if the
+// user has such a number.
+func (u *User) Identity() (_ uint64, ok bool) {
+	if u.Super {
+		return 0, true
+	}
+	return u.serial, u.serial != 0
 }
 
 // Enforced returns the user as they would be with permissions on. As in Apache, only an

@@ -55,8 +55,10 @@ func (u *Users) GroupsOf(ctx context.Context, name string) []string {
 	return u.Lookup(ctx, name).Groups
 }
 
+var serials atomic.Uint64
+
 func (p Policy) user(name string, groups []string) *User {
-	user := &User{Name: name, Groups: groups}
+	user := &User{Name: name, Groups: groups, serial: serials.Add(1)}
 	user.Super = name == p.Superuser || user.InGroup(p.Supergroup)
 	if !p.Enforce && !user.Super {
 		return &User{Name: name, Groups: groups, Super: true, enforced: user}

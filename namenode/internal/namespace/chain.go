@@ -18,8 +18,8 @@ type chain struct {
 	// path is the real one, and raw means that it was given under /.reserved/raw.
 	path path
 	raw  bool
-	// lowest is the inode at path[:depth], and above is its directory. Those
-	// further up have been checked, and only their marks are kept.
+	// lowest is the inode at path[:depth]. If that is the target, above is its directory.
+	// Those further up have been checked, and only their marks are kept.
 	depth         int
 	lowest, above *ndbschema.Inode
 	// marks are of the directories above lowest, from the top down.
@@ -30,6 +30,8 @@ type chain struct {
 	optedOut bool
 	// barred means that the root keeps them all out.
 	barred bool
+	// frozen means that one of the directories is.
+	frozen bool
 	// kept means that the path starts at the top of a kept tree, and not at the root.
 	kept bool
 }

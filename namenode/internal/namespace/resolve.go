@@ -45,26 +45,12 @@ func resolveNew(tx *dal.Tx, user *access.User, p path) (*chain, error) {
 
 // resolveNewLink is to [resolveNew] as [resolveLink] is to [resolve].
 func resolveNewLink(tx *dal.Tx, user *access.User, p path) (*chain, error) {
-	root, err := RootOf(tx)
-	if err != nil {
-		return nil, err
-	}
-	if !tx.ReadOnly() && root.Has(ndbschema.SafeMode) {
-		return nil, safeModeRefusal(p.String())
-	}
 	c := &chain{tx: tx, user: user, path: p, depth: -1, raw: p.isRaw()}
-	if p.isReserved() {
-		if c.path, err = expand(tx, p); err != nil {
-			return nil, err
-		}
-		if c.raw && !tx.ReadOnly() && !user.Super {
-			return nil, user.SuperuserDenial()
-		}
+	err := c.approach()
+	if err == nil && c.depth == len(c.path)-1 {
+		err = c.descend()
 	}
-	if err := c.enter(root); err != nil {
-		return c, err
-	}
-	if err := c.descend(); err != nil || tx.ReadOnly() {
+	if err != nil || tx.ReadOnly() {
 		return c, err
 	}
 	return c, checkNotSnapshot(c.path)
@@ -87,9 +73,11 @@ func asDenial(err error) error {
 }
 
 // descend follows the rest of the path until a name is missing.
-func (c *chain) descend() error {
+func (c *chain) descend() error { return c.descendTo(len(c.path)) }
+
+func (c *chain) descendTo(depth int) error {
 	var spare *ndbschema.Inode // Three inodes serve in turn for a path of any depth.
-	for c.depth < len(c.path) {
+	for c.depth < depth {
 		if c.lowest.Type == ndbschema.TypeSymlink {
 			return c.redirect()
 		}
@@ -116,7 +104,8 @@ func (c *chain) descend() error {
 }
 
 func (c *chain) enter(inode *ndbschema.Inode) error {
-	if c.push(inode); inode.Frozen && !c.tx.ReadOnly() {
+	c.push(inode)
+	if c.frozen = c.frozen || inode.Frozen; inode.Frozen && !c.tx.ReadOnly() {
 		return fmt.Errorf("%s: %w", c.path[:c.depth], errFrozen)
 	}
 	return nil
