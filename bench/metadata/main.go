@@ -8,6 +8,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"runtime"
 	"slices"
 	"time"
 
@@ -34,6 +35,8 @@ func run(ctx context.Context, args []string, dir string) error {
 		return err
 	}
 	opts.launcher.Dir = dir
+	// More threads than it can keep busy would only wake each other, on the servers' cores.
+	runtime.GOMAXPROCS(max(1, runtime.NumCPU()/2))
 	b := &benchmark{options: opts, results: results{rounds: map[cell][]measurement{}}}
 	if err = b.measureEmbedded(ctx); err == nil {
 		err = b.measureMySQL(ctx)
@@ -52,8 +55,8 @@ func parseFlags(args []string) (*options, error) {
 	command.ListFlag(flags, "workloads", &opts.workloads, load.Workloads, func(w load.Workload) string { return w.Name })
 	flags.IntVar(&opts.files, "files", 200_000, "files in the tree")
 	flags.IntVar(&opts.clients, "clients", 0, "clients, each with a connection and one call in flight; by default 64, and 256 on MySQL")
-	flags.IntVar(&opts.rounds, "rounds", 3, "measured rounds of each workload")
-	flags.DurationVar(&opts.duration, "duration", 1500*time.Millisecond, "length of a round")
+	flags.IntVar(&opts.rounds, "rounds", 5, "measured rounds of each workload")
+	flags.DurationVar(&opts.duration, "duration", time.Second, "length of a round")
 	flags.DurationVar(&opts.warmup, "warmup", time.Second/2, "length of each workload's unmeasured round; a JVM gets as many as it needs")
 	opts.launcher.HerdFSFlags(flags)
 	opts.launcher.ApacheFlags(flags)
