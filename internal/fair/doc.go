@@ -13,5 +13,8 @@
 //   - Windows. A user's running calls have a bounded weight, and that is all that another
 //     user's call can find ahead of it in the store.
 //
+// A change waits for the store as well, and a file takes several. So a few may begin between
+// rounds, at their users' expense, and the rounds give way to the threads that they wait for.
+//
 // A call's cost is in units of about a lookup.
 package fair

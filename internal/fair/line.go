@@ -47,6 +47,9 @@ type line struct {
 	// clock is the due time of the last call that a round began, and horizon the latest of any lane.
 	clock, horizon        int64
 	queued, room, running int
+	// changes counts those that are running. More may begin out of turn, at a cost of up to
+	// passes before the next round.
+	changes, passes int
 }
 
 func newLine(burst int) *line {
@@ -78,14 +81,20 @@ func (n *line) laneOf(user string) *lane {
 func (n *line) submit(t *Ticket, decided *tickets) {
 	l := n.laneOf(t.User)
 	t.lane, l.due = l, max(l.due, n.clock)
-	switch {
-	case l.queued > 0 || !n.fits(l):
-	case l.running == 0 && t.Source != 0 && t.Source == l.source:
+	switch first := l.queued == 0; {
+	case !n.fits(l, l.queued):
+	case first && l.running == 0 && t.Source != 0 && t.Source == l.source:
 		// A client that makes one call at a time has waited for a poll already.
 		n.begin(t, decided)
 		return
-	case l.due < n.clock+int64(n.burst):
+	case first && l.due < n.clock+int64(n.burst):
 		n.charge(l, n.begin(t, decided))
+		return
+	case t.Kind == Change && n.passes > 0:
+		cost := n.begin(t, decided)
+		n.passes -= cost
+		n.charge(l, cost)
+		n.review(l)
 		return
 	}
 	l.waiting.push(t)
@@ -100,8 +109,11 @@ func (n *line) submit(t *Ticket, decided *tickets) {
 	}
 }
 
-// fits leaves as many places free as the user holds, so that some are always left for others.
-func (n *line) fits(l *lane) bool { return l.weight < n.window && l.running < n.places-n.running }
+// fits reports whether a lane has room for a call, besides so many others. It leaves as many
+// places free as the user holds, so that some are always left for other users.
+func (n *line) fits(l *lane, others int) bool {
+	return l.weight+others < n.window && l.running+others < n.places-n.running-others
+}
 
 // begin returns the call's cost.
 func (n *line) begin(t *Ticket, decided *tickets) int {
@@ -114,6 +126,9 @@ func (n *line) begin(t *Ticket, decided *tickets) int {
 	l.weight, l.source = l.weight+t.weight, t.Source
 	l.running++
 	n.running++
+	if t.Kind == Change {
+		n.changes++
+	}
 	decided.push(t)
 	return cost
 }
@@ -142,7 +157,7 @@ func (n *line) count(t *Ticket, sign int) {
 // review puts a lane with what it waits for. It saves up no turns meanwhile.
 func (n *line) review(l *lane) {
 	l.due = max(l.due, n.clock)
-	ready := l.running == 0 || n.fits(l)
+	ready := l.running == 0 || n.fits(l, 0)
 	n.ready.place(l, l.queued > 0 && ready)
 	n.cramped.place(l, l.queued > 0 && !ready && l.weight < n.window)
 }
@@ -158,9 +173,10 @@ func (n *line) wantsRound() bool { return n.ready.Len() > 0 && n.running < n.pla
 
 // round begins calls until their cost reaches budget.
 func (n *line) round(budget int, decided *tickets) {
+	n.passes = n.burst
 	for budget > 0 && n.wantsRound() {
 		l := n.ready.top()
-		if !n.fits(l) {
+		if !n.fits(l, 0) {
 			n.review(l)
 			continue
 		}
@@ -189,9 +205,12 @@ func (n *line) end(t *Ticket, reply int) {
 	}
 	l.running--
 	n.running--
+	if t.Kind == Change {
+		n.changes--
+	}
 	n.stepAside(t)
 	t.lane = nil
-	for n.cramped.Len() > 0 && n.fits(n.cramped.top()) {
+	for n.cramped.Len() > 0 && n.fits(n.cramped.top(), 0) {
 		n.review(n.cramped.top())
 	}
 }

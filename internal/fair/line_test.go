@@ -186,7 +186,7 @@ func TestNoCallIsLost(t *testing.T) {
 			case action == 2 || len(b.begun) == 0:
 				count := small()
 				sent += count
-				b.send(count, Ticket{User: fmt.Sprint(rng.IntN(4)), Kind: Kind(rng.IntN(2)), Size: rng.IntN(3 * roomBytes), Source: rng.Uint64N(3)})
+				b.send(count, Ticket{User: fmt.Sprint(rng.IntN(4)), Kind: Kind(rng.IntN(int(Change) + 1)), Size: rng.IntN(3 * roomBytes), Source: rng.Uint64N(3)})
 			case action == 3:
 				b.stepAside(b.begun[i])
 			default:
@@ -197,7 +197,7 @@ func TestNoCallIsLost(t *testing.T) {
 				t.Fatalf("seed %d: %d run and %d wait, in a room of %d", seed, b.running, b.queued, b.room)
 			}
 			for user, l := range b.lanes {
-				if l.queued > 0 && b.fits(l) && l.readyAt == 0 {
+				if l.queued > 0 && b.fits(l, 0) && l.readyAt == 0 {
 					t.Fatalf("seed %d: %s could begin a call, and no round would", seed, user)
 				}
 			}
@@ -209,5 +209,43 @@ func TestNoCallIsLost(t *testing.T) {
 		if ended+len(b.refused) != sent || b.queued != 0 || b.room != 0 || b.longest.Len() != 0 {
 			t.Fatalf("seed %d: of %d calls, %d ended, %d were refused and %d wait", seed, sent, ended, len(b.refused), b.queued)
 		}
+	}
+}
+
+func TestChangesPassTheirUsersReads(t *testing.T) {
+	b := newBench(2, 100, 1000, 1000)
+	b.send(10, Ticket{User: "a"})
+	b.turn(2)
+	b.finish(0)
+	for range 2 {
+		b.send(3, Ticket{User: "a", Kind: Change})
+		check(t, "changes running before the next round", b.changes, 2)
+		b.turn(2)
+		check(t, "after it, which begins older calls", b.changes, 2)
+		check(t, "begun", b.finish(0), "aaaa")
+	}
+	check(t, "changes running at the end", b.changes, 0)
+}
+
+func TestAChangeTakesNoWaitingCallsPlace(t *testing.T) {
+	for name, b := range map[string]*bench{"in the window": newBench(2, 4, 1000, 1000), "in the server": newBench(2, 100, 8, 1000)} {
+		b.send(4, Ticket{User: "a"})
+		b.turn(0)
+		b.send(1, Ticket{User: "a", Kind: Change})
+		check(t, name, b.finish(0), "aa")
+	}
+}
+
+func TestChangesThatPassAreChargedFor(t *testing.T) {
+	b := newBench(2, 1000, 10_000, 10_000)
+	b.send(500, Ticket{User: "r"})
+	var users string
+	for range 100 {
+		b.turn(6)
+		b.send(10, Ticket{User: "w", Kind: Change})
+		users += b.finish(0)
+	}
+	if reads, writes := strings.Count(users, "r"), strings.Count(users, "w"); max(reads, writes)-min(reads, writes) > 4 {
+		t.Errorf("%d of one user's reads began, and %d of another's changes", reads, writes)
 	}
 }

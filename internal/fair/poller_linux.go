@@ -43,3 +43,6 @@ func (p poller) await() {
 }
 
 func (p poller) close() { _ = p.event.Close() }
+
+// yieldThread is not announced to Go's scheduler, which would only wake another thread in its place.
+func yieldThread() { _, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0) }

@@ -10,3 +10,6 @@ type poller struct{}
 func newPoller() poller { return poller{} }
 func (poller) await()   { runtime.Gosched() }
 func (poller) close()   {}
+
+// yieldThread is for Linux's scheduler alone.
+func yieldThread() {}

@@ -40,8 +40,10 @@ type Options struct {
 // A Queue holds calls back by user. It is safe for concurrent use.
 type Queue struct {
 	budget int // of a round
-	poller poller
-	rounds sync.WaitGroup
+	// Only the goroutine that runs the rounds uses these two.
+	poller   poller
+	courtesy courtesy
+	rounds   sync.WaitGroup
 
 	mu      sync.Mutex
 	options Options
@@ -59,7 +61,10 @@ type Queue struct {
 // New returns a queue, which must be closed.
 func New(opts Options) *Queue {
 	budget := roundPerProcessor * runtime.GOMAXPROCS(0)
-	q := &Queue{budget: budget, poller: newPoller(), ordinary: newLine(budget), vital: newLine(budget), steps: newLine(budget)}
+	q := &Queue{
+		budget: budget, poller: newPoller(), courtesy: courtesy{yield: yieldThread},
+		ordinary: newLine(budget), vital: newLine(budget), steps: newLine(budget),
+	}
 	q.Configure(opts)
 	return q
 }
@@ -109,6 +114,9 @@ func (q *Queue) wantsRound() bool {
 
 func (q *Queue) runRounds() {
 	for more := true; more; {
+		if q.hasChangesRunning() {
+			q.courtesy.giveWay()
+		}
 		began := time.Now()
 		q.poller.await()
 		budget := q.budget
@@ -125,6 +133,12 @@ func (q *Queue) runRounds() {
 		q.polling = more
 		q.unlock(&decided)
 	}
+}
+
+func (q *Queue) hasChangesRunning() bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.ordinary.changes > 0
 }
 
 func (q *Queue) lineOf(t *Ticket) *line {

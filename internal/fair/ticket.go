@@ -13,6 +13,8 @@ const (
 	Ordinary Kind = iota
 	// Listing is ordinary, but costs in proportion to its reply.
 	Listing
+	// Change is ordinary, but will wait for the store, and so may begin ahead of its turn.
+	Change
 	// Vital calls keep a client alive, or let an operator in. They are queued apart, and
 	// have no window.
 	Vital

@@ -23,6 +23,23 @@ var kinds = map[string]fair.Kind{
 	"getDatanodeStorageReport": fair.Listing,
 	"listOpenFiles":            fair.Listing,
 	"getBlocks":                fair.Listing,
+
+	// These are the changes that jobs make in bulk.
+	"mkdirs":           fair.Change,
+	"create":           fair.Change,
+	"createWithData":   fair.Change,
+	"addBlock":         fair.Change,
+	"fsync":            fair.Change,
+	"complete":         fair.Change,
+	"completeWithData": fair.Change,
+	"append":           fair.Change,
+	"rename":           fair.Change,
+	"rename2":          fair.Change,
+	"delete":           fair.Change,
+	"setPermission":    fair.Change,
+	"setOwner":         fair.Change,
+	"setTimes":         fair.Change,
+	"setReplication":   fair.Change,
 }
 
 // KindOf says how a method's calls are queued. Datanodes are all one user, and pace themselves.
