@@ -2,6 +2,7 @@ package embedded
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 	"strings"
 
@@ -14,10 +15,55 @@ import (
 type backlog struct {
 	// older, if set, lies between the two while it is being settled.
 	older *backlog
-	// tables are by ID, and in no order within.
-	tables [256][]change
+	// tables are by ID.
+	tables [256]changedTable
 	// places has the index of each key in its table.
 	places places
+}
+
+// chainBits makes enough chains that one seldom has more than a few partitions.
+const chainBits = 10
+
+// A changedTable has its changes in no order. Those of a partition are all on one chain, which is
+// linked by their indexes plus one.
+type changedTable struct {
+	changes []change
+	// chains has the start of each, unless there has never been a change.
+	chains []int32
+}
+
+func (t *changedTable) chainOf(lead uint64) *int32 {
+	const goldenRatio = 0x9e3779b97f4a7c15
+	return &t.chains[lead*goldenRatio>>(64-chainBits)]
+}
+
+func (t *changedTable) add(c change) {
+	if t.chains == nil {
+		t.chains = make([]int32, 1<<chainBits)
+	}
+	chain := t.chainOf(c.lead)
+	c.next, *chain = *chain, int32(len(t.changes)+1)
+	t.changes = append(t.changes, c)
+}
+
+// under yields the changes to the keys that start with the prefix of the table or of a partition.
+func (t *changedTable) under(prefix dal.Key) iter.Seq[*change] {
+	return func(yield func(*change) bool) {
+		if len(prefix) == dal.TablePrefixLen || len(t.changes) == 0 {
+			for i := range t.changes {
+				if !yield(&t.changes[i]) {
+					return
+				}
+			}
+			return
+		}
+		lead := leadOf(prefix)
+		for next := *t.chainOf(lead); next != 0; next = t.changes[next-1].next {
+			if c := &t.changes[next-1]; c.lead == lead && len(c.Key) >= len(prefix) && !yield(c) {
+				return
+			}
+		}
+	}
 }
 
 // A change is a row, or its removal.
@@ -27,6 +73,8 @@ type change struct {
 	dal.Entry
 	// fresh means that there is no row beneath it.
 	fresh bool
+	// next follows it on a chain of its [changedTable].
+	next int32
 }
 
 func newBacklog() *backlog { return &backlog{places: newPlaces()} }
@@ -51,11 +99,20 @@ func inKeyOrder(a, b change) int {
 // find returns the change to a key that has a hash, or nil.
 func (b *backlog) find(key dal.Key, hash uint32) *change {
 	for i := range b.places.candidates(hash) {
-		if table := b.tables[key.Table()]; i < len(table) && table[i].Key == key {
+		if table := b.tables[key.Table()].changes; i < len(table) && table[i].Key == key {
 			return &table[i]
 		}
 	}
 	return nil
+}
+
+func (b *backlog) addAll(writes []dal.Write) {
+	for _, w := range writes {
+		b.places.prefetch(w.Key)
+	}
+	for _, w := range writes {
+		b.add(w)
+	}
 }
 
 func (b *backlog) add(w dal.Write) {
@@ -65,8 +122,8 @@ func (b *backlog) add(w dal.Write) {
 		return
 	}
 	table := &b.tables[w.Key.Table()]
-	b.places.add(hash, len(*table))
-	*table = append(*table, change{leadOf(w.Key), dal.Entry{Key: w.Key, Row: w.Row}, w.Action == dal.Insert})
+	b.places.add(hash, len(table.changes))
+	table.add(change{lead: leadOf(w.Key), Entry: dal.Entry{Key: w.Key, Row: w.Row}, fresh: w.Action == dal.Insert})
 }
 
 func (b *backlog) size() int { return b.places.count }
@@ -75,16 +132,18 @@ func (b *backlog) size() int { return b.places.count }
 func (b *backlog) clone() *backlog {
 	c := &backlog{places: b.places.clone()}
 	for id, table := range b.tables {
-		c.tables[id] = slices.Clone(table)
+		c.tables[id] = changedTable{slices.Clone(table.changes), slices.Clone(table.chains)}
 	}
 	return c
 }
 
 func (b *backlog) clear() {
 	b.places.clear()
-	for id, table := range b.tables {
-		clear(table)
-		b.tables[id] = table[:0]
+	for id := range b.tables {
+		table := &b.tables[id]
+		clear(table.changes)
+		clear(table.chains)
+		table.changes = table.changes[:0]
 	}
 }
 
@@ -92,7 +151,7 @@ func (b *backlog) clear() {
 func (b *backlog) appendOutstanding(list []change) []change {
 	for _, table := range b.tables {
 		start := len(list)
-		for _, c := range table {
+		for _, c := range table.changes {
 			if !c.fresh || c.Row != dal.Missing {
 				list = append(list, c)
 			}
@@ -115,7 +174,7 @@ func (b *backlog) load(beneath pebble.Reader, key dal.Key) (dal.Row, error) {
 // growth returns how many more rows a table has than those that the backlog overrides. It
 // must have no older one.
 func (b *backlog) growth(beneath pebble.Reader, table byte) (rows int64, _ error) {
-	for _, c := range b.tables[table] {
+	for _, c := range b.tables[table].changes {
 		if c.Row != dal.Missing {
 			rows++
 		}
@@ -164,11 +223,9 @@ func (b *backlog) scan(r dal.Range, beneath func(dal.Range) ([]dal.Entry, error)
 
 // within returns the changes to r, whatever its limit, in key order, and how many are removals.
 func (b *backlog) within(r dal.Range) (changes []change, removals int) {
-	wholeTable, lead := len(r.Prefix) == dal.TablePrefixLen, leadOf(r.Prefix)
-	table := b.tables[r.Prefix.Table()]
-	for i := range table {
-		switch c := &table[i]; {
-		case !wholeTable && (c.lead != lead || len(c.Key) < len(r.Prefix)), c.Key <= r.After:
+	for c := range b.tables[r.Prefix.Table()].under(r.Prefix) {
+		switch {
+		case c.Key <= r.After:
 		case c.Row != dal.Missing:
 			changes = append(changes, *c)
 		case !c.fresh:

@@ -98,9 +98,7 @@ func (s *Store) publishInJournal(batch *pebble.Batch, writes []dal.Write) error 
 			return err
 		}
 		s.journal.advance()
-		for _, w := range writes {
-			s.backlog.add(w)
-		}
+		s.backlog.addAll(writes)
 		s.updateCaches(writes)
 		return nil
 	})

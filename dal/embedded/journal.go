@@ -19,7 +19,7 @@ const (
 	// maxRecordBytes is the size of the largest commit that goes by way of the journal.
 	maxRecordBytes = 64 << 10
 	// maxBacklog is how many changed rows gather before they are put in place.
-	maxBacklog = 4096
+	maxBacklog = 16384
 )
 
 // A journal keeps each recent commit as one value in Pebble.
@@ -78,9 +78,7 @@ func replay(db pebble.Reader, generation uint64, bank int, b *backlog) (used int
 		if found == nil || *found != generation {
 			return used, err
 		}
-		for _, w := range writes {
-			b.add(w)
-		}
+		b.addAll(writes)
 	}
 	return used, nil
 }

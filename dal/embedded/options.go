@@ -18,7 +18,7 @@ const (
 
 	// memTableSize is a balance. A larger table flushes less often, but is slower to
 	// search, and to replay after a crash.
-	memTableSize = 16 << 20
+	memTableSize = 32 << 20
 	// memTables is how many may exist before writes wait for a flush.
 	memTables = 4
 

@@ -9,12 +9,14 @@ import (
 )
 
 // places finds the indexes of keys in lists that it does not see. It is a hash table that is
-// small enough to stay in the processor's cache, because it has only a hash of each key.
+// small, because it has only a hash of each key, and that can be fetched from ahead of need.
 type places struct {
 	seed maphash.Seed
 	// slots are a power of two in number, and at most half full. The empty ones are zero.
 	slots []place
 	count int
+	// fetched keeps the compiler from dropping a prefetch.
+	fetched uint32
 }
 
 type place struct {
@@ -26,6 +28,9 @@ type place struct {
 func newPlaces() places { return places{seed: maphash.MakeSeed(), slots: make([]place, 64)} }
 
 func (p *places) hash(key dal.Key) uint32 { return uint32(maphash.String(p.seed, string(key))) | 1<<31 }
+
+// prefetch is like [cache.prefetch].
+func (p *places) prefetch(key dal.Key) { p.fetched = p.slots[p.hash(key)&uint32(len(p.slots)-1)].hash }
 
 // candidates yields the indexes of the keys that have a hash.
 func (p *places) candidates(hash uint32) iter.Seq[int] {
@@ -61,7 +66,7 @@ func (p *places) insert(slot place) {
 	p.slots[i] = slot
 }
 
-func (p *places) clone() places { return places{p.seed, slices.Clone(p.slots), p.count} }
+func (p *places) clone() places { return places{seed: p.seed, slots: slices.Clone(p.slots), count: p.count} }
 
 func (p *places) clear() {
 	clear(p.slots)
