@@ -121,20 +121,36 @@ func (t *Table[K, R]) Visit(r *R, c *Columns) {
 	t.spec.Values(r, c)
 }
 
+// spare returns an empty row of tx's, which the caller must leave empty. Whatever the spec's
+// functions are shown must be on the heap, so they work on this, and the operation's own rows and
+// keys may stay on its stack.
+func (t *Table[K, R]) spare(tx *Tx) *R {
+	r, ok := tx.spares[t.layout.ID].(*R)
+	if !ok {
+		r = new(R)
+		tx.spares[t.layout.ID] = r
+	}
+	return r
+}
+
+func empty[R any](r *R) { *r = *new(R) }
+
 // Get returns the row with a key, or nil.
 func (t *Table[K, R]) Get(tx *Tx, key K) (*R, error) {
-	r := new(R)
-	if found, err := t.GetInto(tx, key, r); !found || err != nil {
+	var r R
+	if found, err := t.GetInto(tx, key, &r); !found || err != nil {
 		return nil, err
 	}
-	return r, nil
+	return new(r), nil
 }
 
 // GetInto is [Table.Get] for a caller that has a row to spare. It may change r
 // even if it finds nothing.
 func (t *Table[K, R]) GetInto(tx *Tx, key K, r *R) (found bool, err error) {
-	*t.spec.KeyOf(r) = key
-	encoded, tooLong := encode(&tx.columns, encodingKey, t.layout.ID, t.spec.KeyOf(r), t.spec.Key)
+	spare := t.spare(tx)
+	defer empty(spare)
+	*t.spec.KeyOf(spare) = key
+	encoded, tooLong := encode(&tx.columns, encodingKey, t.layout.ID, t.spec.KeyOf(spare), t.spec.Key)
 	if tooLong != nil {
 		return false, nil // No row can have that key.
 	}
@@ -142,7 +158,9 @@ func (t *Table[K, R]) GetInto(tx *Tx, key K, r *R) (found bool, err error) {
 	if err != nil || row == Missing {
 		return false, err
 	}
-	return true, t.decodeRow(tx, row, r)
+	err = t.decodeRow(tx, row, spare)
+	*r = *spare
+	return true, err
 }
 
 // GetAll returns a row or nil for each key, and costs one fetch.
@@ -236,23 +254,22 @@ func (t *Table[K, R]) Put(tx *Tx, r *R) { t.write(tx, Replace, r) }
 
 // Delete removes the row with a key, if there is one.
 func (t *Table[K, R]) Delete(tx *Tx, key K) {
-	encoded, err := t.encodeKey(tx, &key)
+	spare := t.spare(tx)
+	defer empty(spare)
+	*t.spec.KeyOf(spare) = key
+	encoded, err := t.encodeKey(tx, t.spec.KeyOf(spare))
 	if tx.fail(err) == nil {
 		tx.write(&t.table, Write{Action: Delete, Key: encoded})
 	}
 }
 
 func (t *Table[K, R]) write(tx *Tx, action Action, r *R) {
-	c := &tx.columns
-	key, err := encode(c, encodingKey, t.layout.ID, t.spec.KeyOf(r), t.spec.Key)
-	if err != nil {
-		_ = tx.fail(t.badKey(err))
-		return
-	}
-	// The row follows the key, so that one allocation serves both.
-	c.mode, c.buf = encodingRow, append(c.buf, rowFormat)
-	if t.spec.Values(r, c); tx.fail(c.err) == nil {
-		both := string(c.buf)
+	spare := t.spare(tx)
+	defer empty(spare)
+	*spare = *r
+	key, row, err := t.Encode(&tx.columns, spare)
+	if tx.fail(err) == nil {
+		both := string(key) + string(row) // One allocation serves both.
 		tx.write(&t.table, Write{Action: action, Key: Key(both[:len(key)]), Row: Row(both[len(key):])})
 	}
 }
@@ -285,12 +302,10 @@ func (t *Table[K, R]) scan(tx *Tx, ranges []Range) ([][]R, error) {
 func (t *Table[K, R]) encodeKey(tx *Tx, key *K) (Key, error) {
 	encoded, err := encode(&tx.columns, encodingKey, t.layout.ID, key, t.spec.Key)
 	if err != nil {
-		return "", t.badKey(err)
+		return "", fmt.Errorf("key of %s: %w", t.layout.Name, err)
 	}
 	return Key(encoded), nil
 }
-
-func (t *table) badKey(err error) error { return fmt.Errorf("key of %s: %w", t.layout.Name, err) }
 
 func (t *Table[K, R]) decodeEntry(tx *Tx, entry Entry, r *R) error {
 	decode(&tx.columns, decodingKey, rowReader{text: string(entry.Key[1:])}, t.spec.KeyOf(r), t.spec.Key)

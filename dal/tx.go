@@ -26,6 +26,8 @@ type Tx struct {
 	// returns, so an operation cannot hide it.
 	err     error
 	columns Columns
+	// spares, by table ID, are for [Table.spare].
+	spares [256]any
 }
 
 // A source gives a [Tx] the rows that it has not written itself.

@@ -129,8 +129,9 @@ func (v *View) Fenced(ctx context.Context) context.Context { return dal.WithFenc
 
 func holds(seat ndbschema.Seat) dal.Fence {
 	return func(tx *dal.Tx) error {
-		stored, err := ndbschema.Seats.Get(tx, seat.Namenode)
-		if err == nil && (stored == nil || *stored != seat) {
+		var stored ndbschema.Seat
+		found, err := ndbschema.Seats.GetInto(tx, seat.Namenode, &stored)
+		if err == nil && (!found || stored != seat) {
 			return ErrEvicted
 		}
 		return err

@@ -82,7 +82,7 @@ func (ns *Namespace) SetTimes(ctx context.Context, user *access.User, src string
 		guard, err := guardOf(tx, inode.ID)
 		if err == nil {
 			guard.ModTime = modTime
-			ndbschema.Directories.Put(tx, guard)
+			ndbschema.Directories.Put(tx, &guard)
 		}
 		return err
 	})

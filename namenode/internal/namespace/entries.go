@@ -11,9 +11,9 @@ import (
 )
 
 // guardOf returns the row that sums up a directory's entries.
-func guardOf(tx *dal.Tx, dirID int64) (*ndbschema.Directory, error) {
-	guard, err := ndbschema.Directories.Get(tx, dirID)
-	if err == nil && guard == nil {
+func guardOf(tx *dal.Tx, dirID int64) (guard ndbschema.Directory, _ error) {
+	found, err := ndbschema.Directories.GetInto(tx, dirID, &guard)
+	if err == nil && !found {
 		err = noGuard(dirID)
 	}
 	return guard, err
@@ -93,8 +93,8 @@ func link(tx *dal.Tx, dir *ndbschema.Inode, p path, inode *ndbschema.Inode, now 
 	ndbschema.Inodes.Insert(tx, inode)
 	guard.Entries++
 	guard.Digest ^= inode.Digest()
-	noteChange(guard, now)
-	ndbschema.Directories.Put(tx, guard)
+	noteChange(&guard, now)
+	ndbschema.Directories.Put(tx, &guard)
 	return nil
 }
 
@@ -109,8 +109,8 @@ func unlink(tx *dal.Tx, now time.Time, entries ...*ndbschema.Inode) error {
 		guard.Entries--
 		guard.Digest ^= inode.Digest()
 	}
-	noteChange(guard, now)
-	ndbschema.Directories.Put(tx, guard)
+	noteChange(&guard, now)
+	ndbschema.Directories.Put(tx, &guard)
 	return nil
 }
 

@@ -87,15 +87,16 @@ func (c *chain) descendTo(depth int) error {
 		if err := c.checkAt(c.depth, access.Execute); err != nil {
 			return err
 		}
+		var inode ndbschema.Inode
+		key := ndbschema.InodeKey{Parent: c.lowest.ID, Name: ndbschema.NameOf(c.path[c.depth])}
+		if found, err := ndbschema.Inodes.GetInto(c.tx, key, &inode); !found || err != nil {
+			return err
+		}
 		next := spare
 		if next == nil {
 			next = new(ndbschema.Inode)
 		}
-		key := ndbschema.InodeKey{Parent: c.lowest.ID, Name: ndbschema.NameOf(c.path[c.depth])}
-		if found, err := ndbschema.Inodes.GetInto(c.tx, key, next); !found || err != nil {
-			return err
-		}
-		spare = c.above
+		*next, spare = inode, c.above
 		if err := c.enter(next); err != nil {
 			return err
 		}
