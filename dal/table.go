@@ -36,7 +36,8 @@ type TableSpec[K, R any] struct {
 	// never return to an earlier value: give it a version.
 	IsAncestor func(*R) bool
 	// SeldomFound says that nearly every read by key finds nothing. An update then
-	// reads such a row only under its lock, and it is never kept as a hint.
+	// reads such a row only under its lock, and it is never kept as a hint. A store may
+	// expect those keys to be above most others in their partitions.
 	SeldomFound bool
 }
 

@@ -1,6 +1,7 @@
 package embedded
 
 import (
+	"encoding/binary"
 	"hash/maphash"
 	"strings"
 
@@ -26,16 +27,37 @@ type absences struct {
 	// Each key sets four bits of one word.
 	words []uint64
 	keys  int
-	// reach maps a partition's prefix to a key up to which all its rows are in the filter.
-	reach *cache[dal.Key]
+	// surveys are by the prefixes of their partitions.
+	surveys *cache[packedSurvey]
+	// unfinished counts the rows of the scans that have not reached a partition's end. They may take
+	// only half the filter, or else large partitions would fill it for ever, and never be known.
+	unfinished int
 }
 
-// wholePartition is the reach of a finished survey. No key is that short.
-const wholePartition dal.Key = ""
+// A survey is the stretch of a partition, both ends included, whose keys are all in the filter.
+// The zero value has none.
+type survey struct{ from, to dal.Key }
+
+// toTheEnd ends a survey that has no more to do. No key in a partition is that short.
+const toTheEnd dal.Key = "\xff"
+
+func (s survey) covers(key dal.Key) bool { return s.from <= key && (s.to == toTheEnd || key <= s.to) }
+
+// A packedSurvey is the length of from, in two bytes, and then both keys.
+type packedSurvey string
+
+func (s survey) pack() packedSurvey {
+	return packedSurvey(dal.Key(binary.BigEndian.AppendUint16(nil, uint16(len(s.from)))) + s.from + s.to)
+}
+
+func (p packedSurvey) unpack() survey {
+	split := 2 + int(binary.BigEndian.Uint16([]byte(p[:2])))
+	return survey{dal.Key(p[2:split]), dal.Key(p[split:])}
+}
 
 // newAbsences returns one that takes about size bytes.
 func newAbsences(size int64) *absences {
-	a := &absences{seed: maphash.MakeSeed(), words: make([]uint64, max(1, size/2/8)), reach: newCache[dal.Key](size / 2)}
+	a := &absences{seed: maphash.MakeSeed(), words: make([]uint64, max(1, size/2/8)), surveys: newCache[packedSurvey](size / 2)}
 	preferHugePages(a.words)
 	return a
 }
@@ -56,47 +78,53 @@ func (a *absences) add(key dal.Key) {
 // lacks reports whether key is sure to have no row.
 func (a *absences) lacks(key dal.Key) bool {
 	word, bits := a.locate(key)
-	found := *word // Read first, it comes from memory while the reach does.
-	reach, met := a.reach.get(key[:dal.PartitionPrefixLen])
-	return met && (reach == wholePartition || key <= reach) && found&bits != bits
+	found := *word // Read first, it comes from memory while the survey does.
+	known, met := a.surveys.get(key[:dal.PartitionPrefixLen])
+	return met && known.unpack().covers(key) && found&bits != bits
 }
 
-// missed learns more of a partition in which a key has been looked for in vain. The first miss
-// is only noted, since most partitions see no second.
-func (a *absences) missed(prefix dal.Key, scan func(dal.Range) ([]dal.Entry, error)) error {
-	if a.keys > keysPerWord*len(a.words) {
+// missed learns more of a partition in which key has been looked for in vain. The first miss is only
+// noted, since most partitions see no second. If its keys are rising, the older ones are left out.
+func (a *absences) missed(key dal.Key, rising bool, scan func(dal.Range) ([]dal.Entry, error)) error {
+	if a.keys > a.capacity() {
 		a.clear()
 	}
-	r := dal.Range{Prefix: prefix, Limit: surveyRows}
-	switch reach, met := a.reach.get(prefix); {
-	case !met:
-		a.reach.put(prefix, prefix[:dal.TablePrefixLen])
+	prefix := key[:dal.PartitionPrefixLen]
+	known, met := a.surveys.get(prefix)
+	if !met {
+		a.surveys.put(prefix, survey{}.pack())
 		return nil
-	case reach == wholePartition:
-		return nil
-	case len(reach) >= len(prefix):
-		r.After = reach
 	}
-	r.Prefix = dal.Key(strings.Clone(string(prefix))) // A scan may keep it, and a lookup only lends its key.
-	entries, err := scan(r)
+	s := known.unpack()
+	switch {
+	case rising && (s == survey{} || key < s.from):
+		s = survey{from: key, to: key}
+	case s.covers(key), s != survey{} && a.unfinished > a.capacity()/2:
+		return nil
+	}
+	// A scan may keep these, and a lookup only lends its key.
+	entries, err := scan(dal.Range{Prefix: cloneKey(prefix), After: cloneKey(s.to), Limit: surveyRows})
 	if err != nil {
 		return err
 	}
 	for _, e := range entries {
 		a.add(e.Key)
 	}
-	if len(entries) < r.Limit {
-		a.reach.put(prefix, wholePartition)
-	} else {
-		a.reach.put(prefix, entries[len(entries)-1].Key)
+	if s.to = toTheEnd; len(entries) == surveyRows {
+		s.to, a.unfinished = entries[surveyRows-1].Key, a.unfinished+surveyRows
 	}
+	a.surveys.put(prefix, s.pack())
 	return nil
 }
 
+func cloneKey(key dal.Key) dal.Key { return dal.Key(strings.Clone(string(key))) }
+
+func (a *absences) capacity() int { return keysPerWord * len(a.words) }
+
 func (a *absences) clear() {
 	clear(a.words)
-	a.keys = 0
-	a.reach.clear()
+	a.keys, a.unfinished = 0, 0
+	a.surveys.clear()
 }
 
 // A writerSnapshot is the [snapshot] of whoever holds the writer lock.
@@ -117,7 +145,7 @@ func (s writerSnapshot) Get(key dal.Key) (dal.Row, error) {
 	}
 	row, err := s.snapshot.Get(key)
 	if row == dal.Missing && err == nil {
-		err = s.store.absences.missed(key[:dal.PartitionPrefixLen], s.scanUncached)
+		err = s.store.absences.missed(key, s.store.layouts[key.Table()].SeldomFound, s.scanUncached)
 	}
 	return row, err
 }

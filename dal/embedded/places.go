@@ -66,7 +66,9 @@ func (p *places) insert(slot place) {
 	p.slots[i] = slot
 }
 
-func (p *places) clone() places { return places{seed: p.seed, slots: slices.Clone(p.slots), count: p.count} }
+func (p *places) clone() places {
+	return places{seed: p.seed, slots: slices.Clone(p.slots), count: p.count}
+}
 
 func (p *places) clear() {
 	clear(p.slots)
