@@ -17,6 +17,10 @@ const (
 	// growthStep is how much a file grows at once. A write that lengthens a file must also
 	// wait for its inode, so most had better land on zeros that are already there.
 	growthStep = 256 << 10
+
+	// A log whose last loneSyncs have each added at most loneBytes has one caller at a time.
+	loneSyncs = 16
+	loneBytes = 1 << 10
 )
 
 // A Log writes a file in order from its start, over whatever that holds. Its bytes may be followed
@@ -31,6 +35,8 @@ type Log struct {
 	durable int
 	// queue is nil if the kernel has none to give.
 	queue *queue
+	// small counts the syncs since one that added more than loneBytes.
+	small int64
 }
 
 // Open starts a log in a file that exists. If the file system cannot write directly, the
@@ -87,6 +93,9 @@ func (l *Log) Sync() error {
 	if l.durable == len(l.buf) {
 		return nil
 	}
+	if l.small++; len(l.buf)-l.durable > loneBytes {
+		l.small = 0
+	}
 	if err := l.writeBlocks(roundUp(int64(len(l.buf)), blockSize)); err != nil {
 		return err
 	}
@@ -105,7 +114,7 @@ func (l *Log) writeBlocks(length int64) error {
 	}
 	blocks := l.buf[:length]
 	clear(blocks[len(l.buf):])
-	if l.queue != nil && !grows {
+	if l.queue != nil && !grows && l.small <= loneSyncs {
 		if err := l.queue.write(l.file, blocks, l.offset); !errors.Is(err, errDeclined) {
 			return err
 		}

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -107,5 +108,20 @@ func TestLogsTakeTurnsWithAQueue(t *testing.T) {
 	first.release()
 	if second := openOver(t, nil).queue; second != first {
 		t.Error("a queue was made while another was spare")
+	}
+}
+
+func TestOnlyALoneCallerHoldsAThread(t *testing.T) {
+	l := openOver(t, make([]byte, growthStep))
+	if l.queue == nil {
+		t.Skip("the kernel gives no queue")
+	}
+	for i, size := range slices.Concat(slices.Repeat([]int{loneBytes}, loneSyncs+2), []int{loneBytes + 1, 1}) {
+		l.queue.request = request{}
+		_, err := l.Write(make([]byte, size))
+		check(t, errors.Join(err, l.Sync()))
+		if queued, want := l.queue.request != (request{}), i < loneSyncs || i >= loneSyncs+2; queued != want {
+			t.Errorf("sync %d, of %d bytes, went to the queue: %v, want %v", i, size, queued, want)
+		}
 	}
 }
