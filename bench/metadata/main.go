@@ -55,7 +55,7 @@ func parseFlags(args []string) (*options, error) {
 	command.ListFlag(flags, "workloads", &opts.workloads, load.Workloads, func(w load.Workload) string { return w.Name })
 	flags.IntVar(&opts.files, "files", 200_000, "files in the tree")
 	flags.IntVar(&opts.clients, "clients", 0, "clients, each with a connection and one call in flight; by default 64, and 256 on MySQL")
-	flags.IntVar(&opts.rounds, "rounds", 5, "measured rounds of each workload")
+	flags.IntVar(&opts.rounds, "rounds", 7, "measured rounds of each workload")
 	flags.DurationVar(&opts.duration, "duration", time.Second, "length of a round")
 	flags.DurationVar(&opts.warmup, "warmup", time.Second/2, "length of each workload's unmeasured round; a JVM gets as many as it needs")
 	opts.launcher.HerdFSFlags(flags)

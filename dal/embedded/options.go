@@ -50,6 +50,9 @@ func pebbleOptions(log logrus.FieldLogger, blockCacheSize int64, layouts []*dal.
 	// cost more in compactions than it saves.
 	opts.Levels[0].Compression = func() *sstable.CompressionProfile { return sstable.NoCompression }
 	opts.Levels[0].FilterPolicy = bloom.FilterPolicy(bloomBitsPerKey)
+	// Deletes in bulk are worth a compaction of their own. At the default of a tenth, ordinary
+	// churn has all the inodes rewritten after each flush.
+	opts.Experimental.TombstoneDenseCompactionThreshold = 0.9
 	separateTables(opts, layouts)
 	return opts
 }
