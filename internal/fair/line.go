@@ -20,6 +20,9 @@ type lane struct {
 	// listing is the average cost of its recent listings, beyond the least.
 	listing int
 	source  uint64 // of the call that began last
+	// passes is the cost at which its changes may yet begin out of turn. Only a turn renews it,
+	// or else they could take its whole share, and its waiting calls never begin.
+	passes int
 
 	queued, room    int // of those waiting
 	running, weight int
@@ -90,9 +93,9 @@ func (n *line) submit(t *Ticket, decided *tickets) {
 	case first && l.due < n.clock+int64(n.burst):
 		n.charge(l, n.begin(t, decided))
 		return
-	case t.Kind == Change && n.passes > 0:
+	case t.Kind == Change && n.passes > 0 && l.passes > 0:
 		cost := n.begin(t, decided)
-		n.passes -= cost
+		n.passes, l.passes = n.passes-cost, l.passes-cost
 		n.charge(l, cost)
 		n.review(l)
 		return
@@ -183,7 +186,7 @@ func (n *line) round(budget int, decided *tickets) {
 		t := l.waiting.first
 		l.waiting.remove(t)
 		cost := n.begin(t, decided)
-		n.clock, budget = l.due, budget-cost
+		n.clock, budget, l.passes = l.due, budget-cost, n.burst
 		n.charge(l, cost)
 		n.count(t, -1)
 	}

@@ -230,22 +230,44 @@ func TestChangesPassTheirUsersReads(t *testing.T) {
 func TestAChangeTakesNoWaitingCallsPlace(t *testing.T) {
 	for name, b := range map[string]*bench{"in the window": newBench(2, 4, 1000, 1000), "in the server": newBench(2, 100, 8, 1000)} {
 		b.send(4, Ticket{User: "a"})
-		b.turn(0)
+		b.passes, b.lanes["a"].passes = 2, 2
 		b.send(1, Ticket{User: "a", Kind: Change})
 		check(t, name, b.finish(0), "aa")
 	}
 }
 
-func TestChangesThatPassAreChargedFor(t *testing.T) {
-	b := newBench(2, 1000, 10_000, 10_000)
-	b.send(500, Ticket{User: "r"})
+func TestChangesThatPassTakeOnlyTheirUsersShare(t *testing.T) {
+	const burst, readers, rounds = 16, 8, 400
+	b := newBench(burst, 100_000, 1_000_000, 1_000_000)
+	for reader := range readers {
+		b.send(rounds*burst, Ticket{User: fmt.Sprint(reader)})
+	}
 	var users string
-	for range 100 {
-		b.turn(6)
-		b.send(10, Ticket{User: "w", Kind: Change})
+	for range rounds {
+		b.turn(burst)
+		b.send(12, Ticket{User: "w", Kind: Change})
 		users += b.finish(0)
 	}
-	if reads, writes := strings.Count(users, "r"), strings.Count(users, "w"); max(reads, writes)-min(reads, writes) > 4 {
+	if reads, writes := strings.Count(users, "0"), strings.Count(users, "w"); max(reads, writes)-min(reads, writes) > 2*burst {
 		t.Errorf("%d of one user's reads began, and %d of another's changes", reads, writes)
 	}
+}
+
+func TestChangesThatPassDoNotStarveTheirUsersRead(t *testing.T) {
+	const burst, readers = 16, 8
+	b := newBench(burst, 64, 1000, 1_000_000)
+	for reader := range readers {
+		b.send(2000, Ticket{User: fmt.Sprint(reader)})
+	}
+	b.send(burst, Ticket{User: "w", Kind: Change})
+	b.send(1, Ticket{User: "w"})
+	for range 2 * burst {
+		b.turn(burst)
+		if slices.ContainsFunc(b.begun, func(t *Ticket) bool { return t.User == "w" && t.Kind == Ordinary }) {
+			return
+		}
+		b.finish(0)
+		b.send(12, Ticket{User: "w", Kind: Change})
+	}
+	t.Error("the read has not begun")
 }
