@@ -145,11 +145,15 @@ func (t *Table[K, R]) Get(tx *Tx, key K) (*R, error) {
 	return new(r), nil
 }
 
-// GetInto is [Table.Get] for a caller that has a row to spare. It may change r
-// even if it finds nothing.
+// GetInto is [Table.Get] for a caller that has a row to spare. If it finds nothing, it
+// sets only r's key.
 func (t *Table[K, R]) GetInto(tx *Tx, key K, r *R) (found bool, err error) {
 	spare := t.spare(tx)
-	defer empty(spare)
+	*spare = *r
+	defer func() {
+		*r = *spare
+		empty(spare)
+	}()
 	*t.spec.KeyOf(spare) = key
 	encoded, tooLong := encode(&tx.columns, encodingKey, t.layout.ID, t.spec.KeyOf(spare), t.spec.Key)
 	if tooLong != nil {
@@ -159,9 +163,7 @@ func (t *Table[K, R]) GetInto(tx *Tx, key K, r *R) (found bool, err error) {
 	if err != nil || row == Missing {
 		return false, err
 	}
-	err = t.decodeRow(tx, row, spare)
-	*r = *spare
-	return true, err
+	return true, t.decodeRow(tx, row, spare)
 }
 
 // GetAll returns a row or nil for each key, and costs one fetch.

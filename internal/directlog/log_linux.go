@@ -18,7 +18,8 @@ const (
 	// wait for its inode, so most had better land on zeros that are already there.
 	growthStep = 256 << 10
 
-	// A log whose last loneSyncs have each added at most loneBytes has one caller at a time.
+	// A log whose last loneSyncs have each added at most loneBytes is taken to have one
+	// caller at a time. To be wrong costs only a little processor time.
 	loneSyncs = 16
 	loneBytes = 1 << 10
 )
