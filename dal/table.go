@@ -270,9 +270,16 @@ func (t *Table[K, R]) write(tx *Tx, action Action, r *R) {
 	spare := t.spare(tx)
 	defer empty(spare)
 	*spare = *r
-	key, row, err := t.Encode(&tx.columns, spare)
-	if tx.fail(err) == nil {
-		both := string(key) + string(row) // One allocation serves both.
+	c := &tx.columns
+	key, err := encode(c, encodingKey, t.layout.ID, t.spec.KeyOf(spare), t.spec.Key)
+	if err != nil {
+		_ = tx.fail(t.badKey(err))
+		return
+	}
+	// The row follows the key, so that one allocation serves both.
+	c.mode, c.buf = encodingRow, append(c.buf, rowFormat)
+	if t.spec.Values(spare, c); tx.fail(c.err) == nil {
+		both := string(c.buf)
 		tx.write(&t.table, Write{Action: action, Key: Key(both[:len(key)]), Row: Row(both[len(key):])})
 	}
 }
@@ -305,10 +312,12 @@ func (t *Table[K, R]) scan(tx *Tx, ranges []Range) ([][]R, error) {
 func (t *Table[K, R]) encodeKey(tx *Tx, key *K) (Key, error) {
 	encoded, err := encode(&tx.columns, encodingKey, t.layout.ID, key, t.spec.Key)
 	if err != nil {
-		return "", fmt.Errorf("key of %s: %w", t.layout.Name, err)
+		return "", t.badKey(err)
 	}
 	return Key(encoded), nil
 }
+
+func (t *table) badKey(err error) error { return fmt.Errorf("key of %s: %w", t.layout.Name, err) }
 
 func (t *Table[K, R]) decodeEntry(tx *Tx, entry Entry, r *R) error {
 	decode(&tx.columns, decodingKey, rowReader{text: string(entry.Key[1:])}, t.spec.KeyOf(r), t.spec.Key)
